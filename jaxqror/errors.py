@@ -1,0 +1,25 @@
+"""The one error and the one warning that the package raises on purpose."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class InputError(ValueError):
+    """Input that the user can mend. The message names the cause and the mend."""
+
+
+class JaxqrorWarning(UserWarning):
+    """A result was produced, but something about it needs the user's attention."""
+
+
+def warn(message: str) -> None:
+    """Raise a `JaxqrorWarning` that points at the user's line, not at ours."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, JaxqrorWarning, stacklevel=level)
