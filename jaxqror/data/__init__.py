@@ -1,0 +1,1 @@
+"""Files, outcome coding and design matrices. Nothing here imports JAX."""

@@ -1,0 +1,110 @@
+"""What a table holds, so that a user can write a formula for it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.frames import Table, coded, is_categorical
+from jaxqror.data.values import Value, as_number, is_refusal, key, refusal_codes, rows_text
+from jaxqror.errors import InputError
+
+_MOST_LEVELS = 21
+_FIELDS = ["column", "type", "missing", "distinct", "levels", "counts", "note"]
+
+
+def describe(frame: Any) -> pd.DataFrame:
+    """Summarise each column of a table.
+
+    Parameters
+    ----------
+    frame : pandas or polars DataFrame, Arrow table, or dict of arrays
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each column, indexed by its name: ``type``, ``missing``, ``distinct``, and a ``note``. For a
+        column that could be an outcome, ``levels`` and their ``counts`` are tuples; otherwise they are None.
+    """
+    table = Table(frame)
+    rows = [(name, *_summary(table, name)) for name in table.names]
+    return pd.DataFrame(rows, columns=_FIELDS).set_index("column")
+
+
+def _summary(table: Table, name: str) -> tuple[str, int, int, Any, Any, str]:
+    try:
+        column = table.column(name)
+    except InputError as error:
+        return "unusable", 0, 0, None, None, str(error)
+    missing, distinct = int(column.isna().sum()), int(column.nunique())
+    kind = {"b": "boolean", "i": "integer", "f": "number", "M": "date", "m": "duration"}.get(
+        column.dtype.kind
+    )
+    if kind is None:
+        kind = "text" if not column.cat.ordered else "labelled" if name in table.labels else "ordered"
+    elif kind == "number" and (column.dropna() % 1 == 0).all():
+        kind = "integer"
+    if distinct < 2:
+        return kind if distinct else "empty", missing, distinct, None, None, "constant" if distinct else ""
+    present = len(column) - missing
+    few = distinct <= _MOST_LEVELS and (distinct <= present / 2 or (distinct <= 7 and kind != "number"))
+    few = few and kind not in ("date", "duration")
+    codes, levels = coded(column) if few or is_categorical(column) else (np.zeros(0, int), [])
+    note = _note(kind, levels, table.labels.get(name, {}), column)
+    if not few:
+        unique = distinct == present and kind in ("text", "integer")
+        return kind, missing, distinct, None, None, note or ("all different" if unique else "")
+    return kind, missing, distinct, tuple(levels), tuple(np.bincount(codes[codes >= 0]).tolist()), note
+
+
+def _note(kind: str, levels: list[Value], labels: Any, column: pd.Series) -> str:
+    suspects = [level for level in levels if is_refusal(level)]
+    if kind == "text":
+        strays = [level for level in levels if as_number(level) is None]
+        if 0 < len(strays) < len(levels) / 2:
+            return "numbers, but also the text " + ", ".join(map(str, strays[:5]))
+    elif kind in ("integer", "number"):
+        labelled = [as_number(key(code)) for code, label in labels.items() if is_refusal(label)]
+        present = [code for code in labelled if code is not None and (column == code).any()]
+        suspects = sorted({*refusal_codes(levels), *present})
+    return "may mean no answer: " + ", ".join(map(str, suspects[:5])) if suspects else ""
+
+
+def _printable(text: Any) -> str:
+    """A file's text must not move the cursor or recolour the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
+
+
+def describe_text(frame: Any) -> str:
+    """`describe` as text for a terminal, with each name written as a formula needs it."""
+    summary = describe(frame)
+    names = [_printable(n if n.replace(".", "_").isidentifier() else f"`{n}`") for n in summary.index]
+    width = max([6, *(len(name) for name in names if len(name) <= 28)])
+    lines = [
+        f"{rows_text(len(Table(frame)))}, {len(names):,} column{'' if len(names) == 1 else 's'}",
+        "",
+        f"{'column':<{width}}  {'type':<8}  {'missing':>9}  {'distinct':>9}  levels (rows)",
+    ]
+    for name, row in zip(names, summary.to_dict("records"), strict=True):
+        if len(name) > width:
+            lines.append(name)
+            name = ""
+        start = f"{name:<{width}}  {row['type']:<8}  {row['missing']:>9,}  {row['distinct']:>9,} "
+        pairs = zip(row["levels"] or (), row["counts"] or (), strict=True)
+        items = [f"{_printable(level)} ({count:,})" for level, count in pairs]
+        items = [item + "," for item in items[:-1]] + items[-1:]
+        line = start
+        for item in items + ([f"[{_printable(row['note'])}]"] if row["note"] else []):
+            if len(line) > len(start) and len(line) + len(item) >= 110:
+                lines.append(line)
+                line = " " * len(start)
+            line += " " + item
+        lines.append(line.rstrip())
+    if any(
+        kind == "text" and levels for kind, levels in zip(summary["type"], summary["levels"], strict=True)
+    ):
+        lines += [
+            "",
+            "Text has no order of its own. To use it as the outcome, give its levels, lowest first.",
+        ]
+    return "\n".join(lines)

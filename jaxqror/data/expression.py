@@ -1,0 +1,296 @@
+"""One factor of a formula, evaluated so that new rows get what the fit's rows got."""
+
+import ast
+import builtins
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data import transforms
+from jaxqror.data.formula import QUOTED, Atom
+from jaxqror.data.frames import Table, is_categorical
+from jaxqror.errors import InputError
+
+_ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
+_BUILTINS = ("int", "float", "str", "bool", "round", "min", "max", "len", "range", "list", "sum", "pow")
+_ABSENT = object()
+
+
+@dataclass
+class Scope:
+    """Where a formula's names are looked up. `borrowed` records what came from the caller."""
+
+    table: Table
+    context: Mapping[str, Any]
+    trusted: bool = True
+    borrowed: dict[str, Any] = field(default_factory=dict)
+
+    def column(self, name: str) -> str | None:
+        """The column of that name; a caller's array with a value for each row becomes one."""
+        found, value = self.table.find(name), self.context.get(name)
+        if found is None and getattr(value, "shape", None) == (len(self.table),):
+            self.table.add(name, value)
+            return name
+        return found
+
+    def other(self, name: str, called: bool) -> Any:
+        """A function, module or constant."""
+        value = self.context.get(name, _ABSENT)
+        if name in transforms.BUILT_IN:
+            own = callable(value) if called else value is not _ABSENT and name != "contr"
+            theirs = str(getattr(value, "__module__", "")).startswith(("formulaic", "numpy", "patsy"))
+            if not own or theirs or name == "np" or (called and name in ("C", "I")):
+                return transforms.built_in(name)
+        if value is not _ABSENT:
+            self.borrowed[name] = value = _snapshot(value)
+        elif name in _BUILTINS:
+            value = getattr(builtins, name)
+        elif called:
+            known = ", ".join(sorted(transforms.BUILT_IN - {"np", "contr"}, key=str.lower))
+            raise InputError(
+                f"The formula calls {name}(), which is not known. Use np.<function>, or: {known}."
+            )
+        else:
+            self.table.require(name)
+        return value
+
+
+def _snapshot(value: Any) -> Any:
+    """The caller may change a list of knots after the fit."""
+    return value.copy() if isinstance(value, list | dict | np.ndarray) else value
+
+
+def _syntax(text: str) -> tuple[ast.Expression, str, dict[str, str]]:
+    """The code's syntax tree, its text in a standard form, and the names that stood in backticks."""
+    quoted: dict[str, str] = {}
+
+    def alias(found: re.Match[str]) -> str:
+        if not found.group().startswith("`"):
+            return found.group()
+        quoted[f"_quoted{len(quoted)}_"] = found.group()[1:-1]
+        return f" _quoted{len(quoted) - 1}_ "
+
+    def restore(found: re.Match[str]) -> str:
+        name = quoted.get(found.group(), found.group())
+        return name if name.isidentifier() else f"`{name}`"
+
+    try:
+        tree = ast.parse(re.sub(QUOTED, alias, text).strip(), mode="eval")
+        level: list[ast.AST] = [tree]
+        for _ in range(100):
+            level = [child for node in level for child in ast.iter_child_nodes(node)]
+        if level:
+            raise RecursionError
+        return tree, re.sub(r"_quoted\d+_", restore, ast.unparse(tree)), quoted
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        raise InputError(
+            f"Cannot read {text!r} in the formula: {getattr(error, 'msg', 'it is too long or too deep')}. "
+            "A name with spaces or punctuation goes in backticks."
+        ) from None
+
+
+def canonical(atom: Atom) -> str:
+    """What two spellings of one factor share."""
+    return _syntax(atom.text)[1] if atom.code else atom.text
+
+
+class Expression:
+    """A column, or code over columns.
+
+    Stateful transforms, and calls that reduce a column to one number such as `x.mean()`, are fixed by the
+    first evaluation. `direct` is the variable if the expression is just that variable, or C() of it.
+    """
+
+    def __init__(self, atom: Atom, scope: Scope) -> None:
+        self.state: dict[int, Any] = {}
+        self._columns: dict[str, str] = {}
+        self._names: dict[str, Any] = {}
+        self._tree: ast.Expression | None = None
+        self._code: Any = None
+        self.direct: str | None = None
+        self.listed = True
+        if atom.code:
+            self._parse(atom.text, scope)
+        else:
+            self.name = self.direct = scope.column(atom.text) or scope.table.require(atom.text)
+            self._columns["_column0"] = self.name
+        self.variables = tuple(self._columns.values())
+        self.bare = not atom.code
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_code": None}
+
+    def _parse(self, text: str, scope: Scope) -> None:
+        tree, self.name, quoted = _syntax(text)
+        tree = _Resolve(self, scope, quoted).visit(tree)
+        borrowed = [name for name in self._names if name in scope.borrowed]
+        constants = [name for name in borrowed if constant(self._names[name]) is not None]
+        try:
+            transforms.check_safe(tree, self.name, [*self._columns, *constants])
+            if len(constants) < len(borrowed):
+                raise transforms.untrusted(self.name)
+        except InputError:
+            self.listed = False
+            if not scope.trusted:
+                raise
+        body = tree.body
+        if isinstance(body, ast.Call) and getattr(body.func, "id", "") in ("C", "I") and body.args:
+            body = body.args[0]
+        self.direct = self._columns.get(getattr(body, "id", ""))
+        self._tree = ast.fix_missing_locations(_Instrument().visit(tree))
+
+    def evaluate(self, columns: Mapping[str, pd.Series], learn: bool = False) -> Any:
+        """The expression's value on these rows. With `learn`, its state is taken from them."""
+        if self._tree is None:
+            return columns[self.name]
+        if learn:
+            self.state = {}
+        self._code = self._code or compile(self._tree, "<formula>", "eval")
+
+        def call(site: int, function: Callable[..., Any], /, *args: Any, **options: Any) -> Any:
+            if getattr(function, "__is_stateful_transform__", False):
+                return function(*args, _state=self.state.setdefault(site, {}), **options)
+            if not learn and site in self.state:
+                return self.state[site]
+            result = function(*args, **options)
+            if learn and isinstance(result, int | float | np.number):
+                self.state[site] = result
+            return result
+
+        names = {alias: self._operand(columns[name]) for alias, name in self._columns.items()}
+        names |= {**self._names, "_call": call, "_number": _number, "_power": _power, "__builtins__": {}}
+        try:
+            with np.errstate(all="ignore"):
+                return eval(self._code, names)
+        except InputError:
+            raise
+        except Exception as error:
+            text = [name for name in self.variables if is_categorical(columns[name])]
+            hint = f" Note that {text[0]!r} holds text or labels, not numbers." if text else ""
+            reason = f"{type(error).__name__}: {error}".rstrip(".")
+            raise InputError(f"Cannot compute {self.name!r}: {reason}.{hint}") from error
+
+    def _operand(self, column: pd.Series) -> pd.Series:
+        if self.direct:
+            return column
+        if is_categorical(column) and not column.cat.ordered:
+            return column.astype(object)
+        # Floats, since integers overflow in silence; a copy, since a function may write to its argument.
+        return column.astype(float) if column.dtype.kind == "i" else column.copy()
+
+
+def constant(value: Any) -> Any:
+    """A caller's number, text, or flat list of them, as JSON holds it; None for anything else."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    items = value if isinstance(value, list | tuple) else [value]
+    if all(isinstance(v, str | int) or (isinstance(v, float) and np.isfinite(v)) for v in items):
+        return list(value) if isinstance(value, tuple) else value
+    return None
+
+
+def _number(value: Any) -> Any:
+    """An operand of arithmetic. Booleans add as 0 and 1, and text or a list is never repeated."""
+    if isinstance(value, int | float):
+        return value
+    kind = getattr(getattr(value, "dtype", None), "kind", "O")
+    if kind in "OUST":
+        raise TypeError("arithmetic needs numbers")
+    return value.astype(float) if kind in "biu" else value
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    # Python's whole numbers have no bound, so 9**9**9 would never finish.
+    return (float(base) if isinstance(base, int) else base) ** exponent
+
+
+class _Resolve(ast.NodeTransformer):
+    """Give each column a safe alias, and look up every other name."""
+
+    def __init__(self, expression: Expression, scope: Scope, quoted: Mapping[str, str]) -> None:
+        self.columns, self.names = expression._columns, expression._names
+        self.text, self.scope, self.quoted = expression.name, scope, quoted
+        self.local: set[str] = set()
+
+    def visit_Expression(self, node: ast.Expression) -> ast.AST:
+        for inner in ast.walk(node):
+            if isinstance(inner, ast.arg):
+                self.local.add(inner.arg)
+            elif isinstance(inner, ast.Name) and isinstance(inner.ctx, ast.Store):
+                self.local.add(inner.id)
+            elif isinstance(inner, ast.BitXor):
+                raise InputError(f"In {self.text!r}, ^ is not a power. Write ** instead.")
+        return self.generic_visit(node)
+
+    def _column(self, name: str) -> ast.Name:
+        alias = next((a for a, known in self.columns.items() if known == name), f"_column{len(self.columns)}")
+        self.columns[alias] = name
+        return ast.Name(alias, ast.Load())
+
+    def _other(self, node: ast.Name, called: bool) -> ast.Name:
+        if (
+            not self.scope.trusted
+            and node.id not in transforms.BUILT_IN
+            and node.id not in self.scope.context
+        ):
+            raise transforms.untrusted(self.text)
+        self.names[node.id] = self.scope.other(node.id, called)
+        return node
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        if node.id in self.local:
+            return node
+        if node.id in self.quoted:
+            return self._column(self.scope.table.require(self.quoted[node.id]))
+        name = self.scope.column(node.id)
+        return self._column(name) if name else self._other(node, called=False)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if name := self.scope.table.find(ast.unparse(node)):
+            return self._column(name)
+        if isinstance(node.value, ast.Name) and node.value.id in ("np", "contr"):
+            self._other(node.value, called=False)
+            return node
+        return self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        function = node.func
+        if not isinstance(function, ast.Name) or function.id in self.local:
+            return self.generic_visit(node)
+        if function.id == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
+            return self._column(self.scope.table.require(str(node.args[0].value)))
+        self._other(function, called=True)
+        node.args = [self.visit(argument) for argument in node.args]
+        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        return node
+
+
+class _Instrument(ast.NodeTransformer):
+    """Route calls through `_call`, which keeps their state, and arithmetic through `_number`."""
+
+    def __init__(self) -> None:
+        self.sites = 0
+
+    def _leave(self, node: ast.AST) -> ast.AST:
+        # A call in here runs once for each element, so it has no one result to keep.
+        return node
+
+    visit_Lambda = visit_ListComp = visit_GeneratorExp = visit_DictComp = visit_SetComp = _leave
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        self.generic_visit(node)
+        self.sites += 1
+        arguments = [ast.Constant(self.sites), node.func, *node.args]
+        return ast.Call(ast.Name("_call", ast.Load()), arguments, node.keywords)
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, _ARITHMETIC):
+            node.left = ast.Call(ast.Name("_number", ast.Load()), [node.left], [])
+            node.right = ast.Call(ast.Name("_number", ast.Load()), [node.right], [])
+        if isinstance(node.op, ast.Pow):
+            return ast.Call(ast.Name("_power", ast.Load()), [node.left, node.right], [])
+        return node

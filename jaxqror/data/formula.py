@@ -1,0 +1,195 @@
+"""A formula's text as an outcome and a list of terms. Nothing is evaluated here.
+
+Each factor is swapped for a placeholder before formulaic multiplies the terms out, so that any column name is
+safe, and so that no code in a formula from a file can run before it has been checked.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from jaxqror import limits
+from jaxqror.errors import InputError
+
+QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
+_INSIDE = re.compile(QUOTED + r"|[()\[\]{}]", re.DOTALL)
+_WORD = re.compile(r"""[^\s~+\-*/:^|%()\[\]{}`'",=<>!&?$#@;\\]+""")
+_OPERATOR = re.compile(r"\*\*|%in%|[~+\-*/:^()]")
+_EXAMPLE = "Write it like 'y ~ x1 + x2', with backticks around a name that has spaces or punctuation."
+
+
+@dataclass(frozen=True)
+class Atom:
+    """One factor of a term: a column's name, or Python code."""
+
+    text: str
+    code: bool = False
+
+
+Term = tuple[Atom, ...]
+
+
+def split(formula: Any, names: Sequence[str] = ()) -> tuple[Atom, list[Atom | str]]:
+    """The outcome, and the right-hand side as atoms and operators. `names` only improves the messages."""
+    if not isinstance(formula, str):
+        raise InputError(f"The formula must be text, not {type(formula).__name__}. {_EXAMPLE}")
+    try:
+        tokens = _tokens(formula)
+        if tokens.count("~") != 1:
+            raise ValueError("it needs one ~ between the outcome and the covariates")
+        left, right = tokens[: tokens.index("~")], tokens[tokens.index("~") + 1 :]
+        if len(left) != 1 or not isinstance(left[0], Atom):
+            raise ValueError("it needs exactly one outcome before the ~")
+        if not right:
+            raise ValueError("nothing follows the ~ (for an intercept alone, write 1)")
+        _check_order(right)
+    except ValueError as error:
+        raise InputError(f"Cannot read the formula {formula!r}: {error}. {quoting(formula, names)}") from None
+    return left[0], right
+
+
+def unquoted(formula: str, names: Sequence[str]) -> str | None:
+    """A column whose name stands in the formula without the backticks that it needs."""
+    bare = re.sub("`[^`]*`", "", formula)
+    found = [name for name in names if name.strip() and not _WORD.fullmatch(name) and name in bare]
+    return max(found, key=len, default=None)
+
+
+def quoting(formula: str, names: Sequence[str]) -> str:
+    """The mend for a formula that does not parse."""
+    name = unquoted(formula, names)
+    return f"Put the column's name in backticks: `{name}`." if name else _EXAMPLE
+
+
+def _tokens(formula: str) -> list[Atom | str]:
+    tokens: list[Atom | str] = []
+    at = 0
+    while at < len(formula):
+        char, end = formula[at], at + 1
+        if char == "`":
+            end = formula.find("`", at + 1) + 1
+            if not end:
+                raise ValueError("a backtick is not closed")
+            tokens.append(Atom(formula[at + 1 : end - 1]))
+        elif char == "{":
+            end = _closing(formula, at)
+            tokens.append(Atom(formula[at + 1 : end - 1], code=True))
+        elif found := _OPERATOR.match(formula, at):
+            end = found.end()
+            tokens.append(found.group())
+        elif found := _WORD.match(formula, at):
+            word, end = found.group(), found.end()
+            while more := re.match(r"\s*\(|\[|\.\w+", formula[end:]):
+                end += more.end()
+                end = end if more.group().startswith(".") else _closing(formula, end - 1)
+            if end > found.end():
+                tokens.append(Atom(formula[at:end], code=True))
+            else:
+                tokens.append(word if re.fullmatch(r"[0-9.]+", word) else Atom(word))
+        elif char == "|":
+            raise ValueError("group effects and other parts after a | are not supported")
+        elif not char.isspace():
+            raise ValueError(f"{char!r} cannot stand outside a function such as I(...)")
+        at = end
+    return tokens
+
+
+def _closing(formula: str, start: int) -> int:
+    depth = 0
+    for found in _INSIDE.finditer(formula, start):
+        depth += (found.group() in ("(", "[", "{")) - (found.group() in (")", "]", "}"))
+        if depth == 0:
+            return found.end()
+    raise ValueError(f"a {formula[start]} is not closed")
+
+
+def _check_order(tokens: Sequence[Atom | str]) -> None:
+    after_value, depth, previous = False, 0, None
+    for token in tokens:
+        text = token.text if isinstance(token, Atom) else token
+        value = isinstance(token, Atom) or text[0] in "0123456789."
+        if after_value and (value or token == "("):
+            raise ValueError(f"an operator such as + is missing before {text!r}")
+        if not after_value and not value and token not in ("(", "+", "-"):
+            raise ValueError(f"a term is missing before {text!r}")
+        if previous in ("**", "^"):
+            if isinstance(token, Atom) or not re.fullmatch("[1-9][0-9]?", text):
+                raise ValueError("a power of terms must be a small whole number; arithmetic goes in I(...)")
+        elif value and isinstance(token, str) and token not in ("0", "1", "."):
+            raise ValueError(f"the number {text} is not a term; arithmetic goes in I(...)")
+        depth += (token == "(") - (token == ")")
+        if depth < 0:
+            raise ValueError("a ) has no (")
+        after_value, previous = value or token == ")", token
+    if depth or not after_value:
+        raise ValueError("a ( is not closed" if depth else "it ends with an operator")
+
+
+def lone_powers(tokens: Sequence[Atom | str]) -> list[str]:
+    """Warnings for `x**2`, which in a formula crosses x with itself and so is just x."""
+    return [
+        f"In a formula, {atom.text}{operator}{power} means just {atom.text}. "
+        f"For the power, write I({atom.text}**{power})."
+        for atom, operator, power in zip(tokens, tokens[1:], tokens[2:], strict=False)
+        if isinstance(atom, Atom) and operator in ("**", "^")
+    ]
+
+
+def expand(tokens: Sequence[Atom | str], dot: Sequence[str], name: Callable[[Atom], str]) -> list[Term]:
+    """The terms, lowest order first; the intercept is the empty term. Atoms with one `name` are one."""
+    atoms: dict[str, tuple[str, Atom]] = {}
+
+    def placeholder(atom: Atom) -> str:
+        return atoms.setdefault(f"{atom.code}{name(atom)}", (f"v{len(atoms)}", atom))[0]
+
+    parts = []
+    for token in tokens:
+        if token == ".":
+            if not dot:
+                raise InputError("The . in the formula stands for the other columns, and there are none.")
+            limits.check_design(0, len(dot))
+            parts.append("(" + " + ".join(placeholder(Atom(column)) for column in dot) + ")")
+        else:
+            parts.append(placeholder(token) if isinstance(token, Atom) else token)
+    if all(isinstance(token, Atom) or token in ("+", "1", ".") for token in tokens):
+        # A plain sum is the usual formula, and importing formulaic takes longer than a fit.
+        return [(), *((atom,) for _, atom in atoms.values())]
+    by_placeholder = dict(atoms.values())
+    terms = [tuple(by_placeholder[word] for word in term) for term in _multiply_out(" ".join(parts))]
+    if not terms:
+        raise InputError("The formula has no terms. For a model with only an intercept, write 'y ~ 1'.")
+    return terms
+
+
+def _multiply_out(text: str) -> list[list[str]]:
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+    from formulaic.parser import DefaultFormulaParser
+
+    try:
+        _count_terms(DefaultFormulaParser().get_ast(text))
+        terms: Any = Formula(text)
+        return [[factor.expr for factor in term.factors if factor.expr != "1"] for term in terms]
+    except (FormulaicError, RecursionError, TypeError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"Cannot read the formula: {reason} {_EXAMPLE}") from None
+
+
+def _count_terms(root: Any) -> None:
+    """Bound the work of multiplying out, from the leaves up, before any of it is done."""
+    nodes = [root]
+    for node in nodes:
+        nodes.extend(getattr(node, "args", ()))
+    counts: dict[int, int] = {}
+    for node in reversed(nodes):
+        sizes = [counts[id(arg)] for arg in getattr(node, "args", ())]
+        symbol = node.operator.symbol if len(sizes) == 2 else "+"
+        if symbol in ("**", "^"):
+            count = sizes[0] ** int(node.args[1].token)
+        elif symbol in ("*", ":"):
+            count = sizes[0] * sizes[1] + (sum(sizes) if symbol == "*" else 0)
+        else:
+            count = sum(sizes) or 1
+        limits.check_terms(count)
+        counts[id(node)] = count

@@ -1,0 +1,166 @@
+"""The outcome as codes 0 to J - 1, with its levels named and in order."""
+
+from collections.abc import Mapping, Set
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxqror import limits
+from jaxqror.data.frames import coded, is_categorical
+from jaxqror.data.values import Value, as_number, is_refusal, key, listing, plain, refusal_codes, rows_text
+from jaxqror.data.variables import as_list, check_finite
+from jaxqror.errors import InputError
+
+_MANY = 20
+
+
+def code_outcome(
+    column: pd.Series, name: str, levels: Any, labels: Mapping[str, str], total: float
+) -> tuple[np.ndarray, tuple[Value, ...], list[str]]:
+    """Codes, level names and warnings, for a column with no missing value that stands for `total` rows."""
+    if column.dtype.kind in "mM":
+        raise InputError(f"Outcome {name!r} holds dates or times. Group them into ordered categories.")
+    check_finite(column, name)
+    ordered = is_categorical(column) and bool(column.cat.ordered)
+    if levels is None and not is_categorical(column):
+        limits.check_categories(len(pd.unique(column.array)), name)
+    codes, found = coded(column, unused=ordered)
+    counts = np.bincount(codes, minlength=len(found))
+    if levels is not None:
+        names, places = _by_levels(found, counts, name, levels, labels)
+    elif ordered:
+        names, places = found, list(range(len(found)))
+    else:
+        names, places = _by_number(found, name, labels, total)
+    totals = np.bincount(np.array(places)[counts > 0], counts[counts > 0], minlength=len(names))
+    chosen = tuple(level for level, count in zip(names, totals, strict=True) if count)
+    limits.check_categories(len(chosen), name)
+    if len(chosen) < 2:
+        raise InputError(
+            f"Outcome {name!r} is {listing(chosen)} in every row used. It needs at least two categories."
+        )
+    notes = _refusals([v for v, count in zip(found, counts, strict=True) if count], column, name, labels)
+    empty = [level for level, count in zip(names, totals, strict=True) if not count]
+    if empty := [level for level in empty if levels is not None or not is_refusal(level)]:
+        notes.append(
+            f"Nobody in the rows used chose {listing(empty)} of outcome {name!r}, so the model leaves it out "
+            f"and has {len(chosen)} categories: {listing(chosen)}."
+        )
+    if len(chosen) > _MANY and levels is None:
+        notes.append(
+            f"Outcome {name!r} has {len(chosen)} categories, each with a cut-point to estimate. If it is a "
+            "count or a measurement, group it, or use ordinary quantile regression."
+        )
+    return (np.cumsum(totals > 0) - 1)[places].astype(np.int32)[codes], chosen, notes
+
+
+def _by_number(
+    found: list[Value], name: str, labels: Mapping[str, str], total: float
+) -> tuple[list[Value], list[int]]:
+    limits.check_categories(len(found), name)
+    numbers: list[Any] = [as_number(value) for value in found]
+    if None in numbers:
+        text = [value for value, number in zip(found, numbers, strict=True) if number is None]
+        if len(found) - len(text) > max(len(text), 1):
+            raise InputError(
+                f"Outcome {name!r} holds numbers, but also the text {listing(text)}. If that means no answer, "
+                f"give missing=[{listing(text)}]. Otherwise give levels=[...] with these, lowest first: "
+                f"{listing(found, 40)}."
+            )
+        spellings = {key(value): value for value in reversed(found)}
+        raise InputError(
+            f"Outcome {name!r} is text, so its order is unknown. Give levels=[...] with these, lowest "
+            f"first: {listing([value for value in found if spellings[key(value)] == value], 40)}."
+        )
+    order = sorted(set(numbers))
+    fractional = any(isinstance(number, float) for number in order)
+    if (fractional and len(order) > _MANY + 1) or len(order) > max(total / 2, 5 if fractional else 11):
+        raise InputError(
+            f"Outcome {name!r} has {len(order)} distinct values in {rows_text(int(total))}, from {order[0]} to "
+            f"{order[-1]}, so it looks continuous. Group it into ordered categories, or use ordinary quantile "
+            "regression. If these are its categories, list them in levels."
+        )
+    names: list[Value] = list(order)
+    if any(key(number) in labels for number in order):
+        labelled: list[Value] = [labels.get(key(number), str(number)) for number in order]
+        names = labelled if len(set(labelled)) == len(order) else names
+    return names, [order.index(number) for number in numbers]
+
+
+def _groups(levels: Any) -> list[tuple[Value | None, list[Value]]]:
+    """The `levels` option as pairs of a name, if it has one, and the answers that it merges."""
+    if isinstance(levels, str | bytes | Set) or not hasattr(levels, "__iter__"):
+        raise InputError(f"levels must be a list of the outcome's values, lowest first, not {levels!r}.")
+    if hasattr(levels, "__len__"):
+        limits.check_categories(len(levels), "levels")
+    pairs: list[tuple[Any, Any]] = []
+    for item in [levels] if isinstance(levels, Mapping) else as_list(levels):
+        pairs += item.items() if isinstance(item, Mapping) else [(None, item)]
+    groups = []
+    for name, item in pairs:
+        answers = as_list(item)
+        if not answers or not all(pd.api.types.is_scalar(a) and not pd.isna(a) for a in answers):
+            raise InputError(
+                f"levels has {item!r}. Each level must be a value, or a list of values to merge."
+            )
+        groups.append((None if name is None else plain(name), [plain(answer) for answer in answers]))
+    if len(groups) < 2:
+        raise InputError(f"levels must list at least two categories, each as its own item, not {levels!r}.")
+    return groups
+
+
+def _by_levels(
+    found: list[Value], counts: np.ndarray, name: str, levels: Any, labels: Mapping[str, str]
+) -> tuple[list[Value], list[int]]:
+    groups = _groups(levels)
+    numeric = not any(isinstance(value, str) for value in found)
+    spelled = {key(value): value for value in reversed(found)}
+    # A labelled column's answers may be given by label or by code.
+    aliases = {key(label): code for code, label in labels.items()}
+    aliases = aliases if numeric else {code: key(label) for code, label in labels.items()}
+    if all(isinstance(value, bool) for value in found):
+        aliases = {"0": "false", "1": "true"}
+    place: dict[str, int] = {}
+    names: list[Value] = []
+    for i, (title, answers) in enumerate(groups):
+        parts: list[Value] = []
+        for answer in answers:
+            word = key(answer)
+            word = word if word in spelled else aliases.get(word, word)
+            if place.setdefault(word, i) != i:
+                raise InputError(f"levels lists {listing([answer])} twice. Put each answer in one level.")
+            if numeric:
+                number = as_number(answer)
+                parts.append(labels.get(word, spelled.get(word, answer if number is None else number)))
+            else:
+                typed = answer.strip() if isinstance(answer, str) else answer
+                parts.append(typed if word == key(answer) else spelled.get(word, typed))
+        merged = parts[0] if len(parts) == 1 else " / ".join(map(str, parts))
+        names.append(merged if title is None else title)
+    if any(isinstance(level, str) for level in names):
+        names = [str(level) for level in names]
+    if len(set(names)) < len(names):
+        raise InputError(f"Two levels have the same name: {listing(names)}. Give each its own.")
+    places = [place.get(key(value), -1) for value in found]
+    if outside := [i for i, at in enumerate(places) if at < 0 and counts[i]]:
+        raise InputError(
+            f"Outcome {name!r} has {listing(found[i] for i in outside)} in "
+            f"{rows_text(int(counts[outside].sum()))}, which is not in levels ({listing(names)}). Add it to "
+            "levels, or list it in missing to drop those rows."
+        )
+    return names, places
+
+
+def _refusals(found: list[Value], column: pd.Series, name: str, labels: Mapping[str, str]) -> list[str]:
+    codes = {label: code for code, label in labels.items()}
+    numbers = {value: as_number(codes.get(str(value), value)) for value in found}
+    apart = refusal_codes(sorted({number for number in numbers.values() if number is not None}))
+    suspects = [v for v in found if numbers[v] in apart or is_refusal(v) or is_refusal(labels.get(key(v)))]
+    if not suspects:
+        return []
+    return [
+        f"Outcome {name!r} has {listing(suspects)} in {rows_text(int(column.isin(suspects).sum()))}, which "
+        'looks like a refusal or a "don\'t know" but is used as a point of the scale. To drop those rows, '
+        f"give missing=[{listing(suspects)}] (--missing on the command line)."
+    ]

@@ -1,0 +1,105 @@
+"""The functions that a formula may call, and the check that a formula from a file calls no others."""
+
+import ast
+import inspect
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from jaxqror import limits
+from jaxqror.errors import InputError
+
+_ELEMENTWISE = ("log", "log2", "log10", "exp", "exp2", "sqrt", "abs")
+_SPLINES = ("bs", "cr", "cs", "cc")
+_FROM_FORMULAIC = (*_SPLINES, "poly", "center", "scale", "standardize", "contr")
+_CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
+BUILT_IN = frozenset(("np", "C", "I", *_ELEMENTWISE, *_FROM_FORMULAIC, *_CONTRASTS))
+
+_NUMPY = (
+    *_ELEMENTWISE,
+    *("log1p", "expm1", "cbrt", "square", "power", "absolute", "sign", "floor", "ceil", "round"),
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "arcsin", "arccos", "arctan", "arcsinh"),
+    *("minimum", "maximum", "clip", "where", "digitize", "isin", "logical_and", "logical_or", "logical_not"),
+    *("mean", "median", "std", "min", "max", "pi", "e", "inf"),
+)
+_MEMBERS = {"np": _NUMPY, "contr": ("treatment", "sum", "helmert", "diff", "poly", "SAS")}
+_METHODS = ("mean", "median", "std", "min", "max", "isin", "between", "clip", "cat", "codes")
+_SYNTAX = (
+    *(ast.Expression, ast.Load, ast.Constant, ast.BinOp, ast.UnaryOp, ast.Compare, ast.keyword),
+    *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow, ast.BitAnd, ast.BitOr),
+    *(ast.UAdd, ast.USub, ast.Invert, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
+    *(ast.List, ast.Tuple, ast.Dict),
+)
+
+
+@dataclass
+class Factor:
+    """What `C(...)` returns: values to be coded as a factor."""
+
+    values: Any
+    contrasts: Any = None
+    levels: Any = None
+
+
+def _factor(data: Any, contrasts: Any = None, *, levels: Any = None) -> Factor:
+    return Factor(data, contrasts, levels)
+
+
+def built_in(name: str) -> Any:
+    """The function or namespace of that name."""
+    if name in _ELEMENTWISE:
+        return getattr(np, name)
+    if name in ("np", "C", "I"):
+        return {"np": np, "C": _factor, "I": lambda values: values}[name]
+    from formulaic.transforms import TRANSFORMS
+
+    return _basis(name, TRANSFORMS[name]) if name in (*_SPLINES, "poly") else TRANSFORMS[name]
+
+
+def _basis(name: str, function: Any) -> Callable[..., Any]:
+    """A polynomial or spline basis whose size is checked before it is built."""
+
+    def checked(values: Any, *args: Any, _state: Any, **options: Any) -> Any:
+        given = inspect.signature(function).bind(values, *args, **options).arguments
+        sizes = [given.get("df"), given.get("degree"), np.size(given.get("knots", ()))]
+        width = max(int(float(size)) for size in sizes if isinstance(size, Real))
+        limits.check_design(len(values), width, f"{name}(...)")
+        if name == "bs" and not {"extrapolation", "lower_bound", "upper_bound"} & given.keys():
+            # An effect moves the largest value a little further, and must not fail there.
+            options["extrapolation"] = "extend"
+        return function(np.asarray(values, dtype=float), *args, _state=_state, **options)
+
+    checked.__is_stateful_transform__ = True  # type: ignore[attr-defined]
+    return checked
+
+
+def check_safe(tree: ast.AST, text: str, values: Collection[str]) -> None:
+    """Refuse all but literals, operators, the listed transforms, and the names in `values`."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name):
+            allowed = node.id in values or node.id in BUILT_IN
+        elif isinstance(node, ast.Attribute):
+            owner = node.value.id if isinstance(node.value, ast.Name) and node.value.id not in values else ""
+            allowed = node.attr in _MEMBERS.get(owner, _METHODS)
+        elif isinstance(node, ast.Call):
+            named = isinstance(node.func, ast.Name | ast.Attribute)
+            words = [keyword.arg or "_" for keyword in node.keywords]
+            allowed = named and not any(word.startswith("_") or word == "out" for word in words)
+        else:
+            allowed = isinstance(node, _SYNTAX)
+        if isinstance(node, ast.List | ast.Tuple | ast.Dict):
+            # A list of columns would broadcast to rows by rows.
+            allowed = not any(isinstance(n, ast.Name) and n.id.startswith("_column") for n in ast.walk(node))
+        if not allowed:
+            raise untrusted(text)
+
+
+def untrusted(text: str) -> InputError:
+    """The error for a saved formula that holds more than the listed transforms."""
+    return InputError(
+        f"The saved formula has {text!r}, which uses more than column names and the listed transforms. "
+        "A formula is code. If you trust the file, load it with trusted=True."
+    )

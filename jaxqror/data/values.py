@@ -1,0 +1,112 @@
+"""Single values: how they are compared, shown in messages, and recognised as refusals."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+Value = bool | int | float | str
+
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
+_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d\u2212\u2013", "''\"\"--")
+_REFUSAL = re.compile(
+    r"\b(do ?n[o']?'?t know|does ?n[o']?t (know|apply)|refus(ed|al)|no (answer|response)|not applicable"
+    r"|inapplicable|not (asked|ascertained|answered|stated)|can(no|')?t (choose|say)|declined? to"
+    r"|(prefer|rather) not|missing (data|value)|wei(ss|ß) nicht|keine angabe|ne sai[st] pas|no sabe"
+    r"|no contesta)\b|^\W*(-?\d+\W+)?(dk|na|n/a|nap|iap|dk\W*(na|ref|rf)|missing|skipped|not sure)\W*$"
+)
+_REFUSAL_CODE = re.compile(r"-[1-9]|-?(9+[6-9]|6{2,}|7{2,}|8{2,})|[789]")
+
+
+def plain(value: Any) -> Value:
+    """The value as JSON can hold it. A whole float becomes an int, so that 2.0 and 2 are one level."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, int | np.integer):
+        return int(value)
+    if isinstance(value, float | np.floating | Decimal):
+        number = float(value)
+        return int(number) if number.is_integer() and abs(number) < 2**63 else number
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def as_number(value: Value) -> int | float | None:
+    """The number that a value is, or that it spells."""
+    if not isinstance(value, str):
+        return value
+    text = value.strip().replace("\u2212", "-")
+    if len(text) > 100 or not _NUMBER.fullmatch(text):
+        return None
+    if text.lstrip("+-").isdigit():
+        return int(text)
+    return int(float(text)) if float(text).is_integer() else float(text)
+
+
+def key(value: Any) -> str:
+    """What two spellings of one answer share: case, spaces and the form of a number are set aside."""
+    value = plain(value)
+    number = as_number(value)
+    text = str(value if number is None else number)
+    return "".join(unicodedata.normalize("NFKC", text).translate(_QUOTES).casefold().split())
+
+
+def shown(value: Any) -> str:
+    """A value as a message quotes it."""
+    value = plain(value)
+    return repr(value[:117] + "..." if isinstance(value, str) and len(value) > 120 else value)
+
+
+def listing(values: Iterable[Any], most: int = 20) -> str:
+    """Values as a message lists them."""
+    values = list(values)
+    more = f" and {len(values) - most:,} more" if len(values) > most else ""
+    return ", ".join(shown(value) for value in values[:most]) + more
+
+
+def rows_text(count: int) -> str:
+    """A count of rows, in words."""
+    return f"{count:,} row{'' if count == 1 else 's'}"
+
+
+def suggestion(name: str, names: Sequence[str], what: str = "columns") -> str:
+    """The sentence that follows 'no such name'."""
+    wanted = key(name)
+    keys = {key(other): other for other in reversed(names)}
+    close = difflib.get_close_matches(wanted, keys, n=1, cutoff=0.6)
+    close = close or [other for other in reversed(keys) if len(wanted) > 2 and wanted in other]
+    if close:
+        return f"Did you mean {keys[close[0]]!r}?"
+    return f"The {what} are: {listing(names)}."
+
+
+def is_refusal(label: Any) -> bool:
+    """Whether a label says that no answer was given."""
+    return isinstance(label, str) and bool(_REFUSAL.search(label[:200].translate(_QUOTES).lower()))
+
+
+def refusal_codes(codes: Sequence[Any]) -> list[Any]:
+    """Among sorted numbers, the usual codes for no answer that lie apart from the scale."""
+
+    def usual(code: Any) -> bool:
+        return bool(_REFUSAL_CODE.fullmatch(str(code)))
+
+    count = len(codes)
+    if count < 3 or list(codes) == [-code for code in reversed(codes)]:
+        return []
+    lowest = next((i for i, code in enumerate(codes) if code >= 0 or not usual(code)), count)
+    highest = next((i for i, code in enumerate(reversed(codes)) if code < 0 or not usual(code)), count)
+    # The shortest scale whose every step is smaller than the gaps that part it from the suspects.
+    for low in range(lowest, -1, -1):
+        for high in range(count - highest, count + 1):
+            if high - low < 2:
+                continue
+            step = np.diff(codes[low:high]).max()
+            below = low == 0 or codes[low] - codes[low - 1] > step
+            above = high == count or codes[high] - codes[high - 1] > step
+            if below and above:
+                return [*codes[:low], *codes[high:]]
+    return []

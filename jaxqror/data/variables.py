@@ -1,0 +1,167 @@
+"""A raw variable: what counts as missing in it, and how new data is brought to its training form."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.frames import Table, categorical, coded, is_categorical
+from jaxqror.data.values import Value, as_number, is_refusal, key, listing, plain, rows_text
+from jaxqror.errors import InputError
+
+
+@dataclass(frozen=True)
+class Variable:
+    """What is known of a variable besides its values.
+
+    `missing` holds the keys of the values declared missing; `labels` maps a labelled file's codes to labels.
+    """
+
+    name: str
+    missing: tuple[str, ...] = ()
+    labels: dict[str, str] = field(default_factory=dict)
+
+    def blank(self, column: pd.Series) -> pd.Series:
+        """The column with the declared values made missing."""
+        if not self.missing or column.dtype.kind in "mM":
+            return column
+        if not is_categorical(column):
+            numbers = [{"true": 1, "false": 0}.get(word, as_number(word)) for word in self.missing]
+            hit = np.isin(column.to_numpy(float, na_value=np.nan), [n for n in numbers if n is not None])
+            if not hit.any():
+                return column
+            return (column.astype("boolean") if column.dtype.kind == "b" else column).mask(hit)
+        codes, levels = coded(column, unused=True)
+        kept = ["" if key(level) in self.missing else level for level in levels]
+        if kept == levels:
+            return column
+        numbers = [np.nan if level == "" else as_number(level) for level in kept]
+        text = any(isinstance(level, str) for level in levels) and not column.cat.ordered
+        if text and None not in numbers:
+            # Only the declared values had kept this from being a column of numbers.
+            return pd.Series(np.array([*numbers, np.nan], dtype=float)[codes])
+        return categorical(codes, kept, ordered=bool(column.cat.ordered))
+
+
+def declare(name: str, column: pd.Series, values: Sequence[Any], labels: Mapping[str, str]) -> Variable:
+    """A variable whose `values`, given as codes or as labels, are missing."""
+    labels = {key(code): str(label) for code, label in labels.items()}
+    keys = {key(value) for value in values}
+    if is_categorical(column):
+        names = {key(level) for level in column.cat.categories} if keys else set()
+        keys = {key(labels[word]) if word not in names and word in labels else word for word in keys}
+    else:
+        keys |= {code for code, label in labels.items() if key(label) in keys}
+    return Variable(name, tuple(sorted(keys)), labels)
+
+
+def as_list(values: Any) -> list[Any]:
+    """One value or several, as a list."""
+    if hasattr(values, "tolist"):
+        values = values.tolist()
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str | bytes) else [values]
+
+
+def missing_by_column(missing: Any, outcome: Sequence[str], table: Table) -> dict[str, list[Any]]:
+    """The `missing` option as a mapping from column to values."""
+    if missing is None:
+        return {}
+    if not isinstance(missing, Mapping):
+        return {name: as_list(missing) for name in outcome}
+    return {table.require(str(name), ", which missing names"): as_list(v) for name, v in missing.items()}
+
+
+def match(found: Sequence[Value], levels: Sequence[Value], labels: Mapping[str, str]) -> list[int]:
+    """Each found value's place among the levels, or -1: by equality, else by spelling, else by its code."""
+    exact = {level: i for i, level in enumerate(levels)}
+    if all(value in exact for value in found):
+        return [exact[value] for value in found]
+    loose: dict[str, int] = {}
+    for i, level in enumerate(levels):
+        loose[key(level)] = -1 if key(level) in loose else i
+    for code, label in labels.items():
+        loose.setdefault(code, exact.get(label, -1))
+    if levels and all(isinstance(level, bool) for level in levels):
+        loose |= {str(int(level)): i for i, level in enumerate(levels)}
+    return [exact.get(value, loose.get(key(value), -1)) for value in found]
+
+
+def unseen(name: str, values: Sequence[Value], levels: Sequence[Value]) -> InputError:
+    """The error for new data with a level that has no coefficient."""
+    return InputError(
+        f"{name!r} has the value {listing(values, 5)} in the new data, which the fit did not see. "
+        f"Use one of its levels, or leave those rows out: {listing(levels)}."
+    )
+
+
+def conform(column: pd.Series, variable: Variable, dtype: Any, seen: Sequence[Value]) -> pd.Series:
+    """A column of new data, with no missing value, in the type that it had in the fit."""
+    name = variable.name
+    dated = column.dtype.kind in "mM"
+    if dated != (dtype.kind in "mM"):
+        raise InputError(f"{name!r} must hold dates in both the fit and the new data, or in neither.")
+    if dated:
+        return column
+    if isinstance(dtype, pd.CategoricalDtype) or dtype.kind == "b":
+        codes, found = coded(column)
+        levels = [False, True] if dtype.kind == "b" else list(seen)
+        places = match(found, levels, variable.labels)
+        if -1 in places:
+            raise unseen(name, [v for v, place in zip(found, places, strict=True) if place < 0], levels)
+        if dtype.kind == "b":
+            return pd.Series(np.array(places, dtype=bool)[codes])
+        among_all = dtype.categories.get_indexer(pd.Index(levels, dtype=object))[places]
+        return pd.Series(pd.Categorical.from_codes(among_all[codes], dtype=dtype))
+    if is_categorical(column):
+        codes, found = coded(column)
+        by_label = {key(label): as_number(code) for code, label in variable.labels.items()}
+        numbers = [by_label.get(key(v)) if as_number(v) is None else as_number(v) for v in found]
+        if None in numbers:
+            text = [value for value, number in zip(found, numbers, strict=True) if number is None]
+            raise InputError(
+                f"{name!r} was a number in the fit, but the new data has {listing(text, 5)}. "
+                "Give numbers, or leave those cells empty."
+            )
+        column = pd.Series(np.array(numbers, dtype=float)[codes])
+    check_finite(column, name)
+    return column.astype(float) if column.dtype.kind == "b" else column
+
+
+def check_finite(column: pd.Series, name: str) -> None:
+    """Refuse infinite values."""
+    if column.dtype.kind == "f" and (count := int(np.isinf(column.to_numpy()).sum())):
+        raise InputError(f"{name!r} is infinite in {rows_text(count)}. Correct them, or make them missing.")
+
+
+def how_to_declare(name: str, values: Sequence[Any]) -> str:
+    """The option that makes these values missing."""
+    return f"missing={{{name!r}: [{listing(values, 8)}]}} (--missing on the command line)"
+
+
+def covariate_notes(variable: Variable, column: pd.Series) -> list[str]:
+    """Warnings about the values of a covariate, on the rows used."""
+    name, notes = variable.name, []
+    suspects: list[Any] = []
+    if is_categorical(column):
+        levels = coded(column)[1]
+        suspects = named = [level for level in levels if is_refusal(level)]
+        spellings: dict[str, list[Value]] = {}
+        for level in levels:
+            spellings.setdefault(key(level), []).append(level)
+        if twins := next((group for group in spellings.values() if len(group) > 1), None):
+            notes.append(
+                f"{name!r} has levels that differ only in how they are typed, and each gets its own "
+                f"coefficient: {listing(twins)}. If they are one answer, spell them alike."
+            )
+    elif column.dtype.kind in "if":
+        refusals = [(as_number(code), label) for code, label in variable.labels.items() if is_refusal(label)]
+        present = [(code, label) for code, label in refusals if code is not None and (column == code).any()]
+        suspects, named = [plain(code) for code, _ in present], [f"{c} = {label}" for c, label in present]
+    if suspects:
+        notes.append(
+            f"{name!r} has {listing(named)} in {rows_text(int(column.isin(suspects).sum()))}, which looks like "
+            f"no answer but is used as a value. To drop those rows, give {how_to_declare(name, suspects)}."
+        )
+    return notes
