@@ -11,3 +11,17 @@ def data_folder():
     if not folder:
         pytest.skip("JAXQROR_DATA is not set, and this survey cannot be bundled")
     return Path(folder)
+
+
+@pytest.fixture
+def x64():
+    """Float64, with implicit rank promotion as an error, for tests that call JAX themselves."""
+    import jax
+
+    with jax.enable_x64(True), jax.numpy_rank_promotion("raise"):
+        yield
+
+
+@pytest.fixture(scope="session")
+def reference_folder():
+    return Path(__file__).parent / "reference"

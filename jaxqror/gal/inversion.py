@@ -1,0 +1,102 @@
+"""Inverse cdfs of the GAL and the normal, truncated to an interval however far out it lies."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxqror.gal.special import ROOT_2_OVER_PI, log, mills
+from jaxqror.gal.standard import Shape, Tail, tail, terms
+
+_CURVED_STEPS, _MOST_STEPS = 6, 60
+
+
+def invert_left(log_cdf: Array, shape: Shape) -> Array:
+    """The reflected y <= 0 with this log cdf, which is linear there."""
+    at_zero = shape.p if shape.alpha is None else shape.p * mills(shape.alpha * (1 - shape.p))
+    return (log_cdf - log(at_zero)) / (1 - shape.p)
+
+
+def invert_right(log_sf: Array, start: Array, wanted: Array, shape: Shape) -> Array:
+    """The reflected y > 0 with this log survival, where `wanted`.
+
+    The log survival is concave, so Newton's method converges from anywhere. The first steps solve
+    its quadratic expansion instead, which is exact in both the normal and the exponential regime.
+    """
+    p, q, alpha = shape.p, 1 - shape.p, shape.alpha
+    if alpha is None:
+        return (log(q) - log_sf) / p
+    eps = jnp.finfo(log_sf.dtype).eps
+    # A step from an error of e leaves about e^3 if curved, and e^2 if not.
+    tolerance = 16 * eps * jnp.abs(log_sf)
+
+    def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        y, _, count = carry
+        at = terms(y, p, alpha)
+        excess = at.exponent + log(at.tail) - log_sf
+        scale = p * q / at.tail
+        hazard = scale * at.total
+        bend = jnp.where(count < _CURVED_STEPS, scale * (q * at.above - p * at.below) + hazard * hazard, 0)
+        move = 2 * excess / (hazard + jnp.sqrt(jnp.maximum(hazard * hazard + 2 * bend * excess, 0)))
+        enough = jnp.where(count < _CURVED_STEPS, eps**0.35, eps**0.5) * jnp.minimum(1, hazard * (1 + alpha))
+        unfinished = jnp.abs(excess) > enough + tolerance
+        stays_at_zero = (y <= eps**2) & (move <= 0)
+        return jnp.maximum(y + move, eps**2), jnp.any(wanted & unfinished & ~stays_at_zero), count + 1
+
+    initial = jnp.maximum(start, eps**2), jnp.array(True), jnp.array(0)
+    return lax.while_loop(lambda carry: carry[1] & (carry[2] < _MOST_STEPS), step, initial)[0]
+
+
+def _mix(share: Array, one: Tail, other: Tail, top: Array) -> tuple[Array, Array]:
+    first, second = (end.mantissa * jnp.exp(end.exponent - top) for end in (one, other))
+    return (1 - share) * first, share * second
+
+
+def truncated_gal(share: Array, lower: Array, upper: Array, shape: Shape) -> Array:
+    """The standard GAL's value with this share of the mass of (lower, upper) below it."""
+    flipped = shape.sign < 0
+    low, high = jnp.where(flipped, -upper, lower), jnp.where(flipped, -lower, upper)
+    share = jnp.where(flipped, 1 - share, share)
+    one, other = tail(low, shape), tail(high, shape)
+    same_side = one.right == other.right
+    top = jnp.where(same_side, jnp.maximum(one.exponent, other.exponent), 0)
+    first, second = _mix(share, one, other, top)
+    log_cdf = top + log(jnp.where(same_side, first + second, first + share - second))
+    log_sf = top + log(jnp.where(same_side, first + second, 1 - share - first + second))
+    left = invert_left(log_cdf, shape)
+    right = one.right | (other.right & (left > 0))
+    near = jnp.where(one.right, low, 0)
+    width = jnp.minimum(high - near, 1 / shape.p + (0 if shape.alpha is None else shape.alpha))
+    y = jnp.where(right, invert_right(log_sf, near + share * width, right, shape), left)
+    return shape.sign * jnp.clip(y, low, high)
+
+
+def _normal_from_log_tail(log_tail: Array) -> Array:
+    """The x >= 0 with log 2 Phi(-x) = log_tail."""
+    # Abramowitz and Stegun 26.2.23 is good to 5e-4; each quadratic step cubes the error.
+    s = jnp.sqrt(2 * (math.log(2) - log_tail))
+    x = s - (2.515517 + s * (0.802853 + s * 0.010328)) / (1 + s * (1.432788 + s * (0.189269 + s * 0.001308)))
+    x = jnp.maximum(x, 0)
+    m = mills(x)
+    hazard, excess = ROOT_2_OVER_PI / m, log(m) - x * x / 2 - log_tail
+    return x + 2 * excess / (hazard + jnp.sqrt(hazard * (hazard + 2 * (hazard - x) * excess)))
+
+
+def half_normal(share: Array) -> Array:
+    """The half-normal's value with this share of the mass above it."""
+    return _normal_from_log_tail(log(share))
+
+
+def truncated_normal(share: Array, lower: Array, upper: Array) -> Array:
+    """The standard normal's value with this share of the mass of (lower, upper) below it."""
+    one, other = (
+        Tail(x > 0, -x * x / 2, jnp.where(jnp.isinf(x), 0, mills(jnp.abs(x)))) for x in (lower, upper)
+    )
+    same_side = one.right == other.right
+    top = jnp.where(same_side, jnp.maximum(one.exponent, other.exponent), 0)
+    first, second = _mix(share, one, other, top)
+    # Tails are doubled here, as M is: the whole line has mass 2.
+    below, above = first + 2 * share - second, 2 * (1 - share) - first + second
+    right = jnp.where(same_side, one.right, above < below)
+    size = _normal_from_log_tail(top + log(jnp.where(same_side, first + second, jnp.minimum(below, above))))
+    return jnp.clip(jnp.where(right, size, -size), lower, upper)

@@ -1,0 +1,207 @@
+"""The standard GAL in a form that is stable everywhere, with closed-form derivatives.
+
+GAL(gamma, p0) is minus GAL(-gamma, 1 - p0), so everything is reflected to gamma >= 0. With M the
+scaled normal tail of `special.mills`, q = 1 - p, a = alpha p, gamma = alpha q, t = max(y, 0) / alpha:
+
+    A = exp(-t^2 / 2) M(a - t) - exp(-a t) M(a)      the half-normal term lies below y
+    B = exp(-t^2 / 2) M(t + gamma)                   it lies above y  (times exp(q y) if y <= 0)
+
+    pdf  = p q (A + B)
+    F(y) = p B  for y <= 0,      1 - F(y) = exp(-t^2 / 2) M(t) - p B + q A  for y > 0.
+
+The largest exponential is factored out of all of them, so nothing underflows.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+
+from jaxqror.gal.special import ROOT_2_OVER_PI, Number, log, mills
+
+# exp(-40^2 / 2) is zero in float64, so t = a + 40 stands for any larger t, infinity included.
+_FAR = 40.0
+
+
+class Shape(NamedTuple):
+    """The paper's p and alpha after reflection. `alpha` is None for the AL, which is cheaper."""
+
+    sign: Array
+    p: Array
+    alpha: Array | None
+
+
+class Terms(NamedTuple):
+    """Parts of the distribution at one point. All but `exponent` are divided by exp(exponent)."""
+
+    exponent: Array
+    tail: Array  # the mass beyond y, away from zero
+    total: Array  # A + B
+    below: Array  # A
+    above: Array  # B
+    normal: Array  # 2 phi(t)
+    laplace: Array  # 2 phi(0) exp(-check loss of y)
+
+
+def gal_shape(quantile: Array, gamma: Array) -> Shape:
+    """At the kink, gamma = 0, derivatives are those from the right."""
+    sign = jnp.where(gamma < 0, -1, 1).astype(gamma.dtype)
+    p = jnp.where(gamma < 0, 1 - quantile, quantile) / mills(sign * gamma)
+    return Shape(sign, p, sign * gamma / (1 - p))
+
+
+def al_shape(quantile: Array) -> Shape:
+    return Shape(jnp.ones_like(quantile), quantile, None)
+
+
+def variance(shape: Shape) -> Array:
+    laplace = 1 / shape.p**2 + 1 / (1 - shape.p) ** 2
+    return laplace if shape.alpha is None else laplace + shape.alpha**2 * (1 - ROOT_2_OVER_PI**2)
+
+
+def skewness(sign: Number, p: Number, alpha: Number) -> Number:
+    """From a reflected shape, as NumPy or JAX arrays."""
+    q, c = 1 - p, ROOT_2_OVER_PI
+    third = alpha**3 * c * (2 * c * c - 1) + 2 / p**3 - 2 / q**3
+    return sign * third / variance(Shape(sign, p, alpha)) ** 1.5
+
+
+def threshold(y: Array, p: Array, alpha: Array) -> tuple[Array, Array]:
+    """t, and the 1 / alpha that it was computed with, both finite at alpha = 0."""
+    reciprocal = 1 / jnp.maximum(alpha, jnp.finfo(y.dtype).eps ** 2)
+    return jnp.minimum(jnp.where(y > 0, y, 0) * reciprocal, alpha * p + _FAR), reciprocal
+
+
+@jax.custom_jvp
+@jax.jit
+def terms(y: Array, p: Array, alpha: Array) -> Terms:
+    """The terms at a finite, reflected y. `p` and `alpha` broadcast to y's shape."""
+    q = 1 - p
+    a, right = alpha * p, y > 0
+    t, _ = threshold(y, p, alpha)
+    beyond = t > a
+    exponent = jnp.where(right, jnp.where(beyond, a * a / 2 - p * y, -t * t / 2), q * y)
+    # Of exp(-t^2 / 2) and exp(-a t), only one needs an exp for each y once the exponent is out.
+    shared = jnp.exp(jnp.where(beyond, -(t - a) * (t - a) / 2, t * (t / 2 - a)))
+    normal = jnp.where(beyond, shared, 1)
+    laplace = jnp.where(beyond, jnp.exp(-a * a / 2), shared)
+    window = normal * mills(jnp.abs(t - a))
+    below = jnp.where(right, jnp.where(beyond, 2 - window, window) - laplace * mills(a), 0)
+    above = normal * mills(t + alpha * q)
+    tail = jnp.where(right, normal * mills(t) - p * above + q * below, p * above)
+    return Terms(
+        exponent, tail, below + above, below, above, ROOT_2_OVER_PI * normal, ROOT_2_OVER_PI * laplace
+    )
+
+
+def _terms_jvp(primals: tuple[Array, Array, Array], tangents: tuple[Any, ...]) -> tuple[Terms, Terms]:
+    """The terms are closed under differentiation, so this rule gives every order.
+
+    The exponent is only a common scale: it gets no derivative, and the others carry all of it.
+    """
+    y, p, alpha = primals
+    value = terms(y, p, alpha)
+    _, _, total, below, above, normal, laplace = value
+    q, right = 1 - p, y > 0
+    a, gamma = alpha * p, alpha * q
+    t, reciprocal = threshold(y, p, alpha)
+    side = jnp.where(right, -p * q, p * q)
+    edge = normal * jnp.where(right, reciprocal, 0)
+
+    def by_y() -> tuple[Array, ...]:
+        return (
+            side * total,
+            q * above - p * below,
+            edge - p * below,
+            q * above - edge,
+            jnp.where(right, -t * edge, q * normal),
+            jnp.where(right, -p, q) * laplace,
+        )
+
+    def by_p() -> tuple[Array, ...]:
+        d_below = alpha * (laplace - normal) + (a * alpha - y) * below
+        d_above = alpha * normal - (y + gamma * alpha) * above
+        return (
+            jnp.where(right, -1, 1) * (total + p * d_above - q * d_below),
+            d_below + d_above,
+            d_below,
+            d_above,
+            jnp.where(right, 0, -y * normal),
+            -y * laplace,
+        )
+
+    def by_alpha() -> tuple[Array, ...]:
+        d_below = p * (laplace - normal + a * below)
+        d_above = q * (gamma * above - normal)
+        return (
+            -side * (a * below - gamma * above + laplace),
+            d_below + d_above,
+            d_below - t * edge,
+            d_above + t * edge,
+            t * t * edge,
+            jnp.zeros_like(laplace),
+        )
+
+    changes = [
+        [slope * tangent for slope in slopes()]
+        for slopes, tangent in zip((by_y, by_p, by_alpha), tangents, strict=True)
+        if not isinstance(tangent, SymbolicZero)
+    ]
+    summed = [sum(parts[1:], parts[0]) for parts in zip(*changes, strict=True)]
+    return value, Terms(jnp.zeros_like(y), *summed)
+
+
+terms.defjvp(_terms_jvp, symbolic_zeros=True)
+
+
+class Tail(NamedTuple):
+    """The mass beyond a reflected point, away from zero: mantissa * exp(exponent)."""
+
+    right: Array
+    exponent: Array
+    mantissa: Array
+
+
+def tail(y: Array, shape: Shape) -> Tail:
+    """The tail at a reflected y, which may be infinite."""
+    right, infinite = y > 0, jnp.isinf(y)
+    y = jnp.where(infinite, 0, y)
+    exponent, mantissa = _finite_tail(y, shape)
+    return Tail(right, jnp.where(infinite, -jnp.inf, exponent), mantissa)
+
+
+def _finite_tail(y: Array, shape: Shape) -> tuple[Array, Array]:
+    if shape.alpha is None:
+        rate = jnp.where(y > 0, -shape.p, 1 - shape.p)
+        return rate * y, 1 - jnp.abs(rate)
+    return terms(y, shape.p, shape.alpha)[:2]
+
+
+def _log_difference(one: Tail, other: Tail) -> Array:
+    """Two tails on one side of zero are subtracted from each other, never two numbers near 1."""
+    same_side = one.right == other.right
+    top = jnp.where(same_side, jnp.where(one.exponent > other.exponent, one.exponent, other.exponent), 0)
+    first, second = (end.mantissa * jnp.exp(end.exponent - top) for end in (one, other))
+    return top + log(jnp.where(same_side, jnp.abs(first - second), 1 - first - second))
+
+
+def log_mass(lower: Array, upper: Array, shape: Shape) -> Array:
+    """log P(lower < Y <= upper). One end may be infinite."""
+    return _log_difference(tail(shape.sign * lower, shape), tail(shape.sign * upper, shape))
+
+
+def log_mass_between(lower: Array, upper: Array, shape: Shape) -> Array:
+    """`log_mass` for two finite ends."""
+    ends = shape.sign * lower, shape.sign * upper
+    return _log_difference(*(Tail(y > 0, *_finite_tail(y, shape)) for y in ends))
+
+
+def log_mass_beyond(x: Array, upward: Array, shape: Shape) -> Array:
+    """log P(Y > x) if `upward`, else log P(Y <= x), at half the cost of `log_mass`."""
+    y = shape.sign * x
+    exponent, mantissa = _finite_tail(y, shape)
+    is_tail = (y > 0) == (upward == (shape.sign > 0))
+    mass = jnp.where(is_tail, mantissa, 1 - mantissa * jnp.exp(exponent))
+    return jnp.where(is_tail, exponent, 0) + log(mass)
