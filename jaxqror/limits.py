@@ -12,7 +12,7 @@ MAX_DRAW_BYTES = 2 * GIB
 MAX_FILE_BYTES = 2 * GIB
 MAX_FILE_CELLS = 500_000_000
 MAX_FILE_COLUMNS = 50_000
-MAX_SHEET_CELLS = 50_000_000
+MAX_SHEET_CELLS = 25_000_000
 
 
 def _size(count: int) -> str:
@@ -88,3 +88,9 @@ def check_file_shape(rows: int, columns: int, name: str, *, sheet: bool = False)
             f"{name} has at least {rows:,} rows of {columns:,} columns, and the limit is {limit:,} cells. "
             "Save only the columns and rows that the model needs."
         )
+
+
+def check_sheet_cells(count: int, name: str) -> None:
+    """Refuse a sheet by its count of filled cells, which is quicker to find than its shape."""
+    if count > MAX_SHEET_CELLS:
+        raise InputError(f"{name} has more than the limit of {MAX_SHEET_CELLS:,} cells. Save it as CSV.")

@@ -41,7 +41,7 @@ class Design:
 
 
 class FormulaDesign(Design):
-    """The design of a formula. `dot` is what its `.` stood for; `borrowed` the caller's names that it uses."""
+    """A formula's design. `dot` is what its `.` stood for; `borrowed` the caller's names that it uses."""
 
     def __init__(
         self,
@@ -148,7 +148,7 @@ def array_table(X: Any, width: int | None = None) -> tuple[Table, bool]:
         limits.check_design(*X.shape)
         X = X.toarray()
     try:
-        array = X.astype(float).filled(np.nan) if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
+        array = np.ma.filled(X.astype(float), np.nan) if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
     except (ValueError, TypeError):
         raise InputError(
             "X must be a matrix of numbers, with the same number of values in each row."

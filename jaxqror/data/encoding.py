@@ -139,7 +139,8 @@ class Encoding:
             )
         if len(levels) == 1:
             raise InputError(
-                f"{name!r} is constant: it is {listing(levels)} in every row used. Leave it out of the formula."
+                f"{name!r} is constant: it is {listing(levels)} in every row used. Leave it out of the "
+                "formula."
             )
         limits.check_design(len(codes), len(levels) - 1, self.name)
         if isinstance(value, Factor):

@@ -121,9 +121,6 @@ class Expression:
         self.variables = tuple(self._columns.values())
         self.bare = not atom.code
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_code": None}
-
     def _parse(self, text: str, scope: Scope) -> None:
         tree, self.name, quoted = _syntax(text)
         tree = _Resolve(self, scope, quoted).visit(tree)
@@ -161,7 +158,7 @@ class Expression:
                 self.state[site] = result
             return result
 
-        names = {alias: self._operand(columns[name]) for alias, name in self._columns.items()}
+        names: dict[str, Any] = {alias: self._operand(columns[name]) for alias, name in self._columns.items()}
         names |= {**self._names, "_call": call, "_number": _number, "_power": _power, "__builtins__": {}}
         try:
             with np.errstate(all="ignore"):

@@ -1,18 +1,102 @@
-"""Read a table from a file."""
+"""Read a table from a file, as it was saved."""
 
-from typing import Any
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import IO, Any
 
 import pandas as pd
 
 from jaxqror import datasets
+from jaxqror.data.readers.labelled import read_labelled
+from jaxqror.data.readers.options import KINDS, Options
+from jaxqror.data.readers.parquet import mask_values, read_parquet
+from jaxqror.data.readers.source import open_source, unpack
+from jaxqror.data.readers.text import read_text
+from jaxqror.data.readers.workbook import read_workbook
 from jaxqror.errors import InputError
 
+__all__ = ["read_table"]
 
-def read_table(source: Any, **options: Any) -> pd.DataFrame:
-    """Read a comma-separated file, or a bundled data set named like ``example:anes96``."""
-    if str(source).startswith("example:"):
-        return datasets.load(str(source).removeprefix("example:"))
-    try:
-        return pd.read_csv(source, sep=options.get("delimiter") or ",")
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read {source}: {error}") from None
+
+def read_table(
+    source: str | os.PathLike[str] | IO[Any],
+    *,
+    format: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    header_row: int | None = None,
+    skip_rows: int | None = None,
+    na_values: Sequence[Any] | str | None = None,
+) -> pd.DataFrame:
+    """Read a CSV, Excel, SPSS, Stata or Parquet file.
+
+    Each option left as None is worked out from the file. Where the file could mean two things, there is a
+    warning or an error that names the option which settles it.
+
+    Parameters
+    ----------
+    source : path or open file
+        It may be compressed with gzip, bzip2, xz or zip. ``"-"`` is standard input, and
+        ``"example:anes96"`` a bundled data set.
+    format : {"csv", "tsv", "xlsx", "sav", "dta", "parquet"}, optional
+        By default it is recognised from the content, whatever the file's name.
+    sheet : str or int, optional
+        A workbook's sheet, by name or counted from 1. By default, the first that holds a table.
+    encoding : str, optional
+        Such as ``"cp1250"``.
+    delimiter : str, optional
+        One character, or ``"tab"``.
+    decimal : {".", ","}, optional
+    thousands : {",", ".", " ", "'", ""}, optional
+        The mark between groups of digits; ``""`` says that there is none.
+    header_row : int, optional
+        The line that holds the columns' names, counted from 1.
+    skip_rows : int, optional
+        How many rows to drop directly below the header. 0 keeps one that looks like a second header.
+    na_values : sequence, optional
+        Further values that mean missing, in any column. If it is empty or includes ``""``, the usual words
+        such as ``NA`` are no longer taken for missing.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A variable whose values have labels is an ordered categorical of those labels.
+        ``attrs["value_labels"]`` maps each labelled variable's codes to its labels.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is ambiguous, or is past a limit.
+    """
+    options = Options(
+        format, sheet, encoding, delimiter, decimal, thousands, header_row, skip_rows, na_values
+    )
+    if isinstance(source, str) and source.startswith("example:"):
+        options.check_applies("example", source)
+        return mask_values(datasets.load(source.removeprefix("example:")), options)
+    with ExitStack() as stack:
+        stream, name, decoded = open_source(source, stack)
+        if decoded:
+            options.encoding = "utf-8"
+        stream, kind = unpack(stream, name, text=options.format == "csv")
+        if options.format not in (None, kind):
+            raise InputError(
+                f"{name} looks like {KINDS[kind]}, not {KINDS[options.format]}. Leave out format."
+            )
+        options.check_applies(kind, name)
+        try:
+            if kind == "csv":
+                return read_text(stream, name, options)
+            if kind == "xlsx":
+                return read_workbook(stream, name, options)
+            if kind == "parquet":
+                return read_parquet(stream, name, options)
+            return read_labelled(stream, name, kind, options)
+        except MemoryError:
+            raise InputError(
+                f"There is not enough memory to read {name}. Save only the columns that the model needs."
+            ) from None

@@ -32,7 +32,7 @@ def code_outcome(
     elif ordered:
         names, places = found, list(range(len(found)))
     else:
-        names, places = _by_number(found, name, labels, total)
+        names, places = _by_number(found, name, total)
     totals = np.bincount(np.array(places)[counts > 0], counts[counts > 0], minlength=len(names))
     chosen = tuple(level for level, count in zip(names, totals, strict=True) if count)
     limits.check_categories(len(chosen), name)
@@ -55,18 +55,16 @@ def code_outcome(
     return (np.cumsum(totals > 0) - 1)[places].astype(np.int32)[codes], chosen, notes
 
 
-def _by_number(
-    found: list[Value], name: str, labels: Mapping[str, str], total: float
-) -> tuple[list[Value], list[int]]:
+def _by_number(found: list[Value], name: str, total: float) -> tuple[list[Value], list[int]]:
     limits.check_categories(len(found), name)
     numbers: list[Any] = [as_number(value) for value in found]
     if None in numbers:
         text = [value for value, number in zip(found, numbers, strict=True) if number is None]
         if len(found) - len(text) > max(len(text), 1):
             raise InputError(
-                f"Outcome {name!r} holds numbers, but also the text {listing(text)}. If that means no answer, "
-                f"give missing=[{listing(text)}]. Otherwise give levels=[...] with these, lowest first: "
-                f"{listing(found, 40)}."
+                f"Outcome {name!r} holds numbers, but also the text {listing(text)}. If that means no "
+                f"answer, give missing=[{listing(text)}]. Otherwise give levels=[...] with these, lowest "
+                f"first: {listing(found, 40)}."
             )
         spellings = {key(value): value for value in reversed(found)}
         raise InputError(
@@ -77,15 +75,12 @@ def _by_number(
     fractional = any(isinstance(number, float) for number in order)
     if (fractional and len(order) > _MANY + 1) or len(order) > max(total / 2, 5 if fractional else 11):
         raise InputError(
-            f"Outcome {name!r} has {len(order)} distinct values in {rows_text(int(total))}, from {order[0]} to "
-            f"{order[-1]}, so it looks continuous. Group it into ordered categories, or use ordinary quantile "
-            "regression. If these are its categories, list them in levels."
+            f"Outcome {name!r} has {len(order)} distinct values in {rows_text(int(total))}, from {order[0]} "
+            f"to {order[-1]}, so it looks continuous. Group it into ordered categories, or use ordinary "
+            "quantile regression. If these are its categories, list them in levels."
         )
-    names: list[Value] = list(order)
-    if any(key(number) in labels for number in order):
-        labelled: list[Value] = [labels.get(key(number), str(number)) for number in order]
-        names = labelled if len(set(labelled)) == len(order) else names
-    return names, [order.index(number) for number in numbers]
+    # A column of numbers is not named by a file's labels: it may have been recoded since it was read.
+    return order, [order.index(number) for number in numbers]
 
 
 def _groups(levels: Any) -> list[tuple[Value | None, list[Value]]]:
@@ -132,7 +127,8 @@ def _by_levels(
                 raise InputError(f"levels lists {listing([answer])} twice. Put each answer in one level.")
             if numeric:
                 number = as_number(answer)
-                parts.append(labels.get(word, spelled.get(word, answer if number is None else number)))
+                typed = answer if number is None else number
+                parts.append(spelled.get(word, typed) if word == key(answer) else typed)
             else:
                 typed = answer.strip() if isinstance(answer, str) else answer
                 parts.append(typed if word == key(answer) else spelled.get(word, typed))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,13 @@ class Prepared:
     cluster: np.ndarray | None
     cluster_name: str | None
     notes: tuple[str, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Copy and pickle by way of the stored form, since a design holds compiled code."""
+        from jaxqror.data.store import from_stored, to_stored
+
+        borrowed = getattr(self.design, "borrowed", {})
+        return partial(from_stored, trusted=True, context=borrowed), to_stored(self)
 
     def __repr__(self) -> str:
         return f"<Prepared: {self.outcome!r}, {len(self.levels)} levels, X of shape {self.X.shape}>"
@@ -137,7 +145,7 @@ def from_formula(
     try:
         outcome = Expression(left, Scope(table, context))
         options = [table.find(option) for option in (weights, cluster) if isinstance(option, str)]
-        options += [option.name for option in (weights, cluster) if isinstance(option, pd.Series)]
+        options += [str(option.name) for option in (weights, cluster) if isinstance(option, pd.Series)]
         dot = [n for n in table.names if n not in (*outcome.variables, *options)] if "." in right else []
         side = RightHandSide(right, dot, Scope(table, context))
     except InputError as error:

@@ -22,7 +22,7 @@ def check_rank(X: np.ndarray, names: Sequence[str]) -> list[str]:
         )
     low, high = X.min(axis=0), X.max(axis=0)
     size, constant = np.maximum(-low, high), low == high
-    for j in np.flatnonzero((size > 1e100) | (size < 1e-100)):
+    for j in np.flatnonzero((size > 1e100) | (size < 1e-100)).tolist():
         if size[j] == 0:
             raise InputError(
                 f"Column {names[j]!r} is constant: it is 0 in every row used. Leave it out; if it is an "
@@ -33,16 +33,15 @@ def check_rank(X: np.ndarray, names: Sequence[str]) -> list[str]:
     lengths = np.linalg.norm(coordinates, axis=0)
     Q, R = np.linalg.qr(coordinates / lengths, mode="complete")
     spread = np.linalg.norm(coordinates[1:], axis=0) / lengths
-    notes = []
-    for j in np.flatnonzero(np.abs(np.diag(R)) < _NEARLY):
+    notes: list[str] = []
+    for j in np.flatnonzero(np.abs(np.diag(R)) < _NEARLY).tolist():
         shares = np.abs(np.linalg.solve(R[:j, :j], R[:j, j]))
         # An intercept's share is large beside the others' wherever the origin is far away.
         varying = shares * spread[:j] > 1e-7 * spread[j]
-        partners = np.flatnonzero(
-            np.where(constant[:j], shares > 1e-7, varying) if spread[j] else shares > 1e-7
-        )
+        involved = np.where(constant[:j], shares > 1e-7, varying) if spread[j] else shares > 1e-7
+        partners = np.flatnonzero(involved).tolist()
         if abs(R[j, j]) <= _ROUNDING * (1 + shares.sum()):
-            raise InputError(_explain(X, names, int(j), partners.tolist(), constant))
+            raise InputError(_explain(X, names, j, partners, constant))
         if abs(R[j, j]) < _NEARLY * spread[j] and not notes:
             notes.append(
                 f"Column {names[j]!r} is almost a combination of {listing(names[i] for i in partners)}, so "

@@ -96,15 +96,15 @@ def _frequencies(column: pd.Series, name: str) -> np.ndarray:
     weights = column.to_numpy(float, na_value=np.nan)
     if (bad := np.isinf(weights) | (weights < 0) | (weights > 2**53)).any():
         raise InputError(
-            f"The weights in {name!r} are negative, infinite or too large in {rows_text(int(bad.sum()))}, such "
-            f"as {listing(weights[bad][:1])}. {meaning}"
+            f"The weights in {name!r} are negative, infinite or too large in {rows_text(int(bad.sum()))}, "
+            f"such as {listing(weights[bad][:1])}. {meaning}"
         )
     whole = np.round(weights)
     if (bad := np.abs(weights - whole) > 1e-12 * whole).any():
         raise InputError(
             f"The weights in {name!r} are not whole numbers in {rows_text(int(bad.sum()))}, such as "
-            f"{listing(weights[bad][:1])}. {meaning} Sampling weights would make the intervals wrong; put the "
-            "variables that they were built from in the formula instead."
+            f"{listing(weights[bad][:1])}. {meaning} Sampling weights would make the intervals wrong; put "
+            "the variables that they were built from in the formula instead."
         )
     return whole
 

@@ -1,7 +1,7 @@
 """Prepared data as JSON and plain arrays, and back.
 
-A design is not stored as any library's state. The raw variables and the formula are stored; loading learns the
-design from them again, and checks that it gives the matrix that was fitted.
+A design is not stored as any library's state. The raw variables and the formula are stored; loading learns
+the design from them again, and checks that it gives the matrix that was fitted.
 """
 
 from collections.abc import Mapping
@@ -228,8 +228,8 @@ def _relearn(
     if functions := _get(meta, "functions", list, str):
         if not trusted or not all(name in context for name in functions):
             raise InputError(
-                f"The saved formula uses {listing(functions)} from the program that made the fit. A formula is "
-                "code. If you trust the file, define those names and load it with trusted=True."
+                f"The saved formula uses {listing(functions)} from the program that made the fit. A formula "
+                "is code. If you trust the file, define those names and load it with trusted=True."
             )
         names |= {name: context[name] for name in functions}
     table = Table(frame)
@@ -245,6 +245,6 @@ def _relearn(
         if (np.abs(actual - expected) <= 1e-8 * np.abs(actual).max(axis=0)).all():
             return design, X
     raise InputError(
-        "The saved formula no longer gives the design matrix that was fitted. Either the file is damaged, or a "
-        "function that the formula uses has changed. Fit the model again."
+        "The saved formula no longer gives the design matrix that was fitted. Either the file is damaged, "
+        "or a function that the formula uses has changed. Fit the model again."
     )

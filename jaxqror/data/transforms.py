@@ -78,9 +78,16 @@ def _basis(name: str, function: Any) -> Callable[..., Any]:
 
 def check_safe(tree: ast.AST, text: str, values: Collection[str]) -> None:
     """Refuse all but literals, operators, the listed transforms, and the names in `values`."""
+    root = getattr(tree, "body", None)
+    factor = isinstance(root, ast.Call) and getattr(root.func, "id", "") == "C"
+    contrasts = (
+        [*root.args[1:], *(k.value for k in root.keywords)] if factor and isinstance(root, ast.Call) else []
+    )
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
-            allowed = node.id in values or node.id in BUILT_IN
+            # A basis inside other code could broadcast to rows by rows.
+            inner_basis = node.id in (*_SPLINES, "poly") and node is not getattr(root, "func", None)
+            allowed = node.id in values or (node.id in BUILT_IN and not inner_basis)
         elif isinstance(node, ast.Attribute):
             owner = node.value.id if isinstance(node.value, ast.Name) and node.value.id not in values else ""
             allowed = node.attr in _MEMBERS.get(owner, _METHODS)
@@ -91,8 +98,10 @@ def check_safe(tree: ast.AST, text: str, values: Collection[str]) -> None:
         else:
             allowed = isinstance(node, _SYNTAX)
         if isinstance(node, ast.List | ast.Tuple | ast.Dict):
-            # A list of columns would broadcast to rows by rows.
-            allowed = not any(isinstance(n, ast.Name) and n.id.startswith("_column") for n in ast.walk(node))
+            # So could a list of columns or of lists. Only a contrast matrix has two dimensions.
+            barred = (ast.Call,) if node in contrasts else (ast.Call, ast.List, ast.Tuple)
+            inside = list(ast.walk(node))[1:]
+            allowed = not any(isinstance(n, barred) or getattr(n, "id", "np") != "np" for n in inside)
         if not allowed:
             raise untrusted(text)
 

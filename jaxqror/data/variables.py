@@ -161,7 +161,8 @@ def covariate_notes(variable: Variable, column: pd.Series) -> list[str]:
         suspects, named = [plain(code) for code, _ in present], [f"{c} = {label}" for c, label in present]
     if suspects:
         notes.append(
-            f"{name!r} has {listing(named)} in {rows_text(int(column.isin(suspects).sum()))}, which looks like "
-            f"no answer but is used as a value. To drop those rows, give {how_to_declare(name, suspects)}."
+            f"{name!r} has {listing(named)} in {rows_text(int(column.isin(suspects).sum()))}, which looks "
+            "like no answer but is used as a value. To drop those rows, give "
+            f"{how_to_declare(name, suspects)}."
         )
     return notes

@@ -1,0 +1,256 @@
+"""The cells below a header as a data frame: what is a number, what is missing, and what is not data."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.readers.cells import MISSING_AMONG_NUMBERS, MISSING_ANYWHERE, Number, clean, read_number
+from jaxqror.data.readers.header import Header
+from jaxqror.data.readers.options import Options, option
+from jaxqror.data.values import as_number, key, listing, plain, rows_text
+from jaxqror.errors import InputError, warn
+
+_SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt)\W*")
+
+
+@dataclass
+class Cells:
+    """A column as its distinct cells, of which "" is the blank one, and each row's place among them."""
+
+    codes: np.ndarray
+    values: list[Any]
+
+    @classmethod
+    def of(cls, codes: np.ndarray, values: Sequence[Any]) -> "Cells":
+        """From codes in which -1 is blank."""
+        cleaned = [clean(value) if isinstance(value, str) else value for value in values]
+        return cls(np.where(codes < 0, len(values), codes).astype(np.int32), [*cleaned, ""])
+
+    def take(self, keep: np.ndarray) -> "Cells":
+        """Some of the rows, and only the cells that they have."""
+        codes = self.codes[keep]
+        used = np.bincount(codes, minlength=len(self.values)) > 0
+        values = [value for value, present in zip(self.values, used, strict=True) if present]
+        return Cells((np.cumsum(used, dtype=np.int32) - 1)[codes], values)
+
+    def equals(self, text: str) -> np.ndarray:
+        """Which rows hold this text."""
+        return np.array([value == text for value in self.values], dtype=bool)[self.codes]
+
+
+Column = Cells | np.ndarray
+
+
+def assemble(
+    columns: Sequence[Column],
+    header: Header,
+    blank: np.ndarray,
+    name: str,
+    options: Options,
+    delimiter: str | None = None,
+    marks: frozenset[str] = frozenset(),
+) -> pd.DataFrame:
+    """The table. `blank` marks the empty rows; `marks` are the decimal marks already seen in the file."""
+    keep = ~blank & ~_repeated_headers(columns, header, name)
+    keep[_footer(columns, keep, name, options)] = False
+    if not keep.any():
+        raise InputError(f"{name} has a header on line {header.line}, but no rows of data below it.")
+    whole = keep.all()
+    kept = [c.take(keep) if isinstance(c, Cells) else c if whole else c[keep] for c in columns]
+    numbers = {j: _readings(c, options) for j, c in enumerate(kept) if isinstance(c, Cells)}
+    marks = marks.union(*(decimal_marks(found) for found in numbers.values() if found))
+    converted = {}
+    for j, (column, title) in enumerate(zip(kept, header.unique_names(len(kept), name), strict=True)):
+        if isinstance(column, Cells):
+            where = f"Column {title!r} of {name}"
+            found = numbers[j]
+            values = found and _choose(column, found, marks, delimiter, where)
+            result = _numbers(values, column.codes, options) if values else _other(column, options, where)
+        else:
+            result = pd.Series(tidy_numbers(column, options), copy=False)
+        if header.names[j : j + 1] not in ([], [""]) or result.count():
+            converted[title] = result
+    return pd.DataFrame(converted, copy=False)
+
+
+def _repeated_headers(columns: Sequence[Column], header: Header, name: str) -> np.ndarray:
+    """Files that were joined end to end repeat their header."""
+    same = np.ones(len(columns[0].codes if isinstance(columns[0], Cells) else columns[0]), dtype=bool)
+    named = [(column, text) for column, text in zip(columns, header.cells, strict=False) if text]
+    words = [(column, text) for column, text in named if as_number(text) is None]
+    if len(words) < 2 or not all(isinstance(column, Cells) for column, _ in words):
+        return ~same
+    for column, text in words:
+        same &= column.equals(text) if isinstance(column, Cells) else False
+    if same.any():
+        warn(f"{name} repeats its header in {rows_text(int(same.sum()))} further down. Those were left out.")
+    return same
+
+
+def _footer(columns: Sequence[Column], keep: np.ndarray, name: str, options: Options) -> np.ndarray:
+    """The last rows, if they are notes or totals."""
+    last = np.flatnonzero(keep)[-21:]
+    dropped, texts = [], []
+    for row in last[:0:-1]:
+        cells = [c.values[c.codes[row]] if isinstance(c, Cells) else c[row] for c in columns]
+        filled = [j for j, cell in enumerate(cells) if cell != "" and cell == cell]
+        column, text = (columns[filled[0]], cells[filled[0]]) if filled else (None, None)
+        if not isinstance(column, Cells) or not isinstance(text, str) or len(columns) == 1:
+            break
+        if (
+            read_number(text, options)
+            or text.lower() in MISSING_AMONG_NUMBERS
+            or column.equals(text).sum() > 1
+        ):
+            break
+        above = [column.values[code] for code in column.codes[: last[0] + 1][-20:]]
+        among_numbers = any(read_number(cell, options) for cell in above)
+        apart = among_numbers or not keep[last[0] : row].all() or text.startswith("#") or ": " in text
+        # "Average" is also an answer.
+        summary = _SUMMARY.fullmatch(text) or (among_numbers and text.lower() in ("mean", "average"))
+        if not summary and not (len(filled) == 1 and apart):
+            break
+        dropped.append(row)
+        texts.append(text)
+    if dropped:
+        warn(f"{name} ends with notes or totals, which were left out: {listing(reversed(texts), 3)}.")
+    return np.array(dropped, dtype=np.intp)
+
+
+def _is_missing(cell: Any, options: Options, among_numbers: bool) -> bool:
+    if cell == "" or (options.na_keys and key(cell) in options.na_keys):
+        return True
+    if not options.guess_na or not isinstance(cell, str):
+        return False
+    return cell.lower() in MISSING_AMONG_NUMBERS if among_numbers else cell in MISSING_ANYWHERE
+
+
+def _readings(column: Cells, options: Options) -> list[Number | None] | None:
+    """Each distinct cell as a number, or None where missing; or just None, if the column is not numbers."""
+    readings: list[Number | None] = []
+    for cell in column.values:
+        number = None
+        if not _is_missing(cell, options, True) and (number := read_number(cell, options)) is None:
+            return None
+        readings.append(number)
+    found = [number for number in readings if number]
+    if not found or len({n.unit for n in found} - {""}) > 1:
+        return None
+    # Accountants write (5) or 5- for -5; but among small whole numbers these are answer codes or grades.
+    small = all(n.point is not None and n.point == n.comma and abs(n.point) <= 15 for n in found)
+    if all(n.accounting for n in found) or (small and any(n.accounting for n in found)):
+        return None
+    if len({number.unit == "%" for number in found if number.point != 0}) > 1:
+        return None
+    return readings
+
+
+def decimal_marks(readings: Sequence[Number | None]) -> set[str]:
+    """The decimal marks that these cells prove."""
+    found = [number for number in readings if number]
+    return {"." if n.comma is None else "," for n in found if n.comma is None or n.point is None}
+
+
+def _choose(
+    column: Cells, readings: list[Number | None], marks: frozenset[str], delimiter: str | None, where: str
+) -> list[Any] | None:
+    """The column's numbers under the right decimal mark, or None to leave it as text."""
+    own = decimal_marks(readings)
+    pairs = [(cell, n) for cell, n in zip(column.values, readings, strict=True) if n and n.point != n.comma]
+    if len(own) == 2 or (own == {","} and "." in marks and delimiter == ","):
+        # "1,3" here may as well be two ticked boxes as a number.
+        comma = next(cell for cell, number in pairs if number.point is None)
+        warn(
+            f"{where} has {comma!r}, but other numbers have a decimal point, so it was left as text. "
+            "If it holds numbers, write them all with one decimal mark."
+        )
+        return None
+    known = own or marks
+    if pairs and len(known) != 1:
+        cell, number = pairs[0]
+        doubt = (
+            f"{where} has {cell!r}, which is {plain(number.point)} if the decimal mark is a point and "
+            f"{plain(number.comma)} if it is a comma"
+        )
+        dotted = all("," not in text for text, _ in pairs)
+        if known or not (delimiter == "," or (dotted and delimiter != ";")):
+            raise InputError(f"{doubt}. Say which: {option('decimal', '.')} or {option('decimal', ',')}.")
+        if not (dotted and delimiter == ","):
+            warn(
+                f"{doubt}. It was read as {plain(number.point)}; for the other, give "
+                f"{option('decimal', ',')}."
+            )
+    if own == {","} and delimiter == "," and all(_is_ticked(cell) for cell, _ in pairs):
+        warn(
+            f"{where} has {pairs[0][0]!r}, which was read as a number. If it is two answers, split the "
+            "column."
+        )
+    if any(number.unit == "%" for number in readings if number):
+        warn(f"{where} holds percentages. They were read as written: 45% is 45, not 0.45.")
+    return [np.nan if n is None else n.comma if known == {","} else n.point for n in readings]
+
+
+def _is_ticked(cell: str) -> bool:
+    found = re.fullmatch("([1-9]),([1-9])", cell)
+    return bool(found and found[1] < found[2])
+
+
+def _numbers(values: list[Any], codes: np.ndarray, options: Options) -> pd.Series:
+    if any(isinstance(value, int) and abs(value) > 2**53 for value in values):
+        # Long identifiers would run together as floats.
+        if all(isinstance(value, int) and abs(value) < 2**63 for value in values):
+            return pd.Series(np.array(values, dtype=np.int64)[codes])
+        if all(isinstance(value, int) or value != value for value in values):
+            return text_column([str(value) if value == value else None for value in values], codes)
+    return pd.Series(tidy_numbers(np.array(values, dtype=float)[codes], options), copy=False)
+
+
+def tidy_numbers(values: np.ndarray, options: Options) -> np.ndarray:
+    """Numbers with the user's codes made missing; integers if they are all whole."""
+    codes = [number for word in options.na_keys if (number := as_number(word)) is not None]
+    if codes and (hit := np.isin(values, codes)).any():
+        values = np.where(hit, np.nan, values)
+    if values.dtype.kind == "f" and all((part == np.round(part)).all() for part in (values[:64], values)):
+        return values.astype(np.int64) if (np.abs(values) <= 2**53).all() else values
+    return values
+
+
+def text_column(values: Sequence[str | None], codes: np.ndarray) -> pd.Series:
+    """Text in pandas' usual type for it."""
+    return pd.Series(pd.Series(list(values)).array.take(codes), copy=False)
+
+
+def _other(column: Cells, options: Options, where: str) -> pd.Series:
+    cells = [None if _is_missing(cell, options, False) else cell for cell in column.values]
+    found = [cell for cell in cells if cell is not None]
+    if not found:
+        return pd.Series(np.full(len(column.codes), np.nan))
+    if all(str(cell).lower() in ("true", "false") for cell in found):
+        truths = pd.array(
+            [None if cell is None else str(cell).lower() == "true" for cell in cells], "boolean"
+        )
+        return pd.Series(truths.take(column.codes)).astype("boolean" if None in cells else bool)
+    dates = [cell for cell in found if isinstance(cell, datetime.datetime)]
+    if len(dates) == len(found):
+        return pd.Series(pd.to_datetime(pd.Series(cells), errors="coerce").array.take(column.codes))
+    if dates:
+        warn(
+            f"{where} has dates, such as {dates[0]:%Y-%m-%d}, among other values. Excel turns answers like "
+            "1-2 into dates; if it did so here, retype them as text."
+        )
+    if sum(read_number(cell, options) is not None for cell in found) > len(found) / 2:
+        cells = [None if _is_missing(cell, options, True) else cell for cell in column.values]
+    coded = len(found) > 1 and all(re.fullmatch("[A-Z]{2,5}", str(cell)) for cell in found)
+    coded = coded and any((len(cell) == 2 and cell != "NO") or cell == "EMEA" for cell in found)
+    if coded and "NA" in column.values and options.guess_na and "na" not in options.na_keys:
+        cells = ["NA" if old == "NA" else cell for old, cell in zip(column.values, cells, strict=True)]
+        warn(
+            f"{where} has NA among codes such as {listing(found[:2])}, so it was kept as a code (Namibia, "
+            f"North America). If it means missing, give {option('na_values', ['NA'])}."
+        )
+    return text_column([None if cell is None else str(plain(cell)) for cell in cells], column.codes)

@@ -1,0 +1,185 @@
+"""A file's bytes: opened, unpacked within the limit, and recognised by content rather than by name."""
+
+import io
+import os
+import re
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+from jaxqror import limits
+from jaxqror.data.values import listing, suggestion
+from jaxqror.errors import InputError
+
+Bytes = IO[bytes]
+_CHUNK = 2**20
+_KEPT_BEFORE_COUNTING = 2**26
+_PACKED = {
+    rb"\x1f\x8b": "gzip",
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2",
+    rb"\xfd7zXZ\x00": "lzma",
+}
+_KINDS = {
+    rb"\$FL[23]": "sav",
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "dta",
+    rb"PAR1[\x00-\x1f]": "parquet",
+    rb"PK(\x03\x04|\x05\x06)": "zip",
+}
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
+    rb"%PDF-": "a PDF document",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\x00 ]": "a zstd, 7z, rar or tar archive",
+    rb"RD[XA][23]\n|X\n\x00\x00": "an R data file",
+    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*": "a SAS file",
+    rb"ARROW1|FEA1": "a Feather file",
+    rb"SQLite format": "a database",
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)": "a web page or XML",
+    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"]*"\s*:': "JSON",
+}
+
+
+def open_source(source: Any, stack: ExitStack) -> tuple[Bytes, str, bool]:
+    """A seekable stream, its name for messages, and whether it was text already (and is now UTF-8)."""
+    if isinstance(source, str) and source == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("Nothing is piped to standard input. Pipe a file in, or give its path.")
+        return _buffer(getattr(sys.stdin, "buffer", sys.stdin), "Standard input")
+    if hasattr(source, "read"):
+        return _buffer(source, "The file")
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Give a file's path, an open file, or 'example:anes96', not {type(source).__name__}."
+        )
+    name = os.fsdecode(source)
+    if re.match(r"[a-z][a-z0-9+]+://", name):
+        raise InputError(f"{name} is a web address. Download the file, and give its path.")
+    path = Path(os.path.expanduser(name))
+    try:
+        stream = stack.enter_context(path.open("rb"))
+    except FileNotFoundError:
+        raise InputError(f"There is no file {name!r}. {_nearby(path)}") from None
+    except IsADirectoryError:
+        raise InputError(f"{name!r} is a folder. Give the path of a file in it.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot open {name[:200]!r}: {getattr(error, 'strerror', error)}.") from None
+    return (stream, name, False) if path.is_file() else _buffer(stream, name)
+
+
+def _nearby(path: Path) -> str:
+    try:
+        hint = suggestion(path.name, os.listdir(path.parent)[:5000])
+    except OSError:
+        return "Its folder does not exist."
+    return hint if hint.startswith("Did") else "Check the path."
+
+
+def _buffer(stream: Any, name: str) -> tuple[Bytes, str, bool]:
+    buffer, text = io.BytesIO(), False
+    try:
+        while chunk := stream.read(_CHUNK):
+            text = isinstance(chunk, str)
+            buffer.write(chunk.encode() if text else chunk)
+            limits.check_file_bytes(buffer.tell(), name)
+    except UnicodeError:
+        raise InputError(f"{name} was opened with the wrong encoding. Give its path instead.") from None
+    buffer.seek(0)
+    return buffer, name, text
+
+
+def size(stream: Bytes) -> int:
+    """A stream's length. It is left at its start."""
+    length = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    return length
+
+
+def unpack(stream: Bytes, name: str, text: bool = False) -> tuple[Bytes, str]:
+    """The stream with any compression undone, and its kind: csv, xlsx, sav, dta or parquet.
+
+    With `text`, the user has said that it is text, so a start that resembles another format is let pass.
+    """
+    for _ in range(3):
+        head = stream.read(512)
+        stream.seek(0)
+        if not head:
+            raise InputError(f"{name} is empty.")
+        packing, kind, foreign = (
+            next((word for magic, word in table.items() if re.match(magic, head)), None)
+            for table in (_PACKED, _KINDS, _FOREIGN)
+        )
+        if foreign and not text:
+            raise InputError(f"{name} is {foreign}, which cannot be read. Save the table as CSV or .xlsx.")
+        if not packing and kind != "zip":
+            return stream, kind or "csv"
+        try:
+            inner = _decompress(stream, packing, name) if packing else _unzip(stream, name)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            raise damaged(name, error) from error
+        if inner is None:
+            return stream, "xlsx"
+        stream = inner
+    raise InputError(f"{name} is an archive within an archive. Unpack it first.")
+
+
+def damaged(name: str, error: Exception) -> InputError:
+    """The error for a file that its library gave up on."""
+    reason = (
+        str(error).strip().splitlines()[0][:200].rstrip(".") if str(error).strip() else type(error).__name__
+    )
+    return InputError(f"{name} is damaged or cut short ({reason}). Save or download it again.")
+
+
+def _decompress(stream: Bytes, packing: str, name: str) -> Bytes:
+    import importlib
+
+    def start() -> Any:
+        stream.seek(0)
+        return importlib.import_module(packing).open(stream, "rb")
+
+    return _drain(start, name)
+
+
+def _drain(start: Callable[[], Any], name: str) -> Bytes:
+    """A large file is unpacked twice, first only to count it, so that a refusal costs no memory."""
+    for keep in (_KEPT_BEFORE_COUNTING, limits.MAX_FILE_BYTES):
+        buffer, total = io.BytesIO(), 0
+        with start() as packed:
+            while chunk := packed.read(_CHUNK):
+                total += len(chunk)
+                limits.check_file_bytes(total, name)
+                if total <= keep:
+                    buffer.write(chunk)
+        if total <= keep:
+            break
+    buffer.seek(0)
+    return buffer
+
+
+def _unzip(stream: Bytes, name: str) -> Bytes | None:
+    """The archive's one file, or None if the archive is a workbook."""
+    import zipfile
+
+    with zipfile.ZipFile(stream) as archive:
+        members = [m for m in archive.infolist() if not re.search(r"(^|/)(\.|__MACOSX)|/$", m.filename)]
+        names = [member.filename for member in members]
+        limits.check_file_bytes(sum(member.file_size for member in archive.infolist()), name)
+        if any(member.flag_bits & 1 for member in members):
+            raise InputError(f"{name} has a password. Unpack it first.")
+        if any(re.fullmatch(r"xl/workbook\w*\.xml", member) for member in names):
+            return None
+        if "mimetype" in names or "[Content_Types].xml" in names:
+            raise InputError(
+                f"{name} is a document, but not an .xlsx workbook. Save the table as CSV or .xlsx."
+            )
+        tables = [m for m in members if re.search(r"(?i)\.(csv|tsv|xlsx|z?sav|dta|parquet)$", m.filename)]
+        chosen = tables or members
+        if len(chosen) != 1:
+            held = listing(member.filename for member in chosen) or "no file"
+            raise InputError(f"{name} holds {held}. Unpack it, and give the path of one file.")
+        return _drain(lambda: archive.open(chosen[0]), name)

@@ -1,0 +1,195 @@
+"""CSV and other delimited text.
+
+The first rows decide the layout. pandas then parses the plain numbers, which is most of a large file, and
+every other column comes back as its distinct cells, to be judged by the shared rules.
+"""
+
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import IO
+
+import numpy as np
+import pandas as pd
+
+from jaxqror import limits
+from jaxqror.data.readers import dialect
+from jaxqror.data.readers.cells import MISSING_ANYWHERE, clean, read_number
+from jaxqror.data.readers.charset import choose_encoding
+from jaxqror.data.readers.columns import Cells, Column, assemble, decimal_marks
+from jaxqror.data.readers.header import SAMPLE_ROWS, Header, find_header
+from jaxqror.data.readers.options import Options
+from jaxqror.data.readers.source import Bytes, damaged, size
+from jaxqror.errors import InputError, warn
+
+_SAMPLE_CHARACTERS = 2**22
+
+
+class _Text:
+    """A decoded file that can be read again from any line, with any line ends."""
+
+    def __init__(self, stream: Bytes, encoding: str, name: str) -> None:
+        self.stream, self.encoding, self.name = stream, encoding, name
+
+    @contextmanager
+    def from_line(self, line: int) -> Iterator[IO[str]]:
+        self.stream.seek(0)
+        text = io.TextIOWrapper(self.stream, self.encoding)  # type: ignore[type-var]
+        try:
+            for _ in itertools.islice(dialect.lines_of(text, self.name), line - 1):
+                pass
+            yield text
+        finally:
+            text.detach()
+
+
+def read_text(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
+    """Read delimited text."""
+    limits.check_file_bytes(size(stream), name)
+    text = _Text(stream, choose_encoding(stream, name, options.encoding), name)
+    delimiter, first = _delimiter(text, options)
+    rows, lines = _sample(text, delimiter, first)
+    header = find_header(rows, lines, name, options)
+    body = [row for row in rows[header.start :] if any(row)]
+    _name_row_labels(header, body, name)
+    start = _line_of(text, delimiter, first, header.start)
+    named = max(j for j, cell in enumerate(header.names) if cell) + 1
+    with text.from_line(start) as rest:
+        shape = dialect.measure(rest, delimiter, len(header.names), named, start, name)
+    if shape.blank and shape.blank[-1].stop == shape.rows:
+        shape.rows = shape.blank.pop().start
+    if not shape.rows:
+        raise InputError(f"{name} has a header on line {header.line}, but no rows of data below it.")
+    blank = np.zeros(shape.rows, dtype=bool)
+    for run in shape.blank:
+        blank[run.start : run.stop] = True
+    plain, marks = _plain_columns(body, shape.width, options)
+    decimal = options.decimal or ("," if marks == {","} and delimiter != "," else ".")
+    settled = options.decimal is not None or marks == {decimal} or (not marks and delimiter == ",")
+    while True:
+        with text.from_line(start) as rest:
+            frame = _parse(rest, delimiter, decimal, shape, plain, options, name)
+        doubtful = {j for j in plain if not _is_final(frame[j], settled)}
+        if not doubtful:
+            break
+        plain -= doubtful
+    columns: list[Column] = []
+    for j in range(shape.width):
+        columns.append(frame[j].to_numpy(copy=True) if j in plain else _cells(frame[j]))
+        if shape.rows > 100_000:
+            del frame[j]
+    return assemble(columns, header, blank, name, options, delimiter, frozenset(marks))
+
+
+def _cells(column: pd.Series) -> Cells:
+    codes, distinct = pd.factorize(column)
+    return Cells.of(codes, distinct.tolist())
+
+
+def _delimiter(text: _Text, options: Options) -> tuple[str, int]:
+    """The delimiter, and the first line that is not Excel's `sep=` hint."""
+    lines, length = [], 0
+    with text.from_line(1) as start:
+        hint = re.fullmatch(r'"?sep=([\t -~])"?[,;\s]*', start.readline(200), re.IGNORECASE)
+    with text.from_line(options.header_row or 1) as start:
+        for line in itertools.islice(dialect.lines_of(start, text.name), SAMPLE_ROWS):
+            lines.append(line)
+            if (length := length + len(line)) > _SAMPLE_CHARACTERS and len(lines) > 2:
+                break
+    delimiter = options.delimiter or (hint.group(1) if hint else dialect.choose_delimiter(lines, text.name))
+    return delimiter, options.header_row or (2 if hint else 1)
+
+
+def _sample(text: _Text, delimiter: str, first: int) -> tuple[list[list[str]], list[int]]:
+    """The first records, cleaned, and their lines."""
+    rows, lines, filled, cells_seen = [], [], 0, 0
+    with text.from_line(first) as start:
+        for line, _, cells in dialect.records(
+            dialect.lines_of(start, text.name), delimiter, text.name, first
+        ):
+            limits.check_file_shape(0, len(cells), text.name)
+            rows.append([clean(cell) for cell in cells])
+            lines.append(line)
+            filled, cells_seen = filled + any(rows[-1]), cells_seen + len(cells) + 1
+            if filled >= SAMPLE_ROWS or cells_seen > (200_000 if filled > 20 else 2_000_000):
+                break
+    return rows, lines
+
+
+def _line_of(text: _Text, delimiter: str, first: int, record: int) -> int:
+    """The line on which a record starts."""
+    after = first
+    with text.from_line(first) as start:
+        found = dialect.records(dialect.lines_of(start, text.name), delimiter, text.name, first)
+        for line, spanned, _ in itertools.islice(found, min(record, 2**62)):
+            after = line + spanned
+    return after
+
+
+def _name_row_labels(header: Header, body: Sequence[Sequence[str]], name: str) -> None:
+    """R's write.table gives the row names no cell in the header."""
+    longer = len(body) > 1 and all(len(row) == len(header.names) + 1 for row in body)
+    if longer and any(row[-1] for row in body) and len({row[0] for row in body}) == len(body):
+        numbered = all(row[0].isdigit() for row in body)
+        if numbered and [int(row[0][:18]) for row in body] == sorted(int(row[0][:18]) for row in body):
+            warn(f"The header of {name} is one cell short, so the first column was taken for row numbers.")
+            header.names.insert(0, "")
+            header.cells.insert(0, "")
+
+
+def _plain_columns(body: Sequence[Sequence[str]], width: int, options: Options) -> tuple[set[int], set[str]]:
+    """The columns that start with numbers, and the decimal marks that those prove."""
+    plain, marks = set(), set()
+    for j in range(width):
+        cells = {row[j] for row in body[:100] if j < len(row)} - MISSING_ANYWHERE - {""}
+        readings = [read_number(cell, options) for cell in cells]
+        if all(readings):
+            marks |= decimal_marks(readings)
+            if all(re.fullmatch(r"[-+0-9eE]*[.,]?[-+0-9eE]*", cell) for cell in cells):
+                plain.add(j)
+    return plain, marks
+
+
+def _parse(
+    text: IO[str],
+    delimiter: str,
+    decimal: str,
+    shape: dialect.Shape,
+    plain: set[int],
+    options: Options,
+    name: str,
+) -> pd.DataFrame:
+    missing = ["", *MISSING_ANYWHERE] if options.guess_na else [""]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            frame: pd.DataFrame = pd.read_csv(  # type: ignore[call-overload]
+                text,
+                sep=delimiter,
+                decimal="." if decimal == delimiter else decimal,
+                header=None,
+                names=list(range(shape.width)),
+                index_col=False,
+                nrows=shape.rows,
+                dtype={j: object for j in range(shape.width) if j not in plain},
+                na_values=dict.fromkeys(plain, missing),
+                keep_default_na=False,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                float_precision="round_trip",
+            )
+    except (ValueError, OverflowError) as error:
+        raise damaged(name, error) from error
+    if len(frame) != shape.rows:
+        raise InputError(f"The quotes in {name} leave it unclear where its rows end. Save it again as CSV.")
+    return frame
+
+
+def _is_final(column: pd.Series, settled: bool) -> bool:
+    """Whether pandas' reading stands: not text, not a long identifier, and no decimal mark in doubt."""
+    if column.dtype.kind == "f":
+        return settled and not (np.abs(column.to_numpy()) >= 2**53).any()
+    return column.dtype.kind == "i"
