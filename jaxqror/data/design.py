@@ -111,7 +111,8 @@ class ArrayDesign(Design):
     def matrix(self, new: Any) -> tuple[np.ndarray, np.ndarray]:
         table = self._table(new)
         names: Sequence[str] = self.variables
-        if not all(table.find(name) for name in names):
+        by_name = has_names(new) or isinstance(new, pd.Series)
+        if not (by_name and all(table.find(name) for name in names)):
             if self.named and has_names(new):
                 for name in names:
                     table.require(name, ", which the fit used")

@@ -113,6 +113,8 @@ def _check_order(tokens: Sequence[Atom | str]) -> None:
             raise ValueError(f"an operator such as + is missing before {text!r}")
         if not after_value and not value and token not in ("(", "+", "-"):
             raise ValueError(f"a term is missing before {text!r}")
+        if token in ("**", "^") and not isinstance(previous, Atom) and previous != ")" and previous != ".":
+            raise ValueError("a power cannot follow a number")
         if previous in ("**", "^"):
             if isinstance(token, Atom) or not re.fullmatch("[1-9][0-9]?", text):
                 raise ValueError("a power of terms must be a small whole number; arithmetic goes in I(...)")

@@ -48,7 +48,7 @@ def records(
             held.clear()
     except csv.Error:
         raise InputError(
-            f'Line {first:,} of {name} opens a quote (") that is not closed where its cell ends, or has a cell '
+            f"Line {first:,} of {name} opens a quote that is not closed where its cell ends, or has a cell "
             f"of over {csv.field_size_limit():,} characters. Close or remove the quote."
         ) from None
 

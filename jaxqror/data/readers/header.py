@@ -62,7 +62,7 @@ def _column(rows: Rows, j: int) -> list[str]:
 def find_header(rows: Rows, lines: Sequence[int], name: str, options: Options) -> Header:
     """Read the layout from the first rows, whose cells are clean text. `lines` gives the line of each."""
     used = [i for i, row in enumerate(rows) if any(row)]
-    if not used:
+    if not used and options.header_row is None:
         raise InputError(f"{name} is empty.")
     if options.header_row is None:
         at = _skip_titles(rows, used, name)
@@ -166,6 +166,8 @@ def _extra_rows(rows: Rows, name: str) -> int:
     below = {j: _column(rest, j) for j in _filled(first)}
     marked = [j for j in below if first[j] in _SURVEY_WORDS]
     if marked and not any(first[j] in below[j] for j in marked):
+        return 1
+    if all(re.fullmatch("[-=\u2013\u2014]*", cell) for cell in first):
         return 1
     if any(is_number(cell) for cell in first):
         return 0

@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ from jaxqror.data.frames import LABELS, ValueLabels
 from jaxqror.data.readers.cells import clean
 from jaxqror.data.readers.columns import text_column, tidy_numbers
 from jaxqror.data.readers.options import Options, option
-from jaxqror.data.readers.source import Bytes, damaged
+from jaxqror.data.readers.source import Bytes, damaged, size
 from jaxqror.data.values import Value, as_number, is_refusal, key, plain
 from jaxqror.errors import InputError
 
@@ -49,6 +51,7 @@ def _read(stream: Bytes, name: str, kind: str, encoding: str | None) -> tuple[pd
             with open(path, "wb") as copy:
                 shutil.copyfileobj(stream, copy)
         try:
+            _check_whole(stream, path, kind)
             meta = read(path, metadataonly=True, **settings)[1]
             limits.check_file_shape(meta.number_rows or 0, meta.number_columns, name)
             if not meta.number_rows:
@@ -66,6 +69,23 @@ def _read(stream: Bytes, name: str, kind: str, encoding: str | None) -> tuple[pd
             raise damaged(name, error) from error
     limits.check_file_shape(len(raw), raw.shape[1], name)
     return raw, meta
+
+
+def _check_whole(stream: Bytes, path: str, kind: str) -> None:
+    """Two kinds of damage that pyreadstat does not report."""
+    length = size(stream)
+    if stream.read(11) == b"<stata_dta>":
+        # The labels come last, so a file cut short would read as one with bare codes.
+        stream.seek(max(length - 4096, 0))
+        if b"</stata_dta>" not in stream.read():
+            raise ValueError("its end is missing")
+    if kind == "sav" and sys.executable and not getattr(sys, "frozen", False):
+        # One wrong byte in the list of variables can crash the interpreter, and the user's session with it.
+        code = "import sys, pyreadstat; pyreadstat.read_sav(sys.argv[1], metadataonly=True, output_format='dict')"
+        with suppress(OSError):
+            trial = subprocess.run([sys.executable, "-P", "-c", code, path], input=b"", capture_output=True)
+            if trial.returncode < 0 or trial.returncode > 255:
+                raise ValueError("its list of variables cannot be read")
 
 
 def _column(

@@ -23,6 +23,9 @@ def read_parquet(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
         limits.check_file_bytes(sum(group.total_byte_size for group in groups), name)
         stream.seek(0)
         frame = pd.read_parquet(stream, engine="pyarrow", use_threads=False, pre_buffer=False)
+        for _, column in frame.items():
+            if hasattr(column.array, "__arrow_array__"):
+                column.array.__arrow_array__().validate(full=True)
     except (InputError, MemoryError):
         raise
     except Exception as error:

@@ -26,6 +26,8 @@ from jaxqror.data.readers.source import Bytes, damaged, size
 from jaxqror.errors import InputError, warn
 
 _SAMPLE_CHARACTERS = 2**22
+# Before 3.1, pandas gets the last digit of a float right only when asked to.
+_EXACT = {"float_precision": "round_trip"} if re.match(r"2\.|3\.0\.", pd.__version__) else {}
 
 
 class _Text:
@@ -39,7 +41,7 @@ class _Text:
         self.stream.seek(0)
         text = io.TextIOWrapper(self.stream, self.encoding)  # type: ignore[type-var]
         try:
-            for _ in itertools.islice(dialect.lines_of(text, self.name), line - 1):
+            for _ in itertools.islice(dialect.lines_of(text, self.name), min(line - 1, 2**62)):
                 pass
             yield text
         finally:
@@ -179,7 +181,7 @@ def _parse(
                 keep_default_na=False,
                 skipinitialspace=True,
                 skip_blank_lines=False,
-                float_precision="round_trip",
+                **(_EXACT if decimal == "." else {}),
             )
     except (ValueError, OverflowError) as error:
         raise damaged(name, error) from error
