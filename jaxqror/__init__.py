@@ -1,0 +1,62 @@
+"""Bayesian quantile regression for ordinal outcomes, in JAX.
+
+The names below are the whole public interface. Each is imported on first use, so that importing
+the package loads neither JAX nor pandas.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from jaxqror import datasets as datasets
+    from jaxqror import gal as gal
+    from jaxqror.api import fit as fit
+    from jaxqror.api import fit_arrays as fit_arrays
+    from jaxqror.api import optimize as optimize
+    from jaxqror.cache import enable_cache as enable_cache
+    from jaxqror.crosschecking import crosscheck as crosscheck
+    from jaxqror.data.files import read_table as read_table
+    from jaxqror.errors import InputError as InputError
+    from jaxqror.errors import JaxqrorWarning as JaxqrorWarning
+    from jaxqror.model.ordinal import Model as Model
+    from jaxqror.model.prior import Prior as Prior
+    from jaxqror.results.agreement import Crosscheck as Crosscheck
+    from jaxqror.results.estimate import Estimate as Estimate
+    from jaxqror.results.fit import Fit as Fit
+    from jaxqror.results.fit import Fits as Fits
+
+_MODULES = {
+    "datasets": "datasets",
+    "gal": "gal",
+}
+_NAMES = {
+    "Crosscheck": "results.agreement",
+    "Estimate": "results.estimate",
+    "Fit": "results.fit",
+    "Fits": "results.fit",
+    "InputError": "errors",
+    "JaxqrorWarning": "errors",
+    "Model": "model.ordinal",
+    "Prior": "model.prior",
+    "crosscheck": "crosschecking",
+    "enable_cache": "cache",
+    "fit": "api",
+    "fit_arrays": "api",
+    "optimize": "api",
+    "read_table": "data.files",
+}
+__all__ = [*_MODULES, *_NAMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{_MODULES[name]}")
+    if name in _NAMES:
+        return getattr(import_module(f"{__name__}.{_NAMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

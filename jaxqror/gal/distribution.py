@@ -217,7 +217,7 @@ def variance(quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale:
 def skewness(quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> Array:
     """The standardised third moment. Arguments as in `logpdf`."""
     law = _law(*_floats(quantile, gamma, loc, scale))
-    return law.checked(standard.skewness(law.sign, law.p, law.alpha))
+    return law.checked(standard.skewness(law.shape))
 
 
 @jax.jit

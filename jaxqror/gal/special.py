@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 ROOT_2_OVER_PI = math.sqrt(2 / math.pi)
@@ -39,14 +40,22 @@ _COEFFICIENTS = (
 )
 
 
+def namespace(*values: Any) -> Any:
+    """jax.numpy for JAX values, else NumPy: small steps on the host then compile nothing."""
+    return jnp if any(isinstance(value, Array) for value in values) else np
+
+
 def mills_polynomial(x: Number) -> Number:
     """`mills` without its derivative rule, for NumPy arrays as well as JAX's."""
     reciprocal = 1 / (x + 5)
     z = 1 - 10 * reciprocal
-    total = _COEFFICIENTS[0]
-    for coefficient in _COEFFICIENTS[1:]:
-        total = total * z + coefficient
-    return total * reciprocal
+    # Even and odd powers as two chains, which a processor can overlap.
+    square, even, odd = z * z, _COEFFICIENTS[0], _COEFFICIENTS[1]
+    for coefficient in _COEFFICIENTS[2::2]:
+        even = even * square + coefficient
+    for coefficient in _COEFFICIENTS[3::2]:
+        odd = odd * square + coefficient
+    return (even + z * odd) * reciprocal
 
 
 @jax.custom_jvp

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
-from jaxqror.gal.special import ROOT_2_OVER_PI, Number, log, mills
+from jaxqror.gal.special import ROOT_2_OVER_PI, log, mills, mills_polynomial, namespace
 
 # exp(-40^2 / 2) is zero in float64, so t = a + 40 stands for any larger t, infinity included.
 _FAR = 40.0
@@ -46,14 +46,11 @@ class Terms(NamedTuple):
 
 
 def gal_shape(quantile: Array, gamma: Array) -> Shape:
-    """At the kink, gamma = 0, derivatives are those from the right."""
-    sign = jnp.where(gamma < 0, -1, 1).astype(gamma.dtype)
-    p = jnp.where(gamma < 0, 1 - quantile, quantile) / mills(sign * gamma)
+    """From NumPy or JAX arrays. At the kink, gamma = 0, derivatives are those from the right."""
+    xp = namespace(quantile, gamma)
+    sign = xp.where(gamma < 0, -1, 1).astype(gamma.dtype)
+    p = xp.where(gamma < 0, 1 - quantile, quantile) / (mills if xp is jnp else mills_polynomial)(sign * gamma)
     return Shape(sign, p, sign * gamma / (1 - p))
-
-
-def al_shape(quantile: Array) -> Shape:
-    return Shape(jnp.ones_like(quantile), quantile, None)
 
 
 def variance(shape: Shape) -> Array:
@@ -61,11 +58,10 @@ def variance(shape: Shape) -> Array:
     return laplace if shape.alpha is None else laplace + shape.alpha**2 * (1 - ROOT_2_OVER_PI**2)
 
 
-def skewness(sign: Number, p: Number, alpha: Number) -> Number:
-    """From a reflected shape, as NumPy or JAX arrays."""
-    q, c = 1 - p, ROOT_2_OVER_PI
-    third = alpha**3 * c * (2 * c * c - 1) + 2 / p**3 - 2 / q**3
-    return sign * third / variance(Shape(sign, p, alpha)) ** 1.5
+def skewness(shape: Shape) -> Array:
+    c = ROOT_2_OVER_PI
+    half_normal = 0 if shape.alpha is None else shape.alpha**3 * c * (2 * c * c - 1)
+    return shape.sign * (half_normal + 2 / shape.p**3 - 2 / (1 - shape.p) ** 3) / variance(shape) ** 1.5
 
 
 def threshold(y: Array, p: Array, alpha: Array) -> tuple[Array, Array]:
@@ -205,3 +201,26 @@ def log_mass_beyond(x: Array, upward: Array, shape: Shape) -> Array:
     is_tail = (y > 0) == (upward == (shape.sign > 0))
     mass = jnp.where(is_tail, mantissa, 1 - mantissa * jnp.exp(exponent))
     return jnp.where(is_tail, exponent, 0) + log(mass)
+
+
+def log_mass_expansion(ends: Array, shape: Shape) -> tuple[Array, Array, Array]:
+    """log P, P' / P and P'' / P, for P the mass between `ends` (2, rows) and derivatives in each end.
+
+    P is a difference of two tails, so it has no cross derivative.
+    """
+    reflected = shape.sign * ends
+    infinite = jnp.isinf(reflected)
+    y = jnp.where(infinite, 0, reflected)
+
+    def scaled_tail(y: Array) -> Array:
+        exponent, mantissa = _finite_tail(y, shape)
+        return mantissa * jnp.exp(exponent - lax.stop_gradient(exponent))
+
+    first, second = (jax.vmap(jax.vmap(of(scaled_tail)))(y) for of in (jax.grad, jax.hessian))
+    at = tail(reflected, shape)
+    value = _log_difference(*(Tail(*(part[end] for part in at)) for end in (0, 1)))
+    # The mass grows with the upper end's cdf, and a tail is the cdf or its complement.
+    ratio = (
+        shape.sign * jnp.where(at.right, -1, 1) * jnp.array([[-1], [1]]) * jnp.exp(at.exponent - value[None])
+    )
+    return value, shape.sign * ratio * first, ratio * second

@@ -1,0 +1,1 @@
+"""The ordinal model: parameters, priors and likelihood. Nothing here knows pandas."""

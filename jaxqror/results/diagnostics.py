@@ -1,0 +1,117 @@
+"""Convergence diagnostics from ArviZ, and what they and the draws mean in plain words."""
+
+import warnings
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxqror.model.prior import Hyper
+
+LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
+
+
+class Diagnostics(NamedTuple):
+    """An entry for each parameter."""
+
+    ess_bulk: np.ndarray
+    ess_tail: np.ndarray
+    r_hat: np.ndarray
+
+
+def statistic(name: str, draws: np.ndarray, **options: Any) -> np.ndarray:
+    """ArviZ's `ess`, `rhat` or `mcse` of draws (chain, draw, parameter); NaN where there are too few."""
+    from arviz_stats.base import array_stats
+
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        by_parameter = np.ascontiguousarray(np.moveaxis(draws, -1, 0))
+        return np.asarray(getattr(array_stats, name)(by_parameter, **options), float)
+
+
+def diagnose(draws: np.ndarray) -> Diagnostics:
+    # R-hat needs two chains, so a lone one is compared with itself, half against half.
+    half = draws.shape[1] // 2
+    compared = draws if len(draws) > 1 else draws[0, : 2 * half].reshape(2, half, -1)
+    return Diagnostics(
+        statistic("ess", draws, method="bulk"),
+        statistic("ess", draws, method="tail", prob=(0.05, 0.95)),
+        statistic("rhat", compared, method="rank"),
+    )
+
+
+def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
+    picked = [repr(names[at]) for at in np.flatnonzero(chosen).tolist()]
+    return ", ".join(picked[:4]) + (f" and {len(picked) - 4} more" if len(picked) > 4 else "")
+
+
+def convergence_notes(names: Sequence[str], found: Diagnostics, method: str) -> list[str]:
+    faults = []
+    if (apart := ~(found.r_hat <= LARGEST_R_HAT)).any():
+        worst = f"reaches {found.r_hat.max():.3f}" if np.isfinite(found.r_hat).all() else "cannot be computed"
+        faults.append(f"they disagree on {_listed(names, apart)} (R-hat {worst}; it should be at most 1.01)")
+    ess = np.nan_to_num(np.minimum(found.ess_bulk, found.ess_tail))
+    if (few := ess < SMALLEST_ESS).any():
+        faults.append(
+            f"they hold too few effective draws of {_listed(names, few)} "
+            f"(as few as {ess.min():.0f}; there should be {SMALLEST_ESS})"
+        )
+    mend = "Ask for more draws" + (", or use method 'auto'" if method.startswith("gibbs") else "")
+    return [f"The chains cannot be trusted: {', and '.join(faults)}. {mend}."] if faults else []
+
+
+def modes(draws: np.ndarray, ess: float) -> list[tuple[float, float]]:
+    """Peaks of a kernel density, with their shares, that a clear valley sets apart."""
+    counts, edges = np.histogram(draws, 200)
+    # Never so narrow a kernel that Monte Carlo noise alone makes a valley.
+    width = max(0.6 * draws.std() * ess**-0.2 / (edges[1] - edges[0]), 1)
+    bins = np.arange(len(counts))
+    density = np.exp(-(((bins[:, None] - bins) / width) ** 2) / 2) @ counts
+    padded = np.r_[0, density, 0]
+    peaks = np.flatnonzero((density > padded[:-2]) & (density >= padded[2:])).tolist()
+    while True:
+        valleys = [left + int(np.argmin(density[left:right])) for left, right in pairwise(peaks)]
+        shares = np.add.reduceat(counts, [0, *valleys]) / counts.sum()
+        for at, valley in enumerate(valleys):
+            lower = at + int(density[peaks[at + 1]] < density[peaks[at]])
+            # A valley must dip by a quarter, and by four times the Monte Carlo noise of the peak beside it.
+            deep = min(0.75, 1 - 4 * np.sqrt(counts.sum() / (ess * density[peaks[lower]])))
+            if density[valley] > deep * density[peaks[lower]] or shares[lower] < max(0.02, 20 / ess):
+                del peaks[lower]
+                break
+        else:
+            return [
+                (float(edges[peak : peak + 2].mean()), float(share))
+                for peak, share in zip(peaks, shares, strict=True)
+            ]
+
+
+def mode_notes(gamma: np.ndarray, ess: float) -> list[str]:
+    found = modes(gamma.ravel(), ess) if ess > 0 and np.ptp(gamma) > 0 else []
+    if len(found) < 2:
+        return []
+    where = " and ".join(f"{place:.2f} ({share:.0%} of the draws)" for place, share in found)
+    return [
+        f"gamma has several modes, near {where}: the data support more than one shape of the error. "
+        "Posterior means may fall between them, so report intervals, effects or predictions, and look at "
+        "the densities."
+    ]
+
+
+def prior_notes(names: Sequence[str], beta: np.ndarray, hyper: Hyper, kind: str) -> list[str]:
+    """Where the prior, and not the data, decides a coefficient."""
+    prior_sd = np.linalg.norm(np.linalg.inv(hyper.beta_root), axis=1)
+    if kind == "scaled" and (loose := beta.std(axis=(0, 1)) > 0.4 * prior_sd).any():
+        return [
+            f"The data do not bound {_listed(names, loose)}, so the size reported comes from the prior. "
+            "This happens when a covariate separates a category perfectly, or rests on very few rows. "
+            "Report its sign or its effects, merge rare levels, or give a prior of your own."
+        ]
+    if (far := np.abs(beta.mean(axis=(0, 1)) - hyper.beta_mean) > 4 * prior_sd).any():
+        mend = "Give a wider prior." if kind == "scaled" else "Widen it, or use the default, scaled prior."
+        return [
+            f"The posterior of {_listed(names, far)} lies over 4 prior standard deviations from the prior's "
+            f"mean, so the prior is pulling against the data. {mend}"
+        ]
+    return []

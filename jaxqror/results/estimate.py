@@ -1,0 +1,85 @@
+"""`Estimate`: a posterior mode or a maximum likelihood estimate, with Hessian standard errors."""
+
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxqror import checks
+from jaxqror.data.prepare import Prepared
+from jaxqror.model import ordinal
+from jaxqror.model.ordinal import Model
+from jaxqror.results import printing
+from jaxqror.results.fit import data_notes, parameter_names
+
+if TYPE_CHECKING:
+    from jaxqror.samplers.optimum import Optimum
+
+
+class Estimate:
+    """The highest point of the posterior or of the likelihood. Made by `optimize`.
+
+    Attributes
+    ----------
+    params : dict
+        "beta", "sigma", "gamma", "delta" and "cutpoints"; a point for `model`'s methods.
+    log_likelihood : float
+    model : Model
+    warnings : list of str
+    """
+
+    def __init__(self, data: Prepared, model: Model, found: "Optimum", prior_kind: str | None) -> None:
+        self._data, self._found, self._prior_kind, self.model = data, found, prior_kind, model
+        self._names = parameter_names(data.columns, model._spec)
+        self.params = {**found.params._asdict(), "cutpoints": ordinal.cutpoints(model, found.params.delta)}
+        self.log_likelihood = found.log_likelihood
+        self.warnings = [*data_notes(data), *self._notes()]
+
+    def _notes(self) -> list[str]:
+        found, notes = self._found, []
+        if found.at_bound:
+            notes.append(
+                "The objective keeps rising as gamma nears its bound, so it has no maximum and the standard "
+                "errors mean little. Use the posterior mode, or a full fit."
+            )
+        elif not found.converged:
+            notes.append("The optimiser did not converge, so this may not be the maximum. Use a full fit.")
+        if self.model._spec.free_shape and found.params.gamma == 0:
+            notes.append(
+                "The maximum is on the likelihood's kink at gamma = 0, where standard errors from a Hessian "
+                "do not hold. Use AL errors, or a full fit."
+            )
+        elif not found.is_definite:
+            notes.append(
+                "The objective is flat in some direction, as when a covariate separates a category. "
+                "The estimates and standard errors along it mean little. Use a full fit."
+            )
+        if rivals := found.rival_gammas:
+            notes.append(
+                f"gamma has peaks almost as high near {', '.join(f'{gamma:.2f}' for gamma in rivals)}. "
+                "The standard errors describe the highest only; a full fit covers them all."
+            )
+        return notes
+
+    def covariance(self) -> pd.DataFrame:
+        """The inverse of minus the Hessian, repaired if it is not positive definite."""
+        matrix = self._found.conditional_covariance(np.arange(len(self._names)))
+        return pd.DataFrame(matrix, self._names, self._names)
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """A row for each free parameter: estimate, se, and the normal interval from lower to upper."""
+        z = NormalDist().inv_cdf((1 + checks.fraction("level", level, 0.95)) / 2)
+        value, se = self._found.vector, np.sqrt(np.diag(self.covariance()))
+        return pd.DataFrame(
+            {"estimate": value, "se": se, "lower": value - z * se, "upper": value + z * se}, self._names
+        )
+
+    def __repr__(self) -> str:
+        summary = self.summary()
+        cells = [printing.significant(list(row), row.se) for row in summary.itertuples(index=False)]
+        above = printing.model_facts(self._data, self.model, self._prior_kind)
+        above.append(("Method", "posterior mode" if self._prior_kind else "maximum likelihood"))
+        below = [("Log-lik.", f"{self.log_likelihood:.2f}"), *(("Warning", note) for note in self.warnings)]
+        table = pd.DataFrame(cells, summary.index, ["estimate", "se", "2.5%", "97.5%"])
+        return printing.layout(printing.title(self.model), above, table, below)

@@ -1,0 +1,191 @@
+"""A fit as a regression table, for a terminal or a notebook."""
+
+import html
+import math
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.prepare import Prepared
+from jaxqror.gal import standard
+from jaxqror.model import ordinal, prior
+from jaxqror.model.ordinal import Model
+
+if TYPE_CHECKING:
+    from jaxqror.results.fit import Fit
+
+_WIDTH, _LABEL = 100, 11
+Facts = list[tuple[str, str]]
+
+
+def plain(text: Any) -> str:
+    """A user's text on one line, with no control character that a terminal would act on."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else repr(c)[1:-1] for c in str(text))
+
+
+def title(model: Model) -> str:
+    errors = "GAL errors (FBQROR)" if model._spec.free_shape else "AL errors (BQROR)"
+    return f"Ordinal quantile regression at quantile {model._constants.quantile:g}, {errors}"
+
+
+def model_facts(data: Prepared, model: Model, prior_kind: str | None) -> Facts:
+    """The model, the rows, the levels, the identification and, if there is one, the prior."""
+    rows = f"{len(data.y):,} used"
+    if (data.weights != 1).any():
+        rows += f", weighted to {data.weights.sum():,.0f} observations"
+    causes = ", ".join(f"{name}: {count:,}" for name, count in data.dropped.items() if count)
+    rows += f"; {data.n_input - len(data.y):,} dropped" + (f" ({causes})" if causes else "")
+    counts = np.bincount(data.y, data.weights, len(data.levels))
+    spec, cutpoint = model._spec, model._constants.cutpoint
+    facts = [
+        ("Model", data.formula or f"{data.outcome} on the {len(data.columns)} columns of X"),
+        ("Rows", rows),
+        (
+            "Levels",
+            " < ".join(f"{level} ({count:,.0f})" for level, count in zip(data.levels, counts, strict=True)),
+        ),
+        (
+            "Fixed",
+            f"the first two cut-points, at 0 and {cutpoint:g}"
+            if spec.free_scale
+            else "the first cut-point at 0, and sigma at 1",
+        ),
+    ]
+    if prior_kind is not None:
+        facts.append(
+            ("Prior", prior.describe(model._hyper, prior_kind, sigma=spec.free_scale, gamma=spec.free_shape))
+        )
+    return facts
+
+
+def _sampler(fit: "Fit") -> str:
+    info, settings = fit.sampler_info, fit._request.settings
+    parts = [fit.method + (f" (auto: {info['chosen_because']})" if "chosen_because" in info else "")]
+    run = f"{settings.chains} chain{'s' * (settings.chains > 1)} of {settings.draws:,} draws"
+    run += f", keeping 1 in {settings.thin}" if settings.thin > 1 else ""
+    parts.append(run + (f", after {info['warmup']:,} of warm-up" if "warmup" in info else ""))
+    parts.append(f"seed {settings.seed}")
+    if fit.method == "imh":
+        parts.append(f"{info['acceptance']:.0%} accepted, Pareto k {info['pareto_k']:.2f}")
+    if fit.method == "nuts":
+        depth = (
+            f"tree depth {info['mean_tree_depth']:.1f} on average and {info['largest_tree_depth']} at most"
+        )
+        parts.append(f"{info['divergences']} divergences, {depth}")
+    for move, name in (("scale_and_shape", "scale and shape"), ("cutpoints", "cut-points")):
+        if f"acceptance_{move}" in info:
+            parts.append(
+                f"{name} {info[f'acceptance_{move}']:.0%} accepted at iota {info[f'tuning_{move}']:.2f}"
+            )
+    return "; ".join(parts)
+
+
+def fit_facts(fit: "Fit") -> Facts:
+    """What stands above the table."""
+    return [*model_facts(fit._data, fit.model, fit._request.prior_kind), ("Sampler", _sampler(fit))]
+
+
+def skewness(fit: "Fit") -> dict[str, float]:
+    """The error's skewness: its posterior mean and 95% interval, and its value at the mean of gamma."""
+    gamma = fit.draws["gamma"].ravel()
+    values = np.asarray(standard.skewness(ordinal.error_shape(fit.model, np.r_[gamma.mean(), gamma])))
+    lower, upper = np.quantile(values[1:], [0.025, 0.975]).tolist()
+    return {
+        "mean": float(values[1:].mean()),
+        "lower": lower,
+        "upper": upper,
+        "at_mean_gamma": float(values[0]),
+    }
+
+
+def implied_facts(fit: "Fit") -> Facts:
+    """What stands below the table."""
+    skew = skewness(fit)
+    how = (
+        f"95% interval {skew['lower']:.2f} to {skew['upper']:.2f}"
+        if fit.error == "gal"
+        else "fixed by the quantile"
+    )
+    cutpoints = ", ".join(f"{value:.4g}" for value in fit.draws["cutpoints"].mean(axis=(0, 1)))
+    return [("Cut-points", cutpoints), ("Skewness", f"{skew['mean']:.2f} ({how})")]
+
+
+def significant(values: list[float], scale: float) -> list[str]:
+    """Numbers to three decimals, or to as many as give `scale` two digits."""
+    decimals = max(3, 1 - math.floor(math.log10(scale))) if 0 < scale < math.inf else 3
+    return [
+        f"{value:.{decimals}f}" if decimals <= 8 and abs(value) < 1e9 else f"{value:.3e}" for value in values
+    ]
+
+
+def formatted_summary(fit: "Fit") -> pd.DataFrame:
+    """The summary as text cells."""
+    summary = fit.summary()
+    cells = [
+        [
+            *significant([row.mean, row.sd, row.lower, row.upper], row.sd),
+            *significant([row.mcse], row.sd / 10),
+            f"{row.ess_bulk:.0f}",
+            f"{row.ess_tail:.0f}",
+            f"{row.r_hat:.3f}",
+        ]
+        for row in summary.itertuples()
+    ]
+    return pd.DataFrame(
+        cells, summary.index, ["mean", "sd", "2.5%", "97.5%", "mcse", "ess_bulk", "ess_tail", "r_hat"]
+    )
+
+
+def _fact_lines(facts: Facts) -> list[str]:
+    return [
+        textwrap.fill(
+            plain(text),
+            _WIDTH,
+            initial_indent=label.ljust(_LABEL),
+            subsequent_indent=" " * _LABEL,
+            break_on_hyphens=False,
+        )
+        for label, text in facts
+    ]
+
+
+def layout(heading: str, above: Facts, table: pd.DataFrame, below: Facts) -> str:
+    """A heading, facts, a table of text cells, and more facts. A long name gets a line of its own."""
+    names = [plain(name) for name in table.index]
+    first = max((len(name) for name in names if len(name) <= 40), default=0)
+    widths = [max(len(str(column)), *map(len, table[column])) for column in table]
+
+    def line(name: str, cells: Any) -> str:
+        start = name.ljust(first) if len(name) <= first else f"{name}\n{' ' * first}"
+        return start + "".join(str(cell).rjust(width + 2) for cell, width in zip(cells, widths, strict=True))
+
+    rule = "-" * len(line("", table.columns))
+    body = [line(name, cells) for name, cells in zip(names, table.to_numpy(), strict=True)]
+    return "\n".join(
+        [heading, *_fact_lines(above), rule, line("", table.columns), rule, *body, rule, *_fact_lines(below)]
+    )
+
+
+def fit_text(fit: "Fit") -> str:
+    below = [*implied_facts(fit), *(("Warning", note) for note in fit.warnings)]
+    return layout(title(fit.model), fit_facts(fit), formatted_summary(fit), below)
+
+
+def fit_html(fit: "Fit") -> str:
+    def facts(items: Facts) -> str:
+        left = 'style="text-align:left;vertical-align:top"'
+        rows = (
+            f"<tr><th {left}>{label}</th><td {left}>{html.escape(text)}</td></tr>" for label, text in items
+        )
+        return f"<table>{''.join(rows)}</table>"
+
+    below = [*implied_facts(fit), *(("Warning", note) for note in fit.warnings)]
+    with pd.option_context("display.max_colwidth", None):
+        table = formatted_summary(fit).to_html(border=0, escape=True)
+    # The classes stop a notebook from reading a name such as "$5 to $10" as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><h4>{title(fit.model)}</h4>'
+        f"{facts(fit_facts(fit))}{table}{facts(below)}</div>"
+    )

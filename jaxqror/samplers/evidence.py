@@ -1,0 +1,62 @@
+"""The log marginal likelihood of a posterior that any sampler drew."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxqror.model import coordinates
+from jaxqror.model.ordinal import Model, Params
+from jaxqror.samplers import driver, imh, importance, proposal
+from jaxqror.samplers.driver import Posterior, Settings
+
+_PROPOSALS, _MOST_DRAWS = 8192, 4096
+
+
+class Evidence(NamedTuple):
+    value: float
+    error: float  # its Monte Carlo standard error
+
+
+def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Evidence:
+    """By importance sampling from the imh proposal; where that is poor, by bridging it to the draws."""
+    info = posterior.info
+    if posterior.method == "imh" and not info["complaint"] and posterior.draws["sigma"].size >= 1000:
+        return Evidence(info["log_marginal_likelihood"], info["log_marginal_likelihood_error"])
+    settings = Settings(seed=seed)
+    warmed, random = imh.pilot(model, settings), driver.generator(settings, 5)
+    marginal, fitted = warmed.marginal, warmed.proposal
+    offered = imh.propose(random, marginal, fitted, _PROPOSALS)[1].log_weight
+    check = importance.check(offered)
+    if not check.complaint():
+        return Evidence(check.log_marginal_likelihood, check.log_marginal_likelihood_error)
+
+    # The first half of each chain corrects the proposal, and the second half is bridged to it.
+    chains, length = posterior.draws["sigma"].shape
+    kept = np.arange(0, length, -(-chains * length // (2 * _MOST_DRAWS)))
+    halves = [
+        Params(*(np.concatenate(posterior.draws[name][:, half]) for name in Params._fields))
+        for half in np.array_split(kept, 2)
+    ]
+    first, second = (coordinates.theta_of(model, marginal.frame, half) for half in halves)
+    fitted = proposal.refit(fitted, first, np.ones(len(first)))
+    offered = imh.propose(random, marginal, fitted, _PROPOSALS)[1].log_weight
+    drawn = marginal.log_densities(second)[0] - proposal.log_density(fitted, second)
+    return bridge(drawn.reshape(chains, -1), offered)
+
+
+def bridge(drawn: np.ndarray, offered: np.ndarray) -> Evidence:
+    """Meng and Wong (1996), from log weights at posterior draws (chain, draw) and at proposals."""
+    from arviz_stats.base import array_stats
+
+    log_odds, value = np.log(drawn.size / offered.size), float(np.median(drawn))
+    for _ in range(500):
+        from_proposal = np.exp(-np.logaddexp(log_odds, value - offered))
+        from_posterior = np.exp(-np.logaddexp(log_odds + drawn - value, 0))
+        change = float(np.log(from_proposal.mean() / from_posterior.mean()))
+        value += change
+        if abs(change) < 1e-9:
+            break
+    in_proposal = from_proposal.std() / from_proposal.mean() / np.sqrt(offered.size)
+    return Evidence(
+        value, float(np.hypot(in_proposal, array_stats.mcse(from_posterior) / from_posterior.mean()))
+    )

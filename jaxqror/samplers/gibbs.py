@@ -1,0 +1,144 @@
+"""The paper's sampler: the sweep as a `lax.scan`, with its proposals set from the optimum."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxqror.model import coordinates, rows
+from jaxqror.model.ordinal import Model, Params
+from jaxqror.samplers import devices, driver, latents, optimum, sweep, walks
+from jaxqror.samplers.driver import Posterior, Settings, Trace
+from jaxqror.samplers.sweep import GibbsState, Tuning
+
+_TARGET_ACCEPTANCE = 0.33
+_DEFAULT_WARMUP = 1000
+_ROWS_A_CHUNK = 2**17
+_LARGEST_FACTOR = 30.0
+
+
+class Chain(NamedTuple):
+    key: Any
+    iteration: Any
+    state: GibbsState
+    log_factors: Any  # of iota_1 and iota_2
+
+
+class Shared(NamedTuple):
+    model: Model
+    tuning: Tuning  # at factors of 1
+    adapt_until: Any
+
+
+def chunk_length(model: Model) -> int:
+    return int(np.clip(_ROWS_A_CHUNK // len(model.y), 1, 250))
+
+
+@cache
+def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
+    """The function that advances a group of chains by one chunk of this sweep."""
+
+    def gibbs_chunk(chains: Chain, shared: Shared) -> tuple[Chain, Trace]:
+        def step(chain: Chain, _: None) -> tuple[Chain, Trace]:
+            first, second = jnp.exp(chain.log_factors)
+            tuning = shared.tuning._replace(
+                scale_and_shape=first * shared.tuning.scale_and_shape,
+                cutpoints=second * shared.tuning.cutpoints,
+            )
+            state, info = kernel(
+                driver.iteration_key(chain.key, chain.iteration), chain.state, shared.model, tuning
+            )
+            # Robbins-Monro, in warm-up only: afterwards the kernel is fixed, and so exact.
+            gain: Array = (
+                jnp.where(chain.iteration < shared.adapt_until, lax.rsqrt(chain.iteration + 10.0), 0) / 2
+            )
+            excess = jnp.stack([move.probability for move in info]) - _TARGET_ACCEPTANCE
+            log_factors = chain.log_factors + gain * excess
+            log_factors = jnp.where(gain > 0, jnp.minimum(log_factors, np.log(_LARGEST_FACTOR)), log_factors)
+            stats = {f"accepted_{name}": move.accepted for name, move in info._asdict().items()}
+            return Chain(chain.key, chain.iteration + 1, state, log_factors), Trace(state.params, stats)
+
+        return driver.over_chains(
+            lambda chain: lax.scan(step, chain, length=chunk_length(shared.model)), chains
+        )
+
+    # The name tells the two sweeps apart in the cache on disk.
+    gibbs_chunk.__qualname__ += f"[{kernel.__module__}.{kernel.__qualname__}]"
+    return gibbs_chunk
+
+
+def _proposal_roots(model: Model, best: optimum.Optimum) -> tuple[np.ndarray, np.ndarray]:
+    """Roots of D1 and D2: the inverses of two diagonal blocks of minus the Hessian."""
+    spec, k = model._spec, model.X.shape[1]
+    free = np.flatnonzero([spec.free_scale, spec.free_shape])
+    width = model._constants.upper - model._constants.lower
+    largest_sd = np.array([best.params.sigma, width / 4])
+    first = np.diag(largest_sd**2)
+    first[np.ix_(free, free)] = best.conditional_covariance(k + np.arange(len(free)))
+    sd = np.sqrt(np.diag(first))
+    rho = np.clip(first[0, 1] / sd.prod(), -walks.LARGEST_CORRELATION, walks.LARGEST_CORRELATION)
+    second = best.conditional_covariance(k + len(free) + np.arange(spec.n_gaps))
+    root = np.minimum(sd, largest_sd)[:, None] * np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
+    return root, np.linalg.cholesky(second)
+
+
+def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
+    """Chains at the conditional modes of different gammas that the posterior can reach."""
+    best = optimum.find(model)
+    near = np.flatnonzero(best.ridge_values > best.ridge_values.max() - 8)
+    chosen = near[np.round(np.linspace(0, len(near) - 1, settings.chains)).astype(int)]
+    params: Params = jax.tree.map(lambda leaf: leaf[chosen], best.ridge)
+    basis, units = coordinates.frame(model).basis, rows.pad(rows.expand(model))
+    tuning = Tuning(*_proposal_roots(model, best), basis, np.ascontiguousarray((units.X @ basis).T))
+    # Latents that leave no residual, so that the first draw of beta stays near its start.
+    nu = np.outer(params.sigma, np.ones(len(units.y)))
+    z = params.beta @ units.X.T + latents.mixture(model, params.gamma).A[:, None] * nu
+    chains = Chain(
+        driver.chain_keys(driver.generator(settings, 3), settings.chains),
+        np.zeros(settings.chains, np.int64),
+        GibbsState(params, latents.Latents(z, np.zeros_like(nu), nu)),
+        np.tile(np.log(settings.tuning or (1.7, 2.0)), (settings.chains, 1)),
+    )
+    return devices.agree(
+        (chains, Shared(units, tuning, np.int64(0 if settings.tuning else _warmup(settings))))
+    )
+
+
+def _warmup(settings: Settings) -> int:
+    return _DEFAULT_WARMUP if settings.warmup is None else settings.warmup
+
+
+def sample(model: Model, settings: Settings, *, printed: bool = False) -> Posterior:
+    method = "gibbs-printed" if printed else "gibbs"
+    chains, shared = start(model, settings)
+    kernel = sweep.printed_sweep if printed else sweep.sweep
+    advance = devices.Spread(program(kernel), chains, shared, -(-settings.chains // devices.workers()))
+    chains, draws, stats = driver.run(
+        method,
+        model,
+        settings,
+        lambda state, *_: advance(state),
+        chains,
+        _warmup(settings),
+        chunk_length(shared.model),
+    )
+    info: dict[str, Any] = {"warmup": _warmup(settings)}
+    moves = {
+        "scale_and_shape": model._spec.free_scale or model._spec.free_shape,
+        "cutpoints": model._spec.n_gaps,
+    }
+    for (name, is_made), log_factors in zip(moves.items(), chains.log_factors.T, strict=True):
+        if is_made:
+            info[f"acceptance_{name}"] = float(stats[f"accepted_{name}"].mean())
+            info[f"tuning_{name}"] = float(np.exp(log_factors.mean()))
+        else:
+            del stats[f"accepted_{name}"]
+    note = (
+        "Method 'gibbs-printed' runs the steps in the paper's order, which does not leave the posterior "
+        "invariant, so these draws are approximate. Use it for replication only; 'gibbs' is exact."
+    )
+    return Posterior(method, draws, stats, info, (note,) if printed else ())

@@ -1,0 +1,118 @@
+"""Independence Metropolis-Hastings on the marginal posterior.
+
+No proposal depends on the chain, so all are evaluated in batches, and accepting or rejecting them
+is a cheap pass over their importance weights. The same weights check the proposal and estimate the
+marginal likelihood.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxqror.model.ordinal import Model, Params
+from jaxqror.samplers import devices, driver, importance, profile, proposal
+from jaxqror.samplers.driver import Posterior, Settings, Trace
+from jaxqror.samplers.marginal import Marginal
+from jaxqror.samplers.proposal import Proposal
+
+_DEFAULT_PILOT, _SMALLEST_PILOT = 1024, 256
+_GOOD_EFFICIENCY, _MOST_REFITS = 0.6, 3
+_ROWS_A_CHUNK = 2**25
+
+
+class Candidates(NamedTuple):
+    params: Params
+    log_weight: np.ndarray
+
+
+class Pilot(NamedTuple):
+    marginal: Marginal
+    proposal: Proposal
+    nodes: int
+    size: int
+    sample: Candidates
+    efficiency: float
+
+
+def propose(
+    random: np.random.Generator, marginal: Marginal, fitted: Proposal, count: int
+) -> tuple[Any, Candidates]:
+    thetas, log_proposal = proposal.draw(random, fitted, count)
+    log_posterior, params = marginal.log_densities(thetas)
+    return thetas, Candidates(params, log_posterior - log_proposal)
+
+
+def pilot(model: Model, settings: Settings) -> Pilot:
+    """The warm-up: build the proposal, and correct it from trial batches."""
+    marginal, random = Marginal(model), driver.generator(settings, 1)
+    fitted = devices.agree(proposal.from_profile(profile.profile(marginal)))
+    size = (
+        _DEFAULT_PILOT if settings.warmup is None else max(settings.warmup * settings.chains, _SMALLEST_PILOT)
+    )
+    best, spent = None, 0
+    for _ in range(_MOST_REFITS + 1):
+        spent += size
+        thetas, sample = propose(random, marginal, fitted, size)
+        efficiency = importance.efficiency(sample.log_weight)
+        if best is None or efficiency > best.efficiency:
+            best = Pilot(marginal, fitted, len(fitted.u), 0, sample, efficiency)
+        fitted = devices.agree(
+            proposal.refit(fitted, thetas, importance.truncated_weights(sample.log_weight))
+        )
+        if efficiency > _GOOD_EFFICIENCY:
+            # A correction from so even a sample is safe without a trial of its own.
+            best = best._replace(proposal=fitted)
+            break
+    assert best is not None
+    return best._replace(size=spent)
+
+
+def accept(current: float, log_weights: np.ndarray, log_uniforms: np.ndarray) -> np.ndarray:
+    """Which proposals one chain moves to: each with probability min(1, its weight / the current)."""
+    moves = np.zeros(len(log_weights), bool)
+    for index, (weight, uniform) in enumerate(zip(log_weights.tolist(), log_uniforms.tolist(), strict=True)):
+        if uniform < weight - current:
+            current, moves[index] = weight, True
+    return moves
+
+
+def sample(model: Model, settings: Settings, warmed: Pilot | None = None) -> Posterior:
+    warmed = warmed or pilot(model, settings)
+    marginal, chains, random = warmed.marginal, settings.chains, driver.generator(settings, 2)
+    log_weights = []
+
+    def advance(state: Candidates, start: int, count: int) -> tuple[Candidates, Trace]:
+        _, fresh = propose(random, marginal, warmed.proposal, chains * count)
+        log_weights.append(fresh.log_weight)
+        uniforms = -random.standard_exponential((chains, count))
+        each_chain = zip(
+            state.log_weight.tolist(), fresh.log_weight.reshape(chains, count), uniforms, strict=True
+        )
+        moves = np.stack([accept(*chain) for chain in each_chain])
+        # Rows 0 .. chains - 1 of the pool are where the chains stand; the proposals follow.
+        offered = chains + np.arange(chains * count).reshape(chains, count)
+        held = np.maximum.accumulate(np.where(moves, offered, np.arange(chains)[:, None]), axis=1)
+        path = jax.tree.map(lambda old, new: np.concatenate([old, new])[held], state, fresh)
+        return jax.tree.map(lambda leaf: leaf[:, -1], path), Trace(path.params, {"accepted": moves})
+
+    # Resampling the pilot by weight starts each chain at a draw from (nearly) the posterior.
+    weights = importance.truncated_weights(warmed.sample.log_weight)
+    starts = random.choice(len(weights), chains, p=weights / weights.sum())
+    state = jax.tree.map(lambda leaf: leaf[starts], warmed.sample)
+    proposals = int(np.clip(_ROWS_A_CHUNK // marginal.rows // 64 * 64, 64, 16384))
+    _, draws, stats = driver.run("imh", model, settings, advance, state, 0, max(proposals // chains, 1))
+
+    check = importance.check(np.concatenate(log_weights))
+    info = {
+        "acceptance": float(stats["accepted"].mean()),
+        "pilot_draws": warmed.size,
+        "gamma_nodes": warmed.nodes,
+        **check._asdict(),
+        "complaint": check.complaint(),
+    }
+    notes = [
+        f"The imh proposal covers this posterior poorly ({check.complaint()}), so the draws may be wrong "
+        "even if R-hat looks fine. Use method 'auto' or 'nuts'."
+    ]
+    return Posterior("imh", draws, stats, info, tuple(notes) if check.complaint() else ())

@@ -1,0 +1,173 @@
+"""BlackJAX's NUTS on the marginal posterior. It shares the log density with the others, and no logic.
+
+The window adaptation is put together from BlackJAX's schedule, dual averaging and mass matrix
+estimator, because its one-call form could show no progress and would not stop at Ctrl-C.
+"""
+
+from typing import Any, NamedTuple
+
+import blackjax
+import jax
+import jax.numpy as jnp
+import numpy as np
+from blackjax.adaptation.mass_matrix import mass_matrix_adaptation
+from blackjax.adaptation.step_size import dual_averaging_adaptation
+from blackjax.adaptation.window_adaptation import build_schedule
+from jax import Array, lax
+
+from jaxqror.model import coordinates, rows
+from jaxqror.model.coordinates import Frame
+from jaxqror.model.ordinal import Model
+from jaxqror.samplers import devices, driver
+from jaxqror.samplers.driver import Posterior, Settings, Trace
+
+_DEFAULT_WARMUP, _TARGET_ACCEPTANCE, _DEEPEST, _FIRST_STEP = 1000, 0.9, 10, 0.25
+_ROWS_A_CHUNK = 2**15
+_SAMPLING, _FAST, _SLOW, _WINDOW_END, _WARMUP_END = range(5)
+_start_mass, _update_mass, _finish_mass = mass_matrix_adaptation(is_diagonal_matrix=False)
+_start_step, _update_step, _finish_step = dual_averaging_adaptation(_TARGET_ACCEPTANCE)
+
+
+class Adaptation(NamedTuple):
+    step_size: Any
+    step: Any
+    mass: Any
+
+
+class Chain(NamedTuple):
+    key: Any
+    iteration: Any
+    position: Any
+    adaptation: Adaptation
+    phases: Any  # of the coming chunk's iterations
+
+
+class Shared(NamedTuple):
+    model: Model
+    frame: Frame
+    scale: Any  # theta = scale * position, so that a unit mass matrix is a fair start
+
+
+def _fresh(size: int) -> Adaptation:
+    fresh = Adaptation(_FIRST_STEP, _start_step(_FIRST_STEP), _start_mass(size))
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), fresh)
+
+
+def _adapt(phase: Array, old: Adaptation, position: Array, acceptance: Array) -> Adaptation:
+    def fast() -> Adaptation:
+        step = _update_step(old.step, acceptance)
+        return Adaptation(jnp.exp(step.log_step_size), step, old.mass)
+
+    def slow() -> Adaptation:
+        return fast()._replace(mass=_update_mass(old.mass, position))
+
+    def window_end() -> Adaptation:
+        _, step, mass = slow()
+        return Adaptation(_finish_step(step), _start_step(_finish_step(step)), _finish_mass(mass))
+
+    def warmup_end() -> Adaptation:
+        return old._replace(step_size=_finish_step(fast().step))
+
+    return lax.switch(phase, [lambda: old, fast, slow, window_end, warmup_end])
+
+
+def nuts_chunk(chains: Chain, shared: Shared) -> tuple[Chain, dict[str, Array]]:
+    """Advance a group of chains by one chunk."""
+    kernel = blackjax.nuts.build_kernel()
+
+    def log_density(position: Array) -> Array:
+        return coordinates.log_density(shared.model, shared.frame, shared.scale * position)
+
+    def run_chain(chain: Chain) -> tuple[Chain, dict[str, Array]]:
+        def step(carry: tuple[Any, Adaptation, Array], phase: Array) -> tuple[Any, dict[str, Array]]:
+            state, adaptation, iteration = carry
+            key, metric = driver.iteration_key(chain.key, iteration), adaptation.mass.inverse_mass_matrix
+            state, info = kernel(key, state, log_density, adaptation.step_size, metric, _DEEPEST)
+            record = {
+                "position": state.position,
+                "acceptance_rate": info.acceptance_rate,
+                "diverging": info.is_divergent,
+                "energy": info.energy,
+                "n_steps": info.num_integration_steps,
+                "step_size": adaptation.step_size,
+                "tree_depth": info.num_trajectory_expansions,
+            }
+            return (
+                state,
+                _adapt(phase, adaptation, state.position, info.acceptance_rate),
+                iteration + 1,
+            ), record
+
+        adaptation = jax.tree.map(
+            lambda new, old: jnp.where(chain.iteration == 0, new, old),
+            _fresh(len(chain.position)),
+            chain.adaptation,
+        )
+        initial = blackjax.nuts.init(chain.position, log_density), adaptation, chain.iteration
+        (state, adaptation, iteration), records = lax.scan(step, initial, chain.phases)
+        return Chain(chain.key, iteration, state.position, adaptation, chain.phases), records
+
+    return driver.over_chains(run_chain, chains)
+
+
+def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
+    """Chains spread evenly over the middle of gamma's range, at the model with no covariates."""
+    collapsed, random, count = rows.collapse(model), driver.generator(settings, 4), settings.chains
+    frame, padded = coordinates.frame(collapsed), rows.pad(collapsed)
+    scale = np.full(len(frame.start), min(1, 2 / np.sqrt(model.weights.sum())))
+    thetas = frame.start + scale * random.standard_normal((count, len(scale)))
+    if model._spec.free_shape:
+        share = 0.1 + 0.8 * (np.arange(count) + 0.5) / count
+        thetas, scale = np.c_[thetas, np.log(share / (1 - share))], np.r_[scale, min(0.5, 4 * scale[0])]
+    with jax.enable_x64(True):
+        layout = jax.eval_shape(lambda: _fresh(len(scale)))
+    blank = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), layout)
+    phases = np.zeros((count, int(np.clip(_ROWS_A_CHUNK // len(padded.y), 1, 50))), np.int32)
+    chains = Chain(driver.chain_keys(random, count), np.zeros(count, np.int64), thetas / scale, blank, phases)
+    return devices.agree((chains, Shared(padded, frame, scale)))
+
+
+def _phases(warmup: int) -> np.ndarray:
+    if warmup == 0:
+        return np.zeros(0, np.int32)
+    slow, window_ends = np.asarray(build_schedule(warmup), bool).T
+    phases = np.where(window_ends, _WINDOW_END, np.where(slow, _SLOW, _FAST))
+    return np.r_[phases[:-1], _WARMUP_END]
+
+
+def sample(model: Model, settings: Settings) -> Posterior:
+    warmup = _DEFAULT_WARMUP if settings.warmup is None else settings.warmup
+    (chains, shared), phases = start(model, settings), _phases(warmup)
+    chunk = chains.phases.shape[1]
+    # Chains in one vmap all wait for the longest trajectory, which only an accelerator makes up for.
+    group = 1 if devices.on_cpu() else -(-settings.chains // devices.workers())
+    run = devices.Spread(nuts_chunk, chains, shared, group)
+
+    def advance(chains: Chain, first: int, _: int) -> tuple[Chain, Trace]:
+        coming = np.full(chains.phases.shape, _SAMPLING, np.int32)
+        coming[:, : len(phases[first : first + chunk])] = phases[first : first + chunk]
+        chains, records = run(chains._replace(phases=coming))
+        points = coordinates.locate(shared.model, shared.frame, shared.scale * records.pop("position"))
+        return chains, Trace(points.params, records)
+
+    _, draws, stats = driver.run("nuts", model, settings, advance, chains, warmup, chunk)
+    divergences, saturated = int(stats["diverging"].sum()), float(np.mean(stats["tree_depth"] >= _DEEPEST))
+    info = {
+        "warmup": warmup,
+        "acceptance": float(stats["acceptance_rate"].mean()),
+        "divergences": divergences,
+        "mean_tree_depth": float(stats["tree_depth"].mean()),
+        "largest_tree_depth": int(stats["tree_depth"].max()),
+    }
+    notes = []
+    if divergences:
+        notes.append(
+            f"{divergences} of {stats['diverging'].size} NUTS transitions diverged, so part of the "
+            "posterior may be missed. Try a longer warmup or a tighter prior, and run crosscheck."
+        )
+    if saturated > 0.05:
+        notes.append(
+            f"{saturated:.0%} of the NUTS trajectories were cut off at the largest tree depth, so the chains "
+            "move slowly. Try a longer warmup or a tighter prior."
+        )
+    return Posterior("nuts", draws, stats, info, tuple(notes))

@@ -1,0 +1,130 @@
+"""Laplace approximations of the posterior given gamma, on a grid that is fine where the mass is.
+
+gamma is the one hard direction: it can have several modes, and the likelihood has a kink at zero.
+Given gamma, the likelihood is log-concave in (beta / sigma, cut-points / sigma).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxqror.model import coordinates
+from jaxqror.samplers.marginal import Marginal
+
+_COARSE_STEP, _REACH, _FURTHEST = 0.8, 4.0, 14.0
+_MOST_NODES, _MOST_STEPS = 120, 60
+_TOLERANCE = 0.04  # the loss of log density, at the peak, that interpolating between nodes may cause
+
+
+class Profile(NamedTuple):
+    """Arrays over the nodes, in increasing order of u. The AL has a single node."""
+
+    u: np.ndarray
+    peak: np.ndarray  # the log density at the conditional mode
+    mode: np.ndarray
+    root: np.ndarray  # lower triangular, with root root' the precision
+
+    @property
+    def log_mass(self) -> np.ndarray:
+        return self.peak - np.log(np.diagonal(self.root, axis1=-2, axis2=-1)).sum(axis=-1)
+
+
+def positive_root(precision: np.ndarray) -> np.ndarray:
+    """The Cholesky factor, after repairing a matrix that is not positive definite."""
+    try:
+        return np.linalg.cholesky(precision)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(precision)
+        values = np.maximum(np.abs(values), 1e-9 * max(np.abs(values).max(), 1))
+        return np.linalg.cholesky((vectors * values) @ vectors.T)
+
+
+def _node(marginal: Marginal, u: float, start: np.ndarray, enough: float) -> Profile:
+    """Damped Newton steps to the conditional mode, until the expected gain is below `enough`."""
+    tail, gaps = [u] * marginal.model._spec.free_shape, slice(len(marginal.frame.constant), None)
+
+    def expand(free: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        value, gradient, hessian = marginal.curvature(np.concatenate([free, tail]))
+        return value if np.isfinite(value + hessian.sum()) else -np.inf, gradient, hessian
+
+    free, (value, gradient, hessian) = start, expand(start)
+    if value == -np.inf:
+        free, (value, gradient, hessian) = marginal.frame.start, expand(marginal.frame.start)
+    if value == -np.inf:
+        return Profile(np.array(u), np.array(-1e300), free, np.eye(len(free)))
+    for _ in range(_MOST_STEPS):
+        root = positive_root(-hessian)
+        step = np.linalg.solve(root @ root.T, gradient)
+        gain = gradient @ step / 2
+        if gain < enough:
+            return Profile(np.array(u), np.array(value + gain), free + step, root)
+        step /= max(1, np.abs(step[gaps]).max(initial=0), np.abs(step).max() / (3 + np.abs(free).max()))
+        for _ in range(20):
+            trial = expand(free + step)
+            if trial[0] > value + 0.1 * gradient @ step:
+                break
+            step /= 3
+        else:
+            break
+        free, (value, gradient, hessian) = free + step, trial
+    return Profile(np.array(u), np.array(value), free, root)
+
+
+def _coarse(marginal: Marginal) -> list[Profile]:
+    """Outwards from the kink, over all of gamma's range, each node starting from the last."""
+    kink = float(coordinates.logit_of(marginal.model, 0.0))
+    nodes = [_node(marginal, kink, marginal.frame.start, 0.02)]
+    for direction in (1, -1):
+        last = before = nodes[0]
+        edge = max(direction * kink + 2 * _COARSE_STEP, _REACH)
+        while direction * last.u < _FURTHEST:
+            best = max(node.peak for node in nodes)
+            if direction * last.u >= edge and last.peak < min(before.peak, best - 10):
+                break
+            # Far below the best node, a rough height is enough to show that there is no mass.
+            enough = 0.05 + min(0.01 * float(best - last.peak), 5)
+            start = last.mode + (last.mode - before.mode) / 2
+            before, last = last, _node(marginal, last.u + direction * _COARSE_STEP, start, enough)
+            nodes.append(last)
+    return nodes
+
+
+def _stack(nodes: list[Profile]) -> Profile:
+    return Profile(*map(np.array, zip(*sorted(nodes, key=lambda node: node.u), strict=True)))
+
+
+def _losses(profile: Profile) -> np.ndarray:
+    """For each interval, the error of interpolating across it, discounted by how low it lies."""
+    width = np.diff(profile.u)
+
+    def bend(values: np.ndarray) -> np.ndarray:
+        slopes = np.diff(values, axis=0) / width[:, None]
+        return np.diff(slopes, axis=0) / ((width[1:] + width[:-1]) / 2)[:, None]
+
+    def sag(bends: np.ndarray) -> np.ndarray:
+        return np.maximum(np.r_[bends[0], bends], np.r_[bends, bends[-1]]) * width**2 / 8
+
+    peak = np.maximum(profile.peak, profile.peak.max() - 1e12)
+    in_height = sag(np.abs(bend(peak[:, None])[:, 0]))
+    in_mode = sag(np.linalg.norm(np.einsum("ni,nij->nj", bend(profile.mode), profile.root[1:-1]), axis=1))
+    # A narrow peak may hide between two low nodes, by a few times the sag at most.
+    mass = profile.log_mass
+    depth = np.minimum(np.maximum(mass[1:], mass[:-1]) + 3 * in_height - mass.max(), 0)
+    return (in_height + in_mode**2 / 2) * np.exp(depth / 2) * (width > 1e-5)
+
+
+def profile(marginal: Marginal) -> Profile:
+    if not marginal.model._spec.free_shape:
+        return _stack([_node(marginal, 0.0, marginal.frame.start, 1e-3)])
+    nodes = _coarse(marginal)
+    while True:
+        grid = _stack(nodes)
+        losses = _losses(grid)
+        worst = [
+            at for at in np.argsort(-losses)[: min(6, _MOST_NODES - len(nodes))] if losses[at] > _TOLERANCE
+        ]
+        if not worst:
+            return grid
+        for at in worst:
+            pair = slice(at, at + 2)
+            nodes.append(_node(marginal, grid.u[pair].mean(), grid.mode[pair].mean(axis=0), 0.1))

@@ -1,0 +1,143 @@
+"""The independence proposal: gamma from the profile's masses, the rest from a Student t given gamma.
+
+A small share of the draws is spread over all of gamma's range, and another has heavy tails, so that
+no part of the posterior is out of reach.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxqror.samplers.profile import Profile
+
+_WIDE_SHARE, _WIDE_SCALE = 0.02, 1.5
+_HEAVY_SHARE, _HEAVY_DEGREES, _HEAVY_SCALE = 0.08, 5.0, 1.2
+
+
+class Proposal(NamedTuple):
+    """Piecewise in u. The log density of u and the centre of the rest are linear between nodes."""
+
+    u: np.ndarray  # (nodes,)
+    log_height: np.ndarray  # (nodes,): the normalised log density of u
+    centre: np.ndarray  # (nodes, d)
+    root: np.ndarray  # (intervals, d, d): root root' is the precision
+
+
+def _interval_masses(u: np.ndarray, log_height: np.ndarray) -> np.ndarray:
+    drop = np.maximum(np.abs(np.diff(log_height)), 1e-9)
+    return np.diff(u) * np.exp(np.maximum(log_height[1:], log_height[:-1])) * -np.expm1(-drop) / drop
+
+
+def _normalised(u: np.ndarray, log_height: np.ndarray) -> np.ndarray:
+    log_height = np.maximum(log_height - log_height.max(), -500)
+    return log_height - np.log(_interval_masses(u, log_height).sum())
+
+
+def from_profile(profile: Profile) -> Proposal:
+    if len(profile.u) == 1:
+        return Proposal(profile.u, np.zeros(1), profile.mode, profile.root)
+    root = (profile.root[1:] + profile.root[:-1]) / 2
+    return Proposal(profile.u, _normalised(profile.u, profile.log_mass), profile.mode, root)
+
+
+def _degrees(dimension: int) -> float:
+    """A t loses to a normal target as the dimension outgrows its degrees of freedom."""
+    return 20.0 + 4 * dimension
+
+
+def _place(proposal: Proposal, u: np.ndarray) -> tuple[list[tuple[int, np.ndarray]], np.ndarray]:
+    """The draws in each interval, and each draw's centre."""
+    if len(proposal.u) == 1:
+        return [(0, np.arange(len(u)))], proposal.centre
+    interval = np.clip(np.searchsorted(proposal.u, u) - 1, 0, len(proposal.u) - 2)
+    along = np.clip((u - proposal.u[interval]) / np.diff(proposal.u)[interval], 0, 1)[:, None]
+    centre = proposal.centre[interval] + along * np.diff(proposal.centre, axis=0)[interval]
+    return [
+        (at, np.flatnonzero(interval == at)) for at in np.flatnonzero(np.bincount(interval)).tolist()
+    ], centre
+
+
+def _draw_u(random: np.random.Generator, proposal: Proposal, count: int) -> np.ndarray:
+    cumulative = np.cumsum(_interval_masses(proposal.u, proposal.log_height))
+    interval = np.searchsorted(cumulative[:-1], random.random(count) * cumulative[-1])
+    rise = np.diff(proposal.log_height)[interval]
+    rise[np.abs(rise) < 1e-9] = 1e-9
+    along = np.log1p(random.random(count) * np.expm1(rise)) / rise
+    u = proposal.u[interval] + along * np.diff(proposal.u)[interval]
+    wide = random.random(count) < _WIDE_SHARE
+    u[wide] = random.logistic(0, _WIDE_SCALE, wide.sum())
+    return u
+
+
+def _log_density(proposal: Proposal, u: np.ndarray, squares: np.ndarray, groups: list) -> np.ndarray:
+    d = proposal.centre.shape[1]
+
+    def student(share: float, degrees: float, scale: float) -> np.ndarray:
+        constant = math.lgamma((degrees + d) / 2) - math.lgamma(degrees / 2)
+        constant += math.log(share) - d / 2 * math.log(degrees * math.pi * scale**2)
+        return constant - (degrees + d) / 2 * np.log1p(squares / (degrees * scale**2))
+
+    total = np.logaddexp(
+        student(1 - _HEAVY_SHARE, _degrees(d), 1), student(_HEAVY_SHARE, _HEAVY_DEGREES, _HEAVY_SCALE)
+    )
+    for at, members in groups:
+        total[members] += np.log(np.diag(proposal.root[at])).sum()
+    if len(proposal.u) == 1:
+        return total
+    decay = np.exp(-np.abs(u) / _WIDE_SCALE)
+    narrow = np.exp(np.interp(u, proposal.u, proposal.log_height, left=-np.inf, right=-np.inf))
+    return total + np.log((1 - _WIDE_SHARE) * narrow + _WIDE_SHARE * decay / (1 + decay) ** 2 / _WIDE_SCALE)
+
+
+def draw(random: np.random.Generator, proposal: Proposal, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points, and the proposal's log density at each."""
+    d, has_shape = proposal.centre.shape[1], len(proposal.u) > 1
+    u = _draw_u(random, proposal, count) if has_shape else np.zeros(count)
+    heavy = random.random(count) < _HEAVY_SHARE
+    degrees = np.where(heavy, _HEAVY_DEGREES, _degrees(d))
+    stretch = np.where(heavy, _HEAVY_SCALE, 1) * np.sqrt(degrees / random.chisquare(degrees))
+    noise = random.standard_normal((count, d)) * stretch[:, None]
+    groups, centre = _place(proposal, u)
+    thetas = np.empty((count, d + has_shape))
+    for at, members in groups:
+        thetas[members, :d] = noise[members] @ np.linalg.inv(proposal.root[at])
+    thetas[:, :d] += centre
+    thetas[:, d:] = u[:, None]
+    return thetas, _log_density(proposal, u, np.einsum("ij,ij->i", noise, noise), groups)
+
+
+def _whiten(proposal: Proposal, thetas: np.ndarray) -> tuple[np.ndarray, list]:
+    groups, centre = _place(proposal, thetas[:, -1])
+    noise = thetas[:, : centre.shape[1]] - centre
+    for at, members in groups:
+        noise[members] = noise[members] @ proposal.root[at]
+    return noise, groups
+
+
+def log_density(proposal: Proposal, thetas: np.ndarray) -> np.ndarray:
+    noise, groups = _whiten(proposal, thetas)
+    return _log_density(proposal, thetas[:, -1], np.einsum("ij,ij->i", noise, noise), groups)
+
+
+def refit(proposal: Proposal, thetas: np.ndarray, weights: np.ndarray) -> Proposal:
+    """Move and rescale towards a weighted sample: a skewed posterior's mass is not at its mode.
+
+    Each correction is shrunk by the share of it that Monte Carlo noise would explain.
+    """
+    weights = weights / weights.sum()
+    noise, _ = _whiten(proposal, thetas)
+    d, variance = noise.shape[1], weights @ weights
+    shift = weights @ noise
+    excess = ((noise - shift).T * weights) @ (noise - shift) - np.eye(d)
+    excess *= max(0, 1 - 1.5 * d * (d + 1) * variance / np.sum(excess**2))
+    shift *= max(0, 1 - d * variance / (shift @ shift))
+    values, vectors = np.linalg.eigh(excess)
+    # A proposal that is too narrow costs far more than one that is too wide.
+    precision = (vectors / np.maximum(1 + values, 0.8)) @ vectors.T
+    moves = np.linalg.solve(np.swapaxes(proposal.root, 1, 2), shift)
+    if len(proposal.u) > 1:
+        moves = (np.r_[moves[:1], moves] + np.r_[moves, moves[-1:]]) / 2
+    return proposal._replace(
+        centre=proposal.centre + moves, root=proposal.root @ np.linalg.cholesky(precision)
+    )
