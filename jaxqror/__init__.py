@@ -22,14 +22,20 @@ if TYPE_CHECKING:
     from jaxqror.errors import JaxqrorWarning as JaxqrorWarning
     from jaxqror.model.ordinal import Model as Model
     from jaxqror.model.prior import Prior as Prior
+    from jaxqror.report import plots as plots
+    from jaxqror.report.page import write_report as write_report
+    from jaxqror.report.tables import table as table
     from jaxqror.results.agreement import Crosscheck as Crosscheck
+    from jaxqror.results.comparison import compare as compare
     from jaxqror.results.estimate import Estimate as Estimate
     from jaxqror.results.fit import Fit as Fit
     from jaxqror.results.fit import Fits as Fits
+    from jaxqror.results.saving import load as load
 
 _MODULES = {
     "datasets": "datasets",
     "gal": "gal",
+    "plots": "report.plots",
 }
 _NAMES = {
     "Crosscheck": "results.agreement",
@@ -40,12 +46,16 @@ _NAMES = {
     "JaxqrorWarning": "errors",
     "Model": "model.ordinal",
     "Prior": "model.prior",
+    "compare": "results.comparison",
     "crosscheck": "crosschecking",
     "enable_cache": "cache",
     "fit": "api",
     "fit_arrays": "api",
+    "load": "results.saving",
     "optimize": "api",
     "read_table": "data.files",
+    "table": "report.tables",
+    "write_report": "report.page",
 }
 __all__ = [*_MODULES, *_NAMES]
 

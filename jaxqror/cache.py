@@ -69,7 +69,7 @@ def _installation() -> str:
     import jaxlib
 
     package, digest = Path(__file__).parent, hashlib.sha256()
-    for folder in ("gal", "model", "samplers"):
+    for folder in ("gal", "model", "samplers", "results"):
         for source in sorted((package / folder).glob("*.py")):
             digest.update(source.read_bytes())
     processor = platform.node()

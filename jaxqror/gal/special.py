@@ -1,7 +1,7 @@
 """Special functions as plain arithmetic, which XLA vectorises and NumPy can run too."""
 
 import math
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,8 +9,6 @@ import numpy as np
 from jax import Array, lax
 
 ROOT_2_OVER_PI = math.sqrt(2 / math.pi)
-
-Number = TypeVar("Number", bound=Any)
 
 # (x + 5) M(x) as a polynomial in (x - 5) / (x + 5), from experiments/erfcx_coefficients.py.
 _COEFFICIENTS = (
@@ -45,7 +43,7 @@ def namespace(*values: Any) -> Any:
     return jnp if any(isinstance(value, Array) for value in values) else np
 
 
-def mills_polynomial(x: Number) -> Number:
+def mills_polynomial(x: Any) -> Any:
     """`mills` without its derivative rule, for NumPy arrays as well as JAX's."""
     reciprocal = 1 / (x + 5)
     z = 1 - 10 * reciprocal
@@ -71,7 +69,7 @@ def _mills_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
     return value, (primals[0] * value - ROOT_2_OVER_PI) * tangents[0]
 
 
-def inverse_mills(value: Number) -> Number:
+def inverse_mills(value: Any) -> Any:
     """The x >= 0 with M(x) = value, for a NumPy or JAX array: Newton on the almost linear 1 / M."""
     x = ROOT_2_OVER_PI * (1 / value - 1)
     for _ in range(4):
@@ -97,7 +95,8 @@ def log(x: Array) -> Array:
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
     mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
     s = (mantissa - 1) / (mantissa + 1)
-    square, series = s * s, 2 / 21
+    square: Array = s * s
+    series: Any = 2 / 21
     for odd in range(19, 0, -2):
         series = series * square + 2 / odd
     return jnp.where(jnp.isnan(x), x, exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + s * series)

@@ -44,9 +44,13 @@ def in_parallel(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     return list(_threads().map(lambda item: _in_float64(function, item), items))
 
 
+def _setting(name: str) -> Any:
+    return getattr(jax.config, name)
+
+
 def _devices() -> tuple[Any, ...]:
     """All of them, unless the user has chosen one with `jax.default_device`."""
-    chosen = jax.config.jax_default_device
+    chosen = _setting("jax_default_device")
     if chosen is None:
         return tuple(jax.devices())
     return (jax.local_devices(backend=chosen)[0] if isinstance(chosen, str) else chosen,)
@@ -80,7 +84,7 @@ def _cache_entry(function: Callable, arguments: tuple, device: Any) -> Path | No
     library = {"jaxqror.samplers.nuts": "blackjax", "jaxqror.samplers.optimum": "optax"}.get(
         function.__module__
     )
-    settings = jax.config.jax_threefry_partitionable, jax.config.jax_default_matmul_precision
+    settings = _setting("jax_threefry_partitionable"), _setting("jax_default_matmul_precision")
     hardware = device.id, device.device_kind, device.client.platform_version, cores()
     name = function.__module__, function.__qualname__
     return disk.entry(repr((name, arguments, settings, hardware, library and metadata.version(library))))
