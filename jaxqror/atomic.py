@@ -1,0 +1,83 @@
+"""Writing a file so that it is either complete or untouched."""
+
+import os
+import secrets
+import shutil
+import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from jaxqror.errors import InputError
+
+
+def _is_stream(target: Path) -> bool:
+    """A pipe or a device is written to, never replaced."""
+    return target.exists() and not target.is_file() and not target.is_dir()
+
+
+def _failure(path: object, error: OSError) -> InputError:
+    return InputError(f"Cannot write {str(path)!r}: {error.strerror or error}. Choose another place.")
+
+
+def _check_name_and_folder(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike) or not (name := os.fsdecode(path)) or "\0" in name:
+        raise InputError(f"The path is {path!r}. Give the name of a file to write.")
+    given = Path(os.path.expanduser(name))
+    if _is_stream(given):
+        return given
+    # A link stays a link: its target is what gets replaced.
+    target = Path(os.path.realpath(given))
+    if target.is_dir() or name.endswith(("/", os.sep)):
+        raise InputError(f"{name!r} is a folder. Give the name of a file to write.")
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {name!r}: there is no folder {str(target.parent)!r}. Make it first.")
+    with suppress(FileNotFoundError):
+        target.stat()
+    if not os.access(target.parent, os.W_OK | os.X_OK) or (
+        target.exists() and not os.access(target, os.W_OK)
+    ):
+        raise InputError(f"Cannot write {name!r}: it or its folder is read-only. Choose another place.")
+    return target
+
+
+def check_writable(path: str | os.PathLike[str]) -> Path:
+    """Refuse, before any long work, a path that could not be written. Returns the file that it names."""
+    try:
+        return _check_name_and_folder(path)
+    except OSError as error:
+        raise _failure(path, error) from None
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix, and move it to `path` if the block succeeds.
+
+    A new file gets ordinary permissions, and a replaced one keeps its own. A failure to write is an
+    `InputError`, and leaves any earlier file as it was.
+    """
+    target = check_writable(path)
+    stream = _is_stream(target)
+    folder = Path(tempfile.gettempdir()) if stream else target.parent
+    temporary = folder / f".jaxqror-{secrets.token_hex(8)}{target.suffix[:32]}"
+    try:
+        mode = 0o600 if target.exists() else 0o666
+        os.close(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode))
+        yield temporary
+        with temporary.open("rb+") as written:
+            if stream:
+                with target.open("wb") as sink:
+                    shutil.copyfileobj(written, sink)
+                return
+            os.fsync(written.fileno())
+        if target.exists():
+            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+        os.replace(temporary, target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise _failure(path, error) from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
