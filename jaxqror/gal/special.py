@@ -45,15 +45,15 @@ def namespace(*values: Any) -> Any:
 
 def mills_polynomial(x: Any) -> Any:
     """`mills` without its derivative rule, for NumPy arrays as well as JAX's."""
-    reciprocal = 1 / (x + 5)
-    z = 1 - 10 * reciprocal
+    z = 1 - 10 / (x + 5)
     # Even and odd powers as two chains, which a processor can overlap.
     square, even, odd = z * z, _COEFFICIENTS[0], _COEFFICIENTS[1]
     for coefficient in _COEFFICIENTS[2::2]:
         even = even * square + coefficient
     for coefficient in _COEFFICIENTS[3::2]:
         odd = odd * square + coefficient
-    return (even + z * odd) * reciprocal
+    # XLA copies a product into every loop that uses it, polynomial and all, but never a quotient.
+    return (even + z * odd) / (x + 5)
 
 
 @jax.custom_jvp
