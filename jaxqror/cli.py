@@ -1,0 +1,52 @@
+"""The ``jaxqror`` program: parse the arguments, run one command, and turn its end into an exit status."""
+
+from collections.abc import Sequence
+from importlib import import_module
+
+from jaxqror.commands import console, interrupts
+from jaxqror.commands.parser import parse
+from jaxqror.errors import InputError
+
+MISTAKE, FAULT, CLOSED_PIPE = 2, 70, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments after the program's name. Without them the process is taken to be ours: they
+        come from `sys.argv`, and Ctrl-C ends it at once.
+    """
+    if argv is None:
+        interrupts.exit_at_once()
+    try:
+        return _run(argv)
+    except InputError as error:
+        console.say("error", str(error))
+        return MISTAKE
+    except MemoryError:
+        console.say("error", "There is not enough memory. Ask for fewer draws or quantiles, or fewer rows.")
+        return MISTAKE
+    except KeyboardInterrupt:
+        console.say("stopped", "interrupted")
+        return interrupts.STATUS
+    except BrokenPipeError:
+        return CLOSED_PIPE
+    except Exception:
+        import traceback
+
+        # Python's own status for this is 1, which would pass for crosscheck's "disagree".
+        traceback.print_exc()
+        console.say("error", "This is a fault in jaxqror. Please report it, with the lines above.")
+        return FAULT
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    try:
+        arguments = parse(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    with console.plain_warnings():
+        return import_module(f"jaxqror.commands.{arguments.command}").run(arguments)

@@ -1,0 +1,92 @@
+"""Results go to standard output; errors, warnings and all else to standard error."""
+
+import ast
+import contextlib
+import os
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+from jaxqror.errors import InputError, JaxqrorWarning
+
+# The warnings of the running command, each once, for its JSON.
+warned: list[str] = []
+
+_ASIDE = r"(?: \(--missing on the command line\))?"
+_VALUE = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[-+.\w]+)"""
+_LIST = rf"\[{_VALUE}(?:, {_VALUE})*\]"
+
+
+def write(text: str) -> None:
+    """Print a result."""
+    try:
+        _put(sys.stdout, text if text.endswith("\n") else text + "\n")
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot write to standard output: {error.strerror}.") from None
+
+
+def say(kind: str, message: str) -> None:
+    """Print a message, with no control character that a terminal would act on."""
+    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in with_flags(message))
+    with contextlib.suppress(OSError):
+        _put(sys.stderr, f"jaxqror: {kind}: {text}\n")
+
+
+def _put(stream: TextIO | None, text: str) -> None:
+    if stream is None:
+        return
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        stream.flush()
+    except OSError:
+        # Python would flush the stream again as it exits, and complain.
+        with contextlib.suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise
+
+
+def with_flags(message: str) -> str:
+    """A library's message, with the mend spelled as on the command line."""
+
+    def flag(name: str, match: re.Match[str]) -> str:
+        try:
+            *column, values = map(ast.literal_eval, match.groups())
+        except (ValueError, SyntaxError):
+            return match[0]
+        return shlex.join([name, *column, *map(str, values)])
+
+    message = message.replace("levels=[...]", "--levels").replace("trusted=True", "--trusted")
+    message = re.sub(rf"missing=({_LIST}){_ASIDE}", lambda match: flag("--missing", match), message)
+    message = re.sub(
+        rf"missing=\{{({_VALUE}): ({_LIST})\}}{_ASIDE}", lambda match: flag("--missing-in", match), message
+    )
+    return re.sub(rf"\b\w+=(?:{_VALUE}|{_LIST}) \((--[a-z-]+(?: {_VALUE})?)\)", r"\1", message)
+
+
+def warn(message: str) -> None:
+    """Print a warning, unless it has been printed."""
+    if message not in warned:
+        warned.append(message)
+        say("warning", message)
+
+
+@contextlib.contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show warnings as they arise, with no file name or line of source."""
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        warn(str(message))
+
+    warned.clear()
+    with warnings.catch_warnings():
+        for category in (DeprecationWarning, FutureWarning):
+            warnings.simplefilter("ignore", category)
+        warnings.simplefilter("always", JaxqrorWarning)
+        warnings.showwarning = show
+        yield

@@ -1,0 +1,142 @@
+"""The groups of options that several commands share. One that is not given is left to the library."""
+
+import argparse
+from typing import Any
+
+FILE = "a CSV, Excel, SPSS, Stata or Parquet file; - for standard input; or example:anes96"
+LEVEL = "the probability of the intervals (default: 0.95)"
+SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+TABLE_FORMATS = ("text", "markdown", "latex", "html", "csv")
+READING = (
+    *("format", "sheet", "encoding", "delimiter", "decimal", "thousands"),
+    *("header_row", "skip_rows", "na_values"),
+)
+
+
+def number(word: str) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        hint = ". Write decimals with a point, and part numbers with spaces" if "," in word else ""
+        raise argparse.ArgumentTypeError(f"{word!r} is not a number{hint}") from None
+
+
+def whole(word: str) -> int:
+    try:
+        return int(word)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{word!r} is not a whole number") from None
+
+
+def cutpoint(word: str) -> float | str:
+    return "none" if word.lower() == "none" else number(word)
+
+
+def change(word: str) -> float | str:
+    """A number; any other word is the library's to judge."""
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
+def model(parser: argparse.ArgumentParser, *, one_sampler: bool) -> None:
+    parser.add_argument("file", metavar="FILE", help=FILE)
+    parser.add_argument(
+        "formula",
+        metavar="FORMULA",
+        help="such as 'y ~ age + C(region) + `home owner`'; use single quotes around backticks",
+    )
+    add = parser.add_argument_group("the model").add_argument
+    add("--quantile", type=number, metavar="P", help="one or more, in (0, 1) (default: 0.5)", **SEVERAL)
+    add("--error", choices=("gal", "al"), help="the error law (default: gal)")
+    add("--prior", help="scaled (default), paper, or a JSON file with the fields of jaxqror.Prior")
+    add("--cutpoint", type=cutpoint, metavar="C", help="the second cut-point (default: 3); none fixes sigma")
+    add = parser.add_argument_group("the data").add_argument
+    add("--levels", metavar="LEVEL", help="the outcome's answers, lowest first; needed for text", **SEVERAL)
+    add(
+        "--merge",
+        nargs="+",
+        action="append",
+        metavar=("LEVEL ANSWER", "ANSWER"),
+        help="one of --levels, then the answers that it stands for; repeat for each merged level",
+    )
+    add("--missing", metavar="CODE", help="the outcome's codes or labels that mean no answer", **SEVERAL)
+    add(
+        "--missing-in",
+        nargs="+",
+        action="append",
+        metavar=("COLUMN CODE", "CODE"),
+        help="the same for any column; repeat for each",
+    )
+    add("--weights", metavar="COLUMN", help="frequency weights")
+    if one_sampler:
+        add("--cluster", metavar="COLUMN", help="groups of dependent rows; implies --jackknife")
+
+
+def sampling(parser: argparse.ArgumentParser, *, one_sampler: bool) -> None:
+    add = parser.add_argument_group("sampling").add_argument
+    if one_sampler:
+        methods = ("auto", "imh", "gibbs", "gibbs-printed", "nuts")
+        add("--method", choices=methods, help="the sampler (default: auto, which is imh or else nuts)")
+    add("--draws", type=whole, metavar="N", help="draws kept from each chain (default: 2500)")
+    add("--chains", type=whole, metavar="N", help="chains (default: 4)")
+    add("--warmup", type=whole, metavar="N", help="tuning iterations of each chain (default: the sampler's)")
+    if one_sampler:
+        add("--thin", type=whole, metavar="N", help="keep one iteration in N (default: 1)")
+        add("--tuning", type=number, nargs=2, metavar=("IOTA1", "IOTA2"), help="fix the Gibbs factors")
+    add("--seed", type=whole, metavar="N", help="the same seed gives the same draws (default: 0)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="a progress bar (default: in a terminal)")
+    add("--no-cache", action="store_true", help="neither read nor keep compiled code on disk")
+
+
+def reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "reading FILE", "Each is worked out from the file if not given."
+    ).add_argument
+    add("--format", help="csv, tsv, xlsx, sav, dta or parquet")
+    add("--sheet", help="a workbook's sheet, by name or counted from 1")
+    add("--encoding", help="such as cp1250")
+    add("--delimiter", metavar="MARK", help="one character, or tab")
+    add("--decimal", metavar="MARK", help="a point or a comma")
+    add("--thousands", metavar="MARK", help="the mark between groups of digits; '' for none")
+    add("--header-row", type=whole, metavar="N", help="the line with the columns' names, counted from 1")
+    add("--skip-rows", type=whole, metavar="N", help="rows to drop directly below the header")
+    add("--na-values", nargs="*", action="extend", metavar="VALUE", help="values missing in any column")
+
+
+def saved(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
+    parser.add_argument("fits", metavar="FIT", nargs="+" if several else 1, help="a file from 'fit --save'")
+    add = parser.add_argument_group("the saved fit").add_argument
+    add("--quantile", type=number, metavar="P", help="use only these of its quantiles", **SEVERAL)
+    add("--trusted", action="store_true", help="let its formula run any Python code; only for your own files")
+
+
+def results(parser: argparse.ArgumentParser, *, table: bool = True) -> Any:
+    group = parser.add_argument_group("results")
+    add = group.add_argument
+    add("--json", action="store_true", help="print JSON, for a program to read")
+    if table:
+        add(
+            "--table",
+            metavar="PATH",
+            help="write the table to a .tex, .md, .html, .csv or .txt file, or to -",
+        )
+        add("--table-format", choices=TABLE_FORMATS, help="its format; without --table, it is printed")
+    return group
+
+
+def fit_results(parser: argparse.ArgumentParser) -> Any:
+    group = results(parser)
+    add = group.add_argument
+    add(
+        "--uncertainty",
+        choices=("sd", "interval", "jackknife"),
+        help="what the table puts under each mean (default: sd)",
+    )
+    add("--digits", type=whole, metavar="N", help="the table's decimals (default: as each row needs)")
+    add("--level", type=number, default=0.95, metavar="P", help=LEVEL)
+    add("--criteria", action="store_true", help="add AIC, BIC, DIC, WAIC, LOO and the marginal likelihood")
+    add("--jackknife", action="store_true", help="add errors that do not rely on the error law")
+    add("--report", metavar="PATH", help="write one HTML page with the tables, figures and diagnostics")
+    return group

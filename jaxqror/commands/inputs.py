@@ -1,0 +1,135 @@
+"""From the words of a command line to the library's arguments."""
+
+import dataclasses
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jaxqror as jq
+from jaxqror.commands import flags
+from jaxqror.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_AS_GIVEN = (
+    *("error", "method", "weights", "cluster", "draws", "chains"),
+    *("warmup", "thin", "tuning", "seed", "progress"),
+)
+_NAMED_PRIORS = {None: None, "scaled": None, "paper": "paper"}
+_LARGEST_PRIOR_BYTES = 2**27
+
+
+def given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """Those of the options that the user gave."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def read(source: str, arguments: Namespace) -> "pd.DataFrame":
+    return jq.read_table(source, **given(arguments, flags.READING))
+
+
+def refuse_unused(arguments: Namespace, names: tuple[str, ...], why: str) -> None:
+    """An option that would be ignored is a mistake."""
+    for name in given(arguments, names):
+        raise InputError(f"--{name.replace('_', '-')} {why}")
+
+
+def prior_file(arguments: Namespace) -> str | None:
+    return None if arguments.prior in _NAMED_PRIORS else arguments.prior
+
+
+def data_and_options(arguments: Namespace) -> tuple["pd.DataFrame", dict[str, Any]]:
+    """The table to fit, and the keywords for `fit` or `crosscheck`. Turns the cache on if it is wanted."""
+    options = given(arguments, _AS_GIVEN)
+    quantiles = arguments.quantile or [0.5]
+    options["quantile"] = quantiles if len(quantiles) > 1 else quantiles[0]
+    if arguments.cutpoint is not None:
+        options["cutpoint"] = None if arguments.cutpoint == "none" else arguments.cutpoint
+    options["levels"] = _levels(arguments.levels, arguments.merge or [])
+    path = prior_file(arguments)
+    options["prior"] = _NAMED_PRIORS[arguments.prior] if path is None else _prior(path)
+    data = read(arguments.file, arguments)
+    options["missing"] = _missing(arguments, data)
+    jq.enable_cache(not arguments.no_cache)
+    return data, options
+
+
+def _levels(words: list[str] | None, merges: list[list[str]]) -> list[Any] | None:
+    if words is None:
+        if merges:
+            raise InputError("--merge needs --levels, to say where each merged level stands in the order.")
+        return None
+    # One level is never an outcome, so a lone word can only be a list.
+    levels: list[Any] = [word.strip() for word in words[0].split(",")] if len(words) == 1 else list(words)
+    for name, *answers in merges:
+        if name not in levels or not answers:
+            raise InputError(
+                f"--merge {name!r} must name one of --levels, once, and then its answers. For example: "
+                "--levels Low High --merge Low never rarely --merge High often always."
+            )
+        levels[levels.index(name)] = {name: answers}
+    return levels
+
+
+def _missing(arguments: Namespace, data: "pd.DataFrame") -> Any:
+    for word in arguments.missing or ():
+        column, equals, _ = word.partition("=")
+        if column in data.columns and (equals or word == arguments.missing[0] != arguments.missing[-1]):
+            raise InputError(
+                f"--missing takes the outcome's codes, but {column!r} is a column. "
+                "Use --missing-in COLUMN CODE, with a space before each code."
+            )
+    if not arguments.missing_in:
+        return arguments.missing
+    from jaxqror.data import formula
+    from jaxqror.data.expression import Expression, Scope
+    from jaxqror.data.frames import Table
+
+    table, missing = Table(data), {}
+    if arguments.missing:
+        outcome = Expression(formula.split(arguments.formula, table.names)[0], Scope(table, {}))
+        missing = {name: list(arguments.missing) for name in outcome.variables}
+    for column, *codes in arguments.missing_in:
+        if not codes:
+            raise InputError(f"--missing-in {column!r} has no code. Give a column, then its codes.")
+        missing.setdefault(table.require(column, ", which --missing-in names"), []).extend(codes)
+    return missing
+
+
+def _prior(path: str) -> "jq.Prior":
+    try:
+        with Path(path).expanduser().open("rb") as file:
+            fields = json.loads(file.read(_LARGEST_PRIOR_BYTES))
+    except OSError as error:
+        raise InputError(
+            f"--prior is scaled, paper, or a JSON file, and {path!r} cannot be read: {error.strerror}."
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f'The prior {path!r} is not JSON: {error}. Write it like {{"beta_cov": 100}}.'
+        ) from None
+    if not isinstance(fields, dict):
+        raise InputError(f'The prior {path!r} must hold one JSON object, like {{"beta_cov": 100}}.')
+    known = [field.name for field in dataclasses.fields(jq.Prior)]
+    if unknown := [name for name in fields if name not in known]:
+        raise InputError(f"The prior {path!r} has the field {unknown[0]!r}. Use only: {', '.join(known)}.")
+    return jq.Prior(**fields)
+
+
+def load(path: str, arguments: Namespace) -> "jq.Fit | jq.Fits":
+    """A saved fit, cut down to the quantiles asked for."""
+    loaded = jq.load(path, trusted=arguments.trusted)
+    if not arguments.quantile:
+        return loaded
+    fits = jq.Fits(each(loaded))
+    if absent := [quantile for quantile in arguments.quantile if quantile not in fits]:
+        held = " ".join(f"{quantile:g}" for quantile in fits)
+        raise InputError(f"{path} has no fit at quantile {absent[0]:g}. Choose among: {held}.")
+    chosen = [fits[quantile] for quantile in arguments.quantile]
+    return jq.Fits(chosen) if len(chosen) > 1 else chosen[0]
+
+
+def each(result: "jq.Fit | jq.Fits") -> "list[jq.Fit]":
+    return list(result.values()) if isinstance(result, jq.Fits) else [result]

@@ -1,0 +1,100 @@
+"""Where results go. Paths are checked before any work, and a file appears whole or not at all."""
+
+import contextlib
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jaxqror as jq
+from jaxqror.commands import console, interrupts, records
+from jaxqror.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SUFFIXES = {
+    ".txt": "text",
+    ".md": "markdown",
+    ".tex": "latex",
+    ".html": "html",
+    ".htm": "html",
+    ".csv": "csv",
+}
+
+
+def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
+    """Refuse outputs that clash with an input or with each other, or that cannot be written."""
+    if prints_table(arguments) and arguments.json:
+        raise InputError("The JSON and the table cannot both be printed. Give --table a file's path.")
+    taken = {f"the input {source}": source for source in sources if source is not None}
+    for option in ("save", "report", "table"):
+        path = getattr(arguments, option, None)
+        if path is None or (option, path) == ("table", "-"):
+            continue
+        if path in ("", "-"):
+            raise InputError(f"--{option} needs a file's path, not {path!r}.")
+        for what, other in taken.items():
+            if _is_same(path, other):
+                raise InputError(f"--{option} {path} would overwrite {what}. Choose another path.")
+        from jaxqror import atomic
+
+        atomic.check_writable(path)
+        taken[f"the file of --{option}"] = path
+    table_format(arguments, "text")
+
+
+def _is_same(path: str, other: str) -> bool:
+    path, other = os.path.expanduser(path), os.path.expanduser(other)
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        return os.path.samestat(
+            os.stat(path), os.fstat(sys.stdin.fileno()) if other == "-" else os.stat(other)
+        )
+    with contextlib.suppress(ValueError):
+        return os.path.normcase(os.path.realpath(path)) == os.path.normcase(os.path.realpath(other))
+    return False
+
+
+def prints_table(arguments: Namespace) -> bool:
+    return arguments.table == "-" or (arguments.table is None and arguments.table_format is not None)
+
+
+def writes_table(arguments: Namespace) -> bool:
+    return arguments.table not in (None, "-")
+
+
+def table_format(arguments: Namespace, default: str) -> str:
+    if arguments.table_format or not writes_table(arguments):
+        return arguments.table_format or default
+    if (suffix := Path(arguments.table).suffix.lower()) not in _SUFFIXES:
+        raise InputError(
+            f"The name {arguments.table!r} does not say the table's format. End it in "
+            f"{', '.join(_SUFFIXES)}, or give --table-format."
+        )
+    return _SUFFIXES[suffix]
+
+
+def write_file(path: str, text: str) -> None:
+    from jaxqror import atomic
+
+    with interrupts.writing, atomic.replacing(path) as temporary:
+        Path(temporary).write_bytes(text.encode(errors="backslashreplace"))
+    console.say("wrote", path)
+
+
+def save(result: "jq.Fit | jq.Fits", path: str) -> None:
+    with interrupts.writing:
+        result.save(path)
+    console.say("wrote", path)
+
+
+def deliver(frame: "pd.DataFrame", arguments: Namespace, default: str = "text", **more: Any) -> None:
+    """A command's one table, to a file or to standard output. `more` goes in its JSON."""
+    if writes_table(arguments):
+        write_file(arguments.table, jq.table(frame, format=table_format(arguments, default)))
+    if arguments.json:
+        console.write(records.document(arguments.command, **more, rows=records.rows(frame)))
+    elif not writes_table(arguments):
+        console.write(jq.table(frame, format=table_format(arguments, default)))

@@ -1,0 +1,80 @@
+"""What --json prints. Programs rely on this layout: add keys freely, but change none without a new LAYOUT."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from jaxqror import __version__
+from jaxqror.commands import console
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxqror.results.fit import Fit
+
+LAYOUT = 1
+
+
+def document(command: str, **content: Any) -> str:
+    """Strict JSON, in ASCII."""
+    whole = {"jaxqror": __version__, "layout": LAYOUT, "command": command, **content}
+    return json.dumps(_plain({**whole, "warnings": console.warned}), indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    import pandas as pd
+
+    return None if pd.isna(value) else str(value)
+
+
+def rows(frame: "pd.DataFrame") -> list[dict[str, Any]]:
+    """An object for each row, with the index's levels first."""
+    return frame.reset_index().to_dict("records")
+
+
+def fit(fit: "Fit", level: float) -> dict[str, Any]:
+    import numpy as np
+
+    from jaxqror.results import printing
+
+    data, request = fit._data, fit._request
+    settings = ("draws", "chains", "warmup", "thin", "tuning", "seed")
+    return {
+        "quantile": fit.quantile,
+        "error": fit.error,
+        "formula": fit.formula,
+        "outcome": data.outcome,
+        "levels": fit.levels,
+        "counts": np.bincount(data.y, data.weights, len(data.levels)).round().astype(np.int64),
+        "nobs": fit.nobs,
+        "rows": {
+            "given": data.n_input,
+            "used": len(data.y),
+            "dropped": data.n_input - len(data.y),
+            "dropped_by_column": data.dropped,
+        },
+        "cutpoint": fit.cutpoint,
+        "prior": {"kind": request.prior_kind, "description": dict(printing.fit_facts(fit))["Prior"]},
+        "method": fit.method,
+        "settings": {
+            "method": request.method,
+            **{name: getattr(request.settings, name) for name in settings},
+        },
+        "sampler_info": fit.sampler_info,
+        "level": level,
+        "summary": fit.summary(level=level).to_dict("index"),
+        "cutpoints": fit.draws["cutpoints"].mean(axis=(0, 1)),
+        "skewness": printing.skewness(fit),
+        "warnings": fit.warnings,
+    }
