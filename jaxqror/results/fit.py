@@ -1,19 +1,28 @@
-"""`Fit` and `Fits`: the draws with their data, and the methods that a user reaches for."""
+"""`Fit`: the draws with their data, and the methods that a user reaches for."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import os
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from jaxqror import checks
 from jaxqror.data.prepare import Prepared
+from jaxqror.errors import warn
 from jaxqror.model import scales
 from jaxqror.model.ordinal import Model, Spec
 from jaxqror.results import diagnostics, printing
+from jaxqror.results.fits import Fits as Fits
 from jaxqror.samplers.driver import Posterior, Settings
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+    from jaxqror.results.criteria import Pointwise
+    from jaxqror.results.tiles import Tiles
 
 
 @dataclass(frozen=True)
@@ -42,6 +51,12 @@ def data_notes(data: Prepared) -> list[str]:
             for far in scales.far_values(data.X, data.weights)
         ),
     ]
+
+
+def _warned(table: Any, notes: Iterable[str]) -> Any:
+    for note in notes:
+        warn(note)
+    return table
 
 
 class Fit:
@@ -131,6 +146,158 @@ class Fit:
         columns |= {"mcse": self._mcse, **self._diagnostics._asdict()}
         return pd.DataFrame({**columns, "inefficiency": len(flat) / self._diagnostics.ess_bulk}, self._names)
 
+    def predict(self, new: Any = None, *, level: float | None = None) -> pd.DataFrame:
+        """Each category's posterior mean probability.
+
+        Parameters
+        ----------
+        new : data frame, dict or array, optional
+            The covariates, as the fit got them. By default, the rows fitted.
+        level : float, optional
+            Also give equal-tailed intervals of this probability, such as 0.95.
+
+        Returns
+        -------
+        DataFrame
+            A row for each row of `new`, missing where a covariate is, and a column for each category.
+            With `level`, the columns are ("mean", "lower" or "upper", category).
+        """
+        from jaxqror.results import prediction
+
+        return prediction.probabilities(self, new, level)
+
+    def predict_quantile(self, new: Any = None) -> pd.Series:
+        """The category that the conditional quantile x'beta falls in, at the posterior means.
+
+        Returns
+        -------
+        Series
+            An ordered categorical, with an entry for each row of `new`, which is as in `predict`.
+        """
+        from jaxqror.results import prediction
+
+        return prediction.quantile_category(self, new)
+
+    def predict_draws(self, new: Any = None, *, draws: int = 100, seed: int = 0) -> pd.DataFrame:
+        """Simulate outcomes from the posterior predictive distribution.
+
+        Returns
+        -------
+        DataFrame
+            Ordered categories: a row for each row of `new`, which is as in `predict`, and `draws` columns.
+            Each column uses one posterior draw for all of its rows.
+        """
+        from jaxqror.results import prediction
+
+        return prediction.predictive_draws(self, new, draws, seed)
+
+    def effects(
+        self,
+        variable: str | Sequence[str] | None = None,
+        *,
+        change: float | None = None,
+        values: Sequence[Any] | None = None,
+        data: Any = None,
+        between: tuple[Any, Any] | None = None,
+        weights: Any = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """The change in each category's probability, averaged over the rows, as a variable changes.
+
+        A factor goes from its reference to each other level, and a number with two values from low to
+        high. Any other number gets its derivative. All terms that use the variable move together.
+
+        Parameters
+        ----------
+        variable : str or list of str, optional
+            Columns of the data. By default, all that the model uses.
+        change : float, optional
+            Add this to a number, in place of the derivative.
+        values : (from, to), optional
+            Set the variable to one value and then to the other.
+        data : data frame, optional
+            The rows to average over. By default, the rows fitted, with their weights.
+        between : (data frame, data frame), optional
+            In place of all the above: the second's average probabilities minus the first's.
+        weights : str or array, optional
+            For the rows of `data` or `between`.
+        level : float
+            The probability of the equal-tailed interval.
+
+        Returns
+        -------
+        DataFrame
+            The posterior mean, sd, lower and upper, indexed by variable, contrast and the outcome's level.
+        """
+        from jaxqror.results import effects
+
+        return _warned(*effects.table(self, variable, change, values, data, between, weights, level))
+
+    def criteria(self) -> pd.Series:
+        """Measures of fit, computed once. Warns of any that cannot be relied on.
+
+        Returns
+        -------
+        Series
+            log_likelihood, at the posterior mean; aic, bic, dic and waic, where lower is better; elpd_loo
+            and log_marginal_likelihood, where higher is better. Then waic_se, elpd_loo_se,
+            log_marginal_likelihood_mcse, n_parameters, p_dic, p_waic, p_loo and max_pareto_k.
+        """
+        from jaxqror.results import criteria
+
+        return _warned(self._criteria.copy(), criteria.notes(self))
+
+    def loo(self) -> pd.DataFrame:
+        """Leave-one-out cross-validation by Pareto-smoothed importance sampling.
+
+        Returns
+        -------
+        DataFrame
+            For each row fitted: elpd, the log predictive probability of one of its observations when that
+            one is left out; pareto_k, which should be under 0.7; and weight, its number of observations.
+        """
+        from jaxqror.results import criteria
+
+        return _warned(criteria.loo_table(self), criteria.loo_notes(self))
+
+    def jackknife(self, *, cluster: Any = None, level: float = 0.95) -> pd.DataFrame:
+        """Infinitesimal-jackknife standard errors, which do not assume that the error law is right.
+
+        Parameters
+        ----------
+        cluster : str, array or False, optional
+            Groups of dependent rows; by default those given to `fit`. A variable of the formula, or a
+            value for each row given or each row used. False takes all observations as independent.
+        level : float
+            The confidence of the t interval from `lower` to `upper`.
+
+        Returns
+        -------
+        DataFrame
+            For each parameter, the posterior mean and sd, and the jackknife's se, lower and upper.
+        """
+        from jaxqror.results import jackknife
+
+        return _warned(*jackknife.table(self, cluster, level))
+
+    def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
+        """The groups posterior, sample_stats, log_likelihood and observed_data, for ArviZ.
+
+        Parameters
+        ----------
+        log_likelihood : bool, optional
+            Whether to include the last two. By default they are, up to 256 MiB.
+        """
+        from jaxqror.results import export
+
+        return export.one(self, log_likelihood)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with the rows and variables that it used, to one file that `load` reads."""
+        from jaxqror.results import saving
+
+        saving.save([self], path, several=False)
+
     def __repr__(self) -> str:
         return printing.fit_text(self)
 
@@ -148,6 +315,23 @@ class Fit:
         return np.concatenate(
             [draws["beta"], *(value[..., None] for value in scalars), draws["delta"]], axis=-1
         )
+
+    def _tiles(self) -> "Tiles":
+        from jaxqror.results import tiles
+
+        return tiles.Tiles(self.model, tiles.flatten(self.draws))
+
+    @cached_property
+    def _pointwise(self) -> "Pointwise":
+        from jaxqror.results import criteria
+
+        return criteria.pointwise(self)
+
+    @cached_property
+    def _criteria(self) -> pd.Series:
+        from jaxqror.results import criteria
+
+        return criteria.compute(self)
 
     @cached_property
     def _diagnostics(self) -> diagnostics.Diagnostics:
@@ -170,34 +354,3 @@ class Fit:
         return notes + diagnostics.prior_notes(
             names, draws["beta"], self.model._hyper, self._request.prior_kind
         )
-
-
-class Fits(Mapping[float, Fit]):
-    """One model at several quantiles: a mapping from quantile to `Fit`, in the order asked for."""
-
-    def __init__(self, fits: Iterable[Fit]) -> None:
-        self._fits = {fit.quantile: fit for fit in fits}
-
-    def __getitem__(self, quantile: float) -> Fit:
-        # 0.3 should find the 0.30000000000000004 that np.arange gives.
-        for key, fit in self._fits.items():
-            if isinstance(quantile, float | np.floating) and abs(key - quantile) < 1e-12:
-                return fit
-        raise KeyError(f"There is no fit at {quantile!r}. The quantiles are {list(self._fits)}.")
-
-    def __iter__(self) -> Iterator[float]:
-        return iter(self._fits)
-
-    def __len__(self) -> int:
-        return len(self._fits)
-
-    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Each fit's `Fit.summary`, indexed by quantile and parameter."""
-        tables = {quantile: fit.summary(level=level) for quantile, fit in self.items()}
-        return pd.concat(tables, names=["quantile", "parameter"])
-
-    def __repr__(self) -> str:
-        return "\n\n\n".join(map(repr, self.values()))
-
-    def _repr_html_(self) -> str:
-        return "\n".join(fit._repr_html_() for fit in self.values())

@@ -1,0 +1,134 @@
+"""From the options of `Fit.effects` to the comparisons that they ask for."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.frames import Table
+from jaxqror.data.prepare import Prepared
+from jaxqror.data.values import as_number, listing, plain, suggestion
+from jaxqror.data.variables import as_list, match
+from jaxqror.errors import InputError
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """A variable goes between two `values`, or moves by `change`; with neither, the derivative."""
+
+    variable: str
+    values: tuple[Any, Any] | None = None
+    change: float | None = None
+
+    @property
+    def is_derivative(self) -> bool:
+        return self.values is None and self.change is None
+
+    @property
+    def label(self) -> str:
+        if self.values is not None:
+            return " to ".join(f"{v:.10g}" if isinstance(v, float) else str(v) for v in self.values)
+        if self.change is not None:
+            return f"{'up' if self.change > 0 else 'down'} by {abs(self.change):.10g}"
+        return "per unit"
+
+
+def _variables(data: Prepared, variable: Any) -> list[str]:
+    known = data.design.variables
+    if variable is None:
+        return [name for name in known if _varies(data.frame[name])]
+    names = []
+    for name in as_list(variable):
+        if not isinstance(name, str):
+            raise InputError(f"variable has {name!r}. Give names, from: {listing(known)}.")
+        if (found := Table(data.frame).find(name) or Table(data.frame).find(name.strip("`"))) is None:
+            what = (
+                "a column of the design, and effects" if name in data.columns else "not in the model. Effects"
+            )
+            hint = suggestion(name, known, "variables") if known else "This model has none."
+            raise InputError(f"{name!r} is {what} are of the data's own variables. {hint}")
+        names.append(found)
+    return list(dict.fromkeys(names))
+
+
+def _varies(column: pd.Series) -> bool:
+    return bool((column != column.iloc[0]).any())
+
+
+def _finite(option: str, value: Any) -> float:
+    value = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{option} is {value!r}, but must be a finite number.")
+    return float(value)
+
+
+def _value(data: Prepared, name: str, value: Any) -> Any:
+    """The user's value as the fit knows it."""
+    if not pd.api.types.is_scalar(value) or pd.isna(value):
+        raise InputError(f"values has {value!r}. Give two values of {name!r}: from, and to.")
+    if name in data.design.factors:
+        levels = data.design.factors[name]
+        labels = data.design.declared[data.design.variables.index(name)].labels
+        if (place := match([plain(value)], levels, labels)[0]) < 0:
+            raise InputError(f"{name!r} has no level {value!r}. Its levels are: {listing(levels)}.")
+        return levels[place]
+    if (kind := data.frame[name].dtype.kind) in "mM":
+        try:
+            return pd.Timestamp(value) if kind == "M" else pd.Timedelta(value)
+        except ValueError:
+            raise InputError(f"{name!r} holds dates or times, and {value!r} is not one.") from None
+    number = as_number(value) if isinstance(value, str) else None
+    return _finite(f"A value of {name!r}", value if number is None else number)
+
+
+def quartiles(data: Prepared, name: str) -> Contrast:
+    """Between two values that were observed, so that any transform can take them."""
+    totals = pd.Series(data.weights).groupby(data.frame[name].array).sum()
+    low, high = np.searchsorted(totals.cumsum() / totals.sum(), [0.25, 0.75])
+    chosen = totals.index[[low, high] if low < high else [0, -1]]
+    return Contrast(name, tuple(chosen.tolist()))
+
+
+def _usual(data: Prepared, name: str) -> list[Contrast]:
+    if name in data.design.factors:
+        reference, *others = data.design.factors[name]
+        return [Contrast(name, (reference, level)) for level in others]
+    column = data.frame[name]
+    low, high = column.min(), column.max()
+    if low == high:
+        raise InputError(f"{name!r} is the same in every row, so it has no effect. Name another variable.")
+    if column.dtype.kind in "mM":
+        return [quartiles(data, name)]
+    two_valued = ((column == low) | (column == high)).all()
+    return [Contrast(name, (plain(low), plain(high)) if two_valued else None)]
+
+
+def resolve(data: Prepared, variable: Any, change: Any, values: Any) -> list[Contrast]:
+    names = _variables(data, variable)
+    if change is not None and values is not None:
+        raise InputError("Give change or values, not both.")
+    if values is not None:
+        if variable is None or isinstance(values, set | dict) or len(pair := as_list(values)) != 2:
+            raise InputError(
+                "values is a pair, from and to, and needs its variable: effects('age', values=(30, 60))."
+            )
+        return [Contrast(name, (_value(data, name, pair[0]), _value(data, name, pair[1]))) for name in names]
+    if change is None:
+        return [contrast for name in names for contrast in _usual(data, name)]
+    if (change := _finite("change", change)) == 0:
+        raise InputError("change is 0. Give a step, or leave it out for the derivative.")
+    found = []
+    for name in names:
+        usual = _usual(data, name)
+        if variable is None and not usual[0].is_derivative:
+            found += usual
+        elif name in data.design.factors or data.frame[name].dtype.kind in "mM":
+            raise InputError(
+                f"{name!r} is not a number in the model, so it cannot move by a step. Give values."
+            )
+        else:
+            found.append(Contrast(name, change=change))
+    return found

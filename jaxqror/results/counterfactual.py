@@ -1,0 +1,142 @@
+"""Rows of the design matrix with one raw variable set, moved, or differentiated."""
+
+import copy
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.design import ArrayDesign, Design
+from jaxqror.data.frames import Table
+from jaxqror.data.prepare import Prepared
+from jaxqror.data.values import rows_text
+from jaxqror.data.variables import conform
+from jaxqror.errors import InputError
+
+# Relative to a variable's spread, this step leaves truncation and rounding errors both near 1e-13.
+_STEP = 2.0**-11
+_SHRINK, _ATTEMPTS, _AGREEMENT = 16, 7, 1e-6
+
+
+class NoDerivative(Exception):
+    """The design jumps, or is undefined, beside some row's value."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Complete rows of the raw variables, to be averaged over."""
+
+    design: Design
+    frame: pd.DataFrame
+    weights: np.ndarray
+
+    def take(self, rows: Any) -> "Sample":
+        return replace(self, frame=self.frame.iloc[rows], weights=self.weights[rows])
+
+    def numbers(self, name: str) -> np.ndarray:
+        return self.frame[name].to_numpy(float)
+
+    def matrix(self, name: str | None = None, value: Any = None) -> np.ndarray:
+        """The design matrix, with `name` replaced by one value or by one for each row."""
+        frame = self.frame.copy(deep=False)
+        if name is not None:
+            frame[name] = value
+        X, valid = self.design.matrix(frame)
+        if not valid.all():
+            raise InputError(f"{name!r} cannot be set to a missing value. Give one of its values.")
+        return X
+
+
+def _literal(design: Design) -> Design:
+    """The design with no codes for missing answers: an age of 98 plus 1 is not the code 99."""
+    design = copy.copy(design)
+    design.declared = tuple(replace(variable, missing=()) for variable in design.declared)
+    return design
+
+
+def fitted(data: Prepared) -> Sample:
+    return Sample(_literal(data.design), data.frame, data.weights)
+
+
+def given(data: Prepared, new: Any, weights: Any, ignored: Collection[str] = ()) -> tuple[Sample, np.ndarray]:
+    """The user's rows, and which of them are complete. The variables `ignored` are about to be set."""
+    design = data.design
+    if isinstance(design, ArrayDesign):
+        X, valid = design.matrix(new)
+        frame = pd.DataFrame(X, design.index(new), list(design.variables), copy=False)
+        counts = _weights(Table(new if isinstance(weights, str | pd.Series) else frame), weights)
+    else:
+        table = Table(new)
+        columns = {
+            variable.name: variable.blank(table.column(table.require(variable.name, ", which the fit used")))
+            for variable in design.declared
+            if variable.name not in ignored
+        }
+        frame = pd.DataFrame(columns, pd.RangeIndex(len(table)), copy=False)
+        valid, counts = frame.notna().all(axis=1).to_numpy(), _weights(table, weights)
+        for variable in design.declared:
+            dtype = data.frame[variable.name].dtype
+            if variable.name in columns and dtype.kind in "if":
+                frame[variable.name] = conform(columns[variable.name], variable, dtype, ())
+    return Sample(_literal(design), frame, counts), valid & ~np.isnan(counts)
+
+
+def _weights(table: Table, weights: Any) -> np.ndarray:
+    if weights is None:
+        return np.ones(len(table))
+    named = isinstance(weights, str)
+    column = (
+        table.column(table.require(weights, ", which weights names"))
+        if named
+        else table.beside(weights, "weights")
+    )
+    if column.dtype.kind not in "bif":
+        raise InputError("The weights must be numbers. Give one for each row.")
+    counts = column.to_numpy(float, na_value=np.nan)
+    if bad := int(np.sum((counts < 0) | np.isinf(counts))):
+        raise InputError(f"The weights are negative or infinite in {rows_text(bad)}. Correct them.")
+    return counts
+
+
+def _central(sample: Sample, name: str, x: np.ndarray, step: np.ndarray) -> np.ndarray:
+    above, below = x + step, x - step
+    if np.any(above == below):
+        raise NoDerivative
+    difference = sample.matrix(name, above)
+    difference -= sample.matrix(name, below)
+    difference /= (above - below)[:, None]
+    return difference
+
+
+def derivative(sample: Sample, name: str, spread: float, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The columns of the design that move with `name`, and their derivatives in each row.
+
+    A formula may call any function, so this extrapolates from two central differences, and shortens the
+    step in each row until the two agree. `spread` and `scales` are the ranges of the variable and of the
+    design's columns. At a kink the result is the mean of the two slopes.
+    """
+    x = sample.numbers(name)
+    if isinstance(sample.design, ArrayDesign):
+        return np.array([sample.design.variables.index(name)]), np.ones((len(x), 1))
+    found, pending = np.zeros((len(x), len(scales))), np.arange(len(x))
+    step, near_zero = np.full(len(x), spread * _STEP), np.where(x == 0, np.inf, np.abs(x) * _STEP)
+    for _ in range(_ATTEMPTS):
+        rows = sample.take(pending)
+        try:
+            short, long = (_central(rows, name, x[pending], times * step[pending]) for times in (1, 2))
+        except InputError:
+            # A step left the domain of a transform, which most often ends at zero.
+            step = (
+                np.minimum(step, near_zero) if np.any(near_zero[pending] < step[pending]) else step / _SHRINK
+            )
+            continue
+        gap = short - long
+        found[pending] = short + gap / 3
+        pending = pending[(np.abs(gap) > _AGREEMENT * (np.abs(short) + scales / spread)).any(axis=1)]
+        if not len(pending):
+            moving = np.flatnonzero(found.any(axis=0))
+            return moving, found[:, moving]
+        step = np.minimum(step / _SHRINK, np.maximum(near_zero, step / _SHRINK**3))
+    raise NoDerivative

@@ -1,0 +1,126 @@
+"""Infinitesimal-jackknife standard errors (Giordano and Broderick 2023), from the draws already made.
+
+The derivative of a posterior mean in a row's weight is the posterior covariance of the parameter with
+that row's log-likelihood. The variance of those derivatives over the rows estimates the mean's sampling
+variance, whether or not the likelihood is right.
+"""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxqror import checks
+from jaxqror.data.frames import normalise
+from jaxqror.data.prepare import Prepared
+from jaxqror.data.values import listing, rows_text
+from jaxqror.errors import InputError
+from jaxqror.results import tiles
+
+if TYPE_CHECKING:
+    from jaxqror.results.fit import Fit
+
+_FEW_CLUSTERS = 20
+
+
+def _cluster_column(data: Prepared, cluster: Any) -> pd.Series:
+    if isinstance(cluster, str):
+        if cluster not in data.frame:
+            raise InputError(
+                f"The fit did not keep a column {cluster!r}. Pass cluster={cluster!r} to fit, or give the "
+                "column's values here."
+            )
+        return data.frame[cluster]
+    if not hasattr(cluster, "__len__"):
+        raise InputError(f"cluster is {cluster!r}. Give a column's name, a value for each row, or False.")
+    column = normalise(cluster, "cluster")
+    if len(column) not in (len(data.y), data.n_input):
+        raise InputError(
+            f"cluster has {len(column):,} values, but the fit was given {rows_text(data.n_input)} and used "
+            f"{len(data.y):,}. Give one value for each row."
+        )
+    used = slice(None) if len(column) == len(data.y) else data.rows
+    if isinstance(cluster, pd.Series) and not cluster.index[used].equals(data.frame.index):
+        raise InputError(
+            "The index of cluster differs from the data's, so their rows may not match. Reindex it, or pass "
+            "its .to_numpy() to match the rows by position."
+        )
+    return column.iloc[used]
+
+
+def cluster_codes(data: Prepared, cluster: Any) -> np.ndarray | None:
+    """Each row's cluster, numbered from 0 with no gaps; None where the observations are independent."""
+    if cluster is False or (cluster is None and data.cluster is None):
+        return None
+    kept = cluster is None or (isinstance(cluster, str) and cluster == data.cluster_name)
+    codes = pd.factorize(pd.Series(data.cluster) if kept else _cluster_column(data, cluster))[0]
+    if count := int(np.sum(codes < 0)):
+        raise InputError(f"cluster is missing in {rows_text(count)} that the fit used. Fill it in.")
+    if codes.max() == 0:
+        raise InputError("cluster has one value. Clustered errors need several clusters.")
+    return codes
+
+
+def _influences(fit: "Fit", codes: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For some observations or clusters at a time, (units, half of the draws, parameter) and counts."""
+    data, law = fit._data, fit._tiles()
+    draws = fit._stacked().reshape(law.size, -1)
+    middle, width = law.size // 2, 2 * draws.shape[1]
+    halves = slice(middle), slice(middle, None)
+    centred = [(draws[half] - draws[half].mean(axis=0)) / (len(draws[half]) - 1) for half in halves]
+
+    def covariances(block: np.ndarray) -> np.ndarray:
+        block -= block[:, :1].copy()
+        return np.hstack([block[:, half] @ values for half, values in zip(halves, centred, strict=True)])
+
+    order = np.arange(len(data.y)) if codes is None else np.argsort(codes, kind="stable")
+    unfinished = np.zeros(width)
+    for part in tiles.chunks(len(order), width):
+        rows = order[part]
+        found, group = law.log_likelihoods(data.X[rows], data.y[rows], covariances, width)
+        if codes is None:
+            yield found.reshape(len(found), 2, -1), np.bincount(group, data.weights[rows])
+            continue
+        starts = np.flatnonzero(np.diff(codes[rows], prepend=-1))
+        sums = np.add.reduceat(found[group] * data.weights[rows, None], starts)
+        sums[0] += unfinished
+        goes_on = part.stop < len(order) and codes[order[part.stop]] == codes[rows[-1]]
+        unfinished, sums = (sums[-1], sums[:-1]) if goes_on else (np.zeros(width), sums)
+        yield sums.reshape(len(sums), 2, width // 2), np.ones(len(sums))
+
+
+def variances(fit: "Fit", codes: np.ndarray | None) -> tuple[np.ndarray, float]:
+    """Each posterior mean's sampling variance, and the number of independent units.
+
+    Squaring a covariance would also square its Monte Carlo error, in every row. The product of the
+    estimates from the two halves of the draws has no such bias.
+    """
+    products, sums, units = np.zeros(len(fit._names)), np.zeros((2, len(fit._names))), 0.0
+    for influence, counts in _influences(fit, codes):
+        products += counts @ (influence[:, 0] * influence[:, 1])
+        sums += np.tensordot(counts, influence, 1)
+        units += counts.sum()
+    return (products - sums[0] * sums[1] / units) * units / (units - 1), units
+
+
+def table(fit: "Fit", cluster: Any, level: float) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and what to warn of."""
+    from scipy.special import stdtrit
+
+    level, codes = checks.fraction("level", level, 0.95), cluster_codes(fit._data, cluster)
+    variance, units = variances(fit, codes)
+    draws, se = fit._stacked(), np.sqrt(np.where(variance > 0, variance, np.nan))
+    mean, reach = draws.mean(axis=(0, 1)), stdtrit(units - 1, (1 + level) / 2) * se
+    columns = {"mean": mean, "sd": draws.std(axis=(0, 1), ddof=1), "se": se}
+    notes = []
+    if codes is not None and units < _FEW_CLUSTERS:
+        notes.append(
+            f"There are only {units:.0f} clusters, so the jackknife errors are imprecise and likely too "
+            f"small. They need {_FEW_CLUSTERS} or more."
+        )
+    if lost := [name for name, value in zip(fit._names, se, strict=True) if np.isnan(value)]:
+        notes.append(
+            f"Monte Carlo noise hides the jackknife error of {listing(lost, 4)}. Ask for more draws."
+        )
+    return pd.DataFrame({**columns, "lower": mean - reach, "upper": mean + reach}, fit._names), notes
