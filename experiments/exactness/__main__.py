@@ -1,0 +1,125 @@
+"""The full-size tests of exactness. Exits with 1 if a right kernel fails or a wrong one passes."""
+
+import argparse
+import sys
+import time
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from experiments.exactness import calibration, conditionals, geweke, wrong
+from experiments.exactness.truth import small_world
+from experiments.paper import output
+from jaxqror.samplers import sweep
+
+LEVEL = 0.001
+METHODS, QUANTILES = ("imh", "gibbs", "nuts"), (0.5, 0.1)
+_WORLDS: dict[str, dict[str, Any]] = {
+    "GAL, 0.25": {"quantile": 0.25},
+    "GAL, 0.5": {"quantile": 0.5},
+    "GAL, 0.95": {"quantile": 0.95},
+    "AL, 0.25": {"quantile": 0.25, "error": "al"},
+    "AL, 0.95": {"quantile": 0.95, "error": "al"},
+    "GAL, fixed scale, 0.75": {"quantile": 0.75, "cutpoint": None},
+    "AL, fixed scale, 0.25": {"quantile": 0.25, "cutpoint": None, "error": "al"},
+    "GAL, two categories, 0.25": {"quantile": 0.25, "cutpoint": None, "n_levels": 2},
+}
+
+
+def _verdict(p_value: float, right: bool) -> dict[str, Any]:
+    passes = p_value > LEVEL
+    return {"p": f"{p_value:.2g}", "verdict": "passes" if passes else "fails", "as expected": passes == right}
+
+
+def _conditionals(args: argparse.Namespace) -> pd.DataFrame:
+    cases, rows = list(conditionals.situations()), []
+    kernels = [("package", (name, None)) for name in conditionals.NAMES] + list(wrong.CONDITIONALS.items())
+    for at, (kernel, (name, fault)) in enumerate(kernels):
+        table = conditionals.run(name, cases, draws=50_000, seed=100 * args.seed + at, fault=fault)
+        row = {"conditional": name, "kernel": kernel, "situations": len(table)}
+        row["largest KS distance"] = table["distance"].max()
+        rows.append(row | _verdict(conditionals.p_value(table), fault is None))
+    return pd.DataFrame(rows)
+
+
+def _geweke(args: argparse.Namespace) -> pd.DataFrame:
+    worlds = {name: small_world(5, **{"n_levels": 5, **options}) for name, options in _WORLDS.items()}
+    first, rows = next(iter(worlds)), []
+    trials = [(name, "gibbs", sweep.sweep, None) for name in worlds] + [
+        (first, "gibbs-printed", sweep.printed_sweep, None),
+        (first, "no truncation constant", wrong.without_truncation_constant, None),
+        (first, "stale nu", wrong.with_stale_nu, None),
+        (first, "no Jacobian", sweep.sweep, wrong.without_jacobian(worlds[first])),
+    ]
+    for seed, (name, label, kernel, believed) in enumerate(trials, 100 * args.seed):
+        result = geweke.run(kernel, worlds[name], chains=20_000, sweeps=40, seed=seed, believed=believed)
+        sizes = result.errors.abs()
+        row = {"model": name, "kernel": label, "functions": len(sizes), "largest error": sizes.max()}
+        row |= {"in": sizes.idxmax(), "least moved": result.moved.min(), "z outside": result.outside}
+        rows.append(row | _verdict(result.p_value, label == "gibbs"))
+    return pd.DataFrame(rows)
+
+
+def _histograms(ranks: pd.DataFrame) -> Any:
+    groups, names = ranks.groupby("run", sort=False), ranks.columns.drop("run")
+    figure, grid = output.panels(len(groups), len(names), 12, 0.8 + len(groups), sharex=True, sharey="row")
+    for row, (label, part) in zip(grid, groups, strict=True):
+        row[0].set_ylabel(label.replace(", ", "\n"), rotation=0, ha="right", va="center")
+        for axes, name in zip(row, names, strict=True):
+            axes.hist(part[name], np.linspace(0, calibration.KEPT + 1, 11), color="steelblue")
+            axes.axhspan(*stats.binom.interval(0.99, len(part), 0.1), color="k", alpha=0.15, linewidth=0)
+    for axes, name in zip(grid[0], names, strict=True):
+        axes.set_title(name, fontsize=10)
+    return figure
+
+
+def _calibration(args: argparse.Namespace) -> pd.DataFrame:
+    rows, ranks, seeds = [], [], count(100 * args.seed)
+    for method in METHODS:
+        for quantile, right in [*((quantile, True) for quantile in QUANTILES), (QUANTILES[0], False)]:
+            seed, world = next(seeds), small_world(30, quantile)
+            if method not in args.methods:
+                continue
+            replications = args.replications if right else max(args.replications // 5, 100)
+            believed = None if right else wrong.without_jacobian(world)
+            result = calibration.run(method, world, replications=replications, seed=seed, believed=believed)
+            label = method if right else f"{method}, no Jacobian"
+            row = {"sampler": label, "quantile": str(quantile), "replications": replications}
+            row |= {"median thinning": int(np.median(result.thinning)), "least ESS": int(result.ess.min())}
+            row["least uniform"] = result.ranks.apply(calibration.uniformity).idxmin()
+            rows.append(row | _verdict(result.p_value, right))
+            ranks.append(result.ranks.assign(run=f"{label}, quantile {quantile}"))
+    out, title = output.Output(args.output), "Ranks of the true values, with the 99% band of a uniform bar"
+    out.csv("calibration_ranks", pd.concat(ranks))
+    out.figure("calibration", title, _histograms(pd.concat(ranks)))
+    return pd.DataFrame(rows)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parts = {"conditionals": _conditionals, "geweke": _geweke, "calibration": _calibration}
+    parser = argparse.ArgumentParser("python -m experiments.exactness", description=__doc__)
+    add = parser.add_argument
+    add("--only", nargs="+", choices=list(parts), default=list(parts), help="run these parts alone")
+    add("--methods", nargs="+", choices=METHODS, default=METHODS, help="the samplers to calibrate")
+    add("--replications", type=int, default=500, help="of each calibration (500)")
+    add("--seed", type=int, default=0)
+    add("--output", type=Path, default=output.DEFAULT_FOLDER / "exactness", metavar="FOLDER")
+    args, status = parser.parse_args(argv), 0
+    if args.replications < 30 or args.seed < 0:
+        parser.error("Give --replications of 30 or more, and --seed of 0 or more.")
+    for name in args.only:
+        began, table = time.process_time(), parts[name](args)
+        note = f"p is corrected for the number of comparisons in its row; a kernel fails below {LEVEL}."
+        output.Output(args.output).table(name, name.capitalize(), table, note, digits=4)
+        print(f"{name}: {time.process_time() - began:.0f} s of processor time", file=sys.stderr)
+        status |= not table["as expected"].all()
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())

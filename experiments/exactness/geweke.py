@@ -1,0 +1,103 @@
+"""Geweke's joint-distribution test of one Gibbs sweep.
+
+Start from an exact draw of parameters, latents and data. Alternate the sweep with a new draw of (z, y).
+If the sweep is exact, the joint distribution never changes. Many short, independent chains stand in for
+one long one, so the standard errors need no estimate of autocorrelation and there is no burn-in.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from experiments.exactness import truth
+from experiments.exactness.truth import World
+from jaxqror.model.ordinal import Model, Params
+from jaxqror.samplers.latents import Latents
+from jaxqror.samplers.sweep import GibbsState, Tuning
+
+
+class Result(NamedTuple):
+    errors: pd.Series  # each test function's distance from its known mean, in standard errors
+    moved: pd.Series  # the share of sweeps that changed each parameter: standing still is exact too
+    outside: float  # the share of the z drawn that lay outside their category
+
+    @property
+    def p_value(self) -> float:
+        """Of the largest error, with Bonferroni's correction; 0 if any is NaN."""
+        largest = np.abs(self.errors.to_numpy()).max()
+        return float(np.nan_to_num(np.minimum(1, 2 * len(self.errors) * stats.norm.sf(largest))))
+
+
+@cache
+def _compiled(kernel: Callable) -> Callable:
+    def one(key: Any, state: GibbsState, y: Any, model: Model, tuning: Tuning) -> GibbsState:
+        return kernel(jax.random.wrap_key_data(key), state, replace(model, y=y), tuning)[0]
+
+    return jax.jit(jax.vmap(one, in_axes=(0, 0, 0, None, None)))
+
+
+def _tuning(world: World) -> Tuning:
+    """Long, correlated steps, so that the truncation at sigma = 0, L and U matters."""
+    lower, upper = truth.bounds(world.quantile)
+    sd = np.array([world.prior.sigma_scale / world.prior.sigma_shape, (upper - lower) / 3])
+    rho = -0.6 if world.error == "gal" and world.cutpoint is not None else 0.0
+    root = sd[:, None] * np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
+    basis = np.eye(world.X.shape[1]) + 0.3 * np.tri(world.X.shape[1]).T
+    gaps = 1.5 * np.linalg.cholesky(np.asarray(world.prior.delta_cov))
+    return Tuning(root, gaps, basis, (world.X @ basis).T)
+
+
+def _test_functions(world: World, params: Params, latents: Latents, y: np.ndarray) -> dict[str, np.ndarray]:
+    """Functions whose mean under the joint distribution is exactly zero, for each chain."""
+    mean, sd = world.z_moments(params, latents)
+    sigma = params.sigma[:, None]
+    shares = {name: values[:, None] for name, values in world.prior_shares(params).items()}
+    shares["u"] = special.ndtr((latents.z - mean) / sd)
+    shares["nu"] = -np.expm1(-latents.nu / sigma)
+    if world.error == "gal":
+        shares["h"] = special.erf(latents.h / sigma / np.sqrt(2))
+    # All of these are independent and uniform, which fixes every moment.
+    centred = {name: values - 0.5 for name, values in shares.items()}
+    values, names = dict(centred), list(centred)
+    for at, first in enumerate(names):
+        for second in names[at:]:
+            values[f"{first} * {second}"] = centred[first] * centred[second] - (first == second) / 12
+    # These tie the new parameters to the data that they were drawn from.
+    surprise = (y[..., None] == np.arange(world.n_levels)) - world.probabilities(params)
+    for level in range(world.n_levels):
+        values[f"(y = {level + 1}) - P"] = surprise[..., level]
+    residual = surprise @ np.arange(world.n_levels)
+    for column in range(world.X.shape[1]):
+        values[f"(y - E y) x[{column + 1}] * beta"] = (
+            residual * world.X[:, column] * centred[f"beta[{column + 1}]"]
+        )
+    return {name: value.mean(axis=1) for name, value in values.items()}
+
+
+def run(
+    kernel: Callable, world: World, *, chains: int, sweeps: int, seed: int, believed: World | None = None
+) -> Result:
+    """Test `kernel`, which is given the model of `believed` if that differs from the truth."""
+    random = np.random.default_rng(seed)
+    params = world.draw_params(random, chains)
+    latents = world.draw_latents(random, params)
+    model, tuning = (believed or world).model(np.zeros(len(world.X))), _tuning(world)
+    totals: Any = 0
+    moved, outside = 0, 0.0
+    for _ in range(sweeps):
+        y, before = world.outcome(params, latents.z), pd.DataFrame(world.free(params))
+        keys = random.integers(2**32, size=(chains, 2), dtype=np.uint32)
+        with jax.enable_x64(True):
+            state = _compiled(kernel)(keys, GibbsState(params, latents), y, model, tuning)
+        params, latents = jax.tree.map(np.asarray, state)
+        totals = totals + pd.DataFrame(_test_functions(world, params, latents, y))
+        moved = moved + (pd.DataFrame(world.free(params)) != before).mean()
+        outside += np.mean(world.outcome(params, latents.z) != y)
+        latents = world.redraw_z(random, params, latents)
+    return Result(totals.mean(skipna=False) / totals.sem(), moved / sweeps, outside / sweeps)

@@ -1,0 +1,176 @@
+"""The model written out a second time, in NumPy and SciPy, from its definition as a mixture.
+
+No formula here comes from the package, so a fault there cannot cancel out of a test.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, special, stats
+
+import jaxqror as jq
+from jaxqror.model.ordinal import Params
+from jaxqror.samplers.latents import Latents
+
+
+class Mixture(NamedTuple):
+    p: Any
+    A: Any
+    B: Any
+    alpha: Any
+
+
+def _g(gamma: Any) -> Any:
+    return special.erfcx(np.abs(gamma) / np.sqrt(2))
+
+
+@cache
+def bounds(quantile: float) -> tuple[float, float]:
+    lower, upper = (optimize.brentq(lambda x, at=at: _g(x) - at, 0, 1e5) for at in (1 - quantile, quantile))
+    return -lower, upper
+
+
+def mixture(quantile: float, gamma: Any) -> Mixture:
+    negative = np.less(gamma, 0) * 1.0
+    p = negative + (quantile - negative) / _g(gamma)
+    return Mixture(p, (1 - 2 * p) / (p * (1 - p)), 2 / (p * (1 - p)), np.abs(gamma) / (1 - negative - p))
+
+
+def _reflected(y: Any, quantile: float, gamma: Any) -> tuple[Any, Any, Any, Any]:
+    """With alpha made positive: p, y / alpha, and the logs of the density's two terms."""
+    p, _, _, alpha = mixture(quantile, gamma)
+    y, p = np.where(gamma < 0, -y, y), np.where(gamma < 0, 1 - p, p)
+    a, t = np.abs(alpha) * p, np.maximum(y, 0) / np.maximum(np.abs(alpha), 1e-100)
+    top = special.log_ndtr(t - a)
+    with np.errstate(divide="ignore"):
+        window = top + np.log(np.abs(np.expm1(special.log_ndtr(-a) - top)))
+    below = np.log(2) - p * y + a * a / 2 + window
+    above = np.log(2) + (1 - p) * y + gamma**2 / 2 + special.log_ndtr(-t - np.abs(gamma))
+    return p, t, below, above
+
+
+def log_pdf(y: Any, quantile: float, gamma: Any) -> Any:
+    """Of the standard GAL."""
+    p, _, below, above = _reflected(y, quantile, gamma)
+    return np.log(p * (1 - p)) + np.logaddexp(below, above)
+
+
+def cdf(y: Any, quantile: float, gamma: Any) -> Any:
+    """Of the standard GAL, to a small absolute error: not for the far tails."""
+    p, t, below, above = _reflected(y, quantile, gamma)
+    value = 1 - 2 * special.ndtr(-t) - (1 - p) * np.exp(below) + p * np.exp(above)
+    return np.where(gamma < 0, 1 - value, value)
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """A design and a proper prior: together, a joint distribution of parameters and data.
+
+    Parameters have one leading axis, over independent copies. The prior's means and covariances are
+    given in full.
+    """
+
+    X: np.ndarray
+    n_levels: int
+    quantile: float
+    prior: jq.Prior
+    error: str = "gal"
+    cutpoint: float | None = 3.0
+
+    def model(self, y: np.ndarray) -> jq.Model:
+        options: dict[str, Any] = {"error": self.error, "prior": self.prior, "cutpoint": self.cutpoint}
+        return jq.Model.from_arrays(self.X, y, quantile=self.quantile, n_levels=self.n_levels, **options)
+
+    def draw_params(self, random: np.random.Generator, count: int) -> Params:
+        prior, (lower, upper) = self.prior, bounds(self.quantile)
+
+        def normal(mean: Any, cov: Any) -> np.ndarray:
+            return mean + random.standard_normal((count, len(mean))) @ np.linalg.cholesky(cov).T
+
+        sigma = prior.sigma_scale / random.gamma(prior.sigma_shape, size=count)
+        gamma = lower + (upper - lower) * random.beta(prior.gamma_a, prior.gamma_b, count)
+        return Params(
+            normal(prior.beta_mean, prior.beta_cov),
+            np.ones(count) if self.cutpoint is None else sigma,
+            gamma if self.error == "gal" else np.zeros(count),
+            normal(prior.delta_mean, prior.delta_cov),
+        )
+
+    def draw_latents(self, random: np.random.Generator, params: Params) -> Latents:
+        size, sigma = (len(params.sigma), len(self.X)), params.sigma[:, None]
+        h, nu = sigma * np.abs(random.standard_normal(size)), sigma * random.standard_exponential(size)
+        return self.redraw_z(random, params, Latents(None, h, nu))
+
+    def redraw_z(self, random: np.random.Generator, params: Params, latents: Latents) -> Latents:
+        mean, sd = self.z_moments(params, latents)
+        return latents._replace(z=mean + sd * random.standard_normal(mean.shape))
+
+    def z_moments(self, params: Params, latents: Latents) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and sd of z, which is normal given h and nu."""
+        _, A, B, alpha = mixture(self.quantile, params.gamma[:, None])
+        mean = params.beta @ self.X.T + A * latents.nu + alpha * latents.h
+        return mean, np.sqrt(params.sigma[:, None] * B * latents.nu)
+
+    def cutpoints(self, params: Params) -> np.ndarray:
+        fixed = np.tile([0.0] if self.cutpoint is None else [0.0, self.cutpoint], (len(params.delta), 1))
+        return np.cumsum(np.hstack([fixed, np.exp(params.delta)]), axis=1)
+
+    def outcome(self, params: Params, z: np.ndarray) -> np.ndarray:
+        return (z[..., None] > self.cutpoints(params)[:, None]).sum(axis=-1, dtype=np.int32)
+
+    def probabilities(self, params: Params) -> np.ndarray:
+        """Of each category, as (copy, row, category)."""
+        ends = self.cutpoints(params)[:, None] - (params.beta @ self.X.T)[..., None]
+        below = cdf(ends / params.sigma[:, None, None], self.quantile, params.gamma[:, None, None])
+        return np.diff(below, prepend=0, append=1)
+
+    def log_likelihood(self, params: Params, y: np.ndarray) -> np.ndarray:
+        chosen = self.probabilities(params)[:, np.arange(len(y)), y]
+        return np.log(np.maximum(chosen, 1e-300)).sum(axis=1)
+
+    def free(self, params: Params) -> dict[str, np.ndarray]:
+        """The parameters that the model does not fix, by name."""
+        named = {f"beta[{at + 1}]": values for at, values in enumerate(params.beta.T)}
+        named |= {"sigma": params.sigma} if self.cutpoint is not None else {}
+        named |= {"gamma": params.gamma} if self.error == "gal" else {}
+        return named | {f"delta[{at + 1}]": values for at, values in enumerate(params.delta.T)}
+
+    def prior_shares(self, params: Params) -> dict[str, np.ndarray]:
+        """The free parameters, transformed to be independent and uniform under the prior."""
+        prior, (lower, upper) = self.prior, bounds(self.quantile)
+
+        def normal(values: np.ndarray, mean: Any, cov: Any) -> np.ndarray:
+            return special.ndtr((values - mean) @ np.linalg.inv(np.linalg.cholesky(cov)).T)
+
+        shares = Params(
+            normal(params.beta, prior.beta_mean, prior.beta_cov),
+            stats.invgamma.cdf(params.sigma, prior.sigma_shape, scale=prior.sigma_scale),
+            special.betainc(prior.gamma_a, prior.gamma_b, (params.gamma - lower) / (upper - lower)),
+            normal(params.delta, prior.delta_mean, prior.delta_cov),
+        )
+        return self.free(shares)
+
+
+def small_world(
+    rows: int, quantile: float, *, n_levels: int = 4, error: str = "gal", cutpoint: float | None = 3.0
+) -> World:
+    """Three coefficients, and a prior that usually fills the categories.
+
+    It has no symmetry to hide a mistake behind: means are off zero and the normals are correlated.
+    """
+    X = np.c_[np.ones(rows), np.random.default_rng(0).uniform(-1, 1.5, (rows, 2))]
+    gaps, laplace_sd = n_levels - 2 - (cutpoint is not None), np.hypot(1 / quantile, 1 / (1 - quantile))
+    spread = laplace_sd if cutpoint is None else 2.0
+    prior = jq.Prior(
+        beta_mean=spread * np.array([1 + stats.norm.ppf(quantile), 0.4, -0.2]),
+        beta_cov=spread**2 * np.array([[0.3, 0.06, 0], [0.06, 0.25, -0.08], [0, -0.08, 0.25]]),
+        sigma_shape=5.0,
+        sigma_scale=4 * spread / laplace_sd,
+        gamma_a=3.0,
+        gamma_b=4.0,
+        delta_mean=np.full(gaps, np.log(spread)),
+        delta_cov=0.2 * np.eye(gaps) + 0.05,
+    )
+    return World(X, n_levels, quantile, prior, error, cutpoint)
