@@ -15,6 +15,7 @@ from jaxqror.errors import InputError, JaxqrorWarning
 # The warnings of the running command, each once, for its JSON.
 warned: list[str] = []
 
+_SPELLINGS = {"levels=[...]": "--levels", "trusted=True": "--trusted", "Give weights= ": "Give --weights "}
 _ASIDE = r"(?: \(--missing on the command line\))?"
 _VALUE = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[-+.\w]+)"""
 _LIST = rf"\[{_VALUE}(?:, {_VALUE})*\]"
@@ -61,7 +62,8 @@ def with_flags(message: str) -> str:
             return match[0]
         return shlex.join([name, *column, *map(str, values)])
 
-    message = message.replace("levels=[...]", "--levels").replace("trusted=True", "--trusted")
+    for python, spelling in _SPELLINGS.items():
+        message = message.replace(python, spelling)
     message = re.sub(rf"missing=({_LIST}){_ASIDE}", lambda match: flag("--missing", match), message)
     message = re.sub(
         rf"missing=\{{({_VALUE}): ({_LIST})\}}{_ASIDE}", lambda match: flag("--missing-in", match), message

@@ -1,5 +1,6 @@
 """``jaxqror fit``."""
 
+import shlex
 from argparse import Namespace
 
 import jaxqror as jq
@@ -9,5 +10,6 @@ from jaxqror.commands import inputs, summary
 def run(arguments: Namespace) -> int:
     summary.check(arguments, [arguments.file, inputs.prior_file(arguments)])
     data, options = inputs.data_and_options(arguments)
-    summary.present(jq.fit(arguments.formula, data, **options), arguments)
+    result = jq.fit(arguments.formula, data, **options)
+    summary.present(result, arguments, shlex.join(["jaxqror", *arguments.words]))
     return 0

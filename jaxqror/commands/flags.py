@@ -32,14 +32,6 @@ def cutpoint(word: str) -> float | str:
     return "none" if word.lower() == "none" else number(word)
 
 
-def change(word: str) -> float | str:
-    """A number; any other word is the library's to judge."""
-    try:
-        return float(word)
-    except ValueError:
-        return word
-
-
 def model(parser: argparse.ArgumentParser, *, one_sampler: bool) -> None:
     parser.add_argument("file", metavar="FILE", help=FILE)
     parser.add_argument(
@@ -132,8 +124,9 @@ def fit_results(parser: argparse.ArgumentParser) -> Any:
     add(
         "--uncertainty",
         choices=("sd", "interval", "jackknife"),
-        help="what the table puts under each mean (default: sd)",
+        help="what the table puts beside each mean (default: sd, or jackknife with --jackknife)",
     )
+    add("--stacked", action="store_true", default=None, help="put that under the mean, in brackets")
     add("--digits", type=whole, metavar="N", help="the table's decimals (default: as each row needs)")
     add("--level", type=number, default=0.95, metavar="P", help=LEVEL)
     add("--criteria", action="store_true", help="add AIC, BIC, DIC, WAIC, LOO and the marginal likelihood")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jaxqror as jq
-from jaxqror.commands import flags
+from jaxqror.commands import console, flags
 from jaxqror.errors import InputError
 
 if TYPE_CHECKING:
@@ -121,13 +121,23 @@ def _prior(path: str) -> "jq.Prior":
 def load(path: str, arguments: Namespace) -> "jq.Fit | jq.Fits":
     """A saved fit, cut down to the quantiles asked for."""
     loaded = jq.load(path, trusted=arguments.trusted)
-    if not arguments.quantile:
-        return loaded
+    result = _at_quantiles(loaded, path, arguments.quantile) if arguments.quantile else loaded
+    # What the fit warned of holds for all that is computed from it.
+    origin = f"{path}: " if len(arguments.fits) > 1 else ""
+    for fit in (fits := each(result)):
+        for note in fit._data_notes:
+            console.warn(origin + note)
+        for note in fit._draw_notes:
+            console.warn(origin + f"At quantile {fit.quantile:g}: " * (len(fits) > 1) + note)
+    return result
+
+
+def _at_quantiles(loaded: "jq.Fit | jq.Fits", path: str, quantiles: list[float]) -> "jq.Fit | jq.Fits":
     fits = jq.Fits(each(loaded))
-    if absent := [quantile for quantile in arguments.quantile if quantile not in fits]:
+    if absent := [quantile for quantile in quantiles if quantile not in fits]:
         held = " ".join(f"{quantile:g}" for quantile in fits)
         raise InputError(f"{path} has no fit at quantile {absent[0]:g}. Choose among: {held}.")
-    chosen = [fits[quantile] for quantile in arguments.quantile]
+    chosen = [fits[quantile] for quantile in dict.fromkeys(quantiles)]
     return jq.Fits(chosen) if len(chosen) > 1 else chosen[0]
 
 

@@ -114,10 +114,11 @@ def _effects(parser: Parser) -> None:
     flags.saved(parser)
     parser.add_argument("variables", metavar="VARIABLE", nargs="*", help="covariates (default: all)")
     add = parser.add_argument_group("the change").add_argument
-    add("--change", type=flags.change, metavar="STEP", help="add this to a number (default: the derivative)")
-    add("--values", nargs="+", metavar="VALUE", help="contrast these values of the variable with the first")
+    add("--change", type=flags.number, metavar="STEP", help="add this to a number (default: the derivative)")
+    add("--values", nargs=2, metavar=("FROM", "TO"), help="set the variable to one value, then to the other")
     add("--data", metavar="FILE", help="average over these rows (default: the rows of the fit)")
     add("--between", nargs=2, metavar=("BEFORE", "AFTER"), help="contrast two files of rows instead")
+    add("--weights", metavar="COLUMN", help="the weights of the rows in those files")
     add("--level", type=flags.number, default=0.95, metavar="P", help=flags.LEVEL)
     flags.reading(parser)
     flags.results(parser)
@@ -133,7 +134,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.parse_args(words)
         parser.error(f"Give a command: {', '.join(commands)}")
     chosen = commands[words[0]]
-    arguments, extra = chosen.parse_known_intermixed_args(words[1:], argparse.Namespace(command=words[0]))
+    arguments, extra = chosen.parse_known_intermixed_args(
+        words[1:], argparse.Namespace(command=words[0], words=words)
+    )
     if unknown := [word.partition("=")[0] for word in extra if word.startswith("--")]:
         known = [flag for flag in chosen._option_string_actions if flag.startswith("--")]
         chosen.error(f"There is no option {unknown[0]}. {_hint(unknown[0], known, 'options')}")

@@ -1,0 +1,63 @@
+"""``jaxqror predict``."""
+
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+import jaxqror as jq
+from jaxqror.commands import flags, inputs, outputs
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def run(arguments: Namespace) -> int:
+    if arguments.kind != "probabilities":
+        inputs.refuse_unused(arguments, ("level",), "is for --kind probabilities. Leave it out.")
+    if arguments.kind != "draws":
+        inputs.refuse_unused(arguments, ("draws", "seed"), "is for simulated answers. Give --kind draws too.")
+    if arguments.file is None:
+        inputs.refuse_unused(arguments, flags.READING, "is for reading FILE. Give one after FIT.")
+    outputs.check(arguments, [*arguments.fits, arguments.file])
+
+    import numpy as np
+    import pandas as pd
+
+    fits = inputs.each(inputs.load(arguments.fits[0], arguments))
+    new = None if arguments.file is None else inputs.read(arguments.file, arguments)
+    source = fits[0]._data.frame if new is None else new
+    kept = _kept(source, arguments)
+    numbers = pd.Index(1 + (fits[0]._data.rows if new is None else np.arange(len(new))), name="row")
+    parts = {}
+    for fit in fits:
+        found = _predictions(fit, new, arguments).set_axis(numbers)
+        for at, (name, column) in enumerate(kept.items()):
+            while name in ("quantile", "row", *found.columns):
+                name += "_"
+            found.insert(at, name, column.array)
+        parts[fit.quantile] = found
+    frame = pd.concat(parts, names=["quantile"])
+    outputs.deliver(
+        frame, arguments, "csv", kind=arguments.kind, levels=fits[0].levels, level=arguments.level
+    )
+    return 0
+
+
+def _kept(source: "pd.DataFrame", arguments: Namespace) -> "dict[str, pd.Series]":
+    from jaxqror.data.frames import Table
+
+    why = ", which --keep names" + " (without FILE, only the model's covariates are at hand)" * (
+        not arguments.file
+    )
+    names = [Table(source).require(name, why) for name in arguments.keep or ()]
+    return {name: source[name] for name in names}
+
+
+def _predictions(fit: "jq.Fit", new: "pd.DataFrame | None", arguments: Namespace) -> "pd.DataFrame":
+    if arguments.kind == "quantile":
+        return fit.predict_quantile(new).to_frame("category")
+    if arguments.kind == "draws":
+        drawn = fit.predict_draws(new, **inputs.given(arguments, ("draws", "seed")))
+        return drawn.set_axis([f"draw {at + 1}" for at in range(drawn.shape[1])], axis=1)
+    ends = [""] if arguments.level is None else ["", " lower", " upper"]
+    names = [f"P({level}){end}" for end in ends for level in fit.levels]
+    return fit.predict(new, level=arguments.level).set_axis(names, axis=1)

@@ -1,0 +1,125 @@
+"""One self-contained HTML page with a fit's tables, figures, diagnostics and settings."""
+
+import base64
+import os
+import platform
+import warnings
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from jaxqror import __version__, atomic, checks
+from jaxqror.errors import InputError, JaxqrorWarning
+from jaxqror.report import canvas, fitted, plots, recipe
+from jaxqror.report.sources import each_fit
+from jaxqror.report.tables import CRITERIA, table
+from jaxqror.results import printing
+from jaxqror.results.fit import Fit, Fits
+
+_DPI, _CSS_PIXELS_AN_INCH = 150, 110
+_LIBRARIES = ("jax", "numpy", "pandas", "formulaic")
+
+
+def write_report(
+    fits: Fit | Fits, path: str | os.PathLike[str], *, title: str | None = None, level: float = 0.95
+) -> None:
+    """Write one HTML page with the tables, figures, diagnostics, and the call that makes the fit again.
+
+    The page needs no other file and no network, runs no script, and holds none of the data's rows.
+
+    Parameters
+    ----------
+    fits : Fit or Fits
+    path : path
+        The file is written whole or not at all.
+    title : str, optional
+        By default it names the outcome.
+    level : float
+        The probability of the intervals.
+    """
+    atomic.check_writable(path)
+    text = render(fits, title=title, level=level)
+    with atomic.replacing(path) as temporary:
+        temporary.write_bytes(text.encode(errors="backslashreplace"))
+
+
+def render(source: Fit | Fits, *, title: str | None = None, level: float, command: str | None = None) -> str:
+    """The page. `command` is the command line that made the fit, if one did."""
+    fits, level = each_fit(source), checks.fraction("level", level, 0.95)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", JaxqrorWarning)
+        parts = _parts(fits, level)
+    # What the criteria and figures warn of belongs to the page, where the reader will see it.
+    later = [str(warning.message) for warning in caught if warning.category is JaxqrorWarning]
+    notes = [*fits[0]._data_notes]
+    for fit in fits:
+        notes += [f"At quantile {fit.quantile:g}: " * (len(fits) > 1) + note for note in fit._draw_notes]
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["plain"] = printing.plain
+    versions = {"jaxqror": __version__, "Python": platform.python_version()}
+    return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
+        title=title or f"Ordinal quantile regression of {fits[0]._data.outcome}",
+        errors="GAL errors (FBQROR)" if fits[0].error == "gal" else "AL errors (BQROR)",
+        quantiles=[f"{fit.quantile:g}" for fit in fits],
+        notes=list(dict.fromkeys([*notes, *later])),
+        facts=printing.model_facts(fits[0]._data, fits[0].model, None),
+        command=command,
+        call=recipe.python_call(fits),
+        versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
+        **parts,
+    )
+
+
+def _html(source: Any, **options: Any) -> Markup:
+    return Markup(table(source, format="html", **options))
+
+
+def _image(figure: Figure) -> dict[str, Any]:
+    return {
+        "data": base64.b64encode(canvas.png(figure, _DPI)).decode(),
+        "width": round(figure.get_figwidth() * _CSS_PIXELS_AN_INCH),
+        "alt": " ".join(figure.get_suptitle().split()),
+    }
+
+
+def _parts(fits: list[Fit], level: float) -> dict[str, Any]:
+    together = Fits(fits)
+    criteria = together.criteria()[list(CRITERIA)].rename(index="p = {:g}".format, columns=CRITERIA).T
+    clustered = fits[0]._data.cluster is not None
+    return {
+        "estimates": _html(together, uncertainty="interval", level=level, stacked=len(fits) > 3),
+        "jackknife": _html(together, uncertainty="jackknife") if clustered else None,
+        "coefficients": _image(plots.coefficients(together, level=level)),
+        **_effects(fits, level),
+        "criteria": _html(criteria, digits=1),
+        "crossing": f"{together.crossing():.1%}" if len(fits) > 1 else None,
+        "shares": _image(plots.shares(together, level=level)),
+        "density": _image(plots.error_density(together, level=level)),
+        "runs": [_run(fit) for fit in fits],
+    }
+
+
+def _effects(fits: list[Fit], level: float) -> dict[str, Any]:
+    try:
+        found = Fits(fits).effects(level=level)
+        figure = _image(fitted.draw_effects(fits, found, level))
+    except InputError as error:
+        return {"effects": None, "no_effects": str(error)}
+    by_quantile = [(f"{fit.quantile:g}", _html(found.xs(fit.quantile))) for fit in fits]
+    return {"effects": figure, "effect_tables": by_quantile}
+
+
+def _run(fit: Fit) -> dict[str, Any]:
+    facts = [fact for fact in printing.fit_facts(fit) if fact[0] in ("Prior", "Sampler")]
+    return {
+        "quantile": f"{fit.quantile:g}",
+        "facts": [*facts, *printing.implied_facts(fit)],
+        "table": _html(fit.summary().drop(columns=["lower", "upper"])),
+        "traces": _image(plots.traces(fit)),
+    }

@@ -1,0 +1,219 @@
+"""`table`: quantiles and models side by side, or any of the package's DataFrames, in any format."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias, overload
+
+import numpy as np
+import pandas as pd
+
+from jaxqror import checks
+from jaxqror.errors import InputError
+from jaxqror.report import formats, grid, latex
+from jaxqror.report.grid import Grid, Number, Symbol
+from jaxqror.report.sources import each_fit
+from jaxqror.results.fit import Fit, Fits
+from jaxqror.results.printing import plain
+
+Source: TypeAlias = Fit | Fits | Mapping[Any, Fit | Fits] | pd.DataFrame | pd.Series
+Key = tuple[Any, ...]
+
+_FORMATS = ("frame", "text", "markdown", "latex", "html", "csv")
+_STATISTICS = {"sd": ["sd"], "interval": ["lower", "upper"], "jackknife": ["se"]}
+_MOST_DIGITS = 15
+CRITERIA = {
+    "log_likelihood": "Log-likelihood",
+    "aic": "AIC",
+    "bic": "BIC",
+    "dic": "DIC",
+    "waic": "WAIC",
+    "elpd_loo": "LOO elpd",
+    "log_marginal_likelihood": "Log marginal likelihood",
+}
+
+
+@overload
+def table(source: Source, *, format: Literal["frame"] = ..., **options: Any) -> pd.DataFrame: ...
+@overload
+def table(source: Source, *, format: str, **options: Any) -> str: ...
+def table(  # type: ignore[misc]
+    source: Source,
+    *,
+    format: str = "frame",
+    uncertainty: str = "sd",
+    level: float = 0.95,
+    cluster: Any = None,
+    criteria: bool = False,
+    names: Mapping[str, str] | None = None,
+    stacked: bool = False,
+    digits: int | None = None,
+    caption: str | None = None,
+    label: str | None = None,
+) -> pd.DataFrame | str:
+    """A table for a paper, with a row for each parameter and columns for each fit.
+
+    Parameters
+    ----------
+    source : Fit, Fits, mapping from a model's name to either, or DataFrame
+        A DataFrame or Series, such as that of `Fit.effects` or `compare`, is written as it stands.
+    format : {"frame", "text", "markdown", "latex", "html", "csv"}
+        "frame" gives a DataFrame of numbers, and the others a string in which names are escaped.
+    uncertainty : {"sd", "interval", "jackknife"}
+        What goes with each posterior mean.
+    level : float
+        The probability of the intervals.
+    cluster : str or array, optional
+        As in `Fit.jackknife`.
+    criteria : bool
+        Add the rows of `Fit.criteria`.
+    names : mapping, optional
+        New names for rows, such as ``{"educ": "Education"}``.
+    stacked : bool
+        Put the uncertainty in brackets under the mean, not beside it. Not for "frame" and "csv".
+    digits : int, optional
+        Decimals. By default three, or more where a row needs them; "frame" and "csv" keep all.
+    caption, label : str, optional
+        A title, and LaTeX's label for it.
+
+    Returns
+    -------
+    DataFrame or str
+    """
+    checks.choice("format", format, _FORMATS)
+    checks.choice("uncertainty", uncertainty, tuple(_STATISTICS))
+    level, caption = checks.fraction("level", level, 0.95), plain(caption or "")
+    check_digits(digits)
+    if label is not None and not re.fullmatch(r"[\w:./-]+", str(label), re.ASCII):
+        raise InputError(
+            f"label is {label!r}. Use letters, digits and : . / - _ only, such as 'tab:results'."
+        )
+    if cluster is not None and uncertainty != "jackknife":
+        raise InputError("cluster changes only jackknife errors. Give uncertainty='jackknife' too.")
+    fits: dict[Key, Fit] = {}
+    if isinstance(source, pd.DataFrame | pd.Series):
+        if uncertainty != "sd" or level != 0.95 or criteria or stacked:
+            raise InputError("uncertainty, level, criteria and stacked apply to fits, not to a DataFrame.")
+        frame = source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
+    else:
+        fits = _by_column(source)
+        frame = _estimates(fits, uncertainty, level, cluster)
+        frame = pd.concat([frame, _criteria(fits).reindex(columns=frame.columns)]) if criteria else frame
+        frame = frame.rename_axis("parameter")
+    frame = _renamed(frame, names)
+    if format == "frame":
+        return frame if digits is None else frame.round(digits)
+    if format == "csv":
+        return formats.to_csv(frame, digits)
+    if fits:
+        note = _note(fits, uncertainty, level, cluster, stacked)
+        cells = Grid(*_cells(frame, fits, criteria, level, stacked, digits), 1, caption, note)
+    else:
+        cells = grid.from_frame(frame, digits, caption)
+    if format == "latex":
+        return latex.to_latex(cells, label)
+    return {"text": formats.to_text, "markdown": formats.to_markdown, "html": formats.to_html}[format](cells)
+
+
+def check_digits(digits: Any) -> None:
+    if digits is not None and checks.whole_number("digits", digits, 0) > _MOST_DIGITS:
+        raise InputError(f"digits is {digits}. Give at most {_MOST_DIGITS}.")
+
+
+def _by_column(source: Any) -> dict[Key, Fit]:
+    if isinstance(source, Mapping) and not isinstance(source, Fits):
+        if not source or len(set(map(str, source))) < len(source):
+            raise InputError("Give one or more models, each under a name of its own, such as {'GAL': fit}.")
+        return {(str(name), fit.quantile): fit for name, fits in source.items() for fit in each_fit(fits)}
+    return {(fit.quantile,): fit for fit in each_fit(source)}
+
+
+def _parameters(fits: Mapping[Key, Fit]) -> tuple[list[str], list[str]]:
+    """Every model's coefficients, and then their other parameters."""
+    slopes = list(dict.fromkeys(name for fit in fits.values() for name in fit._data.columns))
+    others = dict.fromkeys(name for fit in fits.values() for name in fit._names[len(fit._data.columns) :])
+    return slopes, sorted(others, key=lambda name: {"sigma": 0, "gamma": 1}.get(name, 2))
+
+
+def _side_by_side(parts: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(parts, axis=1, names=["model", "quantile", "statistic"][-1 - len(next(iter(parts))) :])
+
+
+def _estimates(fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: Any) -> pd.DataFrame:
+    slopes, others = _parameters(fits)
+    parts = {}
+    for key, fit in fits.items():
+        found = fit.jackknife(cluster=cluster) if uncertainty == "jackknife" else fit.summary(level=level)
+        parts[key] = found[["mean", *_STATISTICS[uncertainty]]].reindex([*slopes, *others])
+    return _side_by_side(parts)
+
+
+def _criteria(fits: Mapping[Key, Fit]) -> pd.DataFrame:
+    parts = {
+        key: fit.criteria()[list(CRITERIA)].rename(CRITERIA).to_frame("mean") for key, fit in fits.items()
+    }
+    return _side_by_side(parts)
+
+
+def _renamed(frame: pd.DataFrame, names: Mapping[str, str] | None) -> pd.DataFrame:
+    if names is None:
+        return frame
+    if not isinstance(names, Mapping):
+        raise InputError("names must map a row's name to its new one, such as {'educ': 'Education'}.")
+    known = dict.fromkeys(name for at in range(frame.index.nlevels) for name in frame.index.unique(at))
+    if unknown := [name for name in names if name not in known]:
+        from jaxqror.data.values import suggestion
+
+        hint = suggestion(unknown[0], list(map(str, known)), "rows")
+        raise InputError(f"names has {unknown[0]!r}, which is no row of the table. {hint}")
+    return frame.rename(index=dict(names))
+
+
+def _cells(
+    frame: pd.DataFrame,
+    fits: Mapping[Key, Fit],
+    criteria: bool,
+    level: float,
+    stacked: bool,
+    digits: int | None,
+) -> tuple[list[list[tuple[str, int]]], list[list[list[str]]]]:
+    """The header and the sections: coefficients, other parameters, and figures of the whole fit."""
+    slopes, others = _parameters(fits)
+    values = frame.to_numpy(float).reshape(len(frame), len(fits), -1)
+    statistics = list(frame.columns.get_level_values(-1)[: values.shape[2]])
+    blanks = [Number("")] * (0 if stacked else len(statistics) - 1)
+    sections: list[list[list[str]]] = [[], [], []]
+    sections[2].append(
+        ["Observations", *(c for fit in fits.values() for c in (Number(f"{fit.nobs:,}"), *blanks))]
+    )
+    for at, (name, row) in enumerate(zip(map(plain, frame.index), values, strict=True)):
+        if at >= len(slopes) + len(others):
+            sections[2].append(
+                [name, *(c for value in row[:, 0] for c in (grid.number(value, 1, 1), *blanks))]
+            )
+            continue
+        spreads = row[:, 1] if len(statistics) == 2 else (row[:, 2] - row[:, 1]) / 4
+        scale = float(np.min(spreads[spreads > 0], initial=1))
+        texts = [[grid.number(value, scale, digits) for value in column] for column in row.tolist()]
+        section = sections[at >= len(slopes)]
+        name = Symbol(name) if at >= len(slopes) and name == others[at - len(slopes)] else name
+        if stacked:
+            form = "({})" if len(statistics) == 2 else "[{}, {}]"
+            section.append([name, *(column[0] for column in texts)])
+            section.append(["", *(Number(form.format(*column[1:]) * bool(column[0])) for column in texts)])
+        else:
+            section.append([name, *(cell for column in texts for cell in column)])
+    ends = {"lower": f"{50 * (1 - level):.6g}%", "upper": f"{50 * (1 + level):.6g}%"}
+    keys = [(*map(plain, key[:-1]), f"p = {key[-1]:g}") for key in fits]
+    keys = keys if stacked else [(*key, ends.get(name, name)) for key in keys for name in statistics]
+    return grid.spans(keys, [""]), [section for section in sections if section]
+
+
+def _note(fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: Any, stacked: bool) -> str:
+    what = {"sd": "standard deviations", "interval": f"{100 * level:g}% intervals"}.get(uncertainty)
+    if what is None:
+        given = cluster if isinstance(cluster, str) else getattr(cluster, "name", None) or "the groups given"
+        by = {fit._data.cluster_name if cluster is None else given for fit in fits.values()}
+        what = "infinitesimal-jackknife standard errors"
+        if named := sorted(plain(name) for name in by if name is not None):
+            what += f", clustered by {' or '.join(named)}" + " where the model has clusters" * (None in by)
+    return f"Posterior means at quantile p, with {what}{', in brackets' * stacked}."
