@@ -18,7 +18,8 @@ from jaxqror.samplers.sweep import GibbsState, Tuning
 _TARGET_ACCEPTANCE = 0.33
 _DEFAULT_WARMUP = 1000
 _ROWS_A_CHUNK = 2**17
-_LARGEST_FACTOR = 30.0
+# A chain that warms up across the kink, where D1 does not fit, must not be left with tiny steps.
+_LOG_FACTOR_RANGE = np.log([[0.5, 0.01], [30.0, 30.0]])
 
 
 class Chain(NamedTuple):
@@ -58,7 +59,7 @@ def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
             )
             excess = jnp.stack([move.probability for move in info]) - _TARGET_ACCEPTANCE
             log_factors = chain.log_factors + gain * excess
-            log_factors = jnp.where(gain > 0, jnp.minimum(log_factors, np.log(_LARGEST_FACTOR)), log_factors)
+            log_factors = jnp.where(gain > 0, jnp.clip(log_factors, *_LOG_FACTOR_RANGE), log_factors)
             stats = {f"accepted_{name}": move.accepted for name, move in info._asdict().items()}
             return Chain(chain.key, chain.iteration + 1, state, log_factors), Trace(state.params, stats)
 
@@ -89,8 +90,10 @@ def _proposal_roots(model: Model, best: optimum.Optimum) -> tuple[np.ndarray, np
 def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     """Chains at the conditional modes of different gammas that the posterior can reach."""
     best = optimum.find(model)
-    near = np.flatnonzero(best.ridge_values > best.ridge_values.max() - 8)
-    chosen = near[np.round(np.linspace(0, len(near) - 1, settings.chains)).astype(int)]
+    # Tempering spreads the chains, but none starts where there is no mass: it could be trapped there.
+    widths = np.gradient(best.ridge.gamma) if model._spec.free_shape else 1.0
+    mass = np.cumsum(np.exp((best.ridge_values - best.ridge_values.max()) / 1.5) * widths)
+    chosen = np.searchsorted(mass, mass[-1] * (np.arange(settings.chains) + 0.5) / settings.chains)
     params: Params = jax.tree.map(lambda leaf: leaf[chosen], best.ridge)
     basis, units = coordinates.frame(model).basis, rows.pad(rows.expand(model))
     tuning = Tuning(*_proposal_roots(model, best), basis, np.ascontiguousarray((units.X @ basis).T))
