@@ -25,10 +25,8 @@ def _named(fits: Any) -> dict[Hashable, Fit]:
     for name, value in fits.items():
         if not isinstance(value, Fit | Fits):
             raise InputError(f"{name!r} is a {type(value).__name__}. Give what fit or load returned.")
-        several = isinstance(value, Fits)
-        for label, fit in (
-            {f"{name} at {q:.12g}": f for q, f in value.items()} if several else {name: value}
-        ).items():
+        each = {name: value} if isinstance(value, Fit) else {f"{name} at {q:.12g}": value[q] for q in value}
+        for label, fit in each.items():
             if named.setdefault(label, fit) is not fit:
                 raise InputError(f"Two fits would be called {label!r}. Rename one.")
     return named

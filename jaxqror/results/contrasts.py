@@ -86,9 +86,9 @@ def _value(data: Prepared, name: str, value: Any) -> Any:
 
 def quartiles(data: Prepared, name: str) -> Contrast:
     """Between two values that were observed, so that any transform can take them."""
-    totals = pd.Series(data.weights).groupby(data.frame[name].array).sum()
-    low, high = np.searchsorted(totals.cumsum() / totals.sum(), [0.25, 0.75])
-    chosen = totals.index[[low, high] if low < high else [0, -1]]
+    codes, distinct = pd.factorize(data.frame[name], sort=True)
+    low, high = np.searchsorted(np.bincount(codes, data.weights).cumsum() / data.weights.sum(), [0.25, 0.75])
+    chosen = distinct.take([low, high] if low < high else [0, len(distinct) - 1])
     return Contrast(name, tuple(chosen.tolist()))
 
 

@@ -78,7 +78,7 @@ def given(data: Prepared, new: Any, weights: Any, ignored: Collection[str] = ())
         valid, counts = frame.notna().all(axis=1).to_numpy(), _weights(table, weights)
         for variable in design.declared:
             dtype = data.frame[variable.name].dtype
-            if variable.name in columns and dtype.kind in "if":
+            if variable.name in columns and dtype.kind in "if" and valid.any():
                 frame[variable.name] = conform(columns[variable.name], variable, dtype, ())
     return Sample(_literal(design), frame, counts), valid & ~np.isnan(counts)
 

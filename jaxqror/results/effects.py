@@ -37,7 +37,8 @@ def _mean_cdf(
 def _derivatives(law: Tiles, data: Prepared, sample: Sample, names: Sequence[str]) -> dict[str, np.ndarray]:
     """dF / dv = -f (dx / dv)' beta / sigma, for those variables that have one. All share one pass over f."""
     scales, spreads = np.ptp(data.X, axis=0), {name: float(data.frame[name].std()) for name in names}
-    totals, moved = {name: np.zeros((law.size, law.n_cuts)) for name in names}, set()
+    totals = {name: np.zeros((law.size, law.n_cuts)) for name in names}
+    moved: set[str] = set()
     for part in tiles.chunks(len(sample.weights), len(law.slopes)):
         rows, moving, slopes = sample.take(part), {}, []
         for name in list(totals):
@@ -95,15 +96,23 @@ def _weight_notes(data: Prepared, weights: Any, *samples: Sample) -> list[str]:
     return []
 
 
-def _between(fit: "Fit", between: Any, weights: Any, notes: list[str]) -> np.ndarray:
+def _thinned(fit: "Fit", count: Any) -> Tiles:
+    draws = tiles.flatten(fit.draws)
+    size = len(draws["sigma"])
+    count = size if count is None else min(checks.whole_number("draws", count, 2), size)
+    return Tiles(
+        fit.model, {name: values[np.arange(count) * size // count] for name, values in draws.items()}
+    )
+
+
+def _between(law: Tiles, data: Prepared, between: Any, weights: Any, notes: list[str]) -> np.ndarray:
     if not isinstance(between, tuple | list) or len(between) != 2:
         raise InputError("between is a pair of data frames: between=(before, after).")
-    (one, in_one), (other, in_other) = (counterfactual.given(fit._data, new, weights) for new in between)
+    (one, in_one), (other, in_other) = (counterfactual.given(data, new, weights) for new in between)
     if len(in_one) == len(in_other):
         in_one = in_other = in_one & in_other
     one, other = _usable(one, in_one, "between", notes), _usable(other, in_other, "between", notes)
-    notes += _weight_notes(fit._data, weights, one, other)
-    law = fit._tiles()
+    notes += _weight_notes(data, weights, one, other)
     return _mean_cdf(law, other) - _mean_cdf(law, one)
 
 
@@ -115,10 +124,10 @@ def _summary(change: np.ndarray, tail: float) -> np.ndarray:
 
 
 def _by_contrast(
-    fit: "Fit", asked: list[Contrast], sample: Sample, tail: float, notes: list[str]
+    law: Tiles, data: Prepared, asked: list[Contrast], sample: Sample, tail: float, notes: list[str]
 ) -> dict[tuple[str, str], np.ndarray]:
-    law, found = fit._tiles(), {}
-    slopes = _derivatives(law, fit._data, sample, [c.variable for c in asked if c.is_derivative])
+    found = {}
+    slopes = _derivatives(law, data, sample, [c.variable for c in asked if c.is_derivative])
 
     # A factor's reference, and the rows as they are, serve several contrasts in turn.
     @lru_cache(maxsize=2)
@@ -128,7 +137,7 @@ def _by_contrast(
     for contrast in asked:
         name = contrast.variable
         if contrast.is_derivative and name not in slopes:
-            contrast = contrasts.quartiles(fit._data, name)
+            contrast = contrasts.quartiles(data, name)
             notes.append(
                 f"{name!r} has no derivative, since a term of the formula jumps or ends at its values, so "
                 f"its effect is from {contrast.label}. Give change or values to choose another."
@@ -158,18 +167,26 @@ def _frame(found: dict[tuple[str, str], np.ndarray], levels: list[Any]) -> pd.Da
 
 
 def table(
-    fit: "Fit", variable: Any, change: Any, values: Any, data: Any, between: Any, weights: Any, level: float
+    fit: "Fit",
+    variable: Any,
+    change: Any,
+    values: Any,
+    data: Any,
+    between: Any,
+    weights: Any,
+    draws: Any,
+    level: float,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table, and what to warn of."""
-    tail = (1 - checks.fraction("level", level, 0.95)) / 2
+    law, tail = _thinned(fit, draws), (1 - checks.fraction("level", level, 0.95)) / 2
     notes: list[str] = []
     if between is not None:
         if any(option is not None for option in (variable, change, values, data)):
             raise InputError(
                 "between states the whole comparison. Leave out variable, change, values and data."
             )
-        found = {("scenario", "first to second"): _summary(_between(fit, between, weights, notes), tail)}
-        return _frame(found, fit.levels), list(dict.fromkeys(notes))
+        found = _summary(_between(law, fit._data, between, weights, notes), tail)
+        return _frame({("scenario", "first to second"): found}, fit.levels), list(dict.fromkeys(notes))
     asked = contrasts.resolve(fit._data, variable, change, values)
     if data is None:
         if weights is not None:
@@ -184,4 +201,4 @@ def table(
             *counterfactual.given(fit._data, data, weights, names if only_set else ()), "data", notes
         )
         notes += _weight_notes(fit._data, weights, sample)
-    return _frame(_by_contrast(fit, asked, sample, tail, notes), fit.levels), notes
+    return _frame(_by_contrast(law, fit._data, asked, sample, tail, notes), fit.levels), notes

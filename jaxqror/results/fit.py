@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -69,6 +69,10 @@ class Fit:
     """
 
     def __init__(self, data: Prepared, model: Model, posterior: Posterior, request: Request) -> None:
+        # In one memory order, so that a loaded fit adds its draws up as the original did.
+        posterior = replace(
+            posterior, draws={name: np.ascontiguousarray(a) for name, a in posterior.draws.items()}
+        )
         self._data, self.model, self._posterior, self._request = data, model, posterior, request
         # Diagnostics and criteria are cached, so the draws must not change under them.
         for array in posterior.draws.values():
@@ -200,6 +204,7 @@ class Fit:
         data: Any = None,
         between: tuple[Any, Any] | None = None,
         weights: Any = None,
+        draws: int | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """The change in each category's probability, averaged over the rows, as a variable changes.
@@ -221,6 +226,8 @@ class Fit:
             In place of all the above: the second's average probabilities minus the first's.
         weights : str or array, optional
             For the rows of `data` or `between`.
+        draws : int, optional
+            Use only this many of the draws, evenly spaced, to save time on a large sample.
         level : float
             The probability of the equal-tailed interval.
 
@@ -231,7 +238,7 @@ class Fit:
         """
         from jaxqror.results import effects
 
-        return _warned(*effects.table(self, variable, change, values, data, between, weights, level))
+        return _warned(*effects.table(self, variable, change, values, data, between, weights, draws, level))
 
     def criteria(self) -> pd.Series:
         """Measures of fit, computed once. Warns of any that cannot be relied on.
@@ -282,6 +289,8 @@ class Fit:
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
         """The groups posterior, sample_stats, log_likelihood and observed_data, for ArviZ.
+
+        ArviZ 1.x takes the tree as it is, and 0.23 takes ``arviz.from_datatree(tree)``.
 
         Parameters
         ----------

@@ -69,12 +69,13 @@ class Fits(Mapping[float, "Fit"]):
         data: Any = None,
         between: tuple[Any, Any] | None = None,
         weights: Any = None,
+        draws: int | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """Each fit's `Fit.effects`, indexed by quantile, variable, contrast and level."""
         from jaxqror.results import effects
 
-        options = variable, change, values, data, between, weights, level
+        options = variable, change, values, data, between, weights, draws, level
         return self._stack([effects.table(fit, *options) for fit in self.values()])
 
     def criteria(self) -> pd.DataFrame:

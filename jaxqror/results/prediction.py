@@ -8,7 +8,7 @@ import pandas as pd
 from jaxqror import checks, limits
 from jaxqror.errors import InputError
 from jaxqror.model import ordinal
-from jaxqror.results import tiles
+from jaxqror.results import ranks, tiles
 
 if TYPE_CHECKING:
     from jaxqror.results.fit import Fit, Fits
@@ -31,14 +31,7 @@ def probabilities(fit: "Fit", new: Any, level: float | None) -> pd.DataFrame:
     names = ["mean"] if tail is None else ["mean", "lower", "upper"]
 
     def reduce(draws: np.ndarray) -> np.ndarray:
-        mean = draws.mean(axis=1)[:, None]
-        if tail is None:
-            return mean
-        # Sorting is vectorised, and np.quantile's selection of several ranks is not.
-        draws.sort(axis=1)
-        below, share = np.divmod(np.array([tail, 1 - tail]) * (draws.shape[1] - 1), 1)
-        low, high = (draws.take(below.astype(int) + step, axis=1, mode="clip") for step in (0, 1))
-        return np.hstack([mean, low + share * (high - low)])
+        return np.column_stack([draws.mean(axis=1), *(() if tail is None else ranks.interval(draws, tail))])
 
     (X, valid, index), law, count = _rows(fit, new), fit._tiles(), len(fit.levels)
     found = np.empty((len(X), len(names), count))

@@ -6,6 +6,8 @@ likelihood itself. Only the largest weights need to be in order.
 
 import numpy as np
 
+from jaxqror.results import ranks
+
 _SHORTEST_TAIL = 5
 
 
@@ -51,12 +53,10 @@ def leave_one_out(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.nda
     length = tail_length(draws, efficiency)
     if length < _SHORTEST_TAIL:
         return np.log(draws) - log_sum_exp(-log_likelihood), np.full(len(log_likelihood), np.inf)
-    split = np.partition(log_likelihood, length, axis=1)
-    lowest = np.sort(split[:, : length + 1], axis=1)
+    lowest = ranks.smallest(log_likelihood, length + 1)
     # Log weights, with the largest at zero: the cut-off and then the tail, rising.
     raw = lowest[:, :1] - lowest[:, ::-1]
     cutoff, raw = np.exp(raw[:, :1]), raw[:, 1:]
-    body = lowest[:, :1] - split[:, length:]
     with np.errstate(all="ignore"):
         k, scale = _fit_pareto(np.exp(raw) - cutoff)
         depth = -np.log1p(-(np.arange(length) + 0.5) / length)
@@ -67,5 +67,6 @@ def leave_one_out(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.nda
     k[raw[:, 0] > -1e-12] = 0
     # Outside the tail, a weight times its likelihood is the same for every draw.
     weighted = np.logaddexp(np.log(draws - length), log_sum_exp(smooth - raw))
-    total = np.exp(body, out=body).sum(axis=1) + np.exp(smooth).sum(axis=1)
-    return lowest[:, 0] + weighted - np.log(total), k
+    capped = np.minimum(lowest[:, :1] - log_likelihood, lowest[:, :1] - lowest[:, -1:])
+    body = np.log(np.exp(capped, out=capped).sum(axis=1) - length * cutoff[:, 0] + np.finfo(float).tiny)
+    return lowest[:, 0] + weighted - np.logaddexp(body, log_sum_exp(smooth)), k

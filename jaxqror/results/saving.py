@@ -136,7 +136,8 @@ def _model(data: Prepared, entry: Any, arrays: Arrays) -> Model:
     spec = Spec(len(data.levels), _get(entry, "error", str, ("gal", "al")) == "gal", cutpoint is not None)
     if spec.n_gaps < 0:
         raise damaged("it has a second cut-point, but only two categories")
-    prior, parts = _get(entry, "prior", dict), {}
+    prior = _get(entry, "prior", dict)
+    parts: dict[str, Any] = {}
     for name in ("sigma_shape", "sigma_scale", "gamma_a", "gamma_b"):
         parts[name] = np.float64(_checked(checks.positive, name, _get(prior, name, _NUMBER)))
     for name, size in (("beta", len(data.columns)), ("delta", spec.n_gaps)):

@@ -120,9 +120,11 @@ class Tiles:
         self._width = 512 if self.size <= _MANY_DRAWS else 8192
         self._height, self._columns = _TILE // self._width, _round_up(len(self.slopes), 16)
         cuts, shape = draws["cutpoints"].T / sigma, ordinal.error_shape(model, draws["gamma"])
-        self._tiles = []
-        for start in range(0, self.size, self._width):
-            at = np.minimum(np.arange(start, start + self._width), self.size - 1)
+        # A rejected proposal repeats a draw, which need not be evaluated again.
+        moved = np.r_[True, np.diff(np.vstack([self.slopes, cuts, draws["gamma"]])).any(axis=0)]
+        fresh, self._places, self._tiles = np.flatnonzero(moved), np.cumsum(moved) - 1, []
+        for start in range(0, len(fresh), self._width):
+            at = fresh.take(np.arange(start, start + self._width), mode="clip")
             slopes = _padded(self.slopes[:, at], self._columns, self._width)
             points = Points(slopes, jax.tree.map(lambda leaf, at=at: leaf[None, at], shape))
             self._tiles.append((points, np.ascontiguousarray(cuts[:, at])))
@@ -137,8 +139,7 @@ class Tiles:
             parts = [
                 program(block, points, cuts[cut : cut + ends], *rest)[:keep] for points, cuts in self._tiles
             ]
-            parts[-1] = parts[-1][:, : (self.size - 1) % self._width + 1]
-            return np.concatenate(parts, axis=1)
+            return np.concatenate(parts, axis=1).take(self._places, axis=1, mode="clip")
 
         return run
 
