@@ -4,6 +4,7 @@ Only the work that grows with the rows is compiled. The rest is a few small prod
 finishes in less time than XLA takes to compile one of them.
 """
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -45,11 +46,11 @@ class Marginal:
         with np.errstate(all="ignore"):
             point = coordinates.locate(self.model, self.frame, theta)
             parts = (self._of_rows(point, start) for start in range(0, self.rows, _ENDS_AT_ONCE))
-            value, gradient, hessian = (np.sum(part, axis=0) for part in zip(*parts, strict=True))
+            value, gradient, hessian = reduce(lambda one, other: tuple(map(np.add, one, other)), parts)
             value += ordinal.log_prior(self.model, point.params) + point.log_jacobian
             return float(value), *coordinates.chain_rule(self.model, self.frame, point, gradient, hessian)
 
-    def _of_rows(self, point: coordinates.Point, start: int) -> tuple[Any, Any, Any]:
+    def _of_rows(self, point: coordinates.Point, start: int) -> tuple[Any, ...]:
         """The likelihood of some rows and its derivatives in (slopes, cuts), where the ends are linear."""
         X, y, weights = (array[start : start + _ENDS_AT_ONCE] for array in (self._X, self._y, self._weights))
         n, k = X.shape

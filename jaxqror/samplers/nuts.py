@@ -4,6 +4,7 @@ The window adaptation is put together from BlackJAX's schedule, dual averaging a
 estimator, because its one-call form could show no progress and would not stop at Ctrl-C.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import blackjax
@@ -24,7 +25,6 @@ from jaxqror.samplers.driver import Posterior, Settings, Trace
 _DEFAULT_WARMUP, _TARGET_ACCEPTANCE, _DEEPEST, _FIRST_STEP = 1000, 0.9, 10, 0.25
 _ROWS_A_CHUNK = 2**15
 _SAMPLING, _FAST, _SLOW, _WINDOW_END, _WARMUP_END = range(5)
-_start_mass, _update_mass, _finish_mass = mass_matrix_adaptation(is_diagonal_matrix=False)
 _start_step, _update_step, _finish_step = dual_averaging_adaptation(_TARGET_ACCEPTANCE)
 
 
@@ -48,22 +48,35 @@ class Shared(NamedTuple):
     scale: Any  # theta = scale * position, so that a unit mass matrix is a fair start
 
 
+def _mass_estimator(size: int) -> Any:
+    """An early window has fewer draws than a large model has parameters, so each leans on the last."""
+    return mass_matrix_adaptation(is_diagonal_matrix=False, imm_shrinkage_to_previous=float(size))
+
+
 def _fresh(size: int) -> Adaptation:
-    fresh = Adaptation(_FIRST_STEP, _start_step(_FIRST_STEP), _start_mass(size))
+    fresh = Adaptation(_FIRST_STEP, _start_step(_FIRST_STEP), _mass_estimator(size)[0](size))
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), fresh)
 
 
+@cache
+def _layout(size: int) -> Adaptation:
+    with jax.enable_x64(True):
+        return jax.eval_shape(lambda: _fresh(size))
+
+
 def _adapt(phase: Array, old: Adaptation, position: Array, acceptance: Array) -> Adaptation:
+    _, update_mass, finish_mass = _mass_estimator(len(position))
+
     def fast() -> Adaptation:
         step = _update_step(old.step, acceptance)
         return Adaptation(jnp.exp(step.log_step_size), step, old.mass)
 
     def slow() -> Adaptation:
-        return fast()._replace(mass=_update_mass(old.mass, position))
+        return fast()._replace(mass=update_mass(old.mass, position))
 
     def window_end() -> Adaptation:
         _, step, mass = slow()
-        return Adaptation(_finish_step(step), _start_step(_finish_step(step)), _finish_mass(mass))
+        return Adaptation(_finish_step(step), _start_step(_finish_step(step)), finish_mass(mass))
 
     def warmup_end() -> Adaptation:
         return old._replace(step_size=_finish_step(fast().step))
@@ -119,9 +132,7 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     if model._spec.free_shape:
         share = 0.1 + 0.8 * (np.arange(count) + 0.5) / count
         thetas, scale = np.c_[thetas, np.log(share / (1 - share))], np.r_[scale, min(0.5, 4 * scale[0])]
-    with jax.enable_x64(True):
-        layout = jax.eval_shape(lambda: _fresh(len(scale)))
-    blank = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), layout)
+    blank = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), _layout(len(scale)))
     phases = np.zeros((count, int(np.clip(_ROWS_A_CHUNK // len(padded.y), 1, 50))), np.int32)
     chains = Chain(driver.chain_keys(random, count), np.zeros(count, np.int64), thetas / scale, blank, phases)
     return devices.agree((chains, Shared(padded, frame, scale)))

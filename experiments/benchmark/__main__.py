@@ -1,0 +1,37 @@
+"""The whole benchmark: python -m experiments.benchmark [SECTION ...]
+
+Needs the benchmark extra, a quiet machine, and JAXQROR_DATA for the surveys that are not bundled.
+"""
+
+import argparse
+import os
+import platform
+from importlib import metadata
+
+from experiments.benchmark import kernel, samplers, scale, startup
+
+SECTIONS = {
+    "kernel": kernel.report,
+    "startup": startup.report,
+    "samplers": samplers.report,
+    "growth": scale.report_growth,
+    "million": scale.report_million,
+    "loop": scale.report_loop,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
+    chosen = parser.parse_args().sections or list(SECTIONS)
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"unknown section: {', '.join(unknown)}")
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("jax", "numpyro", "blackjax"))
+    print(f"Python {platform.python_version()}, {versions}; {os.cpu_count()} cores, {platform.machine()}")
+    for name in chosen:
+        print(f"\n== {name}", flush=True)
+        SECTIONS[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,55 @@
+"""What a user would write without jaxqror: the printed cdf in NumPyro's NUTS.
+
+Float64, a dense mass matrix, one chain of 1,000 + 1,000, the paper's prior. As a script it is the
+baseline's first run: python -m experiments.benchmark.baseline FILE.csv CUTPOINT
+"""
+
+import sys
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from numpyro.infer import MCMC, NUTS, init_to_value
+from scipy.optimize import brentq
+from scipy.special import erfcx
+
+from experiments.benchmark import printed
+
+
+def sampler(X: np.ndarray, y: np.ndarray, quantile: float, cutpoint: float) -> Callable[[int], dict]:
+    """A function from a seed to draws. It compiles on its first call only."""
+    numpyro.enable_x64()
+    upper, lower = (brentq(lambda g, p=p: erfcx(g / 2**0.5) - p, 0, 1e3) for p in (quantile, 1 - quantile))
+    gaps = int(y.max()) - 2
+
+    def model() -> None:
+        beta = numpyro.sample("beta", dist.Normal(0, 10**0.5).expand([X.shape[1]]))
+        sigma = numpyro.sample("sigma", dist.InverseGamma(5 / 2, 8 / 2))
+        gamma = -lower + (upper + lower) * numpyro.sample("share", dist.Beta(4, 4))
+        delta = numpyro.sample("delta", dist.Normal(0, 1).expand([gaps])) if gaps else jnp.zeros(0)
+        cutpoints = jnp.cumsum(jnp.concatenate([jnp.array([0.0, cutpoint]), jnp.exp(delta)]))
+        numpyro.factor("y", printed.log_likelihood(beta, sigma, gamma, cutpoints, X, y, quantile))
+
+    # NumPyro's random start often lands where the printed formula is NaN.
+    start = {"beta": np.zeros(X.shape[1]), "sigma": 1.0, "share": 0.4, "delta": np.zeros(gaps)}
+    kernel = NUTS(model, dense_mass=True, init_strategy=init_to_value(values=start))
+
+    # MCMC.run traces again on every call; one jit around it gives the baseline a true compiled time.
+    @jax.jit
+    def run(key: jax.Array) -> dict:
+        mcmc = MCMC(kernel, num_warmup=1000, num_samples=1000, progress_bar=False)
+        mcmc.run(key)
+        return mcmc.get_samples(group_by_chain=True)
+
+    return lambda seed: jax.device_get(run(jax.random.key(seed)))
+
+
+if __name__ == "__main__":
+    table = pd.read_csv(sys.argv[1])
+    design = np.column_stack([np.ones(len(table)), table.drop(columns="y")])
+    draws = sampler(design, table["y"].to_numpy() - 1, 0.25, float(sys.argv[2]))(0)
+    numpyro.diagnostics.print_summary(draws)

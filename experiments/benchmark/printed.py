@@ -1,0 +1,38 @@
+"""The GAL cdf and the ordinal likelihood as the paper prints them: the yardstick for speed."""
+
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import ndtr
+
+
+def cdf(y: jax.Array, quantile: float, gamma: jax.Array) -> jax.Array:
+    """The quantile-fixed cdf, term by term."""
+    size = jnp.abs(gamma)
+    negative = jnp.where(gamma < 0, 1.0, 0.0)
+    p = negative + (quantile - negative) / (2 * ndtr(-size) * jnp.exp(gamma**2 / 2))
+    plus, minus = p - (gamma > 0), p - negative
+    same_side = y / gamma > 0
+    # The indicator also goes inside, or the unused side overflows and its gradient is NaN.
+    inside = jnp.where(same_side, y, 0.0)
+    ratio = minus / plus * size
+    window = ndtr(-inside * plus / size + ratio) - ndtr(ratio)
+    first = 1 - 2 * ndtr(inside * plus / gamma) + 2 * plus * jnp.exp(-inside * minus + ratio**2 / 2) * window
+    second = 2 * minus * jnp.exp(-y * plus + gamma**2 / 2) * ndtr(-size + inside * plus / size)
+    return jnp.where(same_side, first, 0.0) + negative + second
+
+
+def log_likelihood(
+    beta: jax.Array,
+    sigma: jax.Array,
+    gamma: jax.Array,
+    cutpoints: jax.Array,
+    X: jax.Array,
+    y: jax.Array,
+    quantile: float,
+) -> jax.Array:
+    """Sum over rows of log(F(upper) - F(lower)); `y` counts from 0."""
+    top = len(cutpoints)
+    location = X @ beta
+    lower = cdf((cutpoints[jnp.maximum(y - 1, 0)] - location) / sigma, quantile, gamma)
+    upper = cdf((cutpoints[jnp.minimum(y, top - 1)] - location) / sigma, quantile, gamma)
+    return jnp.sum(jnp.log(jnp.where(y == top, 1.0, upper) - jnp.where(y == 0, 0.0, lower)))

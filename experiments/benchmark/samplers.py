@@ -1,0 +1,75 @@
+"""Smallest bulk ESS per second of each sampler and of the baseline, tuning included."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+import jaxqror as jq
+from experiments import surveys
+from experiments.benchmark import measure
+
+DATA = ("study1", "anes96", "education", "tax_policy")
+QUANTILE, DRAWS = 0.25, 15_000
+_SECONDS_OF_REPEATS, _MOST_REPEATS = 5, 9
+
+
+def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[object], float]]:
+    """A whole fit from a seed, and the smallest ESS of its result."""
+    data, (formula, options) = surveys.load(name), surveys.reference_model(name)
+    if method != "baseline":
+        fit = jq.fit
+        return (
+            lambda seed: fit(
+                formula, data, quantile=QUANTILE, method=method, draws=DRAWS // 4, seed=seed, **options
+            ),
+            lambda result: result.summary().ess_bulk.min(),
+        )
+    from experiments.benchmark import baseline
+    from jaxqror.data.prepare import from_formula
+    from jaxqror.results.diagnostics import statistic
+
+    prepared = from_formula(formula, data)
+    return (
+        baseline.sampler(prepared.X, prepared.y, QUANTILE, options["cutpoint"]),
+        lambda draws: statistic("ess", np.dstack(list(draws.values())), method="bulk").min(),
+    )
+
+
+def _measure(name: str, method: str) -> dict[str, float]:
+    run, smallest_ess = _runner(name, method)
+    cold, result = measure.timed(lambda: run(0))
+    sizes, times = [smallest_ess(result)], []
+    while sum(times) < _SECONDS_OF_REPEATS and len(times) < _MOST_REPEATS:
+        seconds, result = measure.timed(lambda: run(len(sizes)))
+        times.append(seconds)
+        sizes.append(smallest_ess(result))
+    ess, compiled = np.mean(sizes), np.median(times)
+    return {
+        "ESS": ess,
+        "cold s": cold,
+        "compiled s": compiled,
+        "cold ESS/s": ess / cold,
+        "compiled ESS/s": ess / compiled,
+        "peak MiB": measure.peak_mib(),
+    }
+
+
+def _papers_run() -> tuple[float, float]:
+    data, (formula, options), fit = surveys.load("study1"), surveys.reference_model("study1"), jq.fit
+    options |= {"quantile": QUANTILE, "method": "gibbs", "chains": 1, "warmup": 5000, "draws": 15_000}
+    cold, compiled = (measure.timed(lambda: fit(formula, data, **options))[0] for _ in range(2))
+    return cold, compiled
+
+
+def report() -> None:
+    for name in DATA:
+        if surveys.load(name) is None:
+            continue
+        methods = ("baseline", "auto", "gibbs", "nuts")
+        table = pd.DataFrame({method: measure.in_new_process(_measure, name, method) for method in methods}).T
+        for kind in ("cold", "compiled"):
+            table[f"{kind} ratio"] = table[f"{kind} ESS/s"] / table.loc["baseline", f"{kind} ESS/s"]
+        measure.show(table.rename_axis(columns=name))
+    cold, compiled = measure.in_new_process(_papers_run)
+    print(f"The paper's 20,000 sweeps on study 1: {cold:.1f} s cold, {compiled:.2f} s compiled")

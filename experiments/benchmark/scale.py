@@ -1,0 +1,85 @@
+"""How time and memory grow with rows, coefficients, categories, and the number of fits."""
+
+import numpy as np
+import pandas as pd
+
+import jaxqror as jq
+from experiments import surveys
+from experiments.benchmark import measure
+
+_DRAWS = 500
+_SIZES = [(10_000, 20, 5), (10_000, 5, 5), (10_000, 80, 5), (10_000, 20, 3), (10_000, 20, 11)]
+
+
+def _fit(rows: int, coefficients: int, levels: int, results: bool = False) -> dict[str, float]:
+    from jaxqror.model import coordinates, ordinal
+    from jaxqror.samplers.marginal import Marginal
+
+    data, run = surveys.synthetic(rows, coefficients - 1, levels), jq.fit
+    cold, fit = measure.timed(lambda: run("y ~ .", data, quantile=0.25, draws=_DRAWS))
+    assert fit.method == "imh"
+    found = {"ESS": fit.summary().ess_bulk.min(), "cold s": cold, "peak MiB": measure.peak_mib()}
+    model, params = fit.model, ordinal.Params(*(fit.draws[name][0, :128] for name in ordinal.Params._fields))
+    if results:
+        found["effects s"] = measure.timed(lambda: fit.effects("x1"))[0]
+        found["criteria s"] = measure.timed(fit.criteria)[0]
+        found["peak MiB with them"] = measure.peak_mib()
+    found["compiled s"] = measure.timed(lambda: run("y ~ .", data, quantile=0.25, draws=_DRAWS))[0]
+    marginal = Marginal(model)
+    thetas = coordinates.theta_of(model, marginal.frame, params)
+    evaluation = measure.median_seconds(lambda: marginal.log_densities(thetas), 3) / len(thetas)
+    return {
+        **found,
+        "cold, in likelihoods": cold / evaluation,
+        "compiled, in likelihoods": found["compiled s"] / evaluation,
+    }
+
+
+def _table(sizes: list[tuple[int, int, int]], results: bool = False) -> pd.DataFrame:
+    table = pd.DataFrame({size: measure.in_new_process(_fit, *size, results) for size in sizes}).T
+    return table.rename_axis(["rows", "coefficients", "categories"])
+
+
+def _states() -> str:
+    data = surveys.load("cces2016")
+    seconds, fit = measure.timed(
+        lambda: jq.fit("ideo ~ age + female + collegeed + famincr + racef + state", data)
+    )
+    summary = fit.summary()
+    return (
+        f"cces2016 with state: {fit.nobs:,} rows, {fit.model.X.shape[1]} coefficients, by {fit.method} in "
+        f"{seconds:.1f} s cold; ESS {summary.ess_bulk.min():,.0f}, R-hat {summary.r_hat.max():.3f}, "
+        f"{measure.peak_mib():,.0f} MiB"
+    )
+
+
+def report_growth() -> None:
+    measure.show(_table(_SIZES))
+    if surveys.load("cces2016") is not None:
+        print(measure.in_new_process(_states))
+
+
+def report_million() -> None:
+    table = _table([(100_000, 20, 5), (1_000_000, 20, 5)], results=True)
+    measure.show(table)
+    print(
+        "ten times the rows, time ratio:",
+        (table.iloc[1] / table.iloc[0])[["cold s", "compiled s"]].round(1).to_dict(),
+    )
+
+
+def _loop() -> pd.Series:
+    data, random, resident = jq.datasets.load("anes96"), np.random.default_rng(0), {}
+    for count in range(1, 201):
+        sample = data.sample(
+            int(np.exp(random.uniform(np.log(300), np.log(9000)))), replace=True, random_state=random
+        )
+        # Jitter keeps resampled rows distinct, so that the compiled shapes really vary.
+        sample["age"] = sample["age"] + random.random(len(sample))
+        jq.fit("PID ~ selfLR + age + educ + income", sample, draws=_DRAWS, seed=count).summary()
+        resident[count] = measure.resident_mib()
+    return pd.Series(resident)[[1, 25, 50, 100, 150, 200]]
+
+
+def report_loop() -> None:
+    measure.show(measure.in_new_process(_loop).rename_axis("fits").to_frame("resident MiB").T)

@@ -1,0 +1,45 @@
+"""The data sets and reference posteriors that several experiments use."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import jaxqror as jq
+
+_REFERENCE = Path(__file__).parent.parent / "tests" / "reference" / "posteriors.json"
+_BUNDLED = ("study1", "study2", "anes96")
+
+
+def load(name: str) -> pd.DataFrame | None:
+    """A bundled data set, or one from the folder JAXQROR_DATA; None, with the reason printed, if absent."""
+    if name in _BUNDLED:
+        return jq.datasets.load(name)
+    if folder := os.environ.get("JAXQROR_DATA"):
+        return jq.read_table(Path(folder) / f"{name}.csv")
+    print(f"{name}: skipped, since it cannot be bundled and JAXQROR_DATA is not set")
+    return None
+
+
+def synthetic(rows: int, covariates: int, levels: int, seed: int = 0) -> pd.DataFrame:
+    """Normal covariates that explain half of a logistic latent variable, cut into equal categories."""
+    random = np.random.default_rng(seed)
+    X = random.standard_normal((rows, covariates))
+    latent = X @ np.resize([1.8, -1.8], covariates) / np.sqrt(covariates) + random.logistic(size=rows)
+    frame = pd.DataFrame(X, columns=[f"x{index + 1}" for index in range(covariates)], copy=False)
+    return frame.assign(y=pd.qcut(latent, levels, labels=False) + 1)
+
+
+def reference_cases() -> list[dict[str, Any]]:
+    return [
+        {**case, "data": case["data"].removesuffix(".csv")} for case in json.loads(_REFERENCE.read_text())
+    ]
+
+
+def reference_model(name: str) -> tuple[str, dict[str, Any]]:
+    """The formula and options that the reference posteriors use for this data set."""
+    case = next(case for case in reference_cases() if case["data"] == name)
+    return case["formula"], {"cutpoint": case["cutpoint"], "prior": "paper"}

@@ -1,0 +1,42 @@
+"""Cross-check the three samplers on four data sets: python -m experiments.validation.agreement"""
+
+import sys
+
+import jaxqror as jq
+from experiments import surveys
+
+QUARTILES = [0.25, 0.5, 0.75]
+CASES = {"study1": QUARTILES, "study2": QUARTILES, "anes96": QUARTILES, "tax_policy": [0.25]}
+
+
+def main() -> int:
+    as_expected = []
+    for name, quantiles in CASES.items():
+        if (data := surveys.load(name)) is None:
+            continue
+        formula, options = surveys.reference_model(name)
+        # On the tax data the Gibbs sampler needs hundreds of sweeps to cross between gamma's modes.
+        result = jq.crosscheck(
+            formula, data, quantile=quantiles, draws=5000 if name == "tax_policy" else 2500, **options
+        )
+        largest = result.differences.abs().max().max()
+        print(f"{name}: {result.verdict}; largest difference {largest:.1f} of {result.threshold:.1f} allowed")
+        print(result.runs.round(3).to_string(), flush=True)
+        as_expected.append(result.verdict == "agree")
+
+    formula, options = surveys.reference_model("study1")
+    data = jq.datasets.load("study1")
+    result = jq.crosscheck(
+        {
+            "imh": jq.fit(formula, data, method="imh", **options),
+            "nuts, with beta ~ N(0, 5 I)": jq.fit(
+                formula, data, method="nuts", **{**options, "prior": jq.Prior(beta_cov=5)}
+            ),
+        }
+    )
+    print(f"another prior: {result.verdict}; largest difference {result.differences.abs().max().max():.1f}")
+    return int(not all([*as_expected, result.verdict == "disagree"]))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,67 @@
+"""Compare fits with all 30 reference posteriors: python -m experiments.validation.references
+
+The default sampler runs with default settings on every case, and the Gibbs sampler, thinned, on the
+12 simulated ones. The exit status is 1 if any misses a tolerance.
+"""
+
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import jaxqror as jq
+from experiments import surveys
+
+TOLERANCES = {"mean, in MC errors": 4.5, "sd, relative": 0.08, "log marginal likelihood": 0.05}
+SMALLEST_ESS = 2000
+
+
+def errors(case: dict[str, Any], data: pd.DataFrame, **options: Any) -> dict[str, float]:
+    """The largest error of each kind, over the parameters of one case."""
+    model = {name: case[name] for name in ("quantile", "error", "cutpoint")}
+    fit = jq.fit(case["formula"], data, prior="paper", **model, **options)
+    ours, theirs = fit.summary(), pd.DataFrame(case["parameters"]).T
+    assert list(ours.index) == list(theirs.index)
+    return {
+        "mean, in MC errors": np.max(abs(ours["mean"] - theirs["mean"]) / np.hypot(ours.mcse, theirs.mcse)),
+        "sd, relative": np.max(abs(ours.sd / theirs.sd - 1)),
+        "log marginal likelihood": abs(
+            fit.criteria()["log_marginal_likelihood"] - case["log_marginal_likelihood"]
+        ),
+        "smallest ESS": ours.ess_bulk.min(),
+    }
+
+
+def passes(found: dict[str, float]) -> bool:
+    return found["smallest ESS"] >= SMALLEST_ESS and all(
+        found[kind] <= most for kind, most in TOLERANCES.items()
+    )
+
+
+def main() -> int:
+    warnings.simplefilter("ignore", jq.JaxqrorWarning)
+    rows = {}
+    for case in surveys.reference_cases():
+        if (data := surveys.load(case["data"])) is None:
+            continue
+        label = case["data"], case["quantile"], case["error"]
+        rows["auto", *label] = errors(case, data)
+        if case["data"].startswith("study"):
+            rows["gibbs", *label] = errors(case, data, method="gibbs", thin=16)
+    table = pd.DataFrame(rows).T.sort_index()
+    print(table.round(3).to_string(), "\n\nWorst of each:")
+    print(
+        table.groupby(level=0)
+        .agg({**dict.fromkeys(TOLERANCES, "max"), "smallest ESS": "min"})
+        .round(3)
+        .to_string()
+    )
+    failed = [label for label, found in rows.items() if not passes(found)]
+    print(f"{len(rows) - len(failed)} of {len(rows)} match.", *failed)
+    return int(bool(failed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,95 @@
+import os
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jaxqror as jq
+from jaxqror.gal import standard
+from jaxqror.model import blocks, coordinates
+from jaxqror.samplers import devices, driver, gibbs, nuts, optimum, sweep
+
+STUDY = jq.datasets.load("study1")
+SCRIPT = Path(__file__).with_name("on_devices.py")
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return jq.fit("y ~ x1 + x2", STUDY, quantile=0.25, chains=3)
+
+
+def launch(*arguments, host_devices=1):
+    environment = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
+    environment |= {
+        "JAX_NUM_CPU_DEVICES": str(host_devices),
+        "JAX_PLATFORMS": "cpu",
+        "PYTHONPATH": str(SCRIPT.parents[2]),
+    }
+    return subprocess.Popen([sys.executable, "-W", "ignore", SCRIPT, *map(str, arguments)], env=environment)
+
+
+def finish(*processes):
+    try:
+        assert [process.wait(timeout=400) for process in processes] == [0] * len(processes)
+    finally:
+        for process in processes:
+            process.kill()
+
+
+def assert_same_posterior(stored, alone, methods):
+    expected = alone.summary()
+    # imh draws its proposals from the seed alone, so it differs by rounding only.
+    assert_allclose(stored["imh"][:, 0], expected["mean"], rtol=1e-8)
+    for method in methods:
+        mean, mcse = stored[method].T
+        assert np.all(np.abs(mean - expected["mean"]) < 4.5 * np.hypot(mcse, expected["mcse"]))
+
+
+def test_four_host_devices_give_the_same_posterior(alone, tmp_path):
+    finish(launch(tmp_path / "four.npz", "imh,gibbs", host_devices=4))
+    stored = np.load(tmp_path / "four.npz")
+    assert stored["devices"] == 4
+    assert_same_posterior(stored, alone, ["gibbs"])
+
+
+def test_two_processes_on_loopback_give_the_same_posterior(alone, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    finish(*(launch(tmp_path / f"{process}.npz", "imh,nuts", port, process) for process in range(2)))
+    for process in range(2):
+        stored = np.load(tmp_path / f"{process}.npz")
+        assert stored["devices"] == 2
+        assert_same_posterior(stored, alone, ["nuts"])
+
+
+def test_spread_returns_every_item_in_order_whatever_the_group():
+    items = np.arange(11.0)
+    assert devices.Spread(jax.numpy.multiply, items, np.float64(2), 4)(items).tolist() == (2 * items).tolist()
+
+
+@pytest.mark.parametrize("name", ["imh", "proposal", "optimum", "gibbs", "gibbs-printed", "nuts"])
+def test_each_program_lowers_for_cuda_with_no_host_callback(alone, name, x64):
+    model, settings = alone.model, driver.Settings()
+    frame, theta = coordinates.frame(model), np.zeros(6)
+    many, one = (coordinates.locate(model, frame, at) for at in (np.zeros((8, 6)), theta))
+    function, *arguments = {
+        "imh": lambda: (
+            blocks.log_likelihoods,
+            blocks.Batch(many.slopes, many.cuts, many.shape),
+            blocks.arrange(model),
+        ),
+        "proposal": lambda: (standard.log_mass_expansion, np.zeros((2, 64)), one.shape),
+        "optimum": lambda: (optimum.climb, theta, theta, model, frame, np.float64(1)),
+        "gibbs": lambda: (gibbs.program(sweep.sweep), *gibbs.start(model, settings)),
+        "gibbs-printed": lambda: (gibbs.program(sweep.printed_sweep), *gibbs.start(model, settings)),
+        "nuts": lambda: (nuts.nuts_chunk, *nuts.start(model, settings)),
+    }[name]()
+    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
+    assert exported.platforms == ("cuda",)
+    assert not any(word in exported.mlir_module() for word in ("callback", "infeed", "outfeed", "lapack"))

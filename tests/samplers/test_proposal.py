@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import jaxqror as jq
+from jaxqror.samplers import driver, imh, importance, profile, proposal
+
+PROFILE = profile.Profile(
+    u=np.array([-2.0, -0.5, 0.0, 1.5]),
+    peak=np.array([-3.0, 0.0, -1.0, -1.0]),
+    mode=np.array([[0, 0], [0.5, 0.2], [0.3, 0], [0, -0.4]]),
+    root=np.array([[[1, 0], [0.3, 0.8]]] * 2 + [[[0.7, 0], [-0.2, 1.1]]] * 2),
+)
+
+
+def test_the_proposals_density_is_that_of_its_draws():
+    fitted = proposal.from_profile(PROFILE)
+    thetas, log_density = proposal.draw(np.random.default_rng(0), fitted, 200_000)
+    assert_allclose(proposal.log_density(fitted, thetas), log_density)
+    # Importance weights to any density average 1, also for one that lies beyond the last node.
+    for centre in [0.0, 3.0]:
+        weights = np.exp(stats.norm([0, 0, centre], 0.7).logpdf(thetas).sum(axis=1) - log_density)
+        assert abs(weights.mean() - 1) < 4.5 * stats.sem(weights) < 0.3
+
+
+def test_the_accept_pass_turns_proposals_into_the_target():
+    random = np.random.default_rng(1)
+    offered = random.integers(0, 3, 90_000)
+    target = np.array([0.1, 0.3, 0.6])
+    moves = imh.accept(-np.inf, np.log(target)[offered], np.log(random.random(len(offered))))
+    chain = offered[np.maximum.accumulate(np.where(moves, np.arange(len(moves)), 0))]
+    # The chain forgets its state with probability 1 / 1.8 a step, so every 30th draw is independent.
+    assert stats.chisquare(np.bincount(chain[::30]), target * 3000).pvalue > 1e-4
+
+
+def test_the_check_tells_a_narrow_proposal_from_a_wide_one():
+    x = np.random.default_rng(2).standard_normal(50_000)
+    wide, narrow = (importance.check(stats.norm(0, sd).logpdf(x) - stats.norm.logpdf(x)) for sd in (0.8, 5))
+    assert wide.complaint() == ""
+    assert abs(wide.log_marginal_likelihood) < 4.5 * wide.log_marginal_likelihood_error
+    assert narrow.pareto_k > 0.6
+    assert narrow.complaint()
+
+
+def test_an_indefinite_hessian_is_repaired():
+    root = profile.positive_root(np.diag([4.0, -9.0]))
+    assert_allclose(root @ root.T, np.diag([4, 9]))
+
+
+@pytest.mark.parametrize("weight", [1, 10_000])
+def test_the_grid_finds_the_mass_however_concentrated(weight):
+    data = jq.datasets.load("study2")
+    model = jq.Model.from_arrays(
+        np.c_[np.ones(300), data.x1, data.x2], data.y, quantile=0.75, weights=[weight] * 300
+    )
+    assert imh.pilot(model, driver.Settings()).efficiency > 0.6
