@@ -6,6 +6,7 @@ Every measurement runs in a process of its own, on files written to a temporary 
 seconds after the imports; memory is the process's peak resident size. It needs Linux, and pyarrow.
 """
 
+import functools
 import gzip
 import importlib
 import json
@@ -15,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import zipfile
 from pathlib import Path
 
@@ -88,9 +90,11 @@ def write_oversized(folder):
         for _ in range(60):
             writer.write_table(block)
     pyreadstat.write_sav(survey(10), folder / "cells.sav")
-    with open(folder / "cells.sav", "r+b") as file:
-        file.seek(80)  # The header's count of rows.
-        file.write((2**30).to_bytes(4, "little"))
+    content = bytearray((folder / "cells.sav").read_bytes())
+    # The count of rows stands in the header, and again in an extension record.
+    for at in (80, content.index(np.array([7, 16, 8, 2], "<i4").tobytes()) + 24):
+        content[at : at + 4] = (2**30).to_bytes(4, "little")
+    (folder / "cells.sav").write_bytes(content)
 
 
 def counted(rows, **moduli):
@@ -160,13 +164,21 @@ def scaling(folder):
         for count in (rows, 10 * rows):
             path = folder / f"table.{kind}"
             write_table(kind, count, path)
-            results.append(min((measure("read", path) for _ in range(2)), key=lambda r: r["seconds"]))
+            results.append(min((measure("read", path) for _ in range(3)), key=lambda r: r["seconds"]))
         small, large = results
         print(
             f"| {kind} | {rows:,} | {small['seconds']:.2f} | {large['seconds']:.2f} | "
             f"{large['seconds'] / small['seconds']:.1f} | {large['prepare']:.2f} | {large['peak']:.0f} |",
             flush=True,
         )
+    small_design()
+
+
+def small_design():
+    data = jq.datasets.load("study1")
+    for formula in ("y ~ x1 + x2", "y ~ scale(x1) * C(x2 > 0.5)"):
+        seconds = min(timeit.repeat(functools.partial(from_formula, formula, data), number=1, repeat=50))
+        print(f"{formula} on 300 rows: {1000 * seconds:.1f} ms")
 
 
 def limits(folder):

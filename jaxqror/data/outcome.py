@@ -24,7 +24,7 @@ def code_outcome(
     check_finite(column, name)
     ordered = is_categorical(column) and bool(column.cat.ordered)
     if levels is None and not is_categorical(column):
-        limits.check_categories(len(pd.unique(column.array)), name)
+        limits.check_categories(len(column.unique()), name)
     codes, found = coded(column, unused=ordered)
     counts = np.bincount(codes, minlength=len(found))
     if levels is not None:

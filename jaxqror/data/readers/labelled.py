@@ -81,7 +81,7 @@ def _check_whole(stream: Bytes, path: str, kind: str) -> None:
             raise ValueError("its end is missing")
     if kind == "sav" and sys.executable and not getattr(sys, "frozen", False):
         # One wrong byte in the list of variables can crash the interpreter, and the user's session with it.
-        code = "import sys, pyreadstat; pyreadstat.read_sav(sys.argv[1], metadataonly=True, output_format='dict')"
+        code = "import sys, pyreadstat as p; p.read_sav(sys.argv[1], metadataonly=True, output_format='dict')"
         with suppress(OSError):
             trial = subprocess.run([sys.executable, "-P", "-c", code, path], input=b"", capture_output=True)
             if trial.returncode < 0 or trial.returncode > 255:

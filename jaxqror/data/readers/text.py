@@ -150,7 +150,10 @@ def _plain_columns(body: Sequence[Sequence[str]], width: int, options: Options) 
         readings = [read_number(cell, options) for cell in cells]
         if all(readings):
             marks |= decimal_marks(readings)
-            if all(re.fullmatch(r"[-+0-9eE]*[.,]?[-+0-9eE]*", cell) for cell in cells):
+            # Before 3.1, pandas cannot be exact about long numbers with a decimal comma.
+            long = (cell for cell in cells if len(cell) > 15 or "e" in cell.lower())
+            inexact = _EXACT and any("." not in cell for cell in long)
+            if not inexact and all(re.fullmatch(r"[-+0-9eE]*[.,]?[-+0-9eE]*", cell) for cell in cells):
                 plain.add(j)
     return plain, marks
 
