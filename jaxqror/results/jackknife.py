@@ -104,12 +104,19 @@ def variances(fit: "Fit", codes: np.ndarray | None) -> tuple[np.ndarray, float]:
     return (products - sums[0] * sums[1] / units) * units / (units - 1), units
 
 
+def _in_one_cluster(X: np.ndarray, codes: np.ndarray) -> list[int]:
+    """Columns such as a cluster's own dummy. The fit sets their one score to zero, so it shows no spread."""
+    return [at for at, column in enumerate(X.T) if np.ptp(codes[column != 0]) == 0]
+
+
 def table(fit: "Fit", cluster: Any, level: float) -> tuple[pd.DataFrame, list[str]]:
     """The table, and what to warn of."""
     from scipy.special import stdtrit
 
     level, codes = checks.fraction("level", level, 0.95), cluster_codes(fit._data, cluster)
     variance, units = variances(fit, codes)
+    alone = [] if codes is None else _in_one_cluster(fit._data.X, codes)
+    variance[alone] = np.nan
     draws, se = fit._stacked(), np.sqrt(np.where(variance > 0, variance, np.nan))
     mean, reach = draws.mean(axis=(0, 1)), stdtrit(units - 1, (1 + level) / 2) * se
     columns = {"mean": mean, "sd": draws.std(axis=(0, 1), ddof=1), "se": se}
@@ -119,7 +126,12 @@ def table(fit: "Fit", cluster: Any, level: float) -> tuple[pd.DataFrame, list[st
             f"There are only {units:.0f} clusters, so the jackknife errors are imprecise and likely too "
             f"small. They need {_FEW_CLUSTERS} or more."
         )
-    if lost := [name for name, value in zip(fit._names, se, strict=True) if np.isnan(value)]:
+    if alone:
+        notes.append(
+            f"There is no jackknife error for {listing([fit._names[at] for at in alone], 4)}, since each "
+            "rests on one cluster. If the clusters have their own dummies, ignore the intercept's too."
+        )
+    if lost := [name for name, value in zip(fit._names, variance, strict=True) if value <= 0]:
         notes.append(
             f"Monte Carlo noise hides the jackknife error of {listing(lost, 4)}. Ask for more draws."
         )
