@@ -24,11 +24,16 @@ _LIST = rf"\[{_VALUE}(?:, {_VALUE})*\]"
 def write(text: str) -> None:
     """Print a result."""
     try:
-        _put(sys.stdout, text if text.endswith("\n") else text + "\n")
+        is_exact = _put(sys.stdout, text if text.endswith("\n") else text + "\n")
     except BrokenPipeError:
         raise
     except OSError as error:
         raise InputError(f"Cannot write to standard output: {error.strerror}.") from None
+    if not is_exact:
+        warn(
+            "Some characters are printed as backslash codes, since the output's encoding lacks them. "
+            "Set PYTHONIOENCODING=utf-8, or write a file with --table."
+        )
 
 
 def say(kind: str, message: str) -> None:
@@ -38,18 +43,21 @@ def say(kind: str, message: str) -> None:
         _put(sys.stderr, f"jaxqror: {kind}: {text}\n")
 
 
-def _put(stream: TextIO | None, text: str) -> None:
+def _put(stream: TextIO | None, text: str) -> bool:
+    """Write, and say whether the stream's encoding could hold it all."""
     if stream is None:
-        return
+        return True
     encoding = getattr(stream, "encoding", None) or "utf-8"
+    held = text.encode(encoding, "backslashreplace").decode(encoding)
     try:
-        stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
+        stream.write(held)
         stream.flush()
     except OSError:
         # Python would flush the stream again as it exits, and complain.
         with contextlib.suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
         raise
+    return held == text
 
 
 def with_flags(message: str) -> str:

@@ -8,10 +8,22 @@ import contextlib
 import os
 import signal
 import threading
+from collections.abc import Iterator
 from typing import Any
 
 STATUS = 130
-writing = threading.Lock()
+_may_exit, _is_writing = threading.RLock(), threading.Event()
+
+
+@contextlib.contextmanager
+def writing() -> Iterator[None]:
+    """In this block Ctrl-C raises KeyboardInterrupt, and the process ends only after the block has."""
+    with _may_exit:
+        _is_writing.set()
+        try:
+            yield
+        finally:
+            _is_writing.clear()
 
 
 def exit_at_once() -> None:
@@ -29,7 +41,7 @@ def exit_at_once() -> None:
 
 
 def _handle(*_: Any) -> None:
-    if writing.locked():
+    if _is_writing.is_set():
         raise KeyboardInterrupt
     _exit()
 
@@ -41,7 +53,7 @@ def _watch(reader: int) -> None:
 
 
 def _exit() -> None:
-    with writing:
+    with _may_exit:
         with contextlib.suppress(OSError):
             os.write(2, b"\njaxqror: stopped: interrupted\n")
         os._exit(STATUS)

@@ -79,13 +79,13 @@ def table_format(arguments: Namespace, default: str) -> str:
 def write_file(path: str, text: str) -> None:
     from jaxqror import atomic
 
-    with interrupts.writing, atomic.replacing(path) as temporary:
+    with interrupts.writing(), atomic.replacing(path) as temporary:
         Path(temporary).write_bytes(text.encode(errors="backslashreplace"))
     console.say("wrote", path)
 
 
 def save(result: "jq.Fit | jq.Fits", path: str) -> None:
-    with interrupts.writing:
+    with interrupts.writing():
         result.save(path)
     console.say("wrote", path)
 

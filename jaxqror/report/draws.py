@@ -67,7 +67,7 @@ def traces(fit: Fit | Fits, *, parameters: str | Sequence[str] | None = None) ->
     rows, columns = len(chosen), len(fits) + 1
     labels = [canvas.wrapped(name, 20) for name in chosen]
     figure = canvas.page(max(2.1 * columns + 1.2, 7.5), 0.85 * rows + 1.5)
-    figure.set_layout_engine("constrained", h_pad=0.02, hspace=0.01)
+    figure.set_layout_engine("constrained", h_pad=0.03, hspace=0.01)
     chains, length = min(len(stacked[0]), _MOST_CHAINS), stacked[0].shape[1]
     step = -(-length // _TRACE_POINTS)
     for row, label in enumerate(labels):

@@ -28,23 +28,27 @@ def _padded(text: str, width: int, left: bool) -> str:
     return text + fill if left else fill + text
 
 
-def _folded(row: list[str]) -> list[list[str]]:
+def _folded(row: list[str], longest: int) -> list[list[str]]:
     """A row as several lines, where a name is long."""
-    cells = [textwrap.wrap(cell, _LONGEST_NAME) if len(cell) > _LONGEST_NAME else [cell] for cell in row]
+    cells = [
+        [cell] if isinstance(cell, Number) or len(cell) <= longest else textwrap.wrap(cell, longest)
+        for cell in row
+    ]
     height = max(map(len, cells), default=0)
     return [[cell[line] if line < len(cell) else "" for cell in cells] for line in range(height)]
 
 
 def to_text(grid: Grid) -> str:
-    panels = [_lines(panel) for panel in grid.panels(_LINE, len(_GAP), _LONGEST_NAME)]
+    longest = grid.wrap_at(_LINE, len(_GAP), _LONGEST_NAME)
+    panels = [_lines(panel, longest) for panel in grid.panels(_LINE, len(_GAP), longest)]
     out = [grid.caption] * bool(grid.caption) + panels[0]
     for panel in panels[1:]:
         out += ["", *panel]
     return "\n".join(out + textwrap.wrap(grid.note, max(len(out[-1]), 70))) + "\n"
 
 
-def _lines(grid: Grid) -> list[str]:
-    sections = [[line for row in section for line in _folded(row)] for section in grid.sections]
+def _lines(grid: Grid, longest: int) -> list[str]:
+    sections = [[line for row in section for line in _folded(row, longest)] for section in grid.sections]
     left = [grid.is_left(column) for column in range(len(grid.names))]
     lines = [grid.names, *(line for section in sections for line in section)]
     widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxqror.results.printing import plain, significant
 
+_SHORTEST_WRAP, _FEWEST_COLUMNS = 12, 3
 _SPREADS = ("sd", "se", "jackknife_se")
 _ESTIMATES = ("mean", "estimate", "lower", "upper", *_SPREADS)
 
@@ -47,17 +48,26 @@ class Grid:
 
     def sizes(self, longest: int) -> list[int]:
         """Each column's width in characters, if text longer than `longest` wraps."""
-        sizes = [min(max(map(len, column)), longest) for column in zip(self.names, *self.rows, strict=True)]
+        sizes = [max(map(len, column)) for column in zip(self.names, *self.rows, strict=True)]
+        sizes = [min(size, longest) if self.is_left(at) else size for at, size in enumerate(sizes)]
         for row in reversed(self.header[:-1]):
             for text, start, end in extents(row):
                 sizes[end - 1] += max(0, min(len(text), longest) + 1 - sum(s + 1 for s in sizes[start:end]))
         return sizes
 
+    def wrap_at(self, line: float, gap: float, most: int) -> int:
+        """Where names wrap: as late as lets the table fit the line, or else leaves most of it to the rest."""
+        sizes, tried = [size + gap for size in self.sizes(most)], range(most, _SHORTEST_WRAP - 1, -1)
+        room = max(line - sum(sizes[self.stubs :]), line / 2.5)
+        fitting = (at for at in tried if sum(min(size, at + gap) for size in sizes[: self.stubs]) <= room)
+        return next(fitting, _SHORTEST_WRAP)
+
     def panels(self, line: float, gap: float, longest: int) -> list["Grid"]:
         """The table in as few even parts as fit the line, each with the stubs, and with no group split."""
         groups = [range(start, end) for _, start, end in extents(self.header[-2:][0])][self.stubs :]
         sizes, parts = self.sizes(longest), [list(range(self.stubs))]
-        for count in range(1, len(groups) + 1):
+        most = min(len(groups), max(1, (len(sizes) - self.stubs) // _FEWEST_COLUMNS))
+        for count in range(1, most + 1):
             each = -(-len(groups) // count)
             runs = (groups[start : start + each] for start in range(0, len(groups), each))
             parts = [[*range(self.stubs), *chain(*run)] for run in runs]

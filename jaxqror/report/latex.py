@@ -6,8 +6,8 @@ import unicodedata
 from jaxqror.errors import warn
 from jaxqror.report.grid import Grid, Number, Symbol, extents
 
-# In characters: an article's line at the normal size and in small type, and a name that must wrap.
-_LINE, _SMALL_LINE, _LONGEST_NAME = 66, 80, 26
+# In characters: an article's line and the gap between columns, at the normal size and in small type.
+_LINE, _GAP, _SMALL_LINE, _SMALL_GAP, _LONGEST_NAME = 66, 2.4, 80, 1.4, 32
 _LINES_ON_A_PAGE = 42
 
 _COMMANDS = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater"}
@@ -35,6 +35,10 @@ _KNOWN = re.compile(
 _NEEDS_MORE = "«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų"
 
 
+def is_settable(text: str) -> bool:
+    return all(_KNOWN.match(character) and character not in _NEEDS_MORE for character in text)
+
+
 def escape(text: str) -> str:
     if isinstance(text, Number):
         return re.sub(r"(?<!e)-", "$-$", text).replace("inf", r"$\infty$")
@@ -46,22 +50,23 @@ def escape(text: str) -> str:
 
 def to_latex(grid: Grid, label: str | None) -> str:
     """A tabular; a table float if there is a caption or a label; a longtable if one page is too short."""
-    panels = grid.panels(_SMALL_LINE, 1.4, _LONGEST_NAME)
-    heights = (-(-max([1, *map(len, row)]) // _LONGEST_NAME) for row in grid.rows)
+    longest = grid.wrap_at(_SMALL_LINE, _SMALL_GAP, _LONGEST_NAME)
+    panels = grid.panels(_SMALL_LINE, _SMALL_GAP, longest)
+    heights = (-(-max([1, *map(len, row)]) // longest) for row in grid.rows)
     is_long = (len(grid.header) + 1 + sum(heights)) * len(panels) > _LINES_ON_A_PAGE
     title = f"\\caption{{{escape(grid.caption)}}}" if grid.caption or label else ""
     title += f"\\label{{{label}}}" if label else ""
     floats = bool(title) and not is_long
     out = [f"% Needs \\usepackage{{booktabs{',longtable' * is_long}}}"]
     out += [r"\begin{table}[htbp]", r"\centering", title, r"\smallskip"] if floats else [r"\begingroup"]
-    if sum(size + 2.4 for size in grid.sizes(_LONGEST_NAME)) > _LINE:
+    if sum(size + _GAP for size in grid.sizes(longest)) > _LINE:
         out.append(r"\footnotesize\setlength{\tabcolsep}{3pt}")
     for panel in panels:
-        out += _tabular(panel, is_long, title if panel is panels[0] else "")
+        out += _tabular(panel, longest, is_long, title if panel is panels[0] else "")
     if grid.note:
         out.append(f"{{\\footnotesize\\noindent {escape(grid.note)}\\par}}")
     text = "\n".join([*out, r"\end{table}" if floats else r"\endgroup"]) + "\n"
-    if rare := sorted({c for c in text if c != "\n" and (c in _NEEDS_MORE or not _KNOWN.match(c))}):
+    if rare := sorted({c for c in text if c != "\n" and not is_settable(c)}):
         warn(
             f"The table has characters that plain pdfLaTeX cannot set, such as {' '.join(rare[:8])}. "
             "Compile it with XeLaTeX or LuaLaTeX, in a font that has them."
@@ -69,29 +74,30 @@ def to_latex(grid: Grid, label: str | None) -> str:
     return text
 
 
-def _cell(text: str, align: str = "raggedright") -> str:
-    if len(text) <= _LONGEST_NAME or isinstance(text, Number):
+def _cell(text: str, longest: int, align: str = "raggedright") -> str:
+    if len(text) <= longest or isinstance(text, Number):
         return escape(text)
-    # TeX would not break a name that has no spaces.
-    pieces = r"\allowbreak{}".join(map(escape, re.findall(r"\W*[^\W_]{0,20}_*", text)[:-1]))
-    return f"\\parbox[t]{{{_LONGEST_NAME // 2}em}}{{\\{align} {pieces}\\strut}}"
+    # TeX breaks at spaces only, and a design column's name may have none.
+    pieces = re.findall(rf"\s*\S[^\s\[(_:]{{0,{longest - 3}}}\s*", text)
+    breakable = "".join(escape(piece) + r"\allowbreak{}" * (piece[-1] != " ") for piece in pieces[:-1])
+    return f"\\parbox[t]{{{longest / 2:g}em}}{{\\{align} {breakable}{escape(''.join(pieces[-1:]))}\\strut}}"
 
 
-def _tabular(grid: Grid, is_long: bool, title: str) -> list[str]:
+def _tabular(grid: Grid, longest: int, is_long: bool, title: str) -> list[str]:
     head = [r"\toprule"]
     for row in grid.header[:-1]:
-        cells = (f"\\multicolumn{{{span}}}{{c}}{{{_cell(text, 'centering')}}}" for text, span in row)
-        head.append(" & ".join(cells) + r" \\")
-        head.append(
-            "".join(f"\\cmidrule(lr){{{start + 1}-{end}}}" for text, start, end in extents(row) if text)
-        )
-    head += [" & ".join(map(_cell, grid.names)) + r" \\", r"\midrule"]
+        cells = (f"\\multicolumn{{{span}}}{{c}}{{{_cell(text, longest, 'centering')}}}" for text, span in row)
+        rules = (f"\\cmidrule(lr){{{start + 1}-{end}}}" for text, start, end in extents(row) if text)
+        head += [" & ".join(cells) + r" \\", "".join(rules)]
+    head += [" & ".join(_cell(name, _LONGEST_NAME) for name in grid.names) + r" \\", r"\midrule"]
     if is_long:
         head = [title + r" \\", *head, r"\endfirsthead"] * bool(title) + [*head, r"\endhead"]
     body = []
     for section in grid.sections:
-        body += [*(" & ".join(map(_cell, row)) + r" \\" for row in section), r"\midrule"]
+        body += [*(" & ".join(_cell(text, longest) for text in row) + r" \\" for row in section), r"\midrule"]
     kinds = "".join("l" if grid.is_left(at) else "r" for at in range(len(grid.names)))
     start = r"\begin{longtable}" if is_long else r"\noindent\begin{tabular}"
     end = r"\end{longtable}" if is_long else r"\end{tabular}\par\smallskip"
+    # Every longtable takes a number, even with no caption to show it.
+    end += r"\addtocounter{table}{-1}" * (is_long and not title)
     return [f"{start}{{{kinds or 'l'}}}", *filter(None, head), *body[:-1], r"\bottomrule", end]

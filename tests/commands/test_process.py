@@ -1,0 +1,122 @@
+import io
+import os
+import signal
+import sys
+from pathlib import Path
+
+import pytest
+
+import jaxqror as jq
+from jaxqror.commands import console
+
+COMMANDS = "describe", "fit", "summary", "predict", "effects", "compare", "crosscheck"
+posix = pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
+
+
+def imported_by(start, *calls):
+    code = f"import sys; from jaxqror.cli import main; print([main(c) for c in {calls!r}], *sys.modules)"
+    out, err = start("-c", code).communicate(timeout=300)
+    assert "Traceback" not in err
+    statuses, modules = out.splitlines()[-1].split("]")
+    return statuses + "]", set(modules.split())
+
+
+def test_help_and_usage_errors_import_nothing_heavy(start):
+    mistakes = [], ["fot"], ["fit"], ["fit", "a.csv", "y ~ x", "--draws", "many"]
+    statuses, modules = imported_by(start, ["--help"], *([name, "--help"] for name in COMMANDS), *mistakes)
+    assert statuses == str([0] * 8 + [2] * 4)
+    assert not modules & {"jax", "pandas", "numpy"}
+
+
+def test_a_plain_fit_imports_nothing_for_figures_or_criteria(start):
+    call = ["fit", "example:study1", "y ~ x1 + x2", "--error", "al", "--draws", "200"]
+    statuses, modules = imported_by(start, call)
+    assert statuses == "[0]" and "jax" in modules
+    assert not modules & {"matplotlib", "jinja2", "rich", "jaxqror.report", "jaxqror.results.criteria"}
+
+
+def test_version(run):
+    assert run("--version") == (0, f"jaxqror {jq.__version__}\n", "")
+
+
+def test_a_closed_pipe_is_quiet(start):
+    process = start("-m", "jaxqror", "describe", "-")
+    process.stdout.close()
+    process.stdin.write("a,b\n1,2\n3,4\n")
+    process.stdin.close()
+    assert (process.stderr.read(), process.wait(300)) == ("", 141)
+
+
+# Each stands in for a command: one is deep in compiled code, as when compiling, and one is writing a file.
+BUSY = "import hashlib; print('now', flush=True); hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)"
+WRITING = """
+import pathlib, time
+from jaxqror.commands import outputs
+def write_slowly(path, data):
+    path.write_text('half'); print('now', flush=True)
+    while True: time.sleep(0.01)
+pathlib.Path.write_bytes = write_slowly
+outputs.write_file('table.csv', 'new')
+"""
+
+
+@posix
+@pytest.mark.parametrize("command", [BUSY, WRITING], ids=["busy", "writing"])
+def test_ctrl_c_stops_the_process_and_leaves_files_as_they_were(start, command):
+    Path("table.csv").write_text("old")
+    code = (
+        "import signal, sys; from jaxqror import cli;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        f"cli._run = lambda _: exec({command!r}, {{}}); sys.exit(cli.main())"
+    )
+    process = start("-c", code)
+    assert process.stdout.readline() == "now\n"
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 130
+    assert set(process.stderr.read().split("\n")) == {"", "jaxqror: stopped: interrupted"}
+    assert os.listdir() == ["table.csv"] and Path("table.csv").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    "error, status", [(KeyboardInterrupt, 130), (MemoryError, 2), (ZeroDivisionError, 70)]
+)
+def test_only_a_fault_of_ours_shows_a_traceback(run, monkeypatch, error, status):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr("jaxqror.samplers.choose.sample", fail)
+    result = run("fit", "example:study1", "y ~ x1", "--save", "f.jq")
+    assert (result.status, "Traceback" in result.err, os.listdir()) == (status, status == 70, [])
+
+
+def test_an_encoding_that_lacks_a_character_gets_its_code_and_a_warning(run, monkeypatch):
+    Path("names.csv").write_text("\u5e74\u9f62,b\n1,2\n3,4\n", "utf-8")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "ascii"))
+        result = run("describe", "names.csv")
+    assert result.status == 0 and "PYTHONIOENCODING" in result.err
+    assert rb"\u5e74\u9f62" in stream.buffer.getvalue()
+
+
+def test_a_message_cannot_steer_the_terminal(capsys):
+    console.say("error", "a\x1b[2Jb")
+    assert capsys.readouterr().err == "jaxqror: error: a\\x1b[2Jb\n"
+
+
+@pytest.mark.parametrize(
+    "python, flags",
+    [
+        ("give missing=[-1, 99] (--missing on the command line).", "give --missing -1 99."),
+        (
+            "give missing={'a b': [\"Don't\"]} (--missing on the command line).",
+            "give --missing-in 'a b' 'Don'\"'\"'t'.",
+        ),
+        (
+            "Give decimal=',' (--decimal ',') or header_row=... (--header-row).",
+            "Give --decimal ',' or --header-row.",
+        ),
+        ("The column 'x=1 (y)' is empty.", "The column 'x=1 (y)' is empty."),
+    ],
+)
+def test_a_mend_is_spelled_as_on_the_command_line(python, flags):
+    assert console.with_flags(python) == flags
