@@ -44,7 +44,7 @@ def to_text(grid: Grid) -> str:
     out = [grid.caption] * bool(grid.caption) + panels[0]
     for panel in panels[1:]:
         out += ["", *panel]
-    return "\n".join(out + textwrap.wrap(grid.note, max(len(out[-1]), 70))) + "\n"
+    return "\n".join(out + textwrap.wrap(grid.note, max(len(out[-1]), 80))) + "\n"
 
 
 def _lines(grid: Grid, longest: int) -> list[str]:
