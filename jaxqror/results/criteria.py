@@ -44,7 +44,8 @@ def pointwise(fit: "Fit") -> Pointwise:
 
 def error_of_sum(values: np.ndarray, weights: np.ndarray) -> float:
     """The standard error of a sum over observations, of which each value stands for `weights`."""
-    return float(np.sqrt(weights @ (values - np.average(values, weights=weights)) ** 2))
+    count = weights.sum()
+    return float(np.sqrt(weights @ (values - weights @ values / count) ** 2 * count / (count - 1)))
 
 
 def _log_likelihood_at_mean(fit: "Fit") -> float:

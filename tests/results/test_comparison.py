@@ -13,7 +13,7 @@ def test_differences_are_from_the_best_with_paired_errors(poll_fits):
     best = table.index[0]
     for quantile, row in table.iterrows():
         gaps = poll_fits[quantile].loo()["elpd"] - poll_fits[best].loo()["elpd"]
-        assert_allclose(row[["elpd_diff", "elpd_diff_se"]], [gaps.sum(), gaps.std(ddof=0) * len(gaps) ** 0.5])
+        assert_allclose(row[["elpd_diff", "elpd_diff_se"]], [gaps.sum(), gaps.std(ddof=1) * len(gaps) ** 0.5])
         evidence = each["log_marginal_likelihood"]
         assert row["log_bayes_factor"] == evidence[quantile] - evidence[best]
     assert (table["log_bayes_factor_mcse"] > 0).tolist() == [False, True, True]

@@ -35,7 +35,7 @@ def test_criteria_follow_their_definitions(request, name, count, brute_log_likel
     expected += [-4 * rows.mean(axis=0) @ weights - deviance, waic.sum(), elpd @ weights]
     assert list(found.index[:7]) == FIRST
     assert_allclose(found[:6], expected, rtol=1e-10)
-    assert_allclose(found["waic_se"], waic.std() * len(waic) ** 0.5)
+    assert_allclose(found["waic_se"], waic.std(ddof=1) * len(waic) ** 0.5)
     assert_allclose(fit.loo(), np.column_stack([elpd, k, weights]), atol=1e-8)
 
 

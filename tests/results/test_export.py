@@ -21,10 +21,12 @@ def test_arviz_reads_the_export_and_agrees(request, name):
     assert theirs.index[0] == f"beta[{ours.index[0]}]"
     assert_allclose(theirs[["mean", "ess_bulk"]].astype(float), ours[["mean", "ess_bulk"]], rtol=1e-6)
     loo = arviz.loo(tree, pointwise=True, reff=criteria.relative_efficiency(fit))
-    total = loo.elpd_loo if arviz.__version__.startswith("0.") else loo.elpd
+    # Version 0.23 divides its variance by n, where 1.x divides by n - 1.
+    old = arviz.__version__.startswith("0.")
+    total, error = (loo.elpd_loo, loo.se * (1 - 1 / fit.nobs) ** -0.5) if old else (loo.elpd, loo.se)
     # Version 0.23 rounds the tail's length up, and leaves ties out of it.
     assert total == pytest.approx(fit.criteria()["elpd_loo"], abs=0.02)
-    assert loo.se == pytest.approx(fit.criteria()["elpd_loo_se"], rel=1e-3)
+    assert error == pytest.approx(fit.criteria()["elpd_loo_se"], rel=1e-3)
 
 
 def test_a_weighted_row_is_repeated(weighted_fit, brute_log_likelihood, poll):
