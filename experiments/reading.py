@@ -93,7 +93,7 @@ def write_oversized(folder):
     content = bytearray((folder / "cells.sav").read_bytes())
     # The count of rows stands in the header, and again in an extension record.
     for at in (80, content.index(np.array([7, 16, 8, 2], "<i4").tobytes()) + 24):
-        content[at : at + 4] = (2**30).to_bytes(4, "little")
+        content[at : at + 4] = (250_000_000).to_bytes(4, "little")
     (folder / "cells.sav").write_bytes(content)
 
 
@@ -122,7 +122,7 @@ FILES = {
     "workbook with a value in its last cell": "corner.xlsx",
     "workbook of 30 million cells": "cells.xlsx",
     "Parquet of 600 million cells": "cells.parquet",
-    "SPSS that claims a billion rows": "cells.sav",
+    "SPSS that claims 250 million rows": "cells.sav",
 }
 
 

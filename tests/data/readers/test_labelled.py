@@ -116,6 +116,13 @@ def test_awkward_labels(tmp_path):
         from_formula("text ~ n", read)
 
 
+def test_spss_file_that_does_not_state_its_rows(tmp_path, saved, codes):
+    pyreadstat.write_sav(codes, tmp_path / "whole")
+    content = bytearray((tmp_path / "whole").read_bytes())
+    content[80:84] = b"\xff" * 4
+    pd.testing.assert_frame_equal(read_table(saved(bytes(content))), codes)
+
+
 def test_stata_file_cut_within_its_labels(tmp_path, saved, codes):
     pyreadstat.write_dta(codes, tmp_path / "whole", variable_value_labels=LABELS)
     with pytest.raises(InputError, match="cut short"):
