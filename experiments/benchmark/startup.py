@@ -1,4 +1,4 @@
-"""Whole processes on study 1: `jaxqror fit`, with its cache empty and filled, and the baseline's first run."""
+"""Whole processes on study 1: `jaxqror fit`, with its cache empty and filled, and the baseline."""
 
 import os
 import subprocess

@@ -5,6 +5,9 @@ A point is theta = (b, g, u). With tau the error's standard deviation:
     b   beta / tau in an orthonormal basis of the design, the intercept measured from mid-scale
     g   the logs of the gaps between the cut-points, over tau
     u   logit((gamma - L) / (U - L)); absent for the AL
+
+In a direction where the prior outweighs the data it is beta itself that is pinned, not beta / tau,
+so there b is left unscaled.
 """
 
 from statistics import NormalDist
@@ -23,7 +26,8 @@ class Frame(NamedTuple):
     """What fixes the coordinates for one data set."""
 
     basis: Any  # (k, k)
-    constant: Any  # (k,): the coefficients of a predictor that is 1 on every row
+    pinned: Any  # (k,): 1 for a column of the basis that the prior pins, else 0
+    constant: Any  # (k,): the coefficients of a predictor that is 1 on every row, less the pinned part
     anchor: Any  # (J - 1,): weights of the cut-points that define mid-scale
     log_volume: Any  # log |det basis|
     start: Any  # (b, g) of a model with no covariates
@@ -39,17 +43,31 @@ class Point(NamedTuple):
 
 def frame(model: Model) -> Frame:
     n_levels, total = model._spec.n_levels, model.weights.sum()
-    root, constant = scales.moments(model.X, model.weights)
+    data_root, constant = scales.moments(model.X, model.weights)
     scores = scales.normal_scores(model.y, model.weights, n_levels)
+    quantile = float(model._constants.quantile)
+    if model._spec.free_scale:
+        tau = model._constants.cutpoint / (scores[1] - scores[0])
+    else:
+        tau = np.hypot(1 / quantile, 1 / (1 - quantile))
     # The prior has its say, so that a direction which the data leave open is still well scaled.
-    tau = model._constants.cutpoint / (scores[1] - scores[0]) if model._spec.free_scale else 1.0
-    root = scales.triangle(np.vstack([root, model._hyper.beta_root * tau / np.sqrt(total)]))
+    prior_root = model._hyper.beta_root * tau / np.sqrt(total)
+    root = scales.triangle(np.vstack([data_root, prior_root]))
+    basis = np.linalg.inv(root)
+    _, prior_share, rotation = np.linalg.svd(prior_root @ basis)
+    pinned = prior_share**2 > 0.5
+    if pinned.any():
+        basis, root = basis @ rotation.T, rotation @ root
     counts = np.bincount(model.y, model.weights, n_levels) + 0.5
     anchor = np.sqrt(counts[:-1] * counts[1:])
     anchor /= anchor.sum()
-    location = NormalDist().inv_cdf(float(model._constants.quantile)) - anchor @ scores
-    start = np.concatenate([root @ constant * location, np.log(np.diff(scores))])
-    return Frame(np.linalg.inv(root), constant, anchor, -np.log(np.abs(np.diag(root))).sum(), start)
+    flat = root @ constant * (NormalDist().inv_cdf(quantile) - anchor @ scores)
+    start = np.concatenate(
+        [np.where(pinned, root @ model._hyper.beta_mean / tau, flat), np.log(np.diff(scores))]
+    )
+    constant = constant - basis @ (pinned * (root @ constant))
+    basis = basis * np.where(pinned, tau, 1)
+    return Frame(basis, pinned.astype(float), constant, anchor, np.linalg.slogdet(basis)[1], start)
 
 
 def locate(model: Model, frame: Frame, theta: Any) -> Point:
@@ -64,14 +82,15 @@ def locate(model: Model, frame: Frame, theta: Any) -> Point:
     shape = ordinal.error_shape(model, gamma)
     spread = xp.sqrt(standard.variance(shape))
     cuts = spread[..., None] * ordinal.cumulate(xp.exp(g))
-    slopes = spread[..., None] * (b @ frame.basis.T) + cuts @ xp.outer(frame.anchor, frame.constant)
     log_tau, sigma = xp.log(spread), xp.ones_like(spread)
     if spec.free_scale:
         log_tau = xp.log(constants.cutpoint) - g[..., 0]
         sigma = xp.exp(log_tau) / spread
         log_jacobian = log_jacobian + xp.log(sigma)
+    scaled = xp.where(xp.broadcast_to(frame.pinned, b.shape) > 0, 1 / sigma[..., None], spread[..., None]) * b
+    slopes = scaled @ frame.basis.T + cuts @ xp.outer(frame.anchor, frame.constant)
     params = Params(sigma[..., None] * slopes, sigma, gamma, log_tau[..., None] + g[..., spec.free_scale :])
-    return Point(params, slopes, cuts, shape, log_jacobian + k * log_tau)
+    return Point(params, slopes, cuts, shape, log_jacobian + (k - frame.pinned.sum()) * log_tau)
 
 
 def log_density(model: Model, frame: Frame, theta: Array) -> Array:
@@ -88,13 +107,14 @@ def theta_of(model: Model, frame: Frame, params: Params) -> np.ndarray:
     """The inverse of `locate`, in NumPy, for parameters with one leading axis."""
     tau = (params.sigma * np.sqrt(standard.variance(ordinal.error_shape(model, params.gamma))))[:, None]
     cuts = ordinal.cutpoints(model, params.delta)
-    b = np.linalg.solve(frame.basis, (params.beta - np.outer(cuts @ frame.anchor, frame.constant)).T).T / tau
+    b = np.linalg.solve(frame.basis, (params.beta - np.outer(cuts @ frame.anchor, frame.constant)).T).T
+    b /= np.where(frame.pinned, 1, tau)
     u = [logit_of(model, params.gamma)[:, None]] if model._spec.free_shape else []
     return np.hstack([b, np.log(np.diff(cuts) / tau), *u])
 
 
 def chain_rule(
-    model: Model, frame: Frame, point: Point, gradient: np.ndarray, hessian: np.ndarray
+    model: Model, frame: Frame, theta: np.ndarray, point: Point, gradient: np.ndarray, hessian: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """From the likelihood's derivatives in (slopes, cuts) to those of `log_density` in (b, g).
 
@@ -104,11 +124,15 @@ def chain_rule(
     size = k + spec.n_levels - 2
     jacobian = np.zeros((size + 1, size))
     jacobian[k:, k:] = np.tri(size - k + 1, size - k, -1) * np.diff(point.cuts)
-    jacobian[:k, :k] = np.sqrt(standard.variance(point.shape)) * frame.basis
+    jacobian[:k, :k] = frame.basis * np.where(
+        frame.pinned, 1 / params.sigma, np.sqrt(standard.variance(point.shape))
+    )
     jacobian[:k, k:] = np.outer(frame.constant, frame.anchor @ jacobian[k:, k:])
     in_g = np.arange(size) >= k
     d_log_sigma = -1.0 * (np.arange(size) == k) * spec.free_scale
     both = np.outer(d_log_sigma, d_log_sigma)
+    pinned = frame.basis * frame.pinned / params.sigma
+    jacobian[:k] -= np.outer(pinned @ theta[:k], d_log_sigma)
 
     # beta = sigma slopes. Each exp(g) is its own second derivative, which gives the diagonal term.
     pull = -hyper.beta_root.T @ (hyper.beta_root @ (params.beta - hyper.beta_mean))
@@ -116,10 +140,11 @@ def chain_rule(
     whitened = hyper.beta_root @ (params.sigma * jacobian[:k] + np.outer(params.beta, d_log_sigma))
     first = gradient @ jacobian + by_slopes
     second = jacobian.T @ hessian @ jacobian + np.diag(first * in_g) - whitened.T @ whitened
+    by_slopes[:k] -= (gradient[:k] + params.sigma * pull) @ pinned
     second += np.outer(by_slopes, d_log_sigma) + np.outer(d_log_sigma, by_slopes)
     # The rest is log sigma's prior with the Jacobian, and delta's; both are linear in g.
     barrier = hyper.sigma_scale / params.sigma
-    first += (by_sigma + barrier + k - hyper.sigma_shape) * d_log_sigma
+    first += (by_sigma + barrier + k - frame.pinned.sum() - hyper.sigma_shape) * d_log_sigma
     second += (by_sigma - barrier) * both
     whitened = hyper.delta_root @ (np.eye(size)[k + spec.free_scale :] + d_log_sigma)
     first -= (hyper.delta_root @ (params.delta - hyper.delta_mean)) @ whitened

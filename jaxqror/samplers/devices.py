@@ -129,7 +129,7 @@ def _compile(function: Callable, arguments: tuple, devices: tuple[Any, ...]) -> 
         ready.set_result(stored)
         return ready
     if len(devices) == 1:
-        only = jax.sharding.SingleDeviceSharding(devices[0])
+        only = jax.sharding.make_single_device_sharding(devices[0])
         jitted = jax.jit(function, in_shardings=only, out_shardings=only)
     else:
         mesh = Mesh(np.array(devices), (_AXIS,))

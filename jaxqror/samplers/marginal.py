@@ -48,7 +48,9 @@ class Marginal:
             parts = (self._of_rows(point, start) for start in range(0, self.rows, _ENDS_AT_ONCE))
             value, gradient, hessian = reduce(lambda one, other: tuple(map(np.add, one, other)), parts)
             value += ordinal.log_prior(self.model, point.params) + point.log_jacobian
-            return float(value), *coordinates.chain_rule(self.model, self.frame, point, gradient, hessian)
+            return float(value), *coordinates.chain_rule(
+                self.model, self.frame, theta, point, gradient, hessian
+            )
 
     def _of_rows(self, point: coordinates.Point, start: int) -> tuple[Any, ...]:
         """The likelihood of some rows and its derivatives in (slopes, cuts), where the ends are linear."""

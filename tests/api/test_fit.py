@@ -221,3 +221,14 @@ def test_every_public_name_resolves_and_is_documented():
     assert all(getattr(jq, name).__doc__ for name in jq.__all__)
     with pytest.raises(AttributeError):
         jq.fits  # noqa: B018
+
+
+@pytest.mark.parametrize("variances", [1e-8, [10, 1e-8, 10], [1e-8, 10, 10]], ids=str)
+def test_a_prior_that_pins_coefficients_is_no_harder_to_sample(variances):
+    mean = np.array([2, -1, 5])
+    fit = jq.fit(FORMULA, STUDY, prior=jq.Prior(beta_mean=mean, beta_cov=variances))
+    pinned = np.broadcast_to(variances, 3) < 1
+    summary = fit.summary()[:3][pinned]
+    assert fit.method == "imh"
+    assert np.all(np.abs(summary["mean"] - mean[pinned]) < 4.5 * summary["mcse"])
+    assert_allclose(summary["sd"], 1e-4, rtol=4.5 / np.sqrt(2 * summary["ess_bulk"].min()))

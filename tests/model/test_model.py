@@ -16,6 +16,10 @@ Y, WEIGHTS = np.arange(70) % 5, RANDOM.integers(1, 4, 70)
 POINT = {"beta": np.array([1.0, 0.5, -0.7]), "sigma": 0.8, "gamma": 0.6, "delta": np.array([0.1, -0.3])}
 COVARIANCE = np.array([[4, 1, 0.5], [1, 2, -0.3], [0.5, -0.3, 1]])
 KINDS = [{}, {"error": "al"}, {"cutpoint": None}, {"cutpoint": None, "error": "al"}]
+# Tight enough in one direction that the coordinates treat it apart.
+TIGHT = jq.Prior(
+    beta_mean=[1, 0.4, -1], beta_cov=COVARIANCE * np.outer([1, 0.01, 1], [1, 0.01, 1]), delta_mean=0.3
+)
 
 
 def model(**options):
@@ -136,9 +140,10 @@ def test_every_sample_size_up_to_two_thousand_shares_one_shape_of_blocks():
 
 @pytest.mark.parametrize("options", KINDS, ids=str)
 def test_the_fast_path_equals_the_plain_density_and_its_automatic_derivatives(options):
-    whole = model(prior=jq.Prior(beta_mean=[1, 0, -1], beta_cov=COVARIANCE, delta_mean=0.3), **options)
+    whole = model(prior=TIGHT, **options)
     marginal = Marginal(whole)
     free = len(marginal.frame.start)
+    assert marginal.frame.pinned.sum() == 1
     thetas = (
         np.random.default_rng(3).normal(size=(6, marginal.size)) * np.r_[[0.5] * free, 3][: marginal.size]
     )
@@ -159,7 +164,7 @@ def test_the_fast_path_equals_the_plain_density_and_its_automatic_derivatives(op
 
 @pytest.mark.parametrize("options", KINDS, ids=str)
 def test_the_jacobian_is_the_determinant_of_the_change_of_coordinates(options):
-    whole = model(**options)
+    whole = model(prior=TIGHT, **options)
     frame, spec = coordinates.frame(whole), whole._spec
 
     def free_parameters(theta):

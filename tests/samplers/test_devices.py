@@ -1,4 +1,5 @@
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -70,7 +71,10 @@ def test_two_processes_on_loopback_give_the_same_posterior(alone, tmp_path):
 
 def test_spread_returns_every_item_in_order_whatever_the_group():
     items = np.arange(11.0)
-    assert devices.Spread(jax.numpy.multiply, items, np.float64(2), 4)(items).tolist() == (2 * items).tolist()
+    assert (
+        devices.Spread(lambda x, factor: x * factor, items, np.float64(2), 4)(items).tolist()
+        == (2 * items).tolist()
+    )
 
 
 @pytest.mark.parametrize("name", ["imh", "proposal", "optimum", "gibbs", "gibbs-printed", "nuts"])
@@ -92,4 +96,5 @@ def test_each_program_lowers_for_cuda_with_no_host_callback(alone, name, x64):
     }[name]()
     exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
     assert exported.platforms == ("cuda",)
-    assert not any(word in exported.mlir_module() for word in ("callback", "infeed", "outfeed", "lapack"))
+    calls = re.findall(r"stablehlo\.(?:custom_call @\w+|infeed|outfeed|send|recv)", exported.mlir_module())
+    assert [call for call in calls if "@cu" not in call] == []
