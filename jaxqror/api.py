@@ -12,8 +12,9 @@ from jaxqror.errors import InputError, warn
 from jaxqror.model import build
 from jaxqror.model.ordinal import Model
 from jaxqror.model.prior import Prior
+from jaxqror.results.diagnostics import data_notes
 from jaxqror.results.estimate import Estimate
-from jaxqror.results.fit import Fit, Fits, Request, data_notes
+from jaxqror.results.fit import Fit, Fits, Request
 from jaxqror.samplers import choose
 
 
@@ -137,6 +138,7 @@ def fit(  # type: ignore[misc]
         cluster=cluster,
         context=callers_names(),
     )
+    asked = options.with_coding(asked, levels, missing, weights)
     return fit_prepared(prepared, asked, quantile, error, prior, cutpoint)
 
 
@@ -176,6 +178,7 @@ def fit_arrays(  # type: ignore[misc]
     """
     asked = options.request(method, prior, draws, chains, warmup, thin, tuning, seed, progress)
     prepared = prepare.from_arrays(X, y, levels=levels, weights=weights, missing=missing, cluster=cluster)
+    asked = options.with_coding(asked, levels, missing, weights)
     return fit_prepared(prepared, asked, quantile, error, prior, cutpoint)
 
 

@@ -1,5 +1,7 @@
 """The ``jaxqror`` program: parse the arguments, run one command, and turn its end into an exit status."""
 
+import atexit
+import gc
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -21,6 +23,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     if argv is None:
         interrupts.exit_at_once()
+        # Imports make millions of lasting objects. Searching them for garbage, as they arrive and
+        # again at exit, would take a quarter of a short run.
+        gc.set_threshold(1_000_000)
+        atexit.register(gc.freeze)
     try:
         return _run(argv)
     except InputError as error:

@@ -11,7 +11,8 @@ from jaxqror.data import prepare
 from jaxqror.errors import InputError, warn
 from jaxqror.model.prior import Prior
 from jaxqror.results.agreement import Crosscheck, smallest_ess
-from jaxqror.results.fit import Fit, data_notes
+from jaxqror.results.diagnostics import data_notes
+from jaxqror.results.fit import Fit
 
 _METHODS = ("gibbs", "imh", "nuts")
 _GIBBS_THINNING, _MOST_THINNING, _WANTED_ESS = 4, 50, 1000

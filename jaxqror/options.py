@@ -1,6 +1,7 @@
 """The options of a fit, checked once, before anything compiles."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,27 @@ def request(
         progress=None if progress is None else bool(progress),
     )
     return Request(method, build.prior_kind(prior), settings)
+
+
+def with_coding(asked: Request, levels: Any, missing: Any, weights: Any) -> Request:
+    """Record these checked options as plain values, so that a report can state the call."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(key): plain(item) for key, item in value.items()}
+        if is_several(value):
+            return [plain(item) for item in value]
+        value = value.item() if isinstance(value, np.generic) else value
+        return (
+            value
+            if isinstance(value, int) or (isinstance(value, float) and np.isfinite(value))
+            else str(value)
+        )
+
+    given = {"levels": levels, "missing": missing, "weights": weights if isinstance(weights, str) else None}
+    # An iterator has been used up by now.
+    kept = {name: value for name, value in given.items() if not isinstance(value, Iterator | None)}
+    return replace(asked, coding=plain(kept))
 
 
 def models(data: Prepared, quantile: Any, error: Any, prior: Any, cutpoint: Any) -> list[Model]:

@@ -21,6 +21,7 @@ from jaxqror.results import printing
 from jaxqror.results.fit import Fit, Fits
 
 _DPI, _CSS_PIXELS_AN_INCH = 150, 110
+_EFFECT_CELLS, _FEWEST_EFFECT_DRAWS = 20_000_000, 400
 _LIBRARIES = ("jax", "numpy", "pandas", "formulaic")
 
 
@@ -106,13 +107,15 @@ def _parts(fits: list[Fit], level: float) -> dict[str, Any]:
 
 
 def _effects(fits: list[Fit], level: float) -> dict[str, Any]:
+    affordable = max(_FEWEST_EFFECT_DRAWS, _EFFECT_CELLS // len(fits[0]._data.y))
+    draws = affordable if affordable < fits[0].draws["sigma"].size else None
     try:
-        found = Fits(fits).effects(level=level)
+        found = Fits(fits).effects(level=level, draws=draws)
         figure = _image(fitted.draw_effects(fits, found, level))
     except InputError as error:
         return {"effects": None, "no_effects": str(error)}
     by_quantile = [(f"{fit.quantile:g}", _html(found.xs(fit.quantile))) for fit in fits]
-    return {"effects": figure, "effect_tables": by_quantile}
+    return {"effects": figure, "effect_tables": by_quantile, "effect_draws": draws}
 
 
 def _run(fit: Fit) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def _prior(fit: Fit) -> str:
 
 
 def python_call(fits: list[Fit]) -> str:
-    """Source code that needs `data` (or `X` and `y`), and `weights` if there were any."""
+    """Source code that needs `data` (or `X` and `y`), and `weights` if they were an array."""
     first = fits[0]
     data, request = first._data, first._request
     quantiles = [fit.quantile for fit in fits]
@@ -48,10 +48,13 @@ def python_call(fits: list[Fit]) -> str:
         "cutpoint": repr(first.cutpoint),
         "levels": repr(first.levels),
     }
-    if missing := {one.name: list(one.missing) for one in data.design.declared if one.missing}:
-        options["missing"] = repr(missing)
     if (data.weights != 1).any() or "zero weight" in data.dropped:
         options["weights"] = "weights"
+    options |= {
+        name: repr(request.coding[name])
+        for name in ("levels", "missing", "weights")
+        if name in request.coding
+    }
     if data.cluster_name is not None:
         options["cluster"] = repr(data.cluster_name) if data.formula else "cluster"
     for name in ("draws", "chains", "warmup", "thin", "tuning", "seed"):

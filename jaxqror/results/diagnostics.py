@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxqror.data.prepare import Prepared
+from jaxqror.model import scales
 from jaxqror.model.prior import Hyper
 
 LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
@@ -44,6 +46,34 @@ def diagnose(draws: np.ndarray) -> Diagnostics:
 def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
     picked = [repr(names[at]) for at in np.flatnonzero(chosen).tolist()]
     return ", ".join(picked[:4]) + (f" and {len(picked) - 4} more" if len(picked) > 4 else "")
+
+
+def data_notes(data: Prepared) -> list[str]:
+    """What the data should be checked for, whatever is fitted to it."""
+    notes = list(data.notes)
+    for far in scales.far_values(data.X, data.weights):
+        notes.append(
+            f"Column {data.columns[far.column]!r} has the value {far.value:g}, {far.distance:,.0f} standard "
+            "deviations from its other values. It can decide the fit alone: check that it is no typing error "
+            "or code for a missing answer."
+        )
+    if (separating := _separating(data.X, data.y)).any():
+        notes.append(
+            f"The outcome is separated by {_listed(data.columns, separating)}: the rows on one side of the "
+            "column all gave the lowest answer, or all the highest. Such a coefficient's size comes from "
+            "the prior. Report its sign or its effects, merge rare levels, or give a prior of your own."
+        )
+    return notes
+
+
+def _separating(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The two-valued columns of which one value is found in an outer category only."""
+    found = np.zeros(X.shape[1], bool)
+    for index, column in enumerate(X.T):
+        first = column == column[0]
+        if not first.all() and np.ptp(column[~first]) == 0:
+            found[index] = any(y[side].max() == 0 or y[side].min() == y.max() for side in (first, ~first))
+    return found
 
 
 def convergence_notes(names: Sequence[str], found: Diagnostics, method: str) -> list[str]:
@@ -105,8 +135,7 @@ def prior_notes(names: Sequence[str], beta: np.ndarray, hyper: Hyper, kind: str)
     if kind == "scaled" and (loose := beta.std(axis=(0, 1)) > 0.4 * prior_sd).any():
         return [
             f"The data do not bound {_listed(names, loose)}, so the size reported comes from the prior. "
-            "This happens when a covariate separates a category perfectly, or rests on very few rows. "
-            "Report its sign or its effects, merge rare levels, or give a prior of your own."
+            "This happens when covariates separate a category, or rest on very few rows."
         ]
     if (far := np.abs(beta.mean(axis=(0, 1)) - hyper.beta_mean) > 4 * prior_sd).any():
         mend = "Give a wider prior." if kind == "scaled" else "Widen it, or use the default, scaled prior."

@@ -11,7 +11,8 @@ from jaxqror.data.prepare import Prepared
 from jaxqror.model import ordinal
 from jaxqror.model.ordinal import Model
 from jaxqror.results import printing
-from jaxqror.results.fit import data_notes, parameter_names
+from jaxqror.results.diagnostics import data_notes
+from jaxqror.results.fit import parameter_names
 
 if TYPE_CHECKING:
     from jaxqror.samplers.optimum import Optimum

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,6 @@ import pandas as pd
 from jaxqror import checks
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import warn
-from jaxqror.model import scales
 from jaxqror.model.ordinal import Model, Spec
 from jaxqror.results import diagnostics, printing
 from jaxqror.results.fits import Fits as Fits
@@ -32,25 +31,13 @@ class Request:
     method: str  # as given, so perhaps "auto"
     prior_kind: str  # "scaled", "paper" or "custom"
     settings: Settings
+    coding: dict[str, Any] = field(default_factory=dict)  # levels, missing and the weights' name, as given
 
 
 def parameter_names(columns: Iterable[str], spec: Spec) -> list[str]:
     """The free parameters, in the order of every table."""
     gaps = (f"delta[{index + 1}]" for index in range(spec.n_gaps))
     return [*columns, *["sigma"] * spec.free_scale, *["gamma"] * spec.free_shape, *gaps]
-
-
-def data_notes(data: Prepared) -> list[str]:
-    """What the data should be checked for, whatever is fitted to it."""
-    return [
-        *data.notes,
-        *(
-            f"Column {data.columns[far.column]!r} has the value {far.value:g}, {far.distance:,.0f} standard "
-            "deviations from its other values. It can decide the fit alone: check that it is no typing error "
-            "or code for a missing answer."
-            for far in scales.far_values(data.X, data.weights)
-        ),
-    ]
 
 
 def _warned(table: Any, notes: Iterable[str]) -> Any:
@@ -352,7 +339,7 @@ class Fit:
 
     @cached_property
     def _data_notes(self) -> list[str]:
-        return data_notes(self._data)
+        return diagnostics.data_notes(self._data)
 
     @cached_property
     def _draw_notes(self) -> list[str]:

@@ -62,6 +62,7 @@ def _stored_fit(fit: Fit) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
             "thin": settings.thin,
             "tuning": settings.tuning,
             "seed": settings.seed,
+            "coding": fit._request.coding,
         },
         "sampler": fit.method,
         # JSON has no NaN or infinity.
@@ -204,7 +205,8 @@ def _fit(data: Prepared, entry: Any, arrays: Arrays) -> Fit:
         tuning=tuning and tuple(_checked(checks.positive, "tuning", factor) for factor in tuning),
     )
     kind = _get(entry["prior"], "kind", str, ("scaled", "paper", "custom"))
-    request = Request(_get(options, "method", str, ("auto", *_SAMPLERS)), kind, settings)
+    coding = _get({"coding": {}, **options}, "coding", dict)
+    request = Request(_get(options, "method", str, ("auto", *_SAMPLERS)), kind, settings, coding)
     return Fit(
         data, model, Posterior(sampler, draws, stats, _sampler_info(entry, sampler), tuple(notes)), request
     )

@@ -20,7 +20,7 @@ class Evidence(NamedTuple):
 def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Evidence:
     """By importance sampling from the imh proposal; where that is poor, by bridging it to the draws."""
     info = posterior.info
-    if posterior.method == "imh" and not info["complaint"] and posterior.draws["sigma"].size >= 1000:
+    if posterior.method == "imh" and not info["complaint"] and posterior.draws["sigma"].size >= 400:
         return Evidence(info["log_marginal_likelihood"], info["log_marginal_likelihood_error"])
     settings = Settings(seed=seed)
     warmed, random = imh.pilot(model, settings), driver.generator(settings, 5)

@@ -5,6 +5,7 @@ is a cheap pass over their importance weights. The same weights check the propos
 marginal likelihood.
 """
 
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import jax
@@ -46,6 +47,8 @@ def propose(
 def pilot(model: Model, settings: Settings) -> Pilot:
     """The warm-up: build the proposal, and correct it from trial batches."""
     marginal, random = Marginal(model), driver.generator(settings, 1)
+    # The check of the weights needs ArviZ, whose slow import costs least now, while XLA compiles.
+    import_module("arviz_stats.base")
     fitted = devices.agree(proposal.from_profile(profile.profile(marginal)))
     size = (
         _DEFAULT_PILOT if settings.warmup is None else max(settings.warmup * settings.chains, _SMALLEST_PILOT)

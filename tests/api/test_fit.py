@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -170,14 +171,16 @@ def test_fixed_parameters_are_in_the_draws_but_not_the_summary():
     ("data", "options", "message"),
     [
         (STUDY, {"draws": 20}, "cannot be trusted.*too few effective draws"),
-        (STUDY.assign(x1=(STUDY.y == 4) & (STUDY.index % 2 == 0)), {}, "do not bound 'x1"),
+        (STUDY.assign(x1=(STUDY.y == 4) & (STUDY.index % 2 == 0)), {"method": "imh"}, "do not bound 'x1"),
+        (STUDY.assign(x1=STUDY.y == 1), {"method": "imh"}, "separated by 'x1"),
         (STUDY.assign(x2=STUDY.x2.mask(STUDY.index == 1, 999)), {}, "'x2' has the value 999"),
         (STUDY, {"prior": jq.Prior(beta_cov=0.1)}, "pulling against the data"),
     ],
 )
 def test_a_doubtful_fit_warns_in_plain_words_at_the_callers_line(data, options, message):
-    with pytest.warns(jq.JaxqrorWarning, match=message) as caught:
+    with pytest.warns(jq.JaxqrorWarning) as caught:
         fit = jq.fit(FORMULA, data, **options)
+    assert re.search(message, "\n".join(fit.warnings))
     assert caught[0].filename == __file__
     assert [str(warning.message) for warning in caught] == fit.warnings
 

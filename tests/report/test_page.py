@@ -72,3 +72,15 @@ def test_a_failure_leaves_the_earlier_page(fits, tmp_path):
     with pytest.raises(jq.InputError, match="no folder"):
         jq.write_report(fits, tmp_path / "absent" / "page.html")
     assert os.listdir(tmp_path) == ["page.html"] and path.read_text() == "old"
+
+
+def test_the_call_keeps_merged_levels_missing_codes_and_weights_through_a_file(tmp_path):
+    data = jq.datasets.load("study1").assign(count=lambda frame: 1 + frame.index % 2)
+    data.loc[:4, "y"] = 99
+    levels = {"low": np.array([1, 2]), "middle": [3], "high": [4]}
+    fit = jq.fit("y ~ x1 + x2", data, levels=levels, missing=(99,), weights="count")
+    fit.save(tmp_path / "fit")
+    names = {"data": data}
+    exec(recipe.python_call([jq.load(tmp_path / "fit")]), names)
+    assert names["fit"].levels == ["low", "middle", "high"]
+    np.testing.assert_array_equal(names["fit"].draws["beta"], fit.draws["beta"])
