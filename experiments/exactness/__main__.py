@@ -93,6 +93,7 @@ def _calibration(args: argparse.Namespace) -> pd.DataFrame:
             row |= {"median thinning": int(np.median(result.thinning)), "least ESS": int(result.ess.min())}
             row["least uniform"] = result.ranks.apply(calibration.uniformity).idxmin()
             rows.append(row | _verdict(result.p_value, right))
+            print(rows[-1], file=sys.stderr, flush=True)
             ranks.append(result.ranks.assign(run=f"{label}, quantile {quantile}"))
     out, title = output.Output(args.output), "Ranks of the true values, with the 99% band of a uniform bar"
     out.csv("calibration_ranks", pd.concat(ranks))
@@ -106,7 +107,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add = parser.add_argument
     add("--only", nargs="+", choices=list(parts), default=list(parts), help="run these parts alone")
     add("--methods", nargs="+", choices=METHODS, default=METHODS, help="the samplers to calibrate")
-    add("--replications", type=int, default=500, help="of each calibration (500)")
+    add("--replications", type=int, default=300, help="of each calibration (300)")
     add("--seed", type=int, default=0)
     add("--output", type=Path, default=output.DEFAULT_FOLDER / "exactness", metavar="FOLDER")
     args, status = parser.parse_args(argv), 0

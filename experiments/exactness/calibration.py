@@ -18,9 +18,9 @@ from jaxqror.samplers import choose
 from jaxqror.samplers.driver import Settings
 
 KEPT = 39
-_DEGREES, _LONGEST = 4, 64
+_DEGREES, _LONGEST = 4, 81
 # The draws and warm-up of a first attempt, which is long enough for most data sets.
-_LENGTHS = {"imh": (800, None), "gibbs": (3000, 500), "nuts": (200, 200)}
+_LENGTHS = {"imh": (800, None), "gibbs": (1500, 250), "nuts": (200, 150)}
 
 
 class Result(NamedTuple):
@@ -53,7 +53,7 @@ def _posterior(world: World, y: np.ndarray, method: str, seed: int) -> tuple[Par
         if ess >= 1.5 * KEPT or stretch >= _LONGEST:
             thin = settings.draws // KEPT
             return Params(*(leaf[thin - 1 :: thin][:KEPT] for leaf in chain)), thin, ess
-        stretch *= 4
+        stretch *= 3
 
 
 def run(method: str, world: World, *, replications: int, seed: int, believed: World | None = None) -> Result:

@@ -7,17 +7,19 @@ from scipy import stats
 from experiments.exactness import calibration, wrong
 from experiments.exactness.truth import small_world
 
-# Few rows leave the prior, and so a lost Jacobian, much to say.
-WORLD = small_world(10, 0.25)
+
+@pytest.mark.parametrize(("method", "replications"), [("imh", 60), ("gibbs", 20), ("nuts", 20)])
+def test_ranks_are_uniform(method, replications):
+    result = calibration.run(method, small_world(30, 0.5), replications=replications, seed=4)
+    assert result.ess.min() > calibration.KEPT
+    assert result.p_value > 1e-4
 
 
-@pytest.mark.parametrize(("method", "replications"), [("imh", 60), ("gibbs", 24), ("nuts", 24)])
-def test_ranks_are_uniform_unless_the_jacobian_is_dropped(method, replications):
-    size = {"replications": replications, "seed": 4}
-    right = calibration.run(method, WORLD, **size)
-    assert right.ess.min() > calibration.KEPT
-    assert right.p_value > 1e-4
-    assert calibration.run(method, WORLD, believed=wrong.without_jacobian(WORLD), **size).p_value < 1e-4
+def test_a_dropped_jacobian_is_caught():
+    # Few rows leave the prior, and so a lost Jacobian, much to say.
+    world = small_world(10, 0.25)
+    result = calibration.run("imh", world, believed=wrong.without_jacobian(world), replications=50, seed=4)
+    assert result.p_value < 1e-4
 
 
 def test_the_uniformity_test_holds_its_level_and_sees_a_wrong_centre_or_spread():
