@@ -15,7 +15,7 @@ from jaxqror.model.prior import Prior
 from jaxqror.results.diagnostics import data_notes
 from jaxqror.results.estimate import Estimate
 from jaxqror.results.fit import Fit, Fits, Request
-from jaxqror.samplers import choose
+from jaxqror.samplers import choose, devices
 
 
 def callers_names() -> Mapping[str, Any]:
@@ -27,7 +27,8 @@ def callers_names() -> Mapping[str, Any]:
 
 
 def sample(data: Prepared, model: Model, asked: Request) -> Fit:
-    return Fit(data, model, choose.sample(model, asked.method, asked.settings), asked)
+    with devices.one_blas_thread():
+        return Fit(data, model, choose.sample(model, asked.method, asked.settings), asked)
 
 
 def fit_prepared(
@@ -35,7 +36,8 @@ def fit_prepared(
 ) -> Fit | Fits:
     models = options.models(data, quantile, error, prior, cutpoint)
     options.check_size(data, asked, len(models))
-    notes = data_notes(data)
+    with devices.one_blas_thread():
+        notes = data_notes(data)
     for note in notes:
         warn(note)
     fits = []
@@ -218,7 +220,8 @@ def optimize(
         formula, data, levels=levels, weights=weights, missing=missing, context=callers_names()
     )
     (model,) = options.models(prepared, quantile, error, prior, cutpoint)
-    found = optimum.find(model, with_prior=with_prior)
+    with devices.one_blas_thread():
+        found = optimum.find(model, with_prior=with_prior)
     estimate = Estimate(prepared, model, found, build.prior_kind(prior) if with_prior else None)
     for note in estimate.warnings:
         warn(note)

@@ -13,6 +13,7 @@ from jaxqror.model import build
 from jaxqror.model.ordinal import Model
 from jaxqror.results.fit import Request
 from jaxqror.samplers.choose import METHODS
+from jaxqror.samplers.devices import one_blas_thread
 from jaxqror.samplers.driver import Settings
 
 
@@ -94,7 +95,8 @@ def with_coding(asked: Request, levels: Any, missing: Any, weights: Any) -> Requ
 
 def models(data: Prepared, quantile: Any, error: Any, prior: Any, cutpoint: Any) -> list[Model]:
     arrays = data.X, data.y, data.weights, len(data.levels)
-    return [build.model(*arrays, value, error, prior, cutpoint) for value in quantiles(quantile)]
+    with one_blas_thread():
+        return [build.model(*arrays, value, error, prior, cutpoint) for value in quantiles(quantile)]
 
 
 def check_size(data: Prepared, asked: Request, fits: int) -> None:

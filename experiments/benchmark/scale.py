@@ -13,6 +13,7 @@ _SIZES = [(10_000, 20, 5), (10_000, 5, 5), (10_000, 80, 5), (10_000, 20, 3), (10
 
 def _fit(rows: int, coefficients: int, levels: int, results: bool = False) -> dict[str, float]:
     from jaxqror.model import coordinates, ordinal
+    from jaxqror.samplers import devices
     from jaxqror.samplers.marginal import Marginal
 
     data, run = surveys.synthetic(rows, coefficients - 1, levels), jq.fit
@@ -27,7 +28,8 @@ def _fit(rows: int, coefficients: int, levels: int, results: bool = False) -> di
     found["compiled s"] = measure.timed(lambda: run("y ~ .", data, quantile=0.25, draws=_DRAWS))[0]
     marginal = Marginal(model)
     thetas = coordinates.theta_of(model, marginal.frame, params)
-    evaluation = measure.median_seconds(lambda: marginal.log_densities(thetas), 3) / len(thetas)
+    with devices.one_blas_thread():
+        evaluation = measure.median_seconds(lambda: marginal.log_densities(thetas), 3) / len(thetas)
     return {
         **found,
         "cold, in likelihoods": cold / evaluation,

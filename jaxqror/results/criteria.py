@@ -7,6 +7,7 @@ import pandas as pd
 
 from jaxqror.data.values import rows_text
 from jaxqror.results import psis, tiles
+from jaxqror.samplers.devices import one_blas_thread
 
 if TYPE_CHECKING:
     from jaxqror.results.fit import Fit
@@ -63,7 +64,8 @@ def compute(fit: "Fit") -> pd.Series:
     rows, weights, count = fit._pointwise, fit._data.weights, len(fit._names)
     at_mean = _log_likelihood_at_mean(fit)
     p_dic, waic = 2 * (at_mean - weights @ rows.mean), -2 * (rows.log_mean - rows.variance)
-    evidence = log_marginal_likelihood(fit.model, fit._posterior, fit._request.settings.seed)
+    with one_blas_thread():
+        evidence = log_marginal_likelihood(fit.model, fit._posterior, fit._request.settings.seed)
     values = {
         "log_likelihood": at_mean,
         "aic": -2 * at_mean + 2 * count,

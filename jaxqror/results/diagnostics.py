@@ -1,12 +1,12 @@
 """Convergence diagnostics from ArviZ, and what they and the draws mean in plain words."""
 
-import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxqror import arviz_calls
 from jaxqror.data.prepare import Prepared
 from jaxqror.model import scales
 from jaxqror.model.prior import Hyper
@@ -24,12 +24,8 @@ class Diagnostics(NamedTuple):
 
 def statistic(name: str, draws: np.ndarray, **options: Any) -> np.ndarray:
     """ArviZ's `ess`, `rhat` or `mcse` of draws (chain, draw, parameter); NaN where there are too few."""
-    from arviz_stats.base import array_stats
-
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        by_parameter = np.ascontiguousarray(np.moveaxis(draws, -1, 0))
-        return np.asarray(getattr(array_stats, name)(by_parameter, **options), float)
+    by_parameter = np.ascontiguousarray(np.moveaxis(draws, -1, 0))
+    return np.asarray(arviz_calls.call(name, by_parameter, **options), float)
 
 
 def diagnose(draws: np.ndarray) -> Diagnostics:

@@ -44,6 +44,18 @@ def in_parallel(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
     return list(_threads().map(lambda item: _in_float64(function, item), items))
 
 
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager:
+    """Our products are small, and BLAS threads that spin between them take the cores from XLA."""
+    return _blas().limit(limits=1)
+
+
 def _setting(name: str) -> Any:
     return getattr(jax.config, name)
 
@@ -101,27 +113,22 @@ def _load(entry: Path, device: Any) -> Any:
     return None
 
 
-def _build_and_store(lowered: Any, platform: str, entry: Path | None) -> Any:
-    program = _build(lowered, platform)
+def _build(lowered: Any, options: dict[str, Any], entry: Path | None) -> Any:
+    try:
+        program = lowered.compile(options)
+    except jax.errors.JaxRuntimeError as error:
+        # The options only add speed, and a later XLA may not know them.
+        if "compile option" not in str(error):
+            raise
+        program = lowered.compile()
     if entry is not None:
         with contextlib.suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
             disk.write(entry, (serialize(program), "custom_call" in lowered.as_text()))
     return program
 
 
-def _build(lowered: Any, platform: str) -> Any:
-    if platform == "cpu":
-        try:
-            # XLA leaves AVX-512 unused unless asked, which halves the likelihood's speed.
-            return lowered.compile({"xla_cpu_prefer_vector_width": 512})
-        except jax.errors.JaxRuntimeError as error:
-            if "compile option" not in str(error):
-                raise
-    return lowered.compile()
-
-
 @lru_cache(maxsize=64)
-def _compile(function: Callable, arguments: tuple, devices: tuple[Any, ...]) -> Future:
+def _compile(function: Callable, arguments: tuple, devices: tuple[Any, ...], small: bool = False) -> Future:
     """Trace here, and compile in the background. With several devices the first argument is split."""
     entry = _cache_entry(function, arguments, devices[0]) if len(devices) == 1 else None
     if entry is not None and (stored := _in_float64(_load, entry, devices[0])) is not None:
@@ -141,7 +148,13 @@ def _compile(function: Callable, arguments: tuple, devices: tuple[Any, ...]) -> 
         )
     with jax.enable_x64(True):
         lowered = jitted.lower(*(jax.tree.unflatten(*argument) for argument in arguments))
-    return _threads().submit(_in_float64, _build_and_store, lowered, devices[0].platform, entry)
+    # XLA leaves AVX-512 unused unless asked, which halves the likelihood's speed.
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    if small:
+        options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
+    return _threads().submit(
+        _in_float64, _build, lowered, options if devices[0].platform == "cpu" else {}, entry
+    )
 
 
 def _to_numpy(tree: Any) -> Any:
@@ -158,13 +171,17 @@ class Spread:
     """`function(items, shared)` for any number of items, which lie along the first axis.
 
     Items go `group` at a time to a core or, with `jax.shard_map`, to a device. Every device gets
-    the whole of `shared`, once.
+    the whole of `shared`, once. `small` says that its loops are too short for XLA to split further.
     """
 
-    def __init__(self, function: Callable, example: Any, shared: Any, group: int) -> None:
+    def __init__(
+        self, function: Callable, example: Any, shared: Any, group: int, *, small: bool = False
+    ) -> None:
         devices = _devices()
         self._size = group * len(devices)
-        self._program = _compile(function, (_describe(example, self._size), _describe(shared)), devices)
+        self._program = _compile(
+            function, (_describe(example, self._size), _describe(shared)), devices, small
+        )
         self._mesh = Mesh(np.array(devices), (_AXIS,)) if len(devices) > 1 else None
         if self._mesh is None:
             self._shared = _in_float64(jax.device_put, shared, devices[0])

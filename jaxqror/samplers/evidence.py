@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxqror import arviz_calls
 from jaxqror.model import coordinates
 from jaxqror.model.ordinal import Model, Params
 from jaxqror.samplers import driver, imh, importance, proposal
@@ -46,8 +47,6 @@ def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Ev
 
 def bridge(drawn: np.ndarray, offered: np.ndarray) -> Evidence:
     """Meng and Wong (1996), from log weights at posterior draws (chain, draw) and at proposals."""
-    from arviz_stats.base import array_stats
-
     log_odds, value = np.log(drawn.size / offered.size), float(np.median(drawn))
     for _ in range(500):
         from_proposal = np.exp(-np.logaddexp(log_odds, value - offered))
@@ -58,5 +57,5 @@ def bridge(drawn: np.ndarray, offered: np.ndarray) -> Evidence:
             break
     in_proposal = from_proposal.std() / from_proposal.mean() / np.sqrt(offered.size)
     return Evidence(
-        value, float(np.hypot(in_proposal, array_stats.mcse(from_posterior) / from_posterior.mean()))
+        value, float(np.hypot(in_proposal, arviz_calls.call("mcse", from_posterior) / from_posterior.mean()))
     )

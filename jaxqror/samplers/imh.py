@@ -5,12 +5,12 @@ is a cheap pass over their importance weights. The same weights check the propos
 marginal likelihood.
 """
 
-from importlib import import_module
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from jaxqror import arviz_calls
 from jaxqror.model.ordinal import Model, Params
 from jaxqror.samplers import devices, driver, importance, profile, proposal
 from jaxqror.samplers.driver import Posterior, Settings, Trace
@@ -48,7 +48,7 @@ def pilot(model: Model, settings: Settings) -> Pilot:
     """The warm-up: build the proposal, and correct it from trial batches."""
     marginal, random = Marginal(model), driver.generator(settings, 1)
     # The check of the weights needs ArviZ, whose slow import costs least now, while XLA compiles.
-    import_module("arviz_stats.base")
+    arviz_calls.prepare()
     fitted = devices.agree(proposal.from_profile(profile.profile(marginal)))
     size = (
         _DEFAULT_PILOT if settings.warmup is None else max(settings.warmup * settings.chains, _SMALLEST_PILOT)

@@ -1,9 +1,10 @@
 """What importance weights say about a proposal, and about the marginal likelihood."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
+
+from jaxqror import arviz_calls
 
 LEAST_EFFICIENCY = 0.1
 _LARGEST_K = 0.7
@@ -49,14 +50,10 @@ def truncated_weights(log_weights: np.ndarray) -> np.ndarray:
 
 
 def pareto_k(log_weights: np.ndarray) -> float:
-    from arviz_stats.base import array_stats
-
     if len(log_weights) < 50:
         return float("nan")
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        # psislw takes log-likelihoods, whose negatives are its log weights.
-        return float(array_stats.psislw(-np.maximum(log_weights, log_weights.max() - 700))[1])
+    # psislw takes log-likelihoods, whose negatives are its log weights.
+    return float(arviz_calls.call("psislw", -np.maximum(log_weights, log_weights.max() - 700))[1])
 
 
 def check(log_weights: np.ndarray) -> Check:

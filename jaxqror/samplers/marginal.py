@@ -14,7 +14,7 @@ from jaxqror.model import blocks, coordinates, ordinal
 from jaxqror.model.ordinal import Model, Params
 from jaxqror.samplers import devices
 
-_ENDS_AT_ONCE = 2048
+_MOST_SHARES = 8
 
 
 class Marginal:
@@ -25,13 +25,16 @@ class Marginal:
         self.batch = blocks.batch_size(arranged) * (1 if devices.on_cpu() else 32)
         points = coordinates.locate(model, self.frame, np.zeros((1, self.size)))
         example = blocks.Batch(points.slopes, points.cuts, points.shape)
-        self._likelihoods = devices.Spread(blocks.log_likelihoods, example, arranged, self.batch)
+        self._likelihoods = devices.Spread(blocks.log_likelihoods, example, arranged, self.batch, small=True)
+        self._chunk = 512 if arranged.X.shape[1] < 128 else 8192
         shape = ordinal.error_shape(model, np.zeros(()))
-        self._expansion = devices.local(standard.log_mass_expansion, np.zeros((2, _ENDS_AT_ONCE)), shape)
+        self._expansion = devices.local(standard.log_mass_expansion, np.zeros((2, self._chunk)), shape)
         self._X = arranged.X[: arranged.used].reshape(-1, model.X.shape[1])
         self._weights = arranged.weights[: arranged.used].ravel()
         self._y = np.repeat(arranged.level[: arranged.used], arranged.X.shape[1])
         self.rows = len(self._y)
+        starts = np.arange(0, self.rows, self._chunk)
+        self._shares = np.array_split(starts, min(_MOST_SHARES, -(-len(starts) // 4)))
 
     def log_densities(self, thetas: np.ndarray) -> tuple[np.ndarray, Params]:
         """At each row of `thetas`. A point so far out that it overflows has density zero."""
@@ -43,10 +46,14 @@ class Marginal:
 
     def curvature(self, theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The log density, with its gradient and Hessian in everything but gamma."""
+
+        def of_some(starts: np.ndarray) -> tuple[Any, ...]:
+            with np.errstate(all="ignore"):
+                return reduce(_add, (self._of_rows(point, start) for start in starts))
+
         with np.errstate(all="ignore"):
             point = coordinates.locate(self.model, self.frame, theta)
-            parts = (self._of_rows(point, start) for start in range(0, self.rows, _ENDS_AT_ONCE))
-            value, gradient, hessian = reduce(lambda one, other: tuple(map(np.add, one, other)), parts)
+            value, gradient, hessian = reduce(_add, devices.in_parallel(of_some, self._shares))
             value += ordinal.log_prior(self.model, point.params) + point.log_jacobian
             return float(value), *coordinates.chain_rule(
                 self.model, self.frame, theta, point, gradient, hessian
@@ -54,23 +61,31 @@ class Marginal:
 
     def _of_rows(self, point: coordinates.Point, start: int) -> tuple[Any, ...]:
         """The likelihood of some rows and its derivatives in (slopes, cuts), where the ends are linear."""
-        X, y, weights = (array[start : start + _ENDS_AT_ONCE] for array in (self._X, self._y, self._weights))
-        n, k = X.shape
-        edges = np.concatenate([[-np.inf], point.cuts, [np.inf]])
-        ends = np.zeros((2, _ENDS_AT_ONCE))
-        ends[:, :n] = edges[[y, y + 1]] - X @ point.slopes
-        value, first, second = (part[..., :n] for part in self._expansion(ends, point.shape))
-        used = weights > 0
-        first, second = np.where(used, first, 0), np.where(used, second, 0) * weights
-        # The Hessian of log P is P'' / P minus the outer product of the score, P' / P.
-        score, bend, rows = np.zeros((n, k + len(edges))), np.zeros((n, len(edges))), np.arange(n)
-        score[:, :k] = X * -first.sum(axis=0)[:, None]
-        score[rows, k + y], score[rows, k + y + 1] = first
-        bend[rows, y], bend[rows, y + 1] = second
-        hessian = -(score.T * weights) @ score
-        hessian[:k, :k] += (X.T * second.sum(axis=0)) @ X
-        hessian[:k, k:] -= X.T @ bend
+        X, y, weights = (array[start : start + self._chunk] for array in (self._X, self._y, self._weights))
+        (n, k), count = X.shape, len(point.cuts) + 2
+        edges, at = np.concatenate([[-np.inf], point.cuts, [np.inf]]), np.stack([y, y + 1])
+        ends = np.zeros((2, self._chunk))
+        ends[:, :n] = edges[at] - X @ point.slopes
+        value, first, second = (
+            np.where(weights > 0, part[..., :n], 0) for part in self._expansion(ends, point.shape)
+        )
+        # The Hessian of log P in the two ends is P'' / P minus the outer product of P' / P.
+        own, shared, first = (
+            weights * (second - first * first),
+            -weights * first[0] * first[1],
+            weights * first,
+        )
+        mixed = np.zeros((n, count))
+        mixed[np.arange(n), at] = own + shared
+        beside = np.diag(np.bincount(y, shared, count - 1)[1:-1], 1)
+        hessian = np.empty((k + count - 2, k + count - 2))
+        hessian[:k, :k] = X.T @ (X * (own[0] + own[1] + 2 * shared)[:, None])
+        hessian[:k, k:] = -(X.T @ mixed)[:, 1:-1]
         hessian[k:, :k] = hessian[:k, k:].T
-        hessian[k:, k:] += np.diag(bend.sum(axis=0))
-        finite = np.r_[:k, k + 1 : k + len(edges) - 1]
-        return weights @ np.where(used, value, 0), (weights @ score)[finite], hessian[np.ix_(finite, finite)]
+        hessian[k:, k:] = np.diag(np.bincount(at.ravel(), own.ravel(), count)[1:-1]) + beside + beside.T
+        by_cuts = np.bincount(at.ravel(), first.ravel(), count)[1:-1]
+        return weights @ value, np.concatenate([-(first[0] + first[1]) @ X, by_cuts]), hessian
+
+
+def _add(one: tuple[Any, ...], other: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(np.add, one, other))
