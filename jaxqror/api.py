@@ -106,7 +106,7 @@ def fit(  # type: ignore[misc]
         The draws kept from each chain, and the number of chains.
     warmup : int, optional
         Iterations of each chain that tune the sampler and are not kept: 1,000 by default for "gibbs"
-        and "nuts". For "imh", warmup * chains is the size of a pilot batch: 1,024 by default.
+        and "nuts". For "imh", warmup * chains is the size of a pilot batch: up to 1,024 by default.
     thin : int
         Keep one iteration in this many.
     tuning : (float, float), optional

@@ -14,8 +14,10 @@ SECTIONS = {
     "kernel": kernel.report,
     "startup": startup.report,
     "samplers": samplers.report,
+    "default-sampler": lambda: samplers.report(("baseline", "auto")),
     "growth": scale.report_growth,
     "million": scale.report_million,
+    "results": scale.report_results,
     "loop": scale.report_loop,
 }
 
@@ -23,7 +25,7 @@ SECTIONS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
-    chosen = parser.parse_args().sections or list(SECTIONS)
+    chosen = parser.parse_args().sections or [name for name in SECTIONS if name != "default-sampler"]
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"unknown section: {', '.join(unknown)}")
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("jax", "numpyro", "blackjax"))

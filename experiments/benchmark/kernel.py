@@ -34,26 +34,29 @@ def _printed(params: ordinal.Params, model: jq.Model) -> jax.Array:
     return lax.map(one, params, batch_size=16)
 
 
-def _tabulated(params: ordinal.Params, model: jq.Model) -> jax.Array:
-    """The alternative for many rows: a cubic table of the cdf for each point, and two look-ups a row."""
+def _tables(params: ordinal.Params, model: jq.Model) -> jax.Array:
+    """The alternative for many rows: for each point, the cdf as a cubic in each cell of a grid."""
+    grid, width = jnp.linspace(-_REACH, _REACH, _CELLS + 1), 2 * _REACH / _CELLS
+    value, slope = (
+        f(grid, model._constants.quantile, params.gamma[:, None]) for f in (jq.gal.cdf, jq.gal.pdf)
+    )
+    rise, left, right = jnp.diff(value), width * slope[:, :-1], width * slope[:, 1:]
+    return jnp.stack([value[:, :-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise], axis=1)
 
-    def one(point: ordinal.Params) -> jax.Array:
-        grid, width = jnp.linspace(-_REACH, _REACH, _CELLS + 1), 2 * _REACH / _CELLS
-        value, slope = (f(grid, model._constants.quantile, point.gamma) for f in (jq.gal.cdf, jq.gal.pdf))
-        rise, left, right = jnp.diff(value), width * slope[:-1], width * slope[1:]
-        table = value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise
 
+def _looked_up(params: ordinal.Params, tables: jax.Array, model: jq.Model) -> jax.Array:
+    def one(both: tuple[ordinal.Params, jax.Array]) -> jax.Array:
         def cdf(x: jax.Array) -> jax.Array:
-            position = jnp.clip((x + _REACH) / width, 0, _CELLS - 1e-9)
+            position = jnp.clip((x + _REACH) * (_CELLS / 2 / _REACH), 0, _CELLS - 1e-9)
             cell = position.astype(jnp.int32)
-            a, b, c, d = (column.at[cell].get(mode="promise_in_bounds") for column in table)
+            a, b, c, d = (row.at[cell].get(mode="promise_in_bounds") for row in both[1])
             t = position - cell
             return jnp.where(jnp.isinf(x), x > 0, a + t * (b + t * (c + t * d)))
 
-        lower, upper = ordinal.intervals(model, point)
+        lower, upper = ordinal.intervals(model, both[0])
         return jnp.sum(special.log(cdf(upper) - cdf(lower)))
 
-    return lax.map(one, params)
+    return lax.map(one, (params, tables))
 
 
 def _sweep_parts(chains: gibbs.Chain, model: jq.Model) -> dict[str, float]:
@@ -79,7 +82,7 @@ def _sweep_parts(chains: gibbs.Chain, model: jq.Model) -> dict[str, float]:
     return {f"sweep: {name}": _seconds(looped(part), z) / _LOOPS for name, part in parts.items()}
 
 
-def _measure(name: str) -> tuple[pd.Series, float]:
+def _measure(name: str) -> pd.Series:
     jax.config.update("jax_enable_x64", True)
     formula, options = surveys.reference_model(name)
     fit = jq.fit(formula, surveys.load(name), quantile=0.25, chains=1, draws=_POINTS, **options)
@@ -101,12 +104,10 @@ def _measure(name: str) -> tuple[pd.Series, float]:
             _seconds(_printed, params, model),
         )
         / _POINTS,
-        "tabulated cdf": _seconds(_tabulated, params, model) / _POINTS,
         "exact sweep": measure.median_seconds(lambda: advance(chains)) / 4 / gibbs.chunk_length(shared.model),
         **_sweep_parts(chains, shared.model),
     }
-    error = np.abs(jax.jit(_tabulated)(params, model) - plain(params, model)).max()
-    return pd.Series(seconds) / rows * 1e9, float(error)
+    return pd.Series(seconds) / rows * 1e9
 
 
 def _many_rows() -> pd.Series:
@@ -116,9 +117,12 @@ def _many_rows() -> pd.Series:
     thetas = np.tile(np.r_[marginal.frame.start, 0], (64, 1))
     thetas += 0.1 * np.random.default_rng(0).standard_normal(thetas.shape)
     params = marginal.log_densities(thetas)[1]
+    # The tables are built beforehand, and for nothing, or XLA would compute a cell anew at each look-up.
+    arguments = jax.device_put((params, jax.jit(_tables)(params, marginal.model), marginal.model))
+    look_up = jax.jit(_looked_up)
     seconds = {
         "our likelihood": measure.median_seconds(lambda: marginal.log_densities(thetas)),
-        "tabulated cdf": _seconds(_tabulated, params, marginal.model),
+        "tabulated cdf": measure.median_seconds(lambda: look_up(*arguments).block_until_ready()),
     }
     return pd.Series(seconds) / 64 / len(data) * 1e9
 
@@ -127,12 +131,11 @@ def report() -> None:
     for name in ("study1", "education"):
         if surveys.load(name) is None:
             continue
-        cost, error = measure.in_new_process(_measure, name, one_core=True)
+        cost = measure.in_new_process(_measure, name, one_core=True)
         columns = {
             "ns a row": cost,
             "in exps": cost / cost["exp"],
             "in printed": cost / cost["printed formula"],
         }
         measure.show(pd.DataFrame(columns).rename_axis(columns=name))
-        print(f"largest error of the tabulated log-likelihood: {error:.1e}")
     measure.show(measure.in_new_process(_many_rows, one_core=True).to_frame("ns a row, of 100,000"))

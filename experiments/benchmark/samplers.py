@@ -62,11 +62,10 @@ def _papers_run() -> tuple[float, float]:
     return cold, compiled
 
 
-def report() -> None:
+def report(methods: tuple[str, ...] = ("baseline", "auto", "gibbs", "nuts")) -> None:
     for name in DATA:
         if surveys.load(name) is None:
             continue
-        methods = ("baseline", "auto", "gibbs", "nuts")
         table = pd.DataFrame({method: measure.in_new_process(_measure, name, method) for method in methods}).T
         for kind in ("cold", "compiled"):
             table[f"{kind} ratio"] = table[f"{kind} ESS/s"] / table.loc["baseline", f"{kind} ESS/s"]

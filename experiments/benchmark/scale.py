@@ -7,7 +7,7 @@ import jaxqror as jq
 from experiments import surveys
 from experiments.benchmark import measure
 
-_DRAWS = 500
+_DRAWS = 450
 _SIZES = [(10_000, 20, 5), (10_000, 5, 5), (10_000, 80, 5), (10_000, 20, 3), (10_000, 20, 11)]
 
 
@@ -62,12 +62,16 @@ def report_growth() -> None:
 
 
 def report_million() -> None:
-    table = _table([(100_000, 20, 5), (1_000_000, 20, 5)], results=True)
+    table = _table([(100_000, 20, 5), (1_000_000, 20, 5)])
     measure.show(table)
     print(
         "ten times the rows, time ratio:",
         (table.iloc[1] / table.iloc[0])[["cold s", "compiled s"]].round(1).to_dict(),
     )
+
+
+def report_results() -> None:
+    measure.show(_table([(1_000_000, 20, 5)], results=True))
 
 
 def _loop() -> pd.Series:

@@ -161,9 +161,9 @@ def _to_numpy(tree: Any) -> Any:
     return jax.tree.map(np.asarray, tree)
 
 
-def local(function: Callable, *example: Any) -> Callable:
+def local(function: Callable, *example: Any, small: bool = False) -> Callable:
     """`function` compiled for arguments shaped like these, on one device, returning NumPy."""
-    program = _compile(function, tuple(map(_describe, example)), (_local_device(),))
+    program = _compile(function, tuple(map(_describe, example)), (_local_device(),), small)
     return lambda *args: _to_numpy(_in_float64(program.result(), *args))
 
 

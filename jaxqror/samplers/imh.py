@@ -19,6 +19,7 @@ from jaxqror.samplers.proposal import Proposal
 
 _DEFAULT_PILOT, _SMALLEST_PILOT = 1024, 256
 _GOOD_EFFICIENCY, _MOST_REFITS = 0.6, 3
+_MANY_ROWS = 50_000
 _ROWS_A_CHUNK = 2**25
 
 
@@ -50,9 +51,8 @@ def pilot(model: Model, settings: Settings) -> Pilot:
     # The check of the weights needs ArviZ, whose slow import costs least now, while XLA compiles.
     arviz_calls.prepare()
     fitted = devices.agree(proposal.from_profile(profile.profile(marginal)))
-    size = (
-        _DEFAULT_PILOT if settings.warmup is None else max(settings.warmup * settings.chains, _SMALLEST_PILOT)
-    )
+    usual = _DEFAULT_PILOT if marginal.rows < _MANY_ROWS else _DEFAULT_PILOT // 2
+    size = usual if settings.warmup is None else max(settings.warmup * settings.chains, _SMALLEST_PILOT)
     best, spent = None, 0
     for _ in range(_MOST_REFITS + 1):
         spent += size

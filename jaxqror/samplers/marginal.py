@@ -28,7 +28,9 @@ class Marginal:
         self._likelihoods = devices.Spread(blocks.log_likelihoods, example, arranged, self.batch, small=True)
         self._chunk = 512 if arranged.X.shape[1] < 128 else 8192
         shape = ordinal.error_shape(model, np.zeros(()))
-        self._expansion = devices.local(standard.log_mass_expansion, np.zeros((2, self._chunk)), shape)
+        self._expansion = devices.local(
+            standard.log_mass_expansion, np.zeros((2, self._chunk)), shape, small=True
+        )
         self._X = arranged.X[: arranged.used].reshape(-1, model.X.shape[1])
         self._weights = arranged.weights[: arranged.used].ravel()
         self._y = np.repeat(arranged.level[: arranged.used], arranged.X.shape[1])

@@ -12,7 +12,9 @@ from jaxqror.model import coordinates
 from jaxqror.samplers.marginal import Marginal
 
 _COARSE_STEP, _REACH, _FURTHEST = 0.8, 4.0, 14.0
+_HOPELESS = 1000.0  # so far below the best, the last 2% of gamma's range is not searched
 _MOST_NODES, _MOST_STEPS = 120, 60
+_ENOUGH = 0.1  # a last Newton step that promises less than this is taken unchecked
 _TOLERANCE = 0.04  # the loss of log density, at the peak, that interpolating between nodes may cause
 
 
@@ -39,8 +41,8 @@ def positive_root(precision: np.ndarray) -> np.ndarray:
         return np.linalg.cholesky((vectors * values) @ vectors.T)
 
 
-def _node(marginal: Marginal, u: float, start: np.ndarray, enough: float) -> Profile:
-    """Damped Newton steps to the conditional mode, until the expected gain is below `enough`."""
+def _node(marginal: Marginal, u: float, start: np.ndarray, best: float = -np.inf) -> Profile:
+    """Damped Newton steps to the conditional mode, the rougher the further it lies below `best`."""
     tail, gaps = [u] * marginal.model._spec.free_shape, slice(len(marginal.frame.constant), None)
 
     def expand(free: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
@@ -56,7 +58,7 @@ def _node(marginal: Marginal, u: float, start: np.ndarray, enough: float) -> Pro
         root = positive_root(-hessian)
         step = np.linalg.solve(root @ root.T, gradient)
         gain = gradient @ step / 2
-        if gain < enough:
+        if gain < _ENOUGH + 0.1 * max(best - value - gain, 0):
             return Profile(np.array(u), np.array(value + gain), free + step, root)
         step /= max(1, np.abs(step[gaps]).max(initial=0), np.abs(step).max() / (3 + np.abs(free).max()))
         for _ in range(20):
@@ -73,18 +75,17 @@ def _node(marginal: Marginal, u: float, start: np.ndarray, enough: float) -> Pro
 def _coarse(marginal: Marginal) -> list[Profile]:
     """Outwards from the kink, over all of gamma's range, each node starting from the last."""
     kink = float(coordinates.logit_of(marginal.model, 0.0))
-    nodes = [_node(marginal, kink, marginal.frame.start, 0.02)]
+    nodes = [_node(marginal, kink, marginal.frame.start)]
     for direction in (1, -1):
         last = before = nodes[0]
         edge = max(direction * kink + 2 * _COARSE_STEP, _REACH)
         while direction * last.u < _FURTHEST:
             best = max(node.peak for node in nodes)
-            if direction * last.u >= edge and last.peak < min(before.peak, best - 10):
+            falling, hopeless = last.peak < min(before.peak, best - 10), last.peak < best - _HOPELESS
+            if direction * last.u >= edge and (falling or hopeless):
                 break
-            # Far below the best node, a rough height is enough to show that there is no mass.
-            enough = 0.05 + min(0.01 * float(best - last.peak), 5)
             start = last.mode + (last.mode - before.mode) / 2
-            before, last = last, _node(marginal, last.u + direction * _COARSE_STEP, start, enough)
+            before, last = last, _node(marginal, last.u + direction * _COARSE_STEP, start, best)
             nodes.append(last)
     return nodes
 
@@ -115,7 +116,7 @@ def _losses(profile: Profile) -> np.ndarray:
 
 def profile(marginal: Marginal) -> Profile:
     if not marginal.model._spec.free_shape:
-        return _stack([_node(marginal, 0.0, marginal.frame.start, 1e-3)])
+        return _stack([_node(marginal, 0.0, marginal.frame.start)])
     nodes = _coarse(marginal)
     while True:
         grid = _stack(nodes)
@@ -127,4 +128,4 @@ def profile(marginal: Marginal) -> Profile:
             return grid
         for at in worst:
             pair = slice(at, at + 2)
-            nodes.append(_node(marginal, grid.u[pair].mean(), grid.mode[pair].mean(axis=0), 0.1))
+            nodes.append(_node(marginal, grid.u[pair].mean(), grid.mode[pair].mean(axis=0), grid.peak.max()))

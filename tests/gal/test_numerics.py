@@ -44,7 +44,7 @@ def test_interval_masses_match_differences_of_tails(shapes):
     @jax.jit
     def masses(quantile, gamma):
         shape = standard.gal_shape(quantile, gamma)
-        one_end = standard.log_mass_beyond(np.where(LOWER > -np.inf, LOWER, UPPER), UPPER == np.inf, shape)
+        one_end = standard.log_mass_beyond(np.where(-np.inf < LOWER, LOWER, UPPER), np.inf == UPPER, shape)
         two_ends = standard.log_mass_between(LOWER, UPPER, shape)
         return standard.log_mass(LOWER, UPPER, shape), jax.numpy.where(finite, two_ends, one_end)
 

@@ -96,8 +96,8 @@ def test_tuning_adapts_to_a_third_accepted_unless_it_is_fixed():
 def test_gibbs_honours_weights():
     half = STUDY.iloc[:150].assign(count=2)
     fits = {
-        method: jq.fit(FORMULA, half, weights="count", method=method, thin=thin)
-        for method, thin in [("imh", 1), ("gibbs", 6)]
+        method: jq.fit(FORMULA, half, weights="count", method=method, thin=thin, **PAPER)
+        for method, thin in [("imh", 1), ("gibbs", 12)]
     }
     assert jq.crosscheck(fits).verdict == "agree"
 
