@@ -80,7 +80,7 @@ def _coarse(marginal: Marginal) -> list[Profile]:
         last = before = nodes[0]
         edge = max(direction * kink + 2 * _COARSE_STEP, _REACH)
         while direction * last.u < _FURTHEST:
-            best = max(node.peak for node in nodes)
+            best = max(float(node.peak) for node in nodes)
             falling, hopeless = last.peak < min(before.peak, best - 10), last.peak < best - _HOPELESS
             if direction * last.u >= edge and (falling or hopeless):
                 break
