@@ -15,10 +15,7 @@ def main() -> int:
         if (data := surveys.load(name)) is None:
             continue
         formula, options = surveys.reference_model(name)
-        # On the tax data the Gibbs sampler needs hundreds of sweeps to cross between gamma's modes.
-        result = jq.crosscheck(
-            formula, data, quantile=quantiles, draws=5000 if name == "tax_policy" else 2500, **options
-        )
+        result = jq.crosscheck(formula, data, quantile=quantiles, **options)
         largest = result.differences.abs().max().max()
         print(f"{name}: {result.verdict}; largest difference {largest:.1f} of {result.threshold:.1f} allowed")
         print(result.runs.round(3).to_string(), flush=True)

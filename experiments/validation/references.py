@@ -49,7 +49,11 @@ def main() -> int:
         label = case["data"], case["quantile"], case["error"]
         rows["auto", *label] = errors(case, data)
         if case["data"].startswith("study"):
-            rows["gibbs", *label] = errors(case, data, method="gibbs", thin=16)
+            # The run's length is chosen by its effective size alone, never by its errors.
+            for thin in (16, 32, 64):
+                rows["gibbs", *label] = errors(case, data, method="gibbs", thin=thin)
+                if rows["gibbs", *label]["smallest ESS"] >= SMALLEST_ESS:
+                    break
     table = pd.DataFrame(rows).T.sort_index()
     print(table.round(3).to_string(), "\n\nWorst of each:")
     print(

@@ -32,6 +32,7 @@ class Chain(NamedTuple):
 class Shared(NamedTuple):
     model: Model
     tuning: Tuning  # at factors of 1
+    far_side: Any  # the root of D1 for odd sweeps
     adapt_until: Any
 
 
@@ -46,8 +47,9 @@ def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
     def gibbs_chunk(chains: Chain, shared: Shared) -> tuple[Chain, Trace]:
         def step(chain: Chain, _: None) -> tuple[Chain, Trace]:
             first, second = jnp.exp(chain.log_factors)
+            root = jnp.where(chain.iteration % 2 == 0, shared.tuning.scale_and_shape, shared.far_side)
             tuning = shared.tuning._replace(
-                scale_and_shape=first * shared.tuning.scale_and_shape,
+                scale_and_shape=first * root,
                 cutpoints=second * shared.tuning.cutpoints,
             )
             state, info = kernel(
@@ -87,6 +89,21 @@ def _proposal_roots(model: Model, best: optimum.Optimum) -> tuple[np.ndarray, np
     return root, np.linalg.cholesky(second)
 
 
+def _far_side_root(model: Model, best: optimum.Optimum) -> np.ndarray:
+    """D1 at the middle of the mass beyond the kink, if there is much; else at the optimum.
+
+    On one side of the kink the other side's D1 has the wrong size and correlation, and a chain can
+    stay there for 100,000 sweeps. Alternating between two fixed proposals is still exact.
+    """
+    if model._spec.free_shape:
+        gamma = best.ridge.gamma
+        mass = np.exp(best.ridge_values - best.ridge_values.max()) * np.gradient(gamma)
+        beyond = np.cumsum(mass * (gamma * (best.params.gamma or -1) < 0))
+        if beyond[-1] > 0.1 * mass.sum():
+            best = optimum.along_ridge(model, best, int(np.searchsorted(beyond, beyond[-1] / 2)))
+    return _proposal_roots(model, best)[0]
+
+
 def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     """Chains at the conditional modes of different gammas that the posterior can reach."""
     best = optimum.find(model)
@@ -107,7 +124,15 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
         np.tile(np.log(settings.tuning or (1.7, 2.0)), (settings.chains, 1)),
     )
     return devices.agree(
-        (chains, Shared(units, tuning, np.int64(0 if settings.tuning else _warmup(settings))))
+        (
+            chains,
+            Shared(
+                units,
+                tuning,
+                _far_side_root(model, best),
+                np.int64(0 if settings.tuning else _warmup(settings)),
+            ),
+        )
     )
 
 

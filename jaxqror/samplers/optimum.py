@@ -168,17 +168,11 @@ def _search(
     return np.array(thetas), np.array(heights), list(resting)
 
 
-def find(model: Model, *, with_prior: bool = True) -> Optimum:
-    """The highest point of the density of (beta, sigma, gamma, delta), with no Jacobian."""
-    model, prior_weight = rows.collapse(model), np.float64(with_prior)
-    frame, spec, k = coordinates.frame(model), model._spec, model.X.shape[1]
-    thetas, values, resting = _search(model, frame, prior_weight)
-    values = np.where(np.isfinite(values), values, -np.inf)
-    best, points = int(np.argmax(values)), coordinates.locate(model, frame, thetas).params
-    # The logit's rounding must not move a peak on the kink off it.
-    points = points._replace(gamma=np.where(np.abs(points.gamma) < 1e-9, 0.0, points.gamma))
-    params: Params = jax.tree.map(lambda leaf: leaf[best], points)
-
+def _expand(
+    model: Model, frame: Frame, params: Params, prior_weight: np.float64
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """The log-likelihood at a point, some well-scaled axes, and minus the Hessian along them."""
+    spec, k = model._spec, model.X.shape[1]
     room = min(params.gamma - model._constants.lower, model._constants.upper - params.gamma)
     axes = np.diag(_free_vector(model, Params(np.ones(k), params.sigma, room, np.ones(spec.n_gaps))))
     axes[:k, :k] = (
@@ -196,14 +190,39 @@ def find(model: Model, *, with_prior: bool = True) -> Optimum:
         )
         value, bend = devices.local(curvature, *arguments)(*arguments)
         likelihood, hessian = likelihood + float(value), hessian + bend
+    return likelihood, axes, -(hessian + hessian.T) / 2
+
+
+def along_ridge(model: Model, found: Optimum, at: int) -> Optimum:
+    """The same posterior, expanded about another point of its ridge."""
+    model, params = rows.collapse(model), jax.tree.map(lambda leaf: leaf[at], found.ridge)
+    likelihood, axes, precision = _expand(model, coordinates.frame(model), params, np.float64(1))
+    vector = _free_vector(model, params)
+    return found._replace(
+        params=params, vector=vector, log_likelihood=likelihood, axes=axes, precision=precision
+    )
+
+
+def find(model: Model, *, with_prior: bool = True) -> Optimum:
+    """The highest point of the density of (beta, sigma, gamma, delta), with no Jacobian."""
+    model, prior_weight = rows.collapse(model), np.float64(with_prior)
+    frame = coordinates.frame(model)
+    thetas, values, resting = _search(model, frame, prior_weight)
+    values = np.where(np.isfinite(values), values, -np.inf)
+    best, points = int(np.argmax(values)), coordinates.locate(model, frame, thetas).params
+    # The logit's rounding must not move a peak on the kink off it.
+    points = points._replace(gamma=np.where(np.abs(points.gamma) < 1e-9, 0.0, points.gamma))
+    params: Params = jax.tree.map(lambda leaf: leaf[best], points)
+
+    likelihood, axes, precision = _expand(model, frame, params, prior_weight)
     return Optimum(
         params,
-        vector,
+        _free_vector(model, params),
         likelihood,
         resting[best],
         _at_bound(model, thetas[best]),
         jax.tree.map(lambda leaf: leaf[np.argsort(points.gamma)], points),
         values[np.argsort(points.gamma)],
         axes,
-        -(hessian + hessian.T) / 2,
+        precision,
     )

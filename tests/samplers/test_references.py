@@ -157,3 +157,17 @@ def test_no_posterior_draw_is_higher_than_the_optimum(x64):
         )
         best_draw = jax.jit(jax.vmap(jq.Model.log_posterior, (None, 0)))(estimate.model, draws).max()
         assert estimate.model.log_posterior(estimate.params) >= best_draw
+
+
+def test_gibbs_gets_a_second_proposal_only_where_gamma_has_a_mode_beyond_the_kink(data_folder):
+    from jaxqror.samplers import driver, gibbs
+
+    def roots(formula, data):
+        _, shared = gibbs.start(jq.fit(formula, data, quantile=0.25, prior="paper").model, driver.Settings())
+        return shared.tuning.scale_and_shape, shared.far_side
+
+    assert_array_equal(*roots(FORMULA, STUDY))
+    tax = jq.read_table(data_folder / "tax_policy.csv")
+    near, far = roots(CASES["tax_policy", 0.25, "gal"]["formula"], tax)
+    # sigma falls as gamma leaves zero in either direction, so their correlation changes sign.
+    assert near[1, 0] * far[1, 0] < 0
