@@ -1,0 +1,103 @@
+"""Programs written against a release keep working, and the fits that it saved open whole."""
+
+import json
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import jaxqror as jq
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
+FOLDER = Path(__file__).with_name("da14ffc")
+RESULTS, INTERFACE = (json.loads((FOLDER / f"{name}.json").read_text()) for name in ("results", "interface"))
+record = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("record.py"))))
+
+
+def assert_holds(found, released, where=""):
+    """All that was released is there, with its value and in its order. More may be."""
+    if isinstance(released, dict):
+        assert [key for key in found if key in released] == list(released), where
+        for key, value in released.items():
+            assert_holds(found[key], value, f"{where}/{key}")
+    elif isinstance(released, list):
+        for at, (one, other) in enumerate(zip(found, released, strict=True)):
+            assert_holds(one, other, f"{where}/{at}")
+    elif isinstance(released, float):
+        assert found == pytest.approx(released, rel=1e-7, abs=1e-10, nan_ok=True), where
+    else:
+        assert found == released, where
+
+
+def test_the_comparison_sees_a_changed_value_and_a_lost_key():
+    for found in ({"a": [1.001], "b": "x"}, {"a": [1.0]}, {"b": "x", "a": [1.0]}):
+        with pytest.raises(AssertionError):
+            assert_holds(found, {"a": [1.0], "b": "x"})
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_saved_fit_gives_what_the_release_gave(name):
+    fits = record.each(jq.load(FOLDER / f"{name}.jaxqror"))
+    for fit, released in zip(fits, json.loads(json.dumps(RESULTS[name])), strict=True):
+        found = record.results(fit, record.poll(FOLDER))
+        # A later release may warn of more.
+        assert set(released.pop("warnings")) <= set(fit.warnings)
+        # The marginal likelihood is the one result that is simulated afresh.
+        (ours, our_error), (theirs, their_error) = (
+            [table["criteria"]["value"].pop(f"log_marginal_likelihood{end}") for end in ("", "_mcse")]
+            for table in (found, released)
+        )
+        assert abs(ours - theirs) < 4.5 * np.hypot(our_error, their_error) < 0.5
+        for table in (found, released):
+            table["draws"] = dict(sorted(table["draws"].items()))
+        assert_holds(found, released)
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_the_same_call_still_states_the_same_posterior(name):
+    today = record.call(name, record.poll(FOLDER), method="imh", tuning=None)
+    saved = jq.load(FOLDER / f"{name}.jaxqror")
+    for new, old, released in zip(record.each(today), record.each(saved), RESULTS[name], strict=True):
+        assert_holds(record.densities(new.model, old), released["densities"])
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_released_model_is_still_saved_as_the_release_would_read_it(name, tmp_path):
+    jq.load(FOLDER / f"{name}.jaxqror").save(tmp_path / "again")
+    with np.load(FOLDER / f"{name}.jaxqror") as old, np.load(tmp_path / "again") as new:
+        found, released = (json.loads(file["manifest.json"], object_pairs_hook=by_key) for file in (new, old))
+        del released["written_by"]
+        assert_holds(found, released)
+        for member in set(old.files) - {"manifest.json"}:
+            np.testing.assert_allclose(new[member], old[member], rtol=1e-12, atol=1e-14, strict=True)
+
+
+def by_key(pairs):
+    return dict(sorted(pairs))
+
+
+def test_every_name_takes_the_arguments_that_it_took():
+    today = record.signatures()
+    for name, released in INTERFACE["signatures"].items():
+        assert name in today
+        if released is not None:
+            by_position = [part for part in released if part[1] != "KEYWORD_ONLY"]
+            assert today[name][: len(by_position)] == by_position, name
+            assert [part for part in released if part not in today[name]] == [], name
+            assert [part for part in today[name] if part not in released and part[2] is None] == [], name
+
+
+def test_every_flag_takes_the_words_that_it_took():
+    today = record.flags()
+    for command, flags in INTERFACE["flags"].items():
+        for flag, released in flags.items():
+            found = today[command][flag]
+            assert found["nargs"] == released["nargs"], flag
+            assert found["choices"] is None or set(released["choices"]) <= set(found["choices"]), flag
+
+
+@pytest.mark.parametrize("name", INTERFACE["json"])
+def test_no_json_key_is_lost(name):
+    assert set(INTERFACE["json"][name]) - set(record.json_keys(name, FOLDER)) == set()
