@@ -132,7 +132,7 @@ def peak():
 
 
 def child(task, argument):
-    for module in ("jaxqror.data.files", "formulaic", "openpyxl", "pyreadstat", "pyarrow.parquet"):
+    for module in ("jaxqror.files.table", "formulaic", "openpyxl", "pyreadstat", "pyarrow.parquet"):
         importlib.import_module(module)
     start, result = time.process_time(), {}
     if task == "read":

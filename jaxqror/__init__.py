@@ -15,11 +15,10 @@ if TYPE_CHECKING:
     from jaxqror.api import fit as fit
     from jaxqror.api import fit_arrays as fit_arrays
     from jaxqror.api import optimize as optimize
-    from jaxqror.cache import enable_cache as enable_cache
     from jaxqror.crosschecking import crosscheck as crosscheck
-    from jaxqror.data.files import read_table as read_table
     from jaxqror.errors import InputError as InputError
     from jaxqror.errors import JaxqrorWarning as JaxqrorWarning
+    from jaxqror.files.table import read_table as read_table
     from jaxqror.model.ordinal import Model as Model
     from jaxqror.model.prior import Prior as Prior
     from jaxqror.report import plots as plots
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from jaxqror.results.fit import Fit as Fit
     from jaxqror.results.fit import Fits as Fits
     from jaxqror.results.saving import load as load
+    from jaxqror.runtime.cache import enable_cache as enable_cache
 
 _MODULES = {
     "datasets": "datasets",
@@ -48,12 +48,12 @@ _NAMES = {
     "Prior": "model.prior",
     "compare": "results.comparison",
     "crosscheck": "crosschecking",
-    "enable_cache": "cache",
+    "enable_cache": "runtime.cache",
     "fit": "api",
     "fit_arrays": "api",
     "load": "results.saving",
     "optimize": "api",
-    "read_table": "data.files",
+    "read_table": "files.table",
     "table": "report.tables",
     "write_report": "report.page",
 }

@@ -2,7 +2,7 @@
 
 import sys
 
-from jaxqror.cli import main
+from jaxqror.commands.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

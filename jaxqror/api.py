@@ -15,7 +15,8 @@ from jaxqror.model.prior import Prior
 from jaxqror.results.diagnostics import data_notes
 from jaxqror.results.estimate import Estimate
 from jaxqror.results.fit import Fit, Fits, Request
-from jaxqror.samplers import choose, devices
+from jaxqror.runtime import devices
+from jaxqror.samplers import choose
 
 
 def callers_names() -> Mapping[str, Any]:

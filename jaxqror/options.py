@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxqror import checks, limits
+from jaxqror import checks
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError
 from jaxqror.model import build
 from jaxqror.model.ordinal import Model
 from jaxqror.results.fit import Request
+from jaxqror.runtime import limits
+from jaxqror.runtime.devices import one_blas_thread
 from jaxqror.samplers.choose import METHODS
-from jaxqror.samplers.devices import one_blas_thread
 from jaxqror.samplers.driver import Settings
 
 

@@ -14,7 +14,8 @@ from experiments import surveys
 from experiments.benchmark import measure, printed
 from jaxqror.gal import special
 from jaxqror.model import coordinates, ordinal
-from jaxqror.samplers import devices, driver, gibbs, latents, sweep
+from jaxqror.runtime import devices
+from jaxqror.samplers import driver, gibbs, latents, sweep
 from jaxqror.samplers.marginal import Marginal
 
 _POINTS, _LOOPS, _CELLS, _REACH = 1024, 100, 1024, 40.0

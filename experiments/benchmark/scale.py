@@ -13,7 +13,7 @@ _SIZES = [(10_000, 20, 5), (10_000, 5, 5), (10_000, 80, 5), (10_000, 20, 3), (10
 
 def _fit(rows: int, coefficients: int, levels: int, results: bool = False) -> dict[str, float]:
     from jaxqror.model import coordinates, ordinal
-    from jaxqror.samplers import devices
+    from jaxqror.runtime import devices
     from jaxqror.samplers.marginal import Marginal
 
     data, run = surveys.synthetic(rows, coefficients - 1, levels), jq.fit

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from jaxqror.commands import console, inputs, records
-from jaxqror.data.describe import describe, describe_text
+from jaxqror.files.describe import describe, describe_text
 
 
 def run(arguments: Namespace) -> int:

@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+from jaxqror.model import laws
+
 FILE = "a CSV, Excel, SPSS, Stata or Parquet file; - for standard input; or example:anes96"
 LEVEL = "the probability of the intervals (default: 0.95)"
 SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
@@ -41,7 +43,7 @@ def model(parser: argparse.ArgumentParser, *, one_sampler: bool) -> None:
     )
     add = parser.add_argument_group("the model").add_argument
     add("--quantile", type=number, metavar="P", help="one or more, in (0, 1) (default: 0.5)", **SEVERAL)
-    add("--error", choices=("gal", "al"), help="the error law (default: gal)")
+    add("--error", choices=laws.NAMES, help="the error law (default: gal)")
     add("--prior", help="scaled (default), paper, or a JSON file with the fields of jaxqror.Prior")
     add("--cutpoint", type=cutpoint, metavar="C", help="the second cut-point (default: 3); none fixes sigma")
     add = parser.add_argument_group("the data").add_argument

@@ -39,7 +39,7 @@ def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
         for what, other in taken.items():
             if _is_same(path, other):
                 raise InputError(f"--{option} {path} would overwrite {what}. Choose another path.")
-        from jaxqror import atomic
+        from jaxqror.runtime import atomic
 
         atomic.check_writable(path)
         taken[f"the file of --{option}"] = path
@@ -77,7 +77,7 @@ def table_format(arguments: Namespace, default: str) -> str:
 
 
 def write_file(path: str, text: str) -> None:
-    from jaxqror import atomic
+    from jaxqror.runtime import atomic
 
     with interrupts.writing(), atomic.replacing(path) as temporary:
         Path(temporary).write_bytes(text.encode(errors="backslashreplace"))

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxqror import limits
 from jaxqror.data import terms
 from jaxqror.data.encoding import Encoding
 from jaxqror.data.frames import Table, coded, is_categorical, is_table
 from jaxqror.data.values import Value, listing
 from jaxqror.data.variables import Variable, check_finite, conform
 from jaxqror.errors import InputError
+from jaxqror.runtime import limits
 
 
 class Design:

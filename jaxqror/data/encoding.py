@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxqror import limits
 from jaxqror.data.expression import Expression
 from jaxqror.data.frames import coded, is_categorical, normalise
 from jaxqror.data.transforms import Factor
 from jaxqror.data.values import Value, as_number, listing, plain, rows_text
 from jaxqror.data.variables import as_list, how_to_declare, match, unseen
 from jaxqror.errors import InputError
+from jaxqror.runtime import limits
 
 Columns = Mapping[str, pd.Series]
 _MOST_REPEATED_ROWS = 2_000_000

@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from jaxqror import limits
 from jaxqror.errors import InputError
+from jaxqror.runtime import limits
 
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 _INSIDE = re.compile(QUOTED + r"|[()\[\]{}]", re.DOTALL)

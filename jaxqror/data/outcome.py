@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxqror import limits
 from jaxqror.data.frames import coded, is_categorical
 from jaxqror.data.values import Value, as_number, is_refusal, key, listing, plain, refusal_codes, rows_text
 from jaxqror.data.variables import as_list, check_finite
 from jaxqror.errors import InputError
+from jaxqror.runtime import limits
 
 _MANY = 20
 

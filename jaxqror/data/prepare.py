@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxqror import limits
 from jaxqror.data import formula as formulas
 from jaxqror.data import terms
 from jaxqror.data.design import ArrayDesign, Design, FormulaDesign, array_table, stack
@@ -24,6 +23,7 @@ from jaxqror.data.transforms import Factor
 from jaxqror.data.values import Value, rows_text
 from jaxqror.data.variables import Variable, check_finite, covariate_notes, missing_by_column
 from jaxqror.errors import InputError
+from jaxqror.runtime import limits
 
 __all__ = ["Design", "Prepared", "from_arrays", "from_formula"]
 

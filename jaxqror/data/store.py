@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxqror import limits
 from jaxqror.data import formula as formulas
 from jaxqror.data.design import ArrayDesign, Design, FormulaDesign
 from jaxqror.data.expression import Scope, constant
@@ -19,6 +18,7 @@ from jaxqror.data.prepare import Prepared, RightHandSide, parameter_names
 from jaxqror.data.values import listing, plain
 from jaxqror.data.variables import Variable
 from jaxqror.errors import InputError
+from jaxqror.runtime import limits
 
 Arrays = Mapping[str, np.ndarray]
 _VALUE = (bool, int, float, str)

@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from jaxqror import limits
 from jaxqror.data.encoding import Encoding
 from jaxqror.errors import InputError
+from jaxqror.runtime import limits
 
 # A product of factors, each with whether it is reduced. The empty product is the intercept.
 Product = tuple[tuple[Encoding, bool], ...]

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxqror import limits
 from jaxqror.errors import InputError
+from jaxqror.runtime import limits
 
 _ELEMENTWISE = ("log", "log2", "log10", "exp", "exp2", "sqrt", "abs")
 _SPLINES = ("bs", "cr", "cs", "cc")

@@ -12,13 +12,14 @@ import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from jaxqror import __version__, atomic, checks
+from jaxqror import __version__, checks
 from jaxqror.errors import InputError, JaxqrorWarning
 from jaxqror.report import canvas, fitted, plots, recipe
 from jaxqror.report.sources import each_fit
 from jaxqror.report.tables import CRITERIA, table
 from jaxqror.results import printing
 from jaxqror.results.fit import Fit, Fits
+from jaxqror.runtime import atomic
 
 _DPI, _CSS_PIXELS_AN_INCH = 150, 110
 _EFFECT_CELLS, _FEWEST_EFFECT_DRAWS = 20_000_000, 400

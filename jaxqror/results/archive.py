@@ -13,8 +13,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from jaxqror import __version__, atomic
+from jaxqror import __version__
 from jaxqror.errors import InputError
+from jaxqror.runtime import atomic
 
 FORMAT, VERSION = "jaxqror", 1
 _MANIFEST = "manifest.json"

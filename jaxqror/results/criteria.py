@@ -7,7 +7,7 @@ import pandas as pd
 
 from jaxqror.data.values import rows_text
 from jaxqror.results import psis, tiles
-from jaxqror.samplers.devices import one_blas_thread
+from jaxqror.runtime.devices import one_blas_thread
 
 if TYPE_CHECKING:
     from jaxqror.results.fit import Fit

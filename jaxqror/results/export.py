@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from jaxqror import __version__, limits
+from jaxqror import __version__
 from jaxqror.errors import InputError, warn
+from jaxqror.runtime import limits
 
 if TYPE_CHECKING:
     from jaxqror.results.fit import Fit

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from jaxqror import checks, limits
+from jaxqror import checks
 from jaxqror.errors import InputError
 from jaxqror.model import ordinal
 from jaxqror.results import ranks, tiles
+from jaxqror.runtime import limits
 
 if TYPE_CHECKING:
     from jaxqror.results.fit import Fit, Fits

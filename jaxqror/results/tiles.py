@@ -15,7 +15,7 @@ from jax import Array, lax
 from jaxqror.gal import standard
 from jaxqror.model import ordinal, rows
 from jaxqror.model.ordinal import Model
-from jaxqror.samplers import devices
+from jaxqror.runtime import devices
 
 # A strip's intermediate arrays stay in cache, and a tile is worth the cost of a call.
 _STRIP, _TILE = 4096, 65536

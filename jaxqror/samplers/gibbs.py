@@ -11,7 +11,8 @@ from jax import Array, lax
 
 from jaxqror.model import coordinates, rows
 from jaxqror.model.ordinal import Model, Params
-from jaxqror.samplers import devices, driver, latents, optimum, sweep, walks
+from jaxqror.runtime import devices
+from jaxqror.samplers import driver, latents, optimum, sweep, walks
 from jaxqror.samplers.driver import Posterior, Settings, Trace
 from jaxqror.samplers.sweep import GibbsState, Tuning
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from jaxqror import arviz_calls
 from jaxqror.model.ordinal import Model, Params
-from jaxqror.samplers import devices, driver, importance, profile, proposal
+from jaxqror.runtime import devices
+from jaxqror.samplers import driver, importance, profile, proposal
 from jaxqror.samplers.driver import Posterior, Settings, Trace
 from jaxqror.samplers.marginal import Marginal
 from jaxqror.samplers.proposal import Proposal

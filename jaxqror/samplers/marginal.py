@@ -12,7 +12,7 @@ import numpy as np
 from jaxqror.gal import standard
 from jaxqror.model import blocks, coordinates, ordinal
 from jaxqror.model.ordinal import Model, Params
-from jaxqror.samplers import devices
+from jaxqror.runtime import devices
 
 _MOST_SHARES = 8
 

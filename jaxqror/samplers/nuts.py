@@ -19,7 +19,8 @@ from jax import Array, lax
 from jaxqror.model import coordinates, rows
 from jaxqror.model.coordinates import Frame
 from jaxqror.model.ordinal import Model
-from jaxqror.samplers import devices, driver
+from jaxqror.runtime import devices
+from jaxqror.samplers import driver
 from jaxqror.samplers.driver import Posterior, Settings, Trace
 
 _DEFAULT_WARMUP, _TARGET_ACCEPTANCE, _DEEPEST, _FIRST_STEP = 1000, 0.9, 10, 0.25

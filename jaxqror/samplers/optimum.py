@@ -15,7 +15,7 @@ from jaxqror.gal import standard
 from jaxqror.model import coordinates, ordinal, rows
 from jaxqror.model.coordinates import Frame
 from jaxqror.model.ordinal import Model, Params
-from jaxqror.samplers import devices
+from jaxqror.runtime import devices
 
 _RIDGE_STEP, _RIDGE_REACH = 0.5, 4.0
 _STEPS_A_CALL, _MOST_CALLS = 50, 20

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxqror as jq
 from jaxqror.results import diagnostics
-from jaxqror.samplers import devices
+from jaxqror.runtime import devices
 
 FORMULA, STUDY = "y ~ x1 + x2", jq.datasets.load("study1")
 

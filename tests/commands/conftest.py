@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxqror as jq
-from jaxqror.cli import main
+from jaxqror.commands.main import main
 
 
 class Outcome(NamedTuple):

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxqror as jq
-from jaxqror import cache
 from jaxqror.commands import parser
+from jaxqror.runtime import cache
 from jaxqror.samplers.choose import METHODS
 
 FORMULA, QUICK = "y ~ x1 + x2", ("--draws", 400)

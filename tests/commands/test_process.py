@@ -14,7 +14,8 @@ posix = pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
 
 
 def imported_by(start, *calls):
-    code = f"import sys; from jaxqror.cli import main; print([main(c) for c in {calls!r}], *sys.modules)"
+    code = "import sys; from jaxqror.commands.main import main;"
+    code += f"print([main(c) for c in {calls!r}], *sys.modules)"
     out, err = start("-c", code).communicate(timeout=300)
     assert "Traceback" not in err
     statuses, modules = out.splitlines()[-1].split("]")
@@ -65,7 +66,7 @@ outputs.write_file('table.csv', 'new')
 def test_ctrl_c_stops_the_process_and_leaves_files_as_they_were(start, command):
     Path("table.csv").write_text("old")
     code = (
-        "import signal, sys; from jaxqror import cli;"
+        "import signal, sys; from jaxqror.commands import main as cli;"
         "signal.signal(signal.SIGINT, signal.default_int_handler);"
         f"cli._run = lambda _: exec({command!r}, {{}}); sys.exit(cli.main())"
     )

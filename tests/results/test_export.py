@@ -51,6 +51,6 @@ def test_a_large_likelihood_is_left_out_unless_asked_for(poll_fit, monkeypatch):
     with pytest.warns(jq.JaxqrorWarning, match="left out"):
         assert "log_likelihood" not in poll_fit.to_datatree()
     assert "log_likelihood" in poll_fit.to_datatree(log_likelihood=True)
-    monkeypatch.setattr("jaxqror.limits.MAX_DESIGN_BYTES", 1000)
+    monkeypatch.setattr("jaxqror.runtime.limits.MAX_DESIGN_BYTES", 1000)
     with pytest.raises(jq.InputError, match="fewer draws"):
         poll_fit.to_datatree(log_likelihood=True)

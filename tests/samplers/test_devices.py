@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose
 import jaxqror as jq
 from jaxqror.gal import standard
 from jaxqror.model import blocks, coordinates
-from jaxqror.samplers import devices, driver, gibbs, nuts, optimum, sweep
+from jaxqror.runtime import devices
+from jaxqror.samplers import driver, gibbs, nuts, optimum, sweep
 
 STUDY = jq.datasets.load("study1")
 SCRIPT = Path(__file__).with_name("on_devices.py")

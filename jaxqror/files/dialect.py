@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import IO
 
-from jaxqror import limits
-from jaxqror.data.readers.cells import clean
-from jaxqror.data.readers.header import is_number
-from jaxqror.data.readers.options import option
 from jaxqror.data.values import listing, rows_text
 from jaxqror.errors import InputError, warn
+from jaxqror.files.cells import clean
+from jaxqror.files.header import is_number
+from jaxqror.files.options import option
+from jaxqror.runtime import limits
 
 _LONGEST_LINE = 2**24
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from jaxqror import limits
-from jaxqror.data.readers.options import Options
-from jaxqror.data.readers.source import Bytes, damaged
 from jaxqror.data.values import key
 from jaxqror.errors import InputError
+from jaxqror.files.options import Options
+from jaxqror.files.source import Bytes, damaged
+from jaxqror.runtime import limits
 
 
 def read_parquet(stream: Bytes, name: str, options: Options) -> pd.DataFrame:

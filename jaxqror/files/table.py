@@ -8,13 +8,13 @@ from typing import IO, Any
 import pandas as pd
 
 from jaxqror import datasets
-from jaxqror.data.readers.labelled import read_labelled
-from jaxqror.data.readers.options import KINDS, Options
-from jaxqror.data.readers.parquet import mask_values, read_parquet
-from jaxqror.data.readers.source import open_source, unpack
-from jaxqror.data.readers.text import read_text
-from jaxqror.data.readers.workbook import read_workbook
 from jaxqror.errors import InputError
+from jaxqror.files.labelled import read_labelled
+from jaxqror.files.options import KINDS, Options
+from jaxqror.files.parquet import mask_values, read_parquet
+from jaxqror.files.source import open_source, unpack
+from jaxqror.files.text import read_text
+from jaxqror.files.workbook import read_workbook
 
 __all__ = ["read_table"]
 

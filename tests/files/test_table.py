@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from jaxqror.data.files import read_table
 from jaxqror.data.prepare import from_formula
 from jaxqror.errors import InputError
+from jaxqror.files.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error::jaxqror.errors.JaxqrorWarning")
 

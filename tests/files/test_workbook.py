@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from jaxqror.data.files import read_table
 from jaxqror.errors import InputError, JaxqrorWarning
+from jaxqror.files.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

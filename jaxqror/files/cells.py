@@ -5,7 +5,7 @@ import unicodedata
 from functools import cache
 from typing import Any, NamedTuple
 
-from jaxqror.data.readers.options import Options
+from jaxqror.files.options import Options
 
 _PADDING = " \t\n\r\v\f\xa0\u1680\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff\x1a"
 _ERRORS = ("#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NV")

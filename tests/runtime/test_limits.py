@@ -7,10 +7,10 @@ import pandas as pd
 import pyreadstat
 import pytest
 
-from jaxqror import limits
-from jaxqror.data.files import read_table
 from jaxqror.data.prepare import from_arrays, from_formula
 from jaxqror.errors import InputError
+from jaxqror.files.table import read_table
+from jaxqror.runtime import limits
 
 
 def peak_of_refusal(message, action):

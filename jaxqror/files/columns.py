@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.readers.cells import MISSING_AMONG_NUMBERS, MISSING_ANYWHERE, Number, clean, read_number
-from jaxqror.data.readers.header import Header
-from jaxqror.data.readers.options import Options, option
 from jaxqror.data.values import as_number, key, listing, plain, rows_text
 from jaxqror.errors import InputError, warn
+from jaxqror.files.cells import MISSING_AMONG_NUMBERS, MISSING_ANYWHERE, Number, clean, read_number
+from jaxqror.files.header import Header
+from jaxqror.files.options import Options, option
 
 _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt)\W*")
 

@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
-from jaxqror.data.files import read_table
 from jaxqror.errors import InputError, JaxqrorWarning
+from jaxqror.files.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

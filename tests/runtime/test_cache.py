@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 
 import jaxqror as jq
-from jaxqror import cache
-from jaxqror.samplers import devices
+from jaxqror.runtime import cache, devices
 
 # Prints the sum of the draws, and how many programs it had to compile. The Cholesky factor stands
 # for the Gibbs and NUTS programs, which call LAPACK.
 FIT = """
 import sys, warnings, jax, jaxqror as jq
-from jaxqror.samplers import devices
+from jaxqror.runtime import devices
 warnings.simplefilter("ignore", jq.JaxqrorWarning)
 compiled = []
 jax.monitoring.register_event_duration_secs_listener(

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxqror import limits
-from jaxqror.data.readers.cells import clean
-from jaxqror.data.readers.columns import Cells, assemble
-from jaxqror.data.readers.header import SAMPLE_ROWS, find_header
-from jaxqror.data.readers.options import Options, option
-from jaxqror.data.readers.source import Bytes, damaged
 from jaxqror.data.values import key, listing, plain, suggestion
 from jaxqror.errors import InputError, warn
+from jaxqror.files.cells import clean
+from jaxqror.files.columns import Cells, assemble
+from jaxqror.files.header import SAMPLE_ROWS, find_header
+from jaxqror.files.options import Options, option
+from jaxqror.files.source import Bytes, damaged
+from jaxqror.runtime import limits
 
 Row = list[Any]
 _EXCEL_ROWS = 2**20

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 import jaxqror as jq
-from jaxqror import atomic
+from jaxqror.runtime import atomic
 
 
 def write(path, text):

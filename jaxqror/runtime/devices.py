@@ -14,7 +14,7 @@ import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxqror import cache as disk
+from jaxqror.runtime import cache as disk
 
 T = TypeVar("T")
 _AXIS = "chains"

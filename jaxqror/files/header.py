@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from jaxqror.data.readers.cells import MISSING_AMONG_NUMBERS, read_number
-from jaxqror.data.readers.options import Options, option
 from jaxqror.data.values import is_refusal, listing
 from jaxqror.errors import InputError, warn
+from jaxqror.files.cells import MISSING_AMONG_NUMBERS, read_number
+from jaxqror.files.options import Options, option
 
 SAMPLE_ROWS = 300
 Rows = Sequence[Sequence[str]]

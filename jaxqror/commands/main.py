@@ -2,11 +2,10 @@
 
 import atexit
 import gc
-import os
 from collections.abc import Sequence
 from importlib import import_module
 
-from jaxqror import arviz_calls
+from jaxqror import spelling
 from jaxqror.commands import console, interrupts
 from jaxqror.commands.parser import parse
 from jaxqror.errors import InputError
@@ -56,7 +55,5 @@ def _run(argv: Sequence[str] | None) -> int:
         arguments = parse(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    if argv is None and arguments.command == "fit" and (os.cpu_count() or 1) > 1:
-        arviz_calls.start_helper()
-    with console.plain_warnings():
+    with console.plain_warnings(), spelling.as_flags():
         return import_module(f"jaxqror.commands.{arguments.command}").run(arguments)

@@ -1,6 +1,6 @@
 import pandas as pd
 
-from jaxqror.data.describe import describe, describe_text
+from jaxqror.files.describe import describe, describe_text
 
 DATA = pd.DataFrame(
     {

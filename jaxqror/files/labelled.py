@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxqror import limits
 from jaxqror.data.frames import LABELS, ValueLabels
-from jaxqror.data.readers.cells import clean
-from jaxqror.data.readers.columns import text_column, tidy_numbers
-from jaxqror.data.readers.options import Options, option
-from jaxqror.data.readers.source import Bytes, damaged, size
 from jaxqror.data.values import Value, as_number, is_refusal, key, plain
 from jaxqror.errors import InputError
+from jaxqror.files.cells import clean
+from jaxqror.files.columns import text_column, tidy_numbers
+from jaxqror.files.options import Options, option
+from jaxqror.files.source import Bytes, damaged, size
+from jaxqror.runtime import limits
 
 
 def read_labelled(stream: Bytes, name: str, kind: str, options: Options) -> pd.DataFrame:

@@ -68,7 +68,7 @@ def _installation() -> str:
     import jax
     import jaxlib
 
-    package, digest = Path(__file__).parent, hashlib.sha256()
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
     for folder in ("gal", "model", "samplers", "results"):
         for source in sorted((package / folder).glob("*.py")):
             digest.update(source.read_bytes())

@@ -34,7 +34,7 @@ def load(name: str) -> pd.DataFrame:
 
     if not isinstance(name, str) or name not in _NAMES:
         raise InputError(f"No bundled data set is called {name!r}. Choose one of: {', '.join(_NAMES)}.")
-    return pd.read_csv(Path(__file__).parent / "data" / "bundled" / f"{name}.csv")
+    return pd.read_csv(Path(__file__).parent / f"{name}.csv")
 
 
 def simulate_study1(n: int = 300, seed: int = 0) -> pd.DataFrame:
@@ -83,7 +83,7 @@ def _simulate(n: int, seed: int, beta: tuple[int, ...], cuts: tuple[int, ...], s
     import numpy as np
     import pandas as pd
 
-    from jaxqror.limits import check_design
+    from jaxqror.runtime.limits import check_design
 
     for name, value, least in (("n", n, 1), ("seed", seed, 0)):
         if isinstance(value, bool) or not isinstance(value, Integral) or value < least:

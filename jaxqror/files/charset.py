@@ -3,9 +3,9 @@
 import codecs
 import re
 
-from jaxqror.data.readers.options import option
-from jaxqror.data.readers.source import Bytes
 from jaxqror.errors import InputError, warn
+from jaxqror.files.options import option
+from jaxqror.files.source import Bytes
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),

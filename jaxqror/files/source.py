@@ -9,9 +9,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
 
-from jaxqror import limits
 from jaxqror.data.values import listing, suggestion
 from jaxqror.errors import InputError
+from jaxqror.runtime import limits
 
 Bytes = IO[bytes]
 _CHUNK = 2**20

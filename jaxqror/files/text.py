@@ -15,15 +15,15 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from jaxqror import limits
-from jaxqror.data.readers import dialect
-from jaxqror.data.readers.cells import MISSING_ANYWHERE, clean, read_number
-from jaxqror.data.readers.charset import choose_encoding
-from jaxqror.data.readers.columns import Cells, Column, assemble, decimal_marks
-from jaxqror.data.readers.header import SAMPLE_ROWS, Header, find_header
-from jaxqror.data.readers.options import Options
-from jaxqror.data.readers.source import Bytes, damaged, size
 from jaxqror.errors import InputError, warn
+from jaxqror.files import dialect
+from jaxqror.files.cells import MISSING_ANYWHERE, clean, read_number
+from jaxqror.files.charset import choose_encoding
+from jaxqror.files.columns import Cells, Column, assemble, decimal_marks
+from jaxqror.files.header import SAMPLE_ROWS, Header, find_header
+from jaxqror.files.options import Options
+from jaxqror.files.source import Bytes, damaged, size
+from jaxqror.runtime import limits
 
 _SAMPLE_CHARACTERS = 2**22
 # Before 3.1, pandas gets the last digit of a float right only when asked to.

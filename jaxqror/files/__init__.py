@@ -1,0 +1,1 @@
+"""Readers: a path in, a DataFrame out."""

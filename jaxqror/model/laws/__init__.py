@@ -1,0 +1,3 @@
+"""The laws of the error. Each is the file of its name in this folder."""
+
+NAMES = ("gal", "al")

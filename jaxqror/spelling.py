@@ -1,0 +1,30 @@
+"""How a message writes an option: as a Python keyword, or as a flag while a command runs."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_AS_FLAGS = ContextVar("as_flags", default=False)
+
+
+@contextmanager
+def as_flags() -> Iterator[None]:
+    """Messages made meanwhile are for someone at the command line."""
+    token = _AS_FLAGS.set(True)
+    try:
+        yield
+    finally:
+        _AS_FLAGS.reset(token)
+
+
+def option(name: str, value: object = ...) -> str:
+    """`missing=[8, 9]` or `--missing 8 9`. Without a value, `levels=` or `--levels`."""
+    if not _AS_FLAGS.get():
+        return f"{name}=" if value is ... else f"{name}={value!r}"
+    flag = "--" + name.replace("_", "-")
+    if isinstance(value, Mapping):
+        return " ".join(option(f"{name}_in", [column, *codes]) for column, codes in value.items())
+    if value is ... or value is True:
+        return flag
+    return shlex.join([flag, *map(str, value if isinstance(value, list | tuple) else [value])])

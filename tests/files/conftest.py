@@ -1,0 +1,47 @@
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+
+@pytest.fixture
+def clean():
+    """What every way of saving the small file must read back as."""
+    return pd.DataFrame(
+        {
+            "answer": ["None", "Some", "Très bien", "Some", "None", "Très bien"] * 2,
+            "age": [34, 51, 29, 62, 45, 38, 70, 23, 41, 56, 33, 48],
+            "income": [1234.5, 980.25, 15000.0, 2200.75, np.nan, 1234567.5] * 2,
+            "change": [-0.5, 1.25, 0.0, -2.75, 3.5, 0.125] * 2,
+            "home town": ["Zürich", "Paris, TX", "New York"] * 4,
+        }
+    )
+
+
+@pytest.fixture
+def grid(clean):
+    """The clean table as rows of text, the header first."""
+    rows = [["" if pd.isna(cell) else str(cell) for cell in row] for row in clean.itertuples(index=False)]
+    return [list(clean.columns), *rows]
+
+
+@pytest.fixture
+def as_text():
+    def write(rows, delimiter=",", end="\n", quoting=csv.QUOTE_MINIMAL):
+        buffer = io.StringIO()
+        csv.writer(buffer, delimiter=delimiter, lineterminator=end, quoting=quoting).writerows(rows)
+        return buffer.getvalue()
+
+    return write
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="survey.csv"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
