@@ -1,7 +1,6 @@
 """The stored design: how rows of new data become rows of the fit's matrix."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,18 +23,21 @@ class Design:
         The raw variables of the right-hand side.
     factors : dict
         For each variable that acts as a factor, its levels, the reference first.
+    code : tuple of str
+        The terms that are code beyond the listed transforms, and so need trust when they are loaded.
     """
 
     def __init__(self, variables: Sequence[Variable]) -> None:
         self.declared = tuple(variables)
         self.variables = tuple(variable.name for variable in variables)
         self.factors: dict[str, tuple[Value, ...]] = {}
+        self.code: tuple[str, ...] = ()
 
-    def matrix(self, new: Any) -> tuple[np.ndarray, np.ndarray]:
+    def matrix(self, new: object) -> tuple[np.ndarray, np.ndarray]:
         """A row for each row of `new`, and which rows are complete. The others are zeros."""
         raise NotImplementedError
 
-    def index(self, new: Any) -> pd.Index:
+    def index(self, new: object) -> pd.Index:
         """The index to put on results for `new`."""
         return Table(new).index
 
@@ -49,12 +51,13 @@ class FormulaDesign(Design):
         columns: Mapping[str, pd.Series],
         products: Sequence[terms.Product],
         dot: Sequence[str],
-        borrowed: Mapping[str, Any],
+        borrowed: Mapping[str, object],
     ) -> None:
         super().__init__(variables)
         self.dot, self.borrowed = tuple(dot), dict(borrowed)
         self._products = tuple(products)
         self._encodings: list[Encoding] = list(dict.fromkeys(f for product in products for f, _ in product))
+        self.code = tuple(e.name for e in self._encodings if not e.expression.listed)
         self._dtypes = {name: columns[name].dtype for name in self.variables}
         self._seen = {
             name: coded(columns[name])[1] for name in self.variables if is_categorical(columns[name])
@@ -68,7 +71,7 @@ class FormulaDesign(Design):
             elif self._dtypes[name].kind == "b":
                 self.factors[name] = (False, True)
 
-    def matrix(self, new: Any) -> tuple[np.ndarray, np.ndarray]:
+    def matrix(self, new: object) -> tuple[np.ndarray, np.ndarray]:
         table = Table(new)
         width = len(terms.column_names(self._products))
         limits.check_design(len(table), width)
@@ -100,15 +103,15 @@ class ArrayDesign(Design):
         super().__init__(variables)
         self.named = named
 
-    def _table(self, new: Any) -> Table:
+    def _table(self, new: object) -> Table:
         if isinstance(new, pd.Series) and set(self.variables) <= {str(name) for name in new.index}:
             return Table(new)
         return array_table(new, len(self.variables))[0]
 
-    def index(self, new: Any) -> pd.Index:
+    def index(self, new: object) -> pd.Index:
         return self._table(new).index
 
-    def matrix(self, new: Any) -> tuple[np.ndarray, np.ndarray]:
+    def matrix(self, new: object) -> tuple[np.ndarray, np.ndarray]:
         table = self._table(new)
         names: Sequence[str] = self.variables
         by_name = has_names(new) or isinstance(new, pd.Series)
@@ -130,14 +133,14 @@ class ArrayDesign(Design):
         return X, valid
 
 
-def has_names(X: Any) -> bool:
+def has_names(X: object) -> bool:
     """Whether a matrix came with names of its own for its columns."""
     if isinstance(X, pd.DataFrame):
         return list(X.columns) != list(range(X.shape[1]))
     return is_table(X)
 
 
-def array_table(X: Any, width: int | None = None) -> tuple[Table, bool]:
+def array_table(X: object, width: int | None = None) -> tuple[Table, bool]:
     """A matrix as a table, and whether it had names. With `width`, a flat array of that length is one row."""
     if isinstance(X, pd.Series) and width in (None, 1):
         X = X.to_frame()
@@ -146,7 +149,7 @@ def array_table(X: Any, width: int | None = None) -> tuple[Table, bool]:
     if isinstance(X, pd.DataFrame):
         return Table(X.set_axis([f"x{j}" for j in range(X.shape[1])], axis=1)), False
     if hasattr(X, "toarray"):
-        limits.check_design(*X.shape)
+        limits.check_design(*getattr(X, "shape", (0, 0)))
         X = X.toarray()
     try:
         array = np.ma.filled(X.astype(float), np.nan) if isinstance(X, np.ma.MaskedArray) else np.asarray(X)

@@ -126,7 +126,7 @@ class Encoding:
             raise InputError(f"{self.name!r} has no level in {rows_text(count)}. Make it cover every row.")
         return codes, found
 
-    def _learn_levels(self, values: pd.Series | np.ndarray, value: Any, total: float) -> np.ndarray:
+    def _learn_levels(self, values: pd.Series | np.ndarray, value: object, total: float) -> np.ndarray:
         codes, levels = self._coded(values)
         name = self.expression.direct or self.name
         if not isinstance(value, Factor) and not (isinstance(values, pd.Series) and values.cat.ordered):
@@ -171,7 +171,9 @@ class Encoding:
             raise InputError(message)
         self.notes.append(message)
 
-    def _reorder(self, codes: np.ndarray, found: list[Value], order: list[Value]) -> tuple[Any, list[Value]]:
+    def _reorder(
+        self, codes: np.ndarray, found: list[Value], order: list[Value]
+    ) -> tuple[np.ndarray, list[Value]]:
         places = match(found, order, {})
         if -1 in places:
             outside = [value for value, place in zip(found, places, strict=True) if place < 0]

@@ -5,6 +5,7 @@ import builtins
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,9 @@ class Scope:
     """Where a formula's names are looked up. `borrowed` records what came from the caller."""
 
     table: Table
-    context: Mapping[str, Any]
+    context: Mapping[str, object]
     trusted: bool = True
-    borrowed: dict[str, Any] = field(default_factory=dict)
+    borrowed: dict[str, object] = field(default_factory=dict)
 
     def column(self, name: str) -> str | None:
         """The column of that name; a caller's array with a value for each row becomes one."""
@@ -37,7 +38,7 @@ class Scope:
             return name
         return found
 
-    def other(self, name: str, called: bool) -> Any:
+    def other(self, name: str, called: bool) -> object:
         """A function, module or constant."""
         value = self.context.get(name, _ABSENT)
         if name in transforms.BUILT_IN:
@@ -59,7 +60,7 @@ class Scope:
         return value
 
 
-def _snapshot(value: Any) -> Any:
+def _snapshot(value: object) -> object:
     """The caller may change a list of knots after the fit."""
     return value.copy() if isinstance(value, list | dict | np.ndarray) else value
 
@@ -106,11 +107,11 @@ class Expression:
     """
 
     def __init__(self, atom: Atom, scope: Scope) -> None:
-        self.state: dict[int, Any] = {}
+        self.state: dict[int, object] = {}
         self._columns: dict[str, str] = {}
-        self._names: dict[str, Any] = {}
+        self._names: dict[str, object] = {}
         self._tree: ast.Expression | None = None
-        self._code: Any = None
+        self._code: CodeType | None = None
         self.direct: str | None = None
         self.listed = True
         if atom.code:
@@ -123,7 +124,7 @@ class Expression:
 
     def _parse(self, text: str, scope: Scope) -> None:
         tree, self.name, quoted = _syntax(text)
-        tree = _Resolve(self, scope, quoted).visit(tree)
+        tree = _Resolve(self.name, self._columns, self._names, scope, quoted).visit(tree)
         borrowed = [name for name in self._names if name in scope.borrowed]
         constants = [name for name in borrowed if constant(self._names[name]) is not None]
         try:
@@ -140,7 +141,7 @@ class Expression:
         self.direct = self._columns.get(getattr(body, "id", ""))
         self._tree = ast.fix_missing_locations(_Instrument().visit(tree))
 
-    def evaluate(self, columns: Mapping[str, pd.Series], learn: bool = False) -> Any:
+    def evaluate(self, columns: Mapping[str, pd.Series], learn: bool = False) -> object:
         """The expression's value on these rows. With `learn`, its state is taken from them."""
         if self._tree is None:
             return columns[self.name]
@@ -148,7 +149,7 @@ class Expression:
             self.state = {}
         self._code = self._code or compile(self._tree, "<formula>", "eval")
 
-        def call(site: int, function: Callable[..., Any], /, *args: Any, **options: Any) -> Any:
+        def call(site: int, function: Callable[..., object], /, *args: object, **options: object) -> object:
             if getattr(function, "__is_stateful_transform__", False):
                 return function(*args, _state=self.state.setdefault(site, {}), **options)
             if not learn and site in self.state:
@@ -158,7 +159,9 @@ class Expression:
                 self.state[site] = result
             return result
 
-        names: dict[str, Any] = {alias: self._operand(columns[name]) for alias, name in self._columns.items()}
+        names: dict[str, object] = {
+            alias: self._operand(columns[name]) for alias, name in self._columns.items()
+        }
         names |= {**self._names, "_call": call, "_number": _number, "_power": _power, "__builtins__": {}}
         try:
             with np.errstate(all="ignore"):
@@ -180,7 +183,7 @@ class Expression:
         return column.astype(float) if column.dtype.kind == "i" else column.copy()
 
 
-def constant(value: Any) -> Any:
+def constant(value: object) -> object:
     """A caller's number, text, or flat list of them, as JSON holds it; None for anything else."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     items = value if isinstance(value, list | tuple) else [value]
@@ -189,7 +192,7 @@ def constant(value: Any) -> Any:
     return None
 
 
-def _number(value: Any) -> Any:
+def _number(value: Any) -> object:
     """An operand of arithmetic. Booleans add as 0 and 1, and text or a list is never repeated."""
     if isinstance(value, int | float):
         return value
@@ -199,7 +202,7 @@ def _number(value: Any) -> Any:
     return value.astype(float) if kind in "biu" else value
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: float | pd.Series, exponent: float) -> object:
     # Python's whole numbers have no bound, so 9**9**9 would never finish.
     return (float(base) if isinstance(base, int) else base) ** exponent
 
@@ -207,9 +210,15 @@ def _power(base: Any, exponent: Any) -> Any:
 class _Resolve(ast.NodeTransformer):
     """Give each column a safe alias, and look up every other name."""
 
-    def __init__(self, expression: Expression, scope: Scope, quoted: Mapping[str, str]) -> None:
-        self.columns, self.names = expression._columns, expression._names
-        self.text, self.scope, self.quoted = expression.name, scope, quoted
+    def __init__(
+        self,
+        text: str,
+        columns: dict[str, str],
+        names: dict[str, object],
+        scope: Scope,
+        quoted: Mapping[str, str],
+    ) -> None:
+        self.text, self.columns, self.names, self.scope, self.quoted = text, columns, names, scope, quoted
         self.local: set[str] = set()
 
     def visit_Expression(self, node: ast.Expression) -> ast.AST:

@@ -7,7 +7,7 @@ safe, and so that no code in a formula from a file can run before it has been ch
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
@@ -30,7 +30,7 @@ class Atom:
 Term = tuple[Atom, ...]
 
 
-def split(formula: Any, names: Sequence[str] = ()) -> tuple[Atom, list[Atom | str]]:
+def split(formula: object, names: Sequence[str] = ()) -> tuple[Atom, list[Atom | str]]:
     """The outcome, and the right-hand side as atoms and operators. `names` only improves the messages."""
     if not isinstance(formula, str):
         raise InputError(f"The formula must be text, not {type(formula).__name__}. {_EXAMPLE}")
@@ -165,13 +165,13 @@ def expand(tokens: Sequence[Atom | str], dot: Sequence[str], name: Callable[[Ato
 
 
 def _multiply_out(text: str) -> list[list[str]]:
-    from formulaic import Formula
+    from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
     from formulaic.parser import DefaultFormulaParser
 
     try:
         _count_terms(DefaultFormulaParser().get_ast(text))
-        terms: Any = Formula(text)
+        terms = cast(SimpleFormula, Formula(text))
         return [[factor.expr for factor in term.factors if factor.expr != "1"] for term in terms]
     except (FormulaicError, RecursionError, TypeError) as error:
         reason = str(error).splitlines()[0]

@@ -2,7 +2,7 @@
 
 import datetime
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,15 +18,15 @@ _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 class ValueLabels(dict[str, dict[str, str]]):
     """Column to code to label. pandas deep-copies `attrs` in every operation; this makes that free."""
 
-    def __deepcopy__(self, memo: Any) -> "ValueLabels":
+    def __deepcopy__(self, memo: object) -> "ValueLabels":
         return self
 
 
-def _library(data: Any) -> str:
+def _library(data: object) -> str:
     return type(data).__module__.partition(".")[0]
 
 
-def is_table(data: Any) -> bool:
+def is_table(data: object) -> bool:
     """Whether the data has named columns."""
     if _library(data) in ("polars", "pyarrow"):
         return hasattr(data, "schema") if _library(data) == "pyarrow" else hasattr(data, "collect_schema")
@@ -63,12 +63,12 @@ class Table:
             data = data.collect() if hasattr(data, "collect") else data
             keys = list(data.columns if _library(data) == "polars" else data.schema.names)
             self.index = pd.RangeIndex(len(data))
-        self._data = data
+        self._data: Any = data
         self.names = [str(name) for name in keys]
         self._keys = dict(zip(self.names, keys, strict=True))
         self._added: dict[str, pd.Series] = {}
 
-    def _align(self, data: Mapping[Any, Any]) -> dict[Any, Any]:
+    def _align(self, data: Mapping[Hashable, Any]) -> dict[Hashable, object]:
         """Check that a dict's arrays have one length, and repeat its single values."""
         sized = {name: v for name, v in data.items() if not pd.api.types.is_scalar(v) and _has_length(v)}
         lengths = {len(values): name for name, values in sized.items()}
@@ -97,11 +97,11 @@ class Table:
             raise InputError(f"The data has no column {name!r}{role}. {suggestion(name, self.names)}")
         return found
 
-    def add(self, name: str, values: Any) -> None:
+    def add(self, name: str, values: object) -> None:
         """Let an array from outside the data act as a column."""
         self._added[name] = self.beside(values, name)
 
-    def beside(self, values: Any, name: str) -> pd.Series:
+    def beside(self, values: object, name: str) -> pd.Series:
         """An array that has a value for each row, as a column."""
         column = normalise(values, name)
         if len(column) != len(self):
@@ -124,7 +124,7 @@ class Table:
         return self.beside(values, name) if isinstance(self._data, dict) else normalise(values, name)
 
 
-def _has_length(values: Any) -> bool:
+def _has_length(values: object) -> bool:
     return hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0
 
 
@@ -163,7 +163,7 @@ def _series(values: Any, name: str) -> pd.Series:
     return pd.Series(array.astype(array.dtype.newbyteorder("=")), copy=False)
 
 
-def normalise(values: Any, name: str) -> pd.Series:
+def normalise(values: object, name: str) -> pd.Series:
     """Values as int64, float64, boolean, dates, or a categorical of plain values. Blank text is missing."""
     column = _series(values, name)
     dtype = column.dtype

@@ -1,7 +1,6 @@
 """The outcome as codes 0 to J - 1, with its levels named and in order."""
 
-from collections.abc import Mapping, Set
-from typing import Any
+from collections.abc import Mapping, Set, Sized
 
 import numpy as np
 import pandas as pd
@@ -11,12 +10,13 @@ from jaxqror.data.values import Value, as_number, is_refusal, key, listing, plai
 from jaxqror.data.variables import as_list, check_finite
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
+from jaxqror.spelling import option
 
 _MANY = 20
 
 
 def code_outcome(
-    column: pd.Series, name: str, levels: Any, labels: Mapping[str, str], total: float
+    column: pd.Series, name: str, levels: object, labels: Mapping[str, str], total: float
 ) -> tuple[np.ndarray, tuple[Value, ...], list[str]]:
     """Codes, level names and warnings, for a column with no missing value that stands for `total` rows."""
     if column.dtype.kind in "mM":
@@ -57,18 +57,17 @@ def code_outcome(
 
 def _by_number(found: list[Value], name: str, total: float) -> tuple[list[Value], list[int]]:
     limits.check_categories(len(found), name)
-    numbers: list[Any] = [as_number(value) for value in found]
-    if None in numbers:
-        text = [value for value, number in zip(found, numbers, strict=True) if number is None]
+    numbers = [number for value in found if (number := as_number(value)) is not None]
+    if text := [value for value in found if as_number(value) is None]:
         if len(found) - len(text) > max(len(text), 1):
             raise InputError(
                 f"Outcome {name!r} holds numbers, but also the text {listing(text)}. If that means no "
-                f"answer, give missing=[{listing(text)}]. Otherwise give levels=[...] with these, lowest "
-                f"first: {listing(found, 40)}."
+                f"answer, give {option('missing', text[:20])}. Otherwise give {option('levels')} with "
+                f"these, lowest first: {listing(found, 40)}."
             )
         spellings = {key(value): value for value in reversed(found)}
         raise InputError(
-            f"Outcome {name!r} is text, so its order is unknown. Give levels=[...] with these, lowest "
+            f"Outcome {name!r} is text, so its order is unknown. Give {option('levels')} with these, lowest "
             f"first: {listing([value for value in found if spellings[key(value)] == value], 40)}."
         )
     order = sorted(set(numbers))
@@ -77,19 +76,21 @@ def _by_number(found: list[Value], name: str, total: float) -> tuple[list[Value]
         raise InputError(
             f"Outcome {name!r} has {len(order)} distinct values in {rows_text(int(total))}, from {order[0]} "
             f"to {order[-1]}, so it looks continuous. Group it into ordered categories, or use ordinary "
-            "quantile regression. If these are its categories, list them in levels."
+            f"quantile regression. If these are its categories, list them in {option('levels')}."
         )
     # A column of numbers is not named by a file's labels: it may have been recoded since it was read.
-    return order, [order.index(number) for number in numbers]
+    return list(order), [order.index(number) for number in numbers]
 
 
-def _groups(levels: Any) -> list[tuple[Value | None, list[Value]]]:
+def _groups(levels: object) -> list[tuple[Value | None, list[Value]]]:
     """The `levels` option as pairs of a name, if it has one, and the answers that it merges."""
     if isinstance(levels, str | bytes | Set) or not hasattr(levels, "__iter__"):
-        raise InputError(f"levels must be a list of the outcome's values, lowest first, not {levels!r}.")
-    if hasattr(levels, "__len__"):
+        raise InputError(
+            f"{option('levels')} must be a list of the outcome's values, lowest first, not {levels!r}."
+        )
+    if isinstance(levels, Sized):
         limits.check_categories(len(levels), "levels")
-    pairs: list[tuple[Any, Any]] = []
+    pairs: list[tuple[object, object]] = []
     for item in [levels] if isinstance(levels, Mapping) else as_list(levels):
         pairs += item.items() if isinstance(item, Mapping) else [(None, item)]
     groups = []
@@ -97,16 +98,18 @@ def _groups(levels: Any) -> list[tuple[Value | None, list[Value]]]:
         answers = as_list(item)
         if not answers or not all(pd.api.types.is_scalar(a) and not pd.isna(a) for a in answers):
             raise InputError(
-                f"levels has {item!r}. Each level must be a value, or a list of values to merge."
+                f"{option('levels')} has {item!r}. Each level must be a value, or a list of values to merge."
             )
         groups.append((None if name is None else plain(name), [plain(answer) for answer in answers]))
     if len(groups) < 2:
-        raise InputError(f"levels must list at least two categories, each as its own item, not {levels!r}.")
+        raise InputError(
+            f"{option('levels')} must list at least two categories, each as its own item, not {levels!r}."
+        )
     return groups
 
 
 def _by_levels(
-    found: list[Value], counts: np.ndarray, name: str, levels: Any, labels: Mapping[str, str]
+    found: list[Value], counts: np.ndarray, name: str, levels: object, labels: Mapping[str, str]
 ) -> tuple[list[Value], list[int]]:
     groups = _groups(levels)
     numeric = not any(isinstance(value, str) for value in found)
@@ -124,7 +127,9 @@ def _by_levels(
             word = key(answer)
             word = word if word in spelled else aliases.get(word, word)
             if place.setdefault(word, i) != i:
-                raise InputError(f"levels lists {listing([answer])} twice. Put each answer in one level.")
+                raise InputError(
+                    f"{option('levels')} lists {listing([answer])} twice. Put each answer in one level."
+                )
             if numeric:
                 number = as_number(answer)
                 typed = answer if number is None else number
@@ -143,7 +148,7 @@ def _by_levels(
         raise InputError(
             f"Outcome {name!r} has {listing(found[i] for i in outside)} in "
             f"{rows_text(int(counts[outside].sum()))}, which is not in levels ({listing(names)}). Add it to "
-            "levels, or list it in missing to drop those rows."
+            f"{option('levels')}, or list it in {option('missing')} to drop those rows."
         )
     return names, places
 
@@ -158,5 +163,5 @@ def _refusals(found: list[Value], column: pd.Series, name: str, labels: Mapping[
     return [
         f"Outcome {name!r} has {listing(suspects)} in {rows_text(int(column.isin(suspects).sum()))}, which "
         'looks like a refusal or a "don\'t know" but is used as a point of the scale. To drop those rows, '
-        f"give missing=[{listing(suspects)}] (--missing on the command line)."
+        f"give {option('missing', suspects)}."
     ]

@@ -1,127 +1,38 @@
 """From a formula and data, or from arrays, to the checked arrays that the model takes."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxqror.data import formula as formulas
-from jaxqror.data import terms
-from jaxqror.data.design import ArrayDesign, Design, FormulaDesign, array_table, stack
-from jaxqror.data.encoding import Encoding
-from jaxqror.data.expression import Expression, Scope, canonical
-from jaxqror.data.formula import Atom
+from jaxqror.data import store  # noqa: F401  (it teaches pickle and copy how to handle a Prepared)
+from jaxqror.data.design import ArrayDesign, Design, array_table, stack
+from jaxqror.data.equation import RightHandSide
+from jaxqror.data.expression import Expression, Scope
 from jaxqror.data.frames import Table
 from jaxqror.data.outcome import code_outcome
+from jaxqror.data.prepared import Prepared, parameter_names
 from jaxqror.data.rank import check_rank
 from jaxqror.data.rows import Selection, select
 from jaxqror.data.transforms import Factor
 from jaxqror.data.values import Value, rows_text
-from jaxqror.data.variables import Variable, check_finite, covariate_notes, missing_by_column
+from jaxqror.data.variables import covariate_notes, missing_by_column
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 
 __all__ = ["Design", "Prepared", "from_arrays", "from_formula"]
 
-_RESERVED = re.compile(r"sigma|gamma|(delta|cutpoints?)\[\d+\]")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Prepared:
-    """Data that has been checked and coded.
-
-    Attributes
-    ----------
-    X, y, weights : ndarray
-        The design matrix, of full column rank; codes 0 to J - 1; and frequency weights. One row a row used.
-    columns, outcome, levels
-        The names of X's columns, of the outcome, and of its categories from the lowest.
-    formula, design
-        The formula, if there was one, and what turns new data into rows of X.
-    frame : DataFrame
-        The right-hand side's raw variables in the rows used, with the data's index.
-    rows, n_input, dropped
-        The positions of the rows used, the number given, and the number missing in each column.
-    cluster, cluster_name
-        Each row's cluster as a code, and its name; or None.
-    notes : tuple of str
-        Warnings, for the caller to raise.
-    """
-
-    X: np.ndarray
-    y: np.ndarray
-    weights: np.ndarray
-    columns: tuple[str, ...]
-    outcome: str
-    levels: tuple[Value, ...]
-    formula: str | None
-    design: Design
-    frame: pd.DataFrame
-    rows: np.ndarray
-    n_input: int
-    dropped: dict[str, int]
-    cluster: np.ndarray | None
-    cluster_name: str | None
-    notes: tuple[str, ...]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Copy and pickle by way of the stored form, since a design holds compiled code."""
-        from jaxqror.data.store import from_stored, to_stored
-
-        borrowed = getattr(self.design, "borrowed", {})
-        return partial(from_stored, trusted=True, context=borrowed), to_stored(self)
-
-    def __repr__(self) -> str:
-        return f"<Prepared: {self.outcome!r}, {len(self.levels)} levels, X of shape {self.X.shape}>"
-
-
-class RightHandSide:
-    """A formula's terms with their names resolved, before any value is looked at."""
-
-    def __init__(
-        self, tokens: Sequence[Atom | str], dot: Sequence[str], scope: Scope, stored: bool = False
-    ) -> None:
-        expanded = formulas.expand(tokens, dot, canonical)
-        atoms = [atom for term in expanded for atom in term]
-        # A mistyped name after a minus must not pass; but a saved fit holds only the variables that remain.
-        atoms += [] if stored else [token for token in tokens if isinstance(token, Atom)]
-        encodings = {atom: Encoding(Expression(atom, scope)) for atom in dict.fromkeys(atoms)}
-        self.terms = [[encodings[atom] for atom in term] for term in expanded]
-        self.encodings = list(dict.fromkeys(encoding for term in self.terms for encoding in term))
-        self.variables = list(dict.fromkeys(v for e in self.encodings for v in e.expression.variables))
-        self.dot, self.scope = dot, scope
-
-    def build(
-        self, variables: Mapping[str, Variable], columns: Mapping[str, pd.Series], weights: np.ndarray
-    ) -> tuple[FormulaDesign, np.ndarray, list[str]]:
-        """The design, its matrix on these rows, and the names of its columns."""
-        limits.check_design(len(weights), len(self.terms))
-        for name in self.variables:
-            check_finite(columns[name], name)
-        values, width = {}, 0
-        for encoding in self.encodings:
-            values[encoding] = encoding.learn(columns, weights)
-            width += len(encoding.fields or ())
-            limits.check_design(len(weights), width, encoding.name)
-        products = terms.layout(self.terms, len(weights))
-        declared = [variables[name] for name in self.variables]
-        design = FormulaDesign(declared, columns, products, self.dot, self.scope.borrowed)
-        return design, terms.fill(products, values, len(weights)), terms.column_names(products)
-
 
 def from_formula(
     formula: str,
-    data: Any,
+    data: object,
     *,
-    levels: Any = None,
-    weights: Any = None,
-    missing: Any = None,
-    cluster: Any = None,
-    context: Mapping[str, Any] | None = None,
+    levels: object = None,
+    weights: object = None,
+    missing: object = None,
+    cluster: object = None,
+    context: Mapping[str, object] | None = None,
 ) -> Prepared:
     """Check and code the data that a formula uses.
 
@@ -144,8 +55,8 @@ def from_formula(
     context = {} if context is None else context
     try:
         outcome = Expression(left, Scope(table, context))
-        options = [table.find(option) for option in (weights, cluster) if isinstance(option, str)]
-        options += [str(option.name) for option in (weights, cluster) if isinstance(option, pd.Series)]
+        options = [table.find(given) for given in (weights, cluster) if isinstance(given, str)]
+        options += [str(given.name) for given in (weights, cluster) if isinstance(given, pd.Series)]
         dot = [n for n in table.names if n not in (*outcome.variables, *options)] if "." in right else []
         side = RightHandSide(right, dot, Scope(table, context))
     except InputError as error:
@@ -158,13 +69,13 @@ def from_formula(
         )
     raw = {name: table.column(name) for name in (*outcome.variables, *side.variables)}
     kept = select(table, raw, missing_by_column(missing, outcome.variables, table), weights, cluster)
-    value = outcome.evaluate(kept.columns, learn=True)
-    if isinstance(value, Factor):
-        value, levels = value.values, value.levels if levels is None else levels
-    if not outcome.bare:
-        value = Table({"rows": kept.rows}).beside(value, outcome.name)
-        if count := int(value.isna().sum()):
-            raise InputError(f"Outcome {outcome.name!r} is undefined in {rows_text(count)}. Cover every row.")
+    result = outcome.evaluate(kept.columns, learn=True)
+    if isinstance(result, Factor):
+        levels = result.levels if levels is None else levels
+        result = result.values
+    value = Table({"rows": kept.rows}).beside(result, outcome.name)
+    if count := int(value.isna().sum()):
+        raise InputError(f"Outcome {outcome.name!r} is undefined in {rows_text(count)}. Cover every row.")
     name = outcome.direct or outcome.name
     labels = kept.variables[outcome.direct].labels if outcome.direct else {}
     y, found, notes = code_outcome(value, name, levels, labels, kept.weights.sum())
@@ -175,7 +86,13 @@ def from_formula(
 
 
 def from_arrays(
-    X: Any, y: Any, *, levels: Any = None, weights: Any = None, missing: Any = None, cluster: Any = None
+    X: object,
+    y: object,
+    *,
+    levels: object = None,
+    weights: object = None,
+    missing: object = None,
+    cluster: object = None,
 ) -> Prepared:
     """Check and code a matrix, which is used as given, and an outcome.
 
@@ -201,9 +118,9 @@ def from_arrays(
         outcome += "_"
     table.add(outcome, y)
     table.labels = {**getattr(y, "attrs", {}).get("value_labels", {}), **table.labels}
-    for option, value in (("weights", weights), ("cluster", cluster)):
+    for name, value in (("weights", weights), ("cluster", cluster)):
         if isinstance(value, str):
-            raise InputError(f"With arrays, {option} must be an array with a value for each row, not a name.")
+            raise InputError(f"With arrays, {name} must be an array with a value for each row, not a name.")
     raw = {name: table.column(name) for name in (outcome, *names)}
     kept = select(table, raw, missing_by_column(missing, [outcome], table), weights, cluster)
     labels = kept.variables[outcome].labels
@@ -212,16 +129,6 @@ def from_arrays(
     design = ArrayDesign([kept.variables[name] for name in names], named)
     frame = pd.DataFrame(matrix, columns=names, copy=False)
     return _finish(matrix, codes, names, outcome, found, None, design, frame, kept, len(table), notes)
-
-
-def parameter_names(names: Sequence[str]) -> tuple[str, ...]:
-    """The columns' names, changed only where one would be taken for another parameter's."""
-    unique: dict[str, None] = {}
-    for name in names:
-        while name in unique or _RESERVED.fullmatch(name):
-            name = f"beta[{name}]"
-        unique[name] = None
-    return tuple(unique)
 
 
 def _finish(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from jaxqror.data.frames import Table, coded, is_categorical
 from jaxqror.data.values import as_number, listing, rows_text
 from jaxqror.data.variables import Variable, declare
 from jaxqror.errors import InputError
+from jaxqror.spelling import option
 
 ZERO_WEIGHT = "zero weight"
 
@@ -31,7 +31,11 @@ class Selection:
 
 
 def select(
-    table: Table, raw: Mapping[str, pd.Series], missing: Mapping[str, list[Any]], weights: Any, cluster: Any
+    table: Table,
+    raw: Mapping[str, pd.Series],
+    missing: Mapping[str, list[object]],
+    weights: object,
+    cluster: object,
 ) -> Selection:
     """Drop the rows with a missing value or no weight, and count them by column."""
     if len(table) == 0:
@@ -41,7 +45,9 @@ def select(
         variables[name] = declare(name, column, missing.get(name, ()), table.labels.get(name, {}))
         columns[name] = variables[name].blank(column)
         if missing.get(name) and columns[name].count() == column.count():
-            notes.append(f"No row of {name!r} has {listing(missing[name])}, which missing lists. Check it.")
+            notes.append(
+                f"No row of {name!r} has {listing(missing[name])}, which {option('missing')} lists. Check it."
+            )
     absent = {name: pd.isna(column.array) for name, column in columns.items()}
     counts = np.ones(len(table))
     if weights is not None:
@@ -75,11 +81,13 @@ def select(
     return Selection(variables, columns, rows, index, counts[rows], groups, cluster_name, dropped, notes)
 
 
-def _option(table: Table, value: Any, option: str, missing: Mapping[str, list[Any]]) -> tuple[str, pd.Series]:
+def _option(
+    table: Table, value: object, role: str, missing: Mapping[str, list[object]]
+) -> tuple[str, pd.Series]:
     if not isinstance(value, str):
-        name = getattr(value, "name", None) if option == "cluster" else None
-        return name if isinstance(name, str) and name else option, table.beside(value, option)
-    name = table.require(value, f", which {option} names")
+        name = getattr(value, "name", None) if role == "cluster" else None
+        return name if isinstance(name, str) and name else role, table.beside(value, role)
+    name = table.require(value, f", which {option(role)} names")
     column = table.column(name)
     return name, declare(name, column, missing.get(name, ()), table.labels.get(name, {})).blank(column)
 

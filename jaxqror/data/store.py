@@ -4,7 +4,9 @@ A design is not stored as any library's state. The raw variables and the formula
 the design from them again, and checks that it gives the matrix that was fitted.
 """
 
-from collections.abc import Mapping
+import copyreg
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,15 @@ import pandas as pd
 
 from jaxqror.data import formula as formulas
 from jaxqror.data.design import ArrayDesign, Design, FormulaDesign
+from jaxqror.data.equation import RightHandSide
 from jaxqror.data.expression import Scope, constant
 from jaxqror.data.frames import Table, categorical, coded, is_categorical
-from jaxqror.data.prepare import Prepared, RightHandSide, parameter_names
+from jaxqror.data.prepared import Prepared, parameter_names
 from jaxqror.data.values import listing, plain
 from jaxqror.data.variables import Variable
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
+from jaxqror.spelling import option
 
 Arrays = Mapping[str, np.ndarray]
 _VALUE = (bool, int, float, str)
@@ -30,8 +34,10 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
     arrays = {"y": prepared.y, "weights": prepared.weights, "rows": prepared.rows.astype(np.int64)}
     if prepared.cluster is not None:
         arrays["cluster"] = prepared.cluster
-    variables = [{"name": v.name, "missing": list(v.missing), "labels": v.labels} for v in design.declared]
-    meta: dict[str, Any] = {
+    variables: list[dict[str, object]] = [
+        {"name": v.name, "missing": list(v.missing), "labels": v.labels} for v in design.declared
+    ]
+    meta: dict[str, object] = {
         "formula": prepared.formula,
         "outcome": prepared.outcome,
         "levels": list(prepared.levels),
@@ -54,12 +60,23 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
         meta["dot"] = list(design.dot)
         meta["constants"] = {name: value for name, value in constants.items() if value is not None}
         meta["functions"] = [name for name, value in constants.items() if value is None]
-        meta["arrays"] = [n for n in meta["constants"] if isinstance(design.borrowed[n], np.ndarray)]
+        meta["arrays"] = [
+            n for n, v in design.borrowed.items() if isinstance(v, np.ndarray) and constants[n] is not None
+        ]
         arrays["check"] = _fingerprint(prepared.X)
     else:
         meta["named"] = isinstance(design, ArrayDesign) and design.named
         arrays["X"] = prepared.X
     return meta, arrays
+
+
+def _reduce(prepared: Prepared) -> tuple[Callable[..., Prepared], tuple[object, ...]]:
+    """Copy and pickle by way of the stored form, since a design holds compiled code."""
+    borrowed = prepared.design.borrowed if isinstance(prepared.design, FormulaDesign) else {}
+    return partial(from_stored, trusted=True, context=borrowed), to_stored(prepared)
+
+
+copyreg.pickle(Prepared, _reduce)
 
 
 def _fingerprint(X: np.ndarray) -> np.ndarray:
@@ -68,7 +85,7 @@ def _fingerprint(X: np.ndarray) -> np.ndarray:
     return np.vstack([X[rows], np.linspace(1, 2, len(X)) @ X / len(X)])
 
 
-def _pack(column: pd.Series, name: str, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+def _pack(column: pd.Series, name: str, arrays: dict[str, np.ndarray]) -> dict[str, object]:
     dtype = column.dtype
     if isinstance(dtype, pd.DatetimeTZDtype):
         arrays[name] = column.dt.tz_convert(None).to_numpy()
@@ -78,7 +95,7 @@ def _pack(column: pd.Series, name: str, arrays: dict[str, np.ndarray]) -> dict[s
         return {"kind": "array"}
     if is_categorical(column):
         codes, levels = coded(column, unused=True)
-        entry = {"kind": "factor", "ordered": bool(column.cat.ordered)}
+        entry: dict[str, object] = {"kind": "factor", "ordered": bool(column.cat.ordered)}
     else:
         codes, distinct = pd.factorize(column)
         levels, entry = distinct.tolist(), {"kind": "text"}
@@ -90,7 +107,7 @@ def _damaged(what: str) -> InputError:
     return InputError(f"The saved data is damaged: {what}. Save the fit again, or restore the file.")
 
 
-def _get(meta: Any, name: str, kind: Any, of: Any = None) -> Any:
+def _get(meta: object, name: str, kind: type | tuple[type, ...], of: type | tuple[type, ...] = ()) -> Any:
     if not isinstance(meta, Mapping) or name not in meta or not isinstance(meta[name], kind):
         raise _damaged(f"{name!r} is absent or of the wrong type")
     value = meta[name]
@@ -113,7 +130,7 @@ def _codes(arrays: Arrays, name: str, rows: int, low: int, high: int) -> np.ndar
     return codes
 
 
-def _unpack(entry: Any, name: str, arrays: Arrays, rows: int) -> pd.Series:
+def _unpack(entry: object, name: str, arrays: Arrays, rows: int) -> pd.Series:
     kind = _get(entry, "kind", str)
     if kind == "array":
         return pd.Series(_array(arrays, name, "bifumM", (rows,)))
@@ -133,11 +150,11 @@ def _unpack(entry: Any, name: str, arrays: Arrays, rows: int) -> pd.Series:
 
 
 def from_stored(
-    meta: Mapping[str, Any],
+    meta: Mapping[str, object],
     arrays: Arrays,
     *,
     trusted: bool = False,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> Prepared:
     """The inverse of `to_stored`.
 
@@ -213,13 +230,13 @@ def from_stored(
 
 
 def _relearn(
-    meta: Mapping[str, Any],
+    meta: Mapping[str, object],
     arrays: Arrays,
     frame: pd.DataFrame,
     variables: list[Variable],
     weights: np.ndarray,
     trusted: bool,
-    context: Mapping[str, Any],
+    context: Mapping[str, object],
 ) -> tuple[FormulaDesign, np.ndarray]:
     names = dict(_get(meta, "constants", dict))
     if any(constant(value) is None for value in names.values()):
@@ -229,12 +246,15 @@ def _relearn(
         if not trusted or not all(name in context for name in functions):
             raise InputError(
                 f"The saved formula uses {listing(functions)} from the program that made the fit. A formula "
-                "is code. If you trust the file, define those names and load it with trusted=True."
+                "is code. If you trust the file, define those names and load it with "
+                f"{option('trusted', True)}."
             )
         names |= {name: context[name] for name in functions}
     table = Table(frame)
     dot = _get(meta, "dot", list, str)
-    side = RightHandSide(formulas.split(meta["formula"])[1], dot, Scope(table, names, trusted), stored=True)
+    side = RightHandSide(
+        formulas.split(_get(meta, "formula", str))[1], dot, Scope(table, names, trusted), stored=True
+    )
     columns = {name: table.column(name) for name in table.names}
     if side.variables != table.names or any(column.hasnans for column in columns.values()):
         raise _damaged("its variables are not those of its formula")

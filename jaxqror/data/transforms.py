@@ -5,12 +5,13 @@ import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
+from jaxqror.spelling import option
 
 _ELEMENTWISE = ("log", "log2", "log10", "exp", "exp2", "sqrt", "abs")
 _SPLINES = ("bs", "cr", "cs", "cc")
@@ -39,16 +40,16 @@ _SYNTAX = (
 class Factor:
     """What `C(...)` returns: values to be coded as a factor."""
 
-    values: Any
-    contrasts: Any = None
-    levels: Any = None
+    values: object
+    contrasts: object = None
+    levels: object = None
 
 
-def _factor(data: Any, contrasts: Any = None, *, levels: Any = None) -> Factor:
+def _factor(data: object, contrasts: object = None, *, levels: object = None) -> Factor:
     return Factor(data, contrasts, levels)
 
 
-def built_in(name: str) -> Any:
+def built_in(name: str) -> object:
     """The function or namespace of that name."""
     if name in _ELEMENTWISE:
         return getattr(np, name)
@@ -59,10 +60,10 @@ def built_in(name: str) -> Any:
     return _basis(name, TRANSFORMS[name]) if name in (*_SPLINES, "poly") else TRANSFORMS[name]
 
 
-def _basis(name: str, function: Any) -> Callable[..., Any]:
+def _basis(name: str, function: Callable[..., object]) -> Callable[..., object]:
     """A polynomial or spline basis whose size is checked before it is built."""
 
-    def checked(values: Any, *args: Any, _state: Any, **options: Any) -> Any:
+    def checked(values: pd.Series, *args: object, _state: object, **options: object) -> object:
         given = inspect.signature(function).bind(values, *args, **options).arguments
         sizes = [given.get("df"), given.get("degree"), np.size(given.get("knots", ()))]
         width = max(int(float(size)) for size in sizes if isinstance(size, Real))
@@ -110,5 +111,5 @@ def untrusted(text: str) -> InputError:
     """The error for a saved formula that holds more than the listed transforms."""
     return InputError(
         f"The saved formula has {text!r}, which uses more than column names and the listed transforms. "
-        "A formula is code. If you trust the file, load it with trusted=True."
+        f"A formula is code. If you trust the file, load it with {option('trusted', True)}."
     )

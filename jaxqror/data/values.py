@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ _REFUSAL = re.compile(
 _REFUSAL_CODE = re.compile(r"-[1-9]|-?(9+[6-9]|6{2,}|7{2,}|8{2,})|[789]")
 
 
-def plain(value: Any) -> Value:
+def plain(value: object) -> Value:
     """The value as JSON can hold it. A whole float becomes an int, so that 2.0 and 2 are one level."""
     if isinstance(value, bool | np.bool_):
         return bool(value)
@@ -46,7 +45,7 @@ def as_number(value: Value) -> int | float | None:
     return int(float(text)) if float(text).is_integer() else float(text)
 
 
-def key(value: Any) -> str:
+def key(value: object) -> str:
     """What two spellings of one answer share: case, spaces and the form of a number are set aside."""
     value = plain(value)
     number = as_number(value)
@@ -54,13 +53,13 @@ def key(value: Any) -> str:
     return "".join(unicodedata.normalize("NFKC", text).translate(_QUOTES).casefold().split())
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     """A value as a message quotes it."""
     value = plain(value)
     return repr(value[:117] + "..." if isinstance(value, str) and len(value) > 120 else value)
 
 
-def listing(values: Iterable[Any], most: int = 20) -> str:
+def listing(values: Iterable[object], most: int = 20) -> str:
     """Values as a message lists them."""
     values = list(values)
     more = f" and {len(values) - most:,} more" if len(values) > most else ""
@@ -83,17 +82,18 @@ def suggestion(name: str, names: Sequence[str], what: str = "columns") -> str:
     return f"The {what} are: {listing(names)}."
 
 
-def is_refusal(label: Any) -> bool:
+def is_refusal(label: object) -> bool:
     """Whether a label says that no answer was given."""
     return isinstance(label, str) and bool(_REFUSAL.search(label[:200].translate(_QUOTES).lower()))
 
 
-def refusal_codes(codes: Sequence[Any]) -> list[Any]:
+def refusal_codes(values: Sequence[Value]) -> list[float]:
     """Among sorted numbers, the usual codes for no answer that lie apart from the scale."""
 
-    def usual(code: Any) -> bool:
+    def usual(code: object) -> bool:
         return bool(_REFUSAL_CODE.fullmatch(str(code)))
 
+    codes = [value for value in values if not isinstance(value, str)]
     count = len(codes)
     if count < 3 or list(codes) == [-code for code in reversed(codes)]:
         return []

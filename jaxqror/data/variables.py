@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionDtype
 
 from jaxqror.data.frames import Table, categorical, coded, is_categorical
 from jaxqror.data.values import Value, as_number, is_refusal, key, listing, plain, rows_text
 from jaxqror.errors import InputError
+from jaxqror.spelling import option
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Variable:
         return categorical(codes, kept, ordered=bool(column.cat.ordered))
 
 
-def declare(name: str, column: pd.Series, values: Sequence[Any], labels: Mapping[str, str]) -> Variable:
+def declare(name: str, column: pd.Series, values: Sequence[object], labels: Mapping[str, str]) -> Variable:
     """A variable whose `values`, given as codes or as labels, are missing."""
     labels = {key(code): str(label) for code, label in labels.items()}
     keys = {key(value) for value in values}
@@ -57,20 +59,23 @@ def declare(name: str, column: pd.Series, values: Sequence[Any], labels: Mapping
     return Variable(name, tuple(sorted(keys)), labels)
 
 
-def as_list(values: Any) -> list[Any]:
+def as_list(values: object) -> list[Any]:
     """One value or several, as a list."""
     if hasattr(values, "tolist"):
         values = values.tolist()
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str | bytes) else [values]
 
 
-def missing_by_column(missing: Any, outcome: Sequence[str], table: Table) -> dict[str, list[Any]]:
+def missing_by_column(missing: object, outcome: Sequence[str], table: Table) -> dict[str, list[object]]:
     """The `missing` option as a mapping from column to values."""
     if missing is None:
         return {}
     if not isinstance(missing, Mapping):
         return {name: as_list(missing) for name in outcome}
-    return {table.require(str(name), ", which missing names"): as_list(v) for name, v in missing.items()}
+    return {
+        table.require(str(name), f", which {option('missing')} names"): as_list(v)
+        for name, v in missing.items()
+    }
 
 
 def match(found: Sequence[Value], levels: Sequence[Value], labels: Mapping[str, str]) -> list[int]:
@@ -96,7 +101,9 @@ def unseen(name: str, values: Sequence[Value], levels: Sequence[Value]) -> Input
     )
 
 
-def conform(column: pd.Series, variable: Variable, dtype: Any, seen: Sequence[Value]) -> pd.Series:
+def conform(
+    column: pd.Series, variable: Variable, dtype: np.dtype | ExtensionDtype, seen: Sequence[Value]
+) -> pd.Series:
     """A column of new data, with no missing value, in the type that it had in the fit."""
     name = variable.name
     dated = column.dtype.kind in "mM"
@@ -110,7 +117,7 @@ def conform(column: pd.Series, variable: Variable, dtype: Any, seen: Sequence[Va
         places = match(found, levels, variable.labels)
         if -1 in places:
             raise unseen(name, [v for v, place in zip(found, places, strict=True) if place < 0], levels)
-        if dtype.kind == "b":
+        if not isinstance(dtype, pd.CategoricalDtype):
             return pd.Series(np.array(places, dtype=bool)[codes])
         among_all = dtype.categories.get_indexer(pd.Index(levels, dtype=object))[places]
         return pd.Series(pd.Categorical.from_codes(among_all[codes], dtype=dtype))
@@ -135,15 +142,15 @@ def check_finite(column: pd.Series, name: str) -> None:
         raise InputError(f"{name!r} is infinite in {rows_text(count)}. Correct them, or make them missing.")
 
 
-def how_to_declare(name: str, values: Sequence[Any]) -> str:
+def how_to_declare(name: str, values: Sequence[object]) -> str:
     """The option that makes these values missing."""
-    return f"missing={{{name!r}: [{listing(values, 8)}]}} (--missing on the command line)"
+    return option("missing", {name: [plain(value) for value in values[:8]]})
 
 
 def covariate_notes(variable: Variable, column: pd.Series) -> list[str]:
     """Warnings about the values of a covariate, on the rows used."""
     name, notes = variable.name, []
-    suspects: list[Any] = []
+    suspects: list[Value] = []
     if is_categorical(column):
         levels = coded(column)[1]
         suspects = named = [level for level in levels if is_refusal(level)]

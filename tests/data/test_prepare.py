@@ -225,7 +225,7 @@ def test_bad_arguments(survey):
     for data, options, message in [
         (survey, {"weights": [1, 2]}, "2 values, but the data has 120 rows"),
         (survey, {"weights": survey["k"][::-1]}, "index of 'weights' differs"),
-        (survey, {"weights": "kk"}, "which weights names"),
+        (survey, {"weights": "kk"}, "which weights= names"),
         (survey, {"cluster": [None] + [1] * 119}, "missing in 1 row"),
         (survey, {"cluster": [1] * 120}, "several clusters"),
         (survey, {"missing": {"agee": [9]}}, "Did you mean 'age'"),
