@@ -1,24 +1,16 @@
 """Results go to standard output; errors, warnings and all else to standard error."""
 
-import ast
 import contextlib
 import os
-import re
-import shlex
 import sys
 import warnings
 from collections.abc import Iterator
-from typing import Any, TextIO
+from typing import TextIO
 
 from jaxqror.errors import InputError, JaxqrorWarning
 
 # The warnings of the running command, each once, for its JSON.
 warned: list[str] = []
-
-_SPELLINGS = {"levels=[...]": "--levels", "trusted=True": "--trusted", "Give weights= ": "Give --weights "}
-_ASIDE = r"(?: \(--missing on the command line\))?"
-_VALUE = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[-+.\w]+)"""
-_LIST = rf"\[{_VALUE}(?:, {_VALUE})*\]"
 
 
 def write(text: str) -> None:
@@ -38,7 +30,7 @@ def write(text: str) -> None:
 
 def say(kind: str, message: str) -> None:
     """Print a message, with no control character that a terminal would act on."""
-    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in with_flags(message))
+    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
     with contextlib.suppress(OSError):
         _put(sys.stderr, f"jaxqror: {kind}: {text}\n")
 
@@ -60,25 +52,6 @@ def _put(stream: TextIO | None, text: str) -> bool:
     return held == text
 
 
-def with_flags(message: str) -> str:
-    """A library's message, with the mend spelled as on the command line."""
-
-    def flag(name: str, match: re.Match[str]) -> str:
-        try:
-            *column, values = map(ast.literal_eval, match.groups())
-        except (ValueError, SyntaxError):
-            return match[0]
-        return shlex.join([name, *column, *map(str, values)])
-
-    for python, spelling in _SPELLINGS.items():
-        message = message.replace(python, spelling)
-    message = re.sub(rf"missing=({_LIST}){_ASIDE}", lambda match: flag("--missing", match), message)
-    message = re.sub(
-        rf"missing=\{{({_VALUE}): ({_LIST})\}}{_ASIDE}", lambda match: flag("--missing-in", match), message
-    )
-    return re.sub(rf"\b\w+=(?:{_VALUE}|{_LIST}) \((--[a-z-]+(?: {_VALUE})?)\)", r"\1", message)
-
-
 def warn(message: str) -> None:
     """Print a warning, unless it has been printed."""
     if message not in warned:
@@ -90,7 +63,7 @@ def warn(message: str) -> None:
 def plain_warnings() -> Iterator[None]:
     """Show warnings as they arise, with no file name or line of source."""
 
-    def show(message: Any, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         warn(str(message))
 
     warned.clear()

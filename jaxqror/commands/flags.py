@@ -1,18 +1,27 @@
 """The groups of options that several commands share. One that is not given is left to the library."""
 
 import argparse
-from typing import Any
+from typing import TypedDict
 
 from jaxqror.model import laws
 
 FILE = "a CSV, Excel, SPSS, Stata or Parquet file; - for standard input; or example:anes96"
 LEVEL = "the probability of the intervals (default: 0.95)"
-SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
 TABLE_FORMATS = ("text", "markdown", "latex", "html", "csv")
 READING = (
     *("format", "sheet", "encoding", "delimiter", "decimal", "thousands"),
     *("header_row", "skip_rows", "na_values"),
 )
+
+
+class _Several(TypedDict):
+    nargs: str
+    action: str
+
+
+SEVERAL: _Several = {"nargs": "+", "action": "extend"}
+# argparse gives the type of a group of options no public name.
+Group = argparse._ArgumentGroup
 
 
 def number(word: str) -> float:
@@ -106,7 +115,7 @@ def saved(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     add("--trusted", action="store_true", help="let its formula run any Python code; only for your own files")
 
 
-def results(parser: argparse.ArgumentParser, *, table: bool = True) -> Any:
+def results(parser: argparse.ArgumentParser, *, table: bool = True) -> Group:
     group = parser.add_argument_group("results")
     add = group.add_argument
     add("--json", action="store_true", help="print JSON, for a program to read")
@@ -120,7 +129,7 @@ def results(parser: argparse.ArgumentParser, *, table: bool = True) -> Any:
     return group
 
 
-def fit_results(parser: argparse.ArgumentParser) -> Any:
+def fit_results(parser: argparse.ArgumentParser) -> Group:
     group = results(parser)
     add = group.add_argument
     add(

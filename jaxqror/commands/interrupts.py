@@ -9,7 +9,6 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from typing import Any
 
 STATUS = 130
 _may_exit, _is_writing = threading.RLock(), threading.Event()
@@ -40,7 +39,7 @@ def exit_at_once() -> None:
         threading.Thread(target=_watch, args=(reader,), daemon=True).start()
 
 
-def _handle(*_: Any) -> None:
+def _handle(*_: object) -> None:
     if _is_writing.is_set():
         raise KeyboardInterrupt
     _exit()

@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jaxqror as jq
 from jaxqror.commands import console, interrupts, records
@@ -90,7 +90,7 @@ def save(result: "jq.Fit | jq.Fits", path: str) -> None:
     console.say("wrote", path)
 
 
-def deliver(frame: "pd.DataFrame", arguments: Namespace, default: str = "text", **more: Any) -> None:
+def deliver(frame: "pd.DataFrame", arguments: Namespace, default: str = "text", **more: object) -> None:
     """A command's one table, to a file or to standard output. `more` goes in its JSON."""
     if writes_table(arguments):
         write_file(arguments.table, jq.table(frame, format=table_format(arguments, default)))

@@ -31,7 +31,7 @@ class Parser(argparse.ArgumentParser):
         console.say("error", f"{message}.\nSee '{self.prog} --help'.")
         raise SystemExit(2)
 
-    def print_help(self, file: Any = None) -> None:
+    def print_help(self, file: object = None) -> None:
         console.write(self.format_help())
 
 

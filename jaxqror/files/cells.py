@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxqror.files.options import Options
 
@@ -54,7 +54,7 @@ def _pattern(decimal: str, thousands: str | None) -> re.Pattern[str]:
     )
 
 
-def read_number(cell: Any, options: Options) -> Number | None:
+def read_number(cell: object, options: Options) -> Number | None:
     """The readings of a cleaned cell as a number, if it has any."""
     if not isinstance(cell, str):
         return Number(cell, cell) if isinstance(cell, int | float) and not isinstance(cell, bool) else None

@@ -4,8 +4,9 @@ import codecs
 import re
 
 from jaxqror.errors import InputError, warn
-from jaxqror.files.options import option
+from jaxqror.files.options import named
 from jaxqror.files.source import Bytes
+from jaxqror.spelling import option
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -24,7 +25,7 @@ def choose_encoding(stream: Bytes, name: str, given: str | None) -> str:
     marked = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
     if given and marked and not codecs.lookup(given).name.startswith(marked.removesuffix("-sig")):
         raise InputError(
-            f"{name} is marked as {marked.removesuffix('-sig')}, not {given}. Leave out encoding."
+            f"{name} is marked as {marked.removesuffix('-sig')}, not {given}. Leave out {named('encoding')}."
         )
     stated = marked or given or _wide(head)
     fault = _first_fault(stream, stated or "utf-8", name)

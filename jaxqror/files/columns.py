@@ -4,7 +4,6 @@ import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,8 @@ from jaxqror.data.values import as_number, key, listing, plain, rows_text
 from jaxqror.errors import InputError, warn
 from jaxqror.files.cells import MISSING_AMONG_NUMBERS, MISSING_ANYWHERE, Number, clean, read_number
 from jaxqror.files.header import Header
-from jaxqror.files.options import Options, option
+from jaxqror.files.options import Options
+from jaxqror.spelling import option
 
 _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt)\W*")
 
@@ -23,10 +23,10 @@ class Cells:
     """A column as its distinct cells, of which "" is the blank one, and each row's place among them."""
 
     codes: np.ndarray
-    values: list[Any]
+    values: list[object]
 
     @classmethod
-    def of(cls, codes: np.ndarray, values: Sequence[Any]) -> "Cells":
+    def of(cls, codes: np.ndarray, values: Sequence[object]) -> "Cells":
         """From codes in which -1 is blank."""
         cleaned = [clean(value) if isinstance(value, str) else value for value in values]
         return cls(np.where(codes < 0, len(values), codes).astype(np.int32), [*cleaned, ""])
@@ -122,7 +122,7 @@ def _footer(columns: Sequence[Column], keep: np.ndarray, name: str, options: Opt
     return np.array(dropped, dtype=np.intp)
 
 
-def _is_missing(cell: Any, options: Options, among_numbers: bool) -> bool:
+def _is_missing(cell: object, options: Options, among_numbers: bool) -> bool:
     if cell == "" or (options.na_keys and key(cell) in options.na_keys):
         return True
     if not options.guess_na or not isinstance(cell, str):
@@ -158,10 +158,12 @@ def decimal_marks(readings: Sequence[Number | None]) -> set[str]:
 
 def _choose(
     column: Cells, readings: list[Number | None], marks: frozenset[str], delimiter: str | None, where: str
-) -> list[Any] | None:
+) -> list[float] | None:
     """The column's numbers under the right decimal mark, or None to leave it as text."""
     own = decimal_marks(readings)
-    pairs = [(cell, n) for cell, n in zip(column.values, readings, strict=True) if n and n.point != n.comma]
+    pairs = [
+        (str(cell), n) for cell, n in zip(column.values, readings, strict=True) if n and n.point != n.comma
+    ]
     if len(own) == 2 or (own == {","} and "." in marks and delimiter == ","):
         # "1,3" here may as well be two ticked boxes as a number.
         comma = next(cell for cell, number in pairs if number.point is None)
@@ -179,11 +181,13 @@ def _choose(
         )
         dotted = all("," not in text for text, _ in pairs)
         if known or not (delimiter == "," or (dotted and delimiter != ";")):
-            raise InputError(f"{doubt}. Say which: {option('decimal', '.')} or {option('decimal', ',')}.")
+            raise InputError(
+                f"{doubt}. Say which: {option('decimal', 'point')} or {option('decimal', 'comma')}."
+            )
         if not (dotted and delimiter == ","):
             warn(
                 f"{doubt}. It was read as {plain(number.point)}; for the other, give "
-                f"{option('decimal', ',')}."
+                f"{option('decimal', 'comma')}."
             )
     if own == {","} and delimiter == "," and all(_is_ticked(cell) for cell, _ in pairs):
         warn(
@@ -192,7 +196,8 @@ def _choose(
         )
     if any(number.unit == "%" for number in readings if number):
         warn(f"{where} holds percentages. They were read as written: 45% is 45, not 0.45.")
-    return [np.nan if n is None else n.comma if known == {","} else n.point for n in readings]
+    chosen = (n and (n.comma if known == {","} else n.point) for n in readings)
+    return [np.nan if value is None else value for value in chosen]
 
 
 def _is_ticked(cell: str) -> bool:
@@ -200,7 +205,7 @@ def _is_ticked(cell: str) -> bool:
     return bool(found and found[1] < found[2])
 
 
-def _numbers(values: list[Any], codes: np.ndarray, options: Options) -> pd.Series:
+def _numbers(values: list[float], codes: np.ndarray, options: Options) -> pd.Series:
     if any(isinstance(value, int) and abs(value) > 2**53 for value in values):
         # Long identifiers would run together as floats.
         if all(isinstance(value, int) and abs(value) < 2**63 for value in values):
@@ -246,7 +251,7 @@ def _other(column: Cells, options: Options, where: str) -> pd.Series:
     if sum(read_number(cell, options) is not None for cell in found) > len(found) / 2:
         cells = [None if _is_missing(cell, options, True) else cell for cell in column.values]
     coded = len(found) > 1 and all(re.fullmatch("[A-Z]{2,5}", str(cell)) for cell in found)
-    coded = coded and any((len(cell) == 2 and cell != "NO") or cell == "EMEA" for cell in found)
+    coded = coded and any((len(str(cell)) == 2 and cell != "NO") or cell == "EMEA" for cell in found)
     if coded and "NA" in column.values and options.guess_na and "na" not in options.na_keys:
         cells = ["NA" if old == "NA" else cell for old, cell in zip(column.values, cells, strict=True)]
         warn(

@@ -1,6 +1,6 @@
 """What a table holds, so that a user can write a formula for it."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ _MOST_LEVELS = 21
 _FIELDS = ["column", "type", "missing", "distinct", "levels", "counts", "note"]
 
 
-def describe(frame: Any) -> pd.DataFrame:
+def describe(frame: object) -> pd.DataFrame:
     """Summarise each column of a table.
 
     Parameters
@@ -31,7 +31,9 @@ def describe(frame: Any) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_FIELDS).set_index("column")
 
 
-def _summary(table: Table, name: str) -> tuple[str, int, int, Any, Any, str]:
+def _summary(
+    table: Table, name: str
+) -> tuple[str, int, int, tuple[Value, ...] | None, tuple[int, ...] | None, str]:
     try:
         column = table.column(name)
     except InputError as error:
@@ -57,7 +59,7 @@ def _summary(table: Table, name: str) -> tuple[str, int, int, Any, Any, str]:
     return kind, missing, distinct, tuple(levels), tuple(np.bincount(codes[codes >= 0]).tolist()), note
 
 
-def _note(kind: str, levels: list[Value], labels: Any, column: pd.Series) -> str:
+def _note(kind: str, levels: list[Value], labels: Mapping[str, str], column: pd.Series) -> str:
     suspects = [level for level in levels if is_refusal(level)]
     if kind == "text":
         strays = [level for level in levels if as_number(level) is None]
@@ -70,12 +72,12 @@ def _note(kind: str, levels: list[Value], labels: Any, column: pd.Series) -> str
     return "may mean no answer: " + ", ".join(map(str, suspects[:5])) if suspects else ""
 
 
-def _printable(text: Any) -> str:
+def _printable(text: object) -> str:
     """A file's text must not move the cursor or recolour the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
 
 
-def describe_text(frame: Any) -> str:
+def describe_text(frame: object) -> str:
     """`describe` as text for a terminal, with each name written as a formula needs it."""
     summary = describe(frame)
     names = [_printable(n if n.replace(".", "_").isidentifier() else f"`{n}`") for n in summary.index]

@@ -12,8 +12,8 @@ from jaxqror.data.values import listing, rows_text
 from jaxqror.errors import InputError, warn
 from jaxqror.files.cells import clean
 from jaxqror.files.header import is_number
-from jaxqror.files.options import option
 from jaxqror.runtime import limits
+from jaxqror.spelling import option
 
 _LONGEST_LINE = 2**24
 

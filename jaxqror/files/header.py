@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from jaxqror.data.values import is_refusal, listing
 from jaxqror.errors import InputError, warn
 from jaxqror.files.cells import MISSING_AMONG_NUMBERS, read_number
-from jaxqror.files.options import Options, option
+from jaxqror.files.options import Options, named
+from jaxqror.spelling import option
 
 SAMPLE_ROWS = 300
 Rows = Sequence[Sequence[str]]
@@ -72,7 +73,7 @@ def find_header(rows: Rows, lines: Sequence[int], name: str, options: Options) -
         if at < 0:
             raise InputError(
                 f"Line {options.header_row} of {name} is empty or past the end, so it cannot be the header. "
-                "header_row counts lines from 1."
+                f"{named('header_row')} counts lines from 1."
             )
     cells = list(rows[at])
     names = [re.sub(r"\s*[\n\t]\s*", " ", cell) for cell in cells]

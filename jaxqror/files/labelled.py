@@ -18,9 +18,10 @@ from jaxqror.data.values import Value, as_number, is_refusal, key, plain
 from jaxqror.errors import InputError
 from jaxqror.files.cells import clean
 from jaxqror.files.columns import text_column, tidy_numbers
-from jaxqror.files.options import Options, option
+from jaxqror.files.options import Options
 from jaxqror.files.source import Bytes, damaged, size
 from jaxqror.runtime import limits
+from jaxqror.spelling import option
 
 
 def read_labelled(stream: Bytes, name: str, kind: str, options: Options) -> pd.DataFrame:

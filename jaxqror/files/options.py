@@ -3,11 +3,11 @@
 import codecs
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
 
 from jaxqror.data.values import key
 from jaxqror.data.variables import as_list
 from jaxqror.errors import InputError
+from jaxqror.spelling import option
 
 _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|", "point": "."}
 _FORMATS = {"csv": "csv", "tsv": "csv", "txt": "csv", "xlsx": "xlsx", "xlsm": "xlsx", "excel": "xlsx"}
@@ -29,13 +29,9 @@ KINDS = {
 }
 
 
-def option(name: str, value: Any = ...) -> str:
-    """An option as a message gives it, for both Python and the command line."""
-    flag = "--" + name.replace("_", "-")
-    if value is ...:
-        return f"{name}=... ({flag})"
-    word = value[0] if isinstance(value, list) else value
-    return f"{name}={value!r} ({flag} {word if str(word).isalnum() else repr(word)})"
+def named(name: str) -> str:
+    """An option as the subject of a sentence: `header_row` or `--header-row`."""
+    return option(name).removesuffix("=")
 
 
 @dataclass
@@ -50,13 +46,15 @@ class Options:
     thousands: str | None = None
     header_row: int | None = None
     skip_rows: int | None = None
-    na_values: Any = None
+    na_values: object = None
 
     def __post_init__(self) -> None:
         if self.format is not None:
             word = str(self.format).lower().lstrip(".")
             if word not in _FORMATS:
-                raise InputError(f"format must be csv, tsv, xlsx, sav, dta or parquet, not {self.format!r}.")
+                raise InputError(
+                    f"{named('format')} must be csv, tsv, xlsx, sav, dta or parquet, not {self.format!r}."
+                )
             self.format = _FORMATS[word]
             self.delimiter = self.delimiter or ("\t" if word == "tsv" else None)
         self.delimiter, self.decimal, self.thousands = (
@@ -66,22 +64,24 @@ class Options:
         mark = self.delimiter
         if mark is not None and (not isinstance(mark, str) or len(mark.encode()) != 1 or mark in '"\r\n\0'):
             raise InputError(
-                f"delimiter must be one ASCII character, such as ',' or ';', or 'tab', not {mark!r}."
+                f"{named('delimiter')} must be one ASCII character, such as ';', or 'tab', not {mark!r}."
             )
         if self.decimal not in (None, ".", ","):
-            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}.")
+            raise InputError(f"{named('decimal')} must be '.' or ',', not {self.decimal!r}.")
         if self.thousands not in (None, "", ".", ",", " ", "'"):
             raise InputError(
-                f"thousands must be '.', ',', ' ', \"'\", or '' for none, not {self.thousands!r}."
+                f"{named('thousands')} must be '.', ',', ' ', \"'\", or '' for none, not {self.thousands!r}."
             )
         if self.decimal is not None and self.decimal == self.thousands:
-            raise InputError(f"decimal and thousands are both {self.decimal!r}. They must differ.")
+            raise InputError(
+                f"{named('decimal')} and {named('thousands')} are both {self.decimal!r}. They must differ."
+            )
         self.decimal = self.decimal or {".": ",", ",": "."}.get(self.thousands or "")
         for name, value, least in (("header_row", self.header_row, 1), ("skip_rows", self.skip_rows, 0)):
             if value is not None and (
                 isinstance(value, bool) or not isinstance(value, Integral) or value < least
             ):
-                raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+                raise InputError(f"{named(name)} must be a whole number, {least} or more, not {value!r}.")
         if self.encoding is not None:
             try:
                 b"0000".decode(self.encoding, "ignore")
@@ -91,7 +91,10 @@ class Options:
                     f"{self.encoding!r} is not a known encoding. Try utf-8, utf-16, cp1252, cp1250 or cp1251."
                 ) from None
         if isinstance(self.na_values, dict):
-            raise InputError("na_values is one list for all columns. For one column, use the fit's missing.")
+            raise InputError(
+                f"{named('na_values')} is one list for all columns. "
+ f"For one, use the fit's {option('missing')}."
+            )
         given = [] if self.na_values is None else as_list(self.na_values)
         self.na_keys = {key(value) for value in given}
         self.guess_na = self.na_values is None or (bool(given) and "" not in self.na_keys)
@@ -100,4 +103,6 @@ class Options:
         """Refuse an option that would be ignored."""
         for field in ("sheet", "encoding", "delimiter", *reversed(_LAYOUT)):
             if getattr(self, field) is not None and field not in _APPLY.get(kind, ()):
-                raise InputError(f"{name} is {KINDS[kind]}, to which {field} does not apply. Leave it out.")
+                raise InputError(
+                    f"{name} is {KINDS[kind]}, to which {named(field)} does not apply. Leave it out."
+                )

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Protocol
 
 from jaxqror.data.values import listing, suggestion
 from jaxqror.errors import InputError
@@ -42,7 +42,11 @@ _FOREIGN = {
 }
 
 
-def open_source(source: Any, stack: ExitStack) -> tuple[Bytes, str, bool]:
+class _Readable(Protocol):
+    def read(self, size: int, /) -> bytes | str: ...
+
+
+def open_source(source: object, stack: ExitStack) -> tuple[Bytes, str, bool]:
     """A seekable stream, its name for messages, and whether it was text already (and is now UTF-8)."""
     if isinstance(source, str) and source == "-":
         if sys.stdin is None or sys.stdin.isatty():
@@ -77,12 +81,12 @@ def _nearby(path: Path) -> str:
     return hint if hint.startswith("Did") else "Check the path."
 
 
-def _buffer(stream: Any, name: str) -> tuple[Bytes, str, bool]:
+def _buffer(stream: _Readable, name: str) -> tuple[Bytes, str, bool]:
     buffer, text = io.BytesIO(), False
     try:
         while chunk := stream.read(_CHUNK):
             text = isinstance(chunk, str)
-            buffer.write(chunk.encode() if text else chunk)
+            buffer.write(chunk.encode() if isinstance(chunk, str) else chunk)
             limits.check_file_bytes(buffer.tell(), name)
     except UnicodeError:
         raise InputError(f"{name} was opened with the wrong encoding. Give its path instead.") from None
@@ -138,14 +142,14 @@ def damaged(name: str, error: Exception) -> InputError:
 def _decompress(stream: Bytes, packing: str, name: str) -> Bytes:
     import importlib
 
-    def start() -> Any:
+    def start() -> Bytes:
         stream.seek(0)
         return importlib.import_module(packing).open(stream, "rb")
 
     return _drain(start, name)
 
 
-def _drain(start: Callable[[], Any], name: str) -> Bytes:
+def _drain(start: Callable[[], Bytes], name: str) -> Bytes:
     """A large file is unpacked twice, first only to count it, so that a refusal costs no memory."""
     for keep in (_KEPT_BEFORE_COUNTING, limits.MAX_FILE_BYTES):
         buffer, total = io.BytesIO(), 0

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import IO, Any
+from typing import IO
 
 import pandas as pd
 
 from jaxqror import datasets
 from jaxqror.errors import InputError
 from jaxqror.files.labelled import read_labelled
-from jaxqror.files.options import KINDS, Options
+from jaxqror.files.options import KINDS, Options, named
 from jaxqror.files.parquet import mask_values, read_parquet
 from jaxqror.files.source import open_source, unpack
 from jaxqror.files.text import read_text
@@ -20,7 +20,7 @@ __all__ = ["read_table"]
 
 
 def read_table(
-    source: str | os.PathLike[str] | IO[Any],
+    source: str | os.PathLike[str] | IO[bytes] | IO[str],
     *,
     format: str | None = None,
     sheet: str | int | None = None,
@@ -30,7 +30,7 @@ def read_table(
     thousands: str | None = None,
     header_row: int | None = None,
     skip_rows: int | None = None,
-    na_values: Sequence[Any] | str | None = None,
+    na_values: Sequence[object] | str | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, Excel, SPSS, Stata or Parquet file.
 
@@ -85,7 +85,7 @@ def read_table(
         stream, kind = unpack(stream, name, text=options.format == "csv")
         if options.format not in (None, kind):
             raise InputError(
-                f"{name} looks like {KINDS[kind]}, not {KINDS[options.format]}. Leave out format."
+                f"{name} looks like {KINDS[kind]}, not {KINDS[options.format]}. Leave out {named('format')}."
             )
         options.check_applies(kind, name)
         try:

@@ -5,7 +5,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,15 @@ from jaxqror.errors import InputError, warn
 from jaxqror.files.cells import clean
 from jaxqror.files.columns import Cells, assemble
 from jaxqror.files.header import SAMPLE_ROWS, find_header
-from jaxqror.files.options import Options, option
+from jaxqror.files.options import Options
 from jaxqror.files.source import Bytes, damaged
 from jaxqror.runtime import limits
+from jaxqror.spelling import option
 
-Row = list[Any]
+if TYPE_CHECKING:
+    from openpyxl.worksheet.worksheet import Worksheet
+
+Row = list[object]
 _EXCEL_ROWS = 2**20
 _UNCOMPUTED = re.compile(
     rb"<(?:\w+:)?c\b([^<>]*)>\s*<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
@@ -61,7 +65,7 @@ def read_workbook(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
     return assemble(columns, header, np.array([not row for row in body]), name, options)
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     if isinstance(cell, datetime.datetime):
         return str(cell).removesuffix(" 00:00:00")
     return "" if cell is None else clean(str(plain(cell)))
@@ -69,12 +73,12 @@ def _text(cell: Any) -> str:
 
 def _cells(column: Row) -> Cells:
     # Keyed by type too, since True == 1.
-    places: dict[tuple[bool, Any], int] = {}
+    places: dict[tuple[bool, object], int] = {}
     codes = [-1 if c is None else places.setdefault((isinstance(c, bool), c), len(places)) for c in column]
     return Cells.of(np.array(codes), [cell for _, cell in places])
 
 
-def _rows(sheet: Any, name: str) -> Iterator[Row]:
+def _rows(sheet: "Worksheet", name: str) -> Iterator[Row]:
     """Every row from the first, without its empty cells at the end."""
     # The size that a sheet declares is often wrong, and would cut rows off.
     sheet.reset_dimensions()
@@ -95,7 +99,7 @@ def _unescape(text: str) -> str:
     return text.replace("_x000D_", "").replace("_x000d_", "")
 
 
-def _choose(sheets: list[Any], name: str, wanted: str | int | None) -> Any:
+def _choose(sheets: list["Worksheet"], name: str, wanted: str | int | None) -> "Worksheet":
     titles = [sheet.title for sheet in sheets]
     if wanted is not None:
         named = [s for s in sheets if s.title == wanted] or [s for s in sheets if key(s.title) == key(wanted)]
@@ -124,7 +128,7 @@ def _choose(sheets: list[Any], name: str, wanted: str | int | None) -> Any:
     return tables[0]
 
 
-def _inspect(sheet: Any, name: str) -> set[str]:
+def _inspect(sheet: "Worksheet", name: str) -> set[str]:
     """The merged ranges, and an error for a formula with no result. openpyxl shows both as empty cells."""
     merged, tail, cells = set(), b"", 0
     with sheet.parent._archive.open(sheet._worksheet_path) as part:

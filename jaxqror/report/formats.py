@@ -4,7 +4,6 @@ import html
 import re
 import textwrap
 import unicodedata
-from typing import Any
 
 import pandas as pd
 
@@ -136,7 +135,7 @@ def to_html(grid: Grid) -> str:
     return "\n".join([*out, "</table>"]) + "\n"
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
     if not isinstance(value, str):
         return value

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import jaxqror as jq
+from jaxqror import spelling
 from jaxqror.commands import console
 
 COMMANDS = "describe", "fit", "summary", "predict", "effects", "compare", "crosscheck"
@@ -105,19 +106,23 @@ def test_a_message_cannot_steer_the_terminal(capsys):
 
 
 @pytest.mark.parametrize(
-    "python, flags",
+    "name, value, python, flags",
     [
-        ("give missing=[-1, 99] (--missing on the command line).", "give --missing -1 99."),
-        (
-            "give missing={'a b': [\"Don't\"]} (--missing on the command line).",
-            "give --missing-in 'a b' 'Don'\"'\"'t'.",
-        ),
-        (
-            "Give decimal=',' (--decimal ',') or header_row=... (--header-row).",
-            "Give --decimal ',' or --header-row.",
-        ),
-        ("The column 'x=1 (y)' is empty.", "The column 'x=1 (y)' is empty."),
+        ("missing", [-1, 99], "missing=[-1, 99]", "--missing -1 99"),
+        ("missing", {"a b": [9]}, "missing={'a b': [9]}", "--missing-in 'a b' 9"),
+        ("missing", {"a": ["Don't"]}, """missing={'a': ["Don't"]}""", """--missing-in a 'Don'"'"'t'"""),
+        ("header_row", ..., "header_row=", "--header-row"),
     ],
 )
-def test_a_mend_is_spelled_as_on_the_command_line(python, flags):
-    assert console.with_flags(python) == flags
+def test_a_mend_is_spelled_for_whoever_asked(name, value, python, flags):
+    assert spelling.option(name, value) == python
+    with spelling.as_flags():
+        assert spelling.option(name, value) == flags
+
+
+def test_a_reader_names_the_keyword_or_the_flag(run):
+    Path("marks.csv").write_text("y;x=1 (y)\n1;1.234\n2;2.500\n")
+    run("describe", "marks.csv").refused("'x=1 (y)'", "--decimal point or --decimal comma")
+    with pytest.raises(jq.InputError, match="decimal='point' or decimal='comma'"):
+        jq.read_table("marks.csv")
+    assert jq.read_table("marks.csv", decimal="comma").iloc[:, 1].tolist() == [1234, 2500]

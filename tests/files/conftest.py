@@ -5,6 +5,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from jaxqror import spelling
+
+
+@pytest.fixture
+def at_the_command_line():
+    with spelling.as_flags():
+        yield
+
 
 @pytest.fixture
 def clean():

@@ -114,8 +114,8 @@ def test_bad_options(saved, options, message):
 
 def test_plain_csv_and_formula_import_nothing_heavy(saved):
     code = (
-        "import sys; from jaxqror.data import files, prepare, store, describe;"
-        "prepare.from_formula('y ~ x', files.read_table(sys.argv[1]));"
+        "import sys; from jaxqror.data import prepare, store; from jaxqror.files import describe, table;"
+        "prepare.from_formula('y ~ x', table.read_table(sys.argv[1]));"
         "print(sorted({'jax', 'scipy', 'formulaic', 'openpyxl', 'pyreadstat'} & set(sys.modules)))"
     )
     path = saved("y,x\n1,2\n2,3\n1,5\n")

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 from jaxqror.errors import InputError, JaxqrorWarning
 from jaxqror.files.table import read_table
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.usefixtures("at_the_command_line")]
 
 
 def workbook(edit=None, **sheets):
