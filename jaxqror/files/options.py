@@ -93,7 +93,7 @@ class Options:
         if isinstance(self.na_values, dict):
             raise InputError(
                 f"{named('na_values')} is one list for all columns. "
- f"For one, use the fit's {option('missing')}."
+                f"For one, use the fit's {option('missing')}."
             )
         given = [] if self.na_values is None else as_list(self.na_values)
         self.na_keys = {key(value) for value in given}
