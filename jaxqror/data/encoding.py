@@ -1,6 +1,5 @@
 """A factor's values as numeric columns: numbers as they are, bases, and contrasts of levels."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,13 +7,13 @@ import pandas as pd
 
 from jaxqror.data.expression import Expression
 from jaxqror.data.frames import coded, is_categorical, normalise
+from jaxqror.data.rowwise import Columns, Witness, take
 from jaxqror.data.transforms import Factor
 from jaxqror.data.values import Value, as_number, listing, plain, rows_text
 from jaxqror.data.variables import as_list, how_to_declare, match, unseen
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 
-Columns = Mapping[str, pd.Series]
 _MOST_REPEATED_ROWS = 2_000_000
 
 
@@ -29,19 +28,20 @@ class Encoding:
         self.levels: list[Value] | None = None
         self.fields: list[str] | None = None
         self.spans_intercept = False
-        self.rowwise = True
         self.notes: list[str] = []
+        self._witness: Witness | None = None
         self._contrasts: Any = None
         self._codings: dict[bool, tuple[np.ndarray, list[str]]] = {}
 
     def learn(self, columns: Columns, weights: np.ndarray) -> np.ndarray:
         """Fix the state and the levels, and return the values of these rows."""
         rows, expression = len(weights), self.expression
+        columns = {name: columns[name] for name in expression.variables}
         value = expression.evaluate(columns, learn=True)
         if expression.state and weights.max() > 1:
             # A mean or a knot must be that of the rows which the weights stand for.
             repeats = np.ceil(weights * min(1.0, _MOST_REPEATED_ROWS / weights.sum())).astype(np.intp)
-            expression.evaluate(self._take(columns, np.repeat(np.arange(rows), repeats)), learn=True)
+            expression.evaluate(take(columns, np.repeat(np.arange(rows), repeats)), learn=True)
             value = expression.evaluate(columns)
         values = self._unpack(value, rows)
         if isinstance(value, Factor) or (isinstance(values, pd.Series) and is_categorical(values)):
@@ -54,30 +54,15 @@ class Encoding:
             elif isinstance(values, np.ndarray):
                 given = getattr(getattr(value, "__formulaic_metadata__", None), "column_names", None)
                 self.fields = [str(f) for f in given or getattr(value, "columns", range(result.shape[1]))]
-        self.rowwise = expression.listed or self._is_rowwise(columns, result)
+        if not expression.surely_rowwise:
+            self._witness = Witness(self.name, self._compute, columns, result)
         return result
-
-    def _take(self, columns: Columns, rows: np.ndarray) -> Columns:
-        return {name: columns[name].iloc[rows].reset_index(drop=True) for name in self.expression.variables}
-
-    def _is_rowwise(self, columns: Columns, result: np.ndarray) -> bool:
-        """Whether some of the rows, taken alone, get the values that they got among all."""
-        spread = np.linspace(len(result) - 1, 0, min(len(result), 23)).astype(np.intp)
-        for rows in (spread, spread[:1], spread[-1:]):
-            try:
-                if not np.allclose(self.apply(self._take(columns, rows), len(rows)), result[rows], 1e-9, 0):
-                    return False
-            except InputError:
-                return False
-        return True
 
     def apply(self, columns: Columns, rows: int) -> np.ndarray:
         """The values of new rows."""
-        if not self.rowwise:
-            raise InputError(
-                f"The value of {self.name!r} in one row depends on the other rows, so it cannot be computed "
-                "for new data. Make it a column of the data, and fit again."
-            )
+        return self._witness.values(columns, rows) if self._witness else self._compute(columns, rows)
+
+    def _compute(self, columns: Columns, rows: int) -> np.ndarray:
         values = self._unpack(self.expression.evaluate(columns), rows)
         if self.levels is None:
             return self._numbers(values)

@@ -1,22 +1,23 @@
-"""The right-hand side of an equation, from its tokens to its columns."""
+"""The right-hand side of one equation, from its tokens to its columns."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
+from jaxqror.data import empty_cells, terms
 from jaxqror.data import formula as formulas
-from jaxqror.data import terms
-from jaxqror.data.design import FormulaDesign
 from jaxqror.data.encoding import Encoding
 from jaxqror.data.expression import Expression, Scope, canonical
 from jaxqror.data.formula import Atom
-from jaxqror.data.variables import Variable, check_finite
+from jaxqror.data.rowwise import Columns
+from jaxqror.data.values import listing
+from jaxqror.data.variables import check_finite
+from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 
 
-class RightHandSide:
-    """A formula's terms with their names resolved, before any value is looked at."""
+class Equation:
+    """Terms with their names resolved. `learn` fixes their columns on the fit's rows, for `apply`."""
 
     def __init__(
         self, tokens: Sequence[Atom | str], dot: Sequence[str], scope: Scope, stored: bool = False
@@ -29,21 +30,68 @@ class RightHandSide:
         self.terms = [[encodings[atom] for atom in term] for term in expanded]
         self.encodings = list(dict.fromkeys(encoding for term in self.terms for encoding in term))
         self.variables = list(dict.fromkeys(v for e in self.encodings for v in e.expression.variables))
-        self.dot, self.scope = dot, scope
+        self.notes = formulas.lone_powers(tokens)
+        self.names: list[str] = []
+        self.gaps: list[empty_cells.Gap] = []
+        self._products: list[terms.Product] = []
+        self._kept: list[int] = []
 
-    def build(
-        self, variables: Mapping[str, Variable], columns: Mapping[str, pd.Series], weights: np.ndarray
-    ) -> tuple[FormulaDesign, np.ndarray, list[str]]:
-        """The design, its matrix on these rows, and the names of its columns."""
-        limits.check_design(len(weights), len(self.terms))
+    def learn(self, columns: Columns, weights: np.ndarray) -> np.ndarray:
+        """Fix the levels, the transforms' state and the columns, and return the matrix of these rows."""
+        rows = len(weights)
+        limits.check_design(rows, len(self.terms))
         for name in self.variables:
             check_finite(columns[name], name)
         values, width = {}, 0
         for encoding in self.encodings:
             values[encoding] = encoding.learn(columns, weights)
             width += len(encoding.fields or ())
-            limits.check_design(len(weights), width, encoding.name)
-        products = terms.layout(self.terms, len(weights))
-        declared = [variables[name] for name in self.variables]
-        design = FormulaDesign(declared, columns, products, self.dot, self.scope.borrowed)
-        return design, terms.fill(products, values, len(weights)), terms.column_names(products)
+            limits.check_design(rows, width, encoding.name)
+            self.notes += encoding.notes
+        self._products = terms.layout(self.terms, rows)
+        names = terms.column_names(self._products)
+        # More columns than respondents is a mistake to be refused, and no matter of a few empty cells.
+        self.gaps = empty_cells.find(self._products, values) if len(names) <= weights.sum() else []
+        dropped = {j for gap in self.gaps for j in gap.dropped}
+        self._kept = [j for j in range(len(names)) if j not in dropped]
+        self.names = [names[j] for j in self._kept]
+        for gap in self.gaps:
+            more = f", nor {gap.count - len(gap.examples):,} more combinations" * (
+                gap.count > len(gap.examples)
+            )
+            self.notes.append(
+                f"No row used has {', nor '.join(gap.examples)}{more}. So the design leaves out "
+                f"{listing((names[j] for j in gap.dropped), 5)}, and the fit cannot predict such rows."
+            )
+        return self._fill(values, rows)
+
+    def apply(self, columns: Columns, rows: int) -> np.ndarray:
+        """The matrix of new rows."""
+        values = {encoding: encoding.apply(columns, rows) for encoding in self.encodings}
+        for gap in self.gaps:
+            gap.check(values, rows)
+        return self._fill(values, rows)
+
+    def _fill(self, values: Mapping[Encoding, np.ndarray], rows: int) -> np.ndarray:
+        matrix = terms.fill(self._products, values, rows)
+        return matrix.take(self._kept, axis=1) if self.gaps else matrix
+
+    def columns_using(self, variable: str) -> list[int]:
+        """The columns that are computed from a raw variable."""
+        uses = [any(variable in f.expression.variables for f, _ in product) for product in self._products]
+        return np.flatnonzero(np.repeat(uses, np.diff(terms.edges(self._products)))[self._kept]).tolist()
+
+    def check_bases(self, columns: Columns, rows: int) -> None:
+        """Refuse a spline or polynomial with more columns than its variable's values can tell apart."""
+        for encoding in self.encodings:
+            if not encoding.expression.is_basis or len(encoding.expression.variables) != 1:
+                continue
+            (name,), basis = encoding.expression.variables, encoding.apply(columns, rows)
+            basis = basis[:, encoding.spans_intercept :] - basis[0, encoding.spans_intercept :]
+            size = np.abs(basis).max(axis=0)
+            if np.linalg.matrix_rank(basis / np.where(size, size, 1)) < basis.shape[1]:
+                raise InputError(
+                    f"{encoding.name!r} has more columns than the {columns[name].nunique():,} distinct "
+                    f"values of {name!r} can tell apart. Lower its df or degree, put its knots between the "
+                    f"values, or make {name!r} a factor with C()."
+                )

@@ -23,11 +23,16 @@ _ABSENT = object()
 
 @dataclass
 class Scope:
-    """Where a formula's names are looked up. `borrowed` records what came from the caller."""
+    """Where a formula's names are looked up. `borrowed` records what came from the caller.
+
+    `first_reading` is for saved fits alone. It evaluates as the first release did, when -flag was `not flag`,
+    NumPy's functions took booleans as they pleased, and only a reduction to a number was remembered.
+    """
 
     table: Table
     context: Mapping[str, object]
     trusted: bool = True
+    first_reading: bool = False
     borrowed: dict[str, object] = field(default_factory=dict)
 
     def column(self, name: str) -> str | None:
@@ -46,15 +51,12 @@ class Scope:
             theirs = str(getattr(value, "__module__", "")).startswith(("formulaic", "numpy", "patsy"))
             if not own or theirs or name == "np" or (called and name in ("C", "I")):
                 return transforms.built_in(name)
-        if value is not _ABSENT:
+        if value is not _ABSENT and (callable(value) or not called):
             self.borrowed[name] = value = _snapshot(value)
         elif name in _BUILTINS:
             value = getattr(builtins, name)
         elif called:
-            known = ", ".join(sorted(transforms.BUILT_IN - {"np", "contr"}, key=str.lower))
-            raise InputError(
-                f"The formula calls {name}(), which is not known. Use np.<function>, or: {known}."
-            )
+            raise transforms.unknown(name)
         else:
             self.table.require(name)
         return value
@@ -88,6 +90,8 @@ def _syntax(text: str) -> tuple[ast.Expression, str, dict[str, str]]:
             raise RecursionError
         return tree, re.sub(r"_quoted\d+_", restore, ast.unparse(tree)), quoted
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        if from_r := re.match(r"as\.\w+(?=\()", text):
+            raise transforms.unknown(from_r.group()) from None
         raise InputError(
             f"Cannot read {text!r} in the formula: {getattr(error, 'msg', 'it is too long or too deep')}. "
             "A name with spaces or punctuation goes in backticks."
@@ -102,8 +106,9 @@ def canonical(atom: Atom) -> str:
 class Expression:
     """A column, or code over columns.
 
-    Stateful transforms, and calls that reduce a column to one number such as `x.mean()`, are fixed by the
+    Stateful transforms, and calls that reduce a column to one value such as `x.mean()`, are fixed by the
     first evaluation. `direct` is the variable if the expression is just that variable, or C() of it.
+    `revised` says that it has done something that the first reading of `Scope` does otherwise.
     """
 
     def __init__(self, atom: Atom, scope: Scope) -> None:
@@ -113,7 +118,9 @@ class Expression:
         self._tree: ast.Expression | None = None
         self._code: CodeType | None = None
         self.direct: str | None = None
-        self.listed = True
+        self.listed = self.surely_rowwise = True
+        self.is_basis = self.revised = False
+        self._first_reading = scope.first_reading
         if atom.code:
             self._parse(atom.text, scope)
         else:
@@ -135,7 +142,11 @@ class Expression:
             self.listed = False
             if not scope.trusted:
                 raise
+        # Two of the listed functions can look a row up in a whole column.
+        looks_up = any(getattr(node, "attr", "") in ("isin", "digitize") for node in ast.walk(tree))
+        self.surely_rowwise = self.listed and not looks_up and not scope.first_reading
         body = tree.body
+        self.is_basis = isinstance(body, ast.Call) and getattr(body.func, "id", "") in transforms.BASES
         if isinstance(body, ast.Call) and getattr(body.func, "id", "") in ("C", "I") and body.args:
             body = body.args[0]
         self.direct = self._columns.get(getattr(body, "id", ""))
@@ -154,15 +165,22 @@ class Expression:
                 return function(*args, _state=self.state.setdefault(site, {}), **options)
             if not learn and site in self.state:
                 return self.state[site]
+            if _miscounts_booleans(function):
+                args = tuple(map(self._counted, args))
             result = function(*args, **options)
             if learn and isinstance(result, int | float | np.number):
                 self.state[site] = result
+            elif learn and pd.api.types.is_scalar(result) and not self._first_reading:
+                given = (getattr(function, "__self__", None), *args, *options.values())
+                if any(isinstance(value, pd.Series | np.ndarray) for value in given):
+                    self.state[site], self.revised = result, True
             return result
 
         names: dict[str, object] = {
             alias: self._operand(columns[name]) for alias, name in self._columns.items()
         }
-        names |= {**self._names, "_call": call, "_number": _number, "_power": _power, "__builtins__": {}}
+        names |= {**self._names, "_call": call, "_number": _number, "_power": _power}
+        names |= {"_counted": self._counted, "__builtins__": {}}
         try:
             with np.errstate(all="ignore"):
                 return eval(self._code, names)
@@ -173,6 +191,13 @@ class Expression:
             hint = f" Note that {text[0]!r} holds text or labels, not numbers." if text else ""
             reason = f"{type(error).__name__}: {error}".rstrip(".")
             raise InputError(f"Cannot compute {self.name!r}: {reason}.{hint}") from error
+
+    def _counted(self, value: Any) -> object:
+        """Booleans as 0 and 1; anything else as it is."""
+        if self._first_reading or getattr(getattr(value, "dtype", None), "kind", "") != "b":
+            return value
+        self.revised = True
+        return value.astype(float)
 
     def _operand(self, column: pd.Series) -> pd.Series:
         if self.direct:
@@ -200,6 +225,13 @@ def _number(value: Any) -> object:
     if kind in "OUST":
         raise TypeError("arithmetic needs numbers")
     return value.astype(float) if kind in "biu" else value
+
+
+def _miscounts_booleans(function: object) -> bool:
+    """NumPy adds booleans by `or`, and where it has no rule for them works in as few as three digits."""
+    if not isinstance(function, np.ufunc):
+        return False
+    return function is np.add or not any(signature.startswith("?") for signature in function.types)
 
 
 def _power(base: float | pd.Series, exponent: float) -> object:
@@ -291,6 +323,12 @@ class _Instrument(ast.NodeTransformer):
         self.sites += 1
         arguments = [ast.Constant(self.sites), node.func, *node.args]
         return ast.Call(ast.Name("_call", ast.Load()), arguments, node.keywords)
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.USub):
+            node.operand = ast.Call(ast.Name("_counted", ast.Load()), [node.operand], [])
+        return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)

@@ -5,7 +5,7 @@ safe, and so that no code in a formula from a file can run before it has been ch
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -35,7 +35,7 @@ def split(formula: object, names: Sequence[str] = ()) -> tuple[Atom, list[Atom |
     if not isinstance(formula, str):
         raise InputError(f"The formula must be text, not {type(formula).__name__}. {_EXAMPLE}")
     try:
-        tokens = _tokens(formula)
+        tokens = [token for token, _ in _tokens(formula)]
         if tokens.count("~") != 1:
             raise ValueError("it needs one ~ between the outcome and the covariates")
         left, right = tokens[: tokens.index("~")], tokens[tokens.index("~") + 1 :]
@@ -47,6 +47,26 @@ def split(formula: object, names: Sequence[str] = ()) -> tuple[Atom, list[Atom |
     except ValueError as error:
         raise InputError(f"Cannot read the formula {formula!r}: {error}. {quoting(formula, names)}") from None
     return left[0], right
+
+
+def split_terms(text: str, names: Sequence[str] = ()) -> list[Atom | str]:
+    """A right-hand side alone, as atoms and operators."""
+    try:
+        tokens = [token for token, _ in _tokens(text)]
+        if "~" in tokens:
+            raise ValueError("they take no outcome and no second ~")
+        if not tokens:
+            raise ValueError("there are none")
+        _check_order(tokens)
+    except ValueError as error:
+        mend = quoting(text, names).replace("y ~ x1", "x1")
+        raise InputError(f"Cannot read the terms: {error}. {mend}") from None
+    return tokens
+
+
+def right_side(formula: str) -> str:
+    """What follows the ~ of a formula that `split` accepts."""
+    return formula[next(end for token, end in _tokens(formula) if token == "~") :].strip()
 
 
 def unquoted(formula: str, names: Sequence[str]) -> str | None:
@@ -62,8 +82,8 @@ def quoting(formula: str, names: Sequence[str]) -> str:
     return f"Put the column's name in backticks: `{name}`." if name else _EXAMPLE
 
 
-def _tokens(formula: str) -> list[Atom | str]:
-    tokens: list[Atom | str] = []
+def _tokens(formula: str) -> Iterator[tuple[Atom | str, int]]:
+    """Each token, and where it ends."""
     at = 0
     while at < len(formula):
         char, end = formula[at], at + 1
@@ -71,28 +91,27 @@ def _tokens(formula: str) -> list[Atom | str]:
             end = formula.find("`", at + 1) + 1
             if not end:
                 raise ValueError("a backtick is not closed")
-            tokens.append(Atom(formula[at + 1 : end - 1]))
+            yield Atom(formula[at + 1 : end - 1]), end
         elif char == "{":
             end = _closing(formula, at)
-            tokens.append(Atom(formula[at + 1 : end - 1], code=True))
+            yield Atom(formula[at + 1 : end - 1], code=True), end
         elif found := _OPERATOR.match(formula, at):
             end = found.end()
-            tokens.append(found.group())
+            yield found.group(), end
         elif found := _WORD.match(formula, at):
             word, end = found.group(), found.end()
             while more := re.match(r"\s*\(|\[|\.\w+", formula[end:]):
                 end += more.end()
                 end = end if more.group().startswith(".") else _closing(formula, end - 1)
             if end > found.end():
-                tokens.append(Atom(formula[at:end], code=True))
+                yield Atom(formula[at:end], code=True), end
             else:
-                tokens.append(word if re.fullmatch(r"[0-9.]+", word) else Atom(word))
+                yield word if re.fullmatch(r"[0-9.]+", word) else Atom(word), end
         elif char == "|":
             raise ValueError("group effects and other parts after a | are not supported")
         elif not char.isspace():
             raise ValueError(f"{char!r} cannot stand outside a function such as I(...)")
         at = end
-    return tokens
 
 
 def _closing(formula: str, start: int) -> int:

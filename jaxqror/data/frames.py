@@ -12,6 +12,7 @@ from jaxqror.data.values import Value, plain, shown, suggestion
 from jaxqror.errors import InputError
 
 LABELS = "value_labels"
+QUESTIONS = "variable_labels"
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
@@ -34,10 +35,34 @@ def is_table(data: object) -> bool:
     return structured or isinstance(data, pd.DataFrame | Mapping)
 
 
-class Table:
-    """Named columns of one length. `column` gives them in the few types that the rest of the layer knows."""
+def attribute(data: object, name: str) -> Mapping[str, Any]:
+    """A mapping by column that a pandas object carries in its `attrs`."""
+    found = data.attrs.get(name) if isinstance(data, pd.DataFrame | pd.Series) else None
+    return found if isinstance(found, Mapping) else {}
 
-    def __init__(self, data: Any) -> None:
+
+def check_one_table(data: object) -> None:
+    """Refuse several tables, as multiple imputation gives them."""
+    parts = list(data.values()) if isinstance(data, Mapping) else data
+    if not isinstance(parts, list | tuple) or not parts:
+        return
+    if all(is_table(part) and len(getattr(part, "columns", ())) > 1 for part in parts):
+        raise InputError(
+            f"The data is a {type(data).__name__} of data frames, but it must be one. Pooling over multiple "
+            "imputations is not supported: fit each frame, and join the fits' draws. Stacking the frames "
+            "would make the intervals too narrow. If they are parts of one sample, join them with pd.concat."
+        )
+
+
+class Table:
+    """Named columns of one length. `column` gives them in the few types that the rest of the layer knows.
+
+    `labels` and `questions` are a file's value labels and variable labels. `indexed` says whether the rows
+    have labels of the user's own.
+    """
+
+    def __init__(self, data: Any, indexed: bool = True) -> None:
+        check_one_table(data)
         if isinstance(data, pd.Series):
             data = data.to_frame().T
         elif isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
@@ -48,15 +73,14 @@ class Table:
                 "The data must be a pandas or polars data frame, an Arrow table or a dict of arrays, "
                 f"not {type(data).__name__}.{hint}"
             )
-        self.labels: Mapping[str, Mapping[str, str]] = {}
-        self.indexed = isinstance(data, pd.DataFrame)
+        self.labels: Mapping[str, Mapping[str, str]] = attribute(data, LABELS)
+        self.questions: Mapping[str, object] = attribute(data, QUESTIONS)
+        self.indexed = indexed and isinstance(data, pd.DataFrame)
         self.index: pd.Index
         if isinstance(data, np.ndarray):
             data = {name: data[name] for name in data.dtype.names or ()}
         if isinstance(data, pd.DataFrame):
             keys, self.index = list(data.columns), data.index
-            labels = data.attrs.get(LABELS)
-            self.labels = labels if isinstance(labels, Mapping) else {}
         elif isinstance(data, Mapping):
             keys, data = list(data), self._align(data)
         else:
@@ -67,6 +91,7 @@ class Table:
         self.names = [str(name) for name in keys]
         self._keys = dict(zip(self.names, keys, strict=True))
         self._added: dict[str, pd.Series] = {}
+        self._order = self.index if self.indexed else None
 
     def _align(self, data: Mapping[Hashable, Any]) -> dict[Hashable, object]:
         """Check that a dict's arrays have one length, and repeat its single values."""
@@ -106,12 +131,23 @@ class Table:
         column = normalise(values, name)
         if len(column) != len(self):
             raise InputError(f"{name!r} has {len(column):,} values, but the data has {len(self):,} rows.")
-        if self.indexed and isinstance(values, pd.Series) and not values.index.equals(self.index):
+        if isinstance(values, pd.Series | pd.DataFrame):
+            self.check_index(values.index, name, strict=isinstance(values, pd.Series))
+        return column
+
+    def check_index(self, index: pd.Index, name: str, strict: bool = True) -> None:
+        """Refuse rows whose labels say that they are not the table's, in its order.
+
+        Rows with no labels are matched by position. What stands beside them must still not list the same
+        labels in two orders.
+        """
+        if self._order is None:
+            self._order = index
+        if not index.equals(self._order) and ((strict and self.indexed) or set(index) == set(self._order)):
             raise InputError(
                 f"The index of {name!r} differs from the data's, so their rows may not match. "
                 "Reindex it, or pass its .to_numpy() to match the rows by position."
             )
-        return column
 
     def column(self, name: str) -> pd.Series:
         """A column, indexed from 0."""

@@ -1,12 +1,23 @@
 """The outcome as codes 0 to J - 1, with its levels named and in order."""
 
+import re
 from collections.abc import Mapping, Set, Sized
 
 import numpy as np
 import pandas as pd
 
 from jaxqror.data.frames import coded, is_categorical
-from jaxqror.data.values import Value, as_number, is_refusal, key, listing, plain, refusal_codes, rows_text
+from jaxqror.data.values import (
+    Value,
+    as_number,
+    is_refusal,
+    key,
+    leading_number,
+    listing,
+    plain,
+    refusal_codes,
+    rows_text,
+)
 from jaxqror.data.variables import as_list, check_finite
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
@@ -58,18 +69,8 @@ def code_outcome(
 def _by_number(found: list[Value], name: str, total: float) -> tuple[list[Value], list[int]]:
     limits.check_categories(len(found), name)
     numbers = [number for value in found if (number := as_number(value)) is not None]
-    if text := [value for value in found if as_number(value) is None]:
-        if len(found) - len(text) > max(len(text), 1):
-            raise InputError(
-                f"Outcome {name!r} holds numbers, but also the text {listing(text)}. If that means no "
-                f"answer, give {option('missing', text[:20])}. Otherwise give {option('levels')} with "
-                f"these, lowest first: {listing(found, 40)}."
-            )
-        spellings = {key(value): value for value in reversed(found)}
-        raise InputError(
-            f"Outcome {name!r} is text, so its order is unknown. Give {option('levels')} with these, lowest "
-            f"first: {listing([value for value in found if spellings[key(value)] == value], 40)}."
-        )
+    if len(numbers) < len(found):
+        return _by_leading_number(found, name)
     order = sorted(set(numbers))
     fractional = any(isinstance(number, float) for number in order)
     if (fractional and len(order) > _MANY + 1) or len(order) > max(total / 2, 5 if fractional else 11):
@@ -80,6 +81,30 @@ def _by_number(found: list[Value], name: str, total: float) -> tuple[list[Value]
         )
     # A column of numbers is not named by a file's labels: it may have been recoded since it was read.
     return list(order), [order.index(number) for number in numbers]
+
+
+def _by_leading_number(found: list[Value], name: str) -> tuple[list[Value], list[int]]:
+    """Text has an order only if each answer starts with a number of its own, as "1 - Poor" does."""
+    spellings = {key(value): value for value in reversed(found)}
+    answers = sorted(spellings.values(), key=lambda value: str(value).casefold())
+    numbered = {number: value for value in answers if (number := leading_number(value)) is not None}
+    order = sorted(numbered)
+    # In "6-month" and "1-year" the number is an amount, so a bare hyphen is trusted only in an unbroken run.
+    amounts = any(re.match(r"\s*\d+-\w", str(value)) for value in answers) and set(np.diff(order)) != {1}
+    if len(numbered) == len(answers) and not amounts:
+        places = {key(numbered[number]): i for i, number in enumerate(order)}
+        return [numbered[number] for number in order], [places[key(value)] for value in found]
+    text = [value for value in found if leading_number(value) is None]
+    choices = (
+        f"Its answers, in alphabetical order, are {listing(answers, 40)}. Give {option('levels')} with "
+        "these in their own order, from the lowest."
+    )
+    if text and len(found) - len(text) > max(len(text), 1):
+        raise InputError(
+            f"Outcome {name!r} holds numbers, but also the text {listing(text)}. If that means no answer, "
+            f"give {option('missing', text[:20])}. Otherwise its order is unknown. {choices}"
+        )
+    raise InputError(f"Outcome {name!r} is text, so its order is unknown. {choices}")
 
 
 def _groups(levels: object) -> list[tuple[Value | None, list[Value]]]:
@@ -155,7 +180,7 @@ def _by_levels(
 
 def _refusals(found: list[Value], column: pd.Series, name: str, labels: Mapping[str, str]) -> list[str]:
     codes = {label: code for code, label in labels.items()}
-    numbers = {value: as_number(codes.get(str(value), value)) for value in found}
+    numbers = {value: leading_number(codes.get(str(value), value)) for value in found}
     apart = refusal_codes(sorted({number for number in numbers.values() if number is not None}))
     suspects = [v for v in found if numbers[v] in apart or is_refusal(v) or is_refusal(labels.get(key(v)))]
     if not suspects:

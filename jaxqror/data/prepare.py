@@ -1,16 +1,22 @@
 """From a formula and data, or from arrays, to the checked arrays that the model takes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from jaxqror.data import dot as dots
 from jaxqror.data import formula as formulas
+from jaxqror.data import scale as scales
 from jaxqror.data import store  # noqa: F401  (it teaches pickle and copy how to handle a Prepared)
-from jaxqror.data.design import ArrayDesign, Design, array_table, stack
-from jaxqror.data.equation import RightHandSide
+from jaxqror.data.arrays import array_table, join_scale, stack
+from jaxqror.data.design import ArrayDesign, Design, FormulaDesign, centred
+from jaxqror.data.equation import Equation
 from jaxqror.data.expression import Expression, Scope
-from jaxqror.data.frames import Table
+from jaxqror.data.formula import Atom
+from jaxqror.data.frames import LABELS, QUESTIONS, Table, attribute
 from jaxqror.data.outcome import code_outcome
 from jaxqror.data.prepared import Prepared, parameter_names
 from jaxqror.data.rank import check_rank
@@ -24,10 +30,29 @@ from jaxqror.runtime import limits
 __all__ = ["Design", "Prepared", "from_arrays", "from_formula"]
 
 
+@dataclass
+class _Outcome:
+    name: str
+    codes: np.ndarray
+    levels: tuple[Value, ...]
+    notes: list[str]
+
+
+@dataclass
+class _Side:
+    """One equation's matrix, the names of its columns, its text, and its warnings."""
+
+    matrix: np.ndarray
+    names: Sequence[str] = ()
+    text: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
 def from_formula(
     formula: str,
     data: object,
     *,
+    scale: object = None,
     levels: object = None,
     weights: object = None,
     missing: object = None,
@@ -41,6 +66,8 @@ def from_formula(
     formula : str
         Such as ``"y ~ x + C(group)"``.
     data : pandas or polars DataFrame, Arrow table, or dict of arrays
+    scale : str or bool, optional
+        The terms of a scale equation, such as ``"x + group"``. True takes the formula's own.
     levels : sequence or mapping, optional
         The outcome's answers, lowest first. A nested list merges answers; a mapping also names them.
     weights, cluster : str or array, optional
@@ -51,44 +78,107 @@ def from_formula(
         The caller's names that the formula may use.
     """
     table = Table(data)
-    left, right = formulas.split(formula, table.names)
     context = {} if context is None else context
-    try:
-        outcome = Expression(left, Scope(table, context))
-        options = [table.find(given) for given in (weights, cluster) if isinstance(given, str)]
-        options += [str(given.name) for given in (weights, cluster) if isinstance(given, pd.Series)]
-        dot = [n for n in table.names if n not in (*outcome.variables, *options)] if "." in right else []
-        side = RightHandSide(right, dot, Scope(table, context))
-    except InputError as error:
-        if formulas.unquoted(formula, table.names) is None:
-            raise
-        raise InputError(f"{error} {formulas.quoting(formula, table.names)}") from None
-    if outcome.direct in side.variables:
+    scope = Scope(table, context)
+    left, right = formulas.split(formula, table.names)
+    text, tokens = "", []
+    if scales.is_on(scale):
+        with scales.blamed(scale):
+            text = scales.text(scale, formula)
+            tokens = formulas.split_terms(text, table.names)
+    with _quoting_hinted(formula, table.names):
+        response = Expression(left, Scope(table, context))
+        dot, notes = _dot(table, [*right, *tokens], response, weights, cluster)
+        location = Equation(right, dot, scope)
+    if response.direct in location.variables:
         raise InputError(
-            f"The outcome {outcome.direct!r} is also a covariate. Take it off the right-hand side."
+            f"The outcome {response.direct!r} is also a covariate. Take it off the right-hand side."
         )
-    raw = {name: table.column(name) for name in (*outcome.variables, *side.variables)}
-    kept = select(table, raw, missing_by_column(missing, outcome.variables, table), weights, cluster)
-    result = outcome.evaluate(kept.columns, learn=True)
+    spread = None
+    if tokens:
+        with scales.blamed(scale), _quoting_hinted(text, table.names):
+            spread = scales.equation(tokens, dot, scope)
+            if response.variables and set(response.variables) <= set(spread.variables):
+                raise InputError(f"It uses the outcome {response.name!r}. Take that out.")
+    names = list(dict.fromkeys([*location.variables, *(spread.variables if spread else ())]))
+    raw = {name: table.column(name) for name in (*response.variables, *names)}
+    kept = select(table, raw, missing_by_column(missing, response.variables, table), weights, cluster)
+    outcome = _evaluate_outcome(response, kept, levels)
+    rows = len(kept.rows)
+
+    X = location.learn(kept.columns, kept.weights)
+    with _bases_suspected(location, kept):
+        first = _Side(X, location.names, formula, [*notes, *location.notes, *check_rank(X, location.names)])
+    second = _Side(np.empty((rows, 0)))
+    if spread:
+        with scales.blamed(scale):
+            W, columns = (
+                spread.learn(kept.columns, kept.weights)[:, 1:],
+                scales.column_names(spread.names[1:]),
+            )
+            limits.check_design(rows, X.shape[1] + W.shape[1])
+            with _bases_suspected(spread, kept):
+                notes = [
+                    note for note in (*spread.notes, *scales.check(W, columns)) if note not in first.notes
+                ]
+        second = _Side(W, columns, text, [scales.prefix(scale) + note for note in notes])
+    second.matrix, centre = centred(second.matrix, kept.weights)
+    declared = [kept.variables[name] for name in names]
+    design = FormulaDesign(declared, kept.columns, location, spread, centre, dot, scope.borrowed)
+    frame = pd.DataFrame({name: kept.columns[name] for name in names}, pd.RangeIndex(rows), copy=False)
+    return _finish(table, kept, outcome, first, second, design, frame)
+
+
+@contextmanager
+def _quoting_hinted(text: str, names: Sequence[str]) -> Iterator[None]:
+    """Where a name lacks its backticks, that is the likely cause of any error."""
+    try:
+        yield
+    except InputError as error:
+        if formulas.unquoted(text, names) is None:
+            raise
+        raise InputError(f"{error} {formulas.quoting(text, names)}") from None
+
+
+@contextmanager
+def _bases_suspected(equation: Equation, kept: Selection) -> Iterator[None]:
+    """Where columns depend on each other, a basis that is too large explains it better than a column does."""
+    try:
+        yield
+    except InputError:
+        equation.check_bases(kept.columns, len(kept.rows))
+        raise
+
+
+def _dot(
+    table: Table, tokens: Sequence[Atom | str], response: Expression, *options: object
+) -> tuple[list[str], list[str]]:
+    if "." not in tokens:
+        return [], []
+    taken = [table.find(given) for given in options if isinstance(given, str)]
+    taken += [str(given.name) for given in options if isinstance(given, pd.Series)]
+    written = [token.text for token in tokens if isinstance(token, Atom)]
+    return dots.columns(table, [*response.variables, *taken], written)
+
+
+def _evaluate_outcome(response: Expression, kept: Selection, levels: object) -> _Outcome:
+    result = response.evaluate(kept.columns, learn=True)
     if isinstance(result, Factor):
         levels = result.levels if levels is None else levels
         result = result.values
-    value = Table({"rows": kept.rows}).beside(result, outcome.name)
-    if count := int(value.isna().sum()):
-        raise InputError(f"Outcome {outcome.name!r} is undefined in {rows_text(count)}. Cover every row.")
-    name = outcome.direct or outcome.name
-    labels = kept.variables[outcome.direct].labels if outcome.direct else {}
-    y, found, notes = code_outcome(value, name, levels, labels, kept.weights.sum())
-    design, X, names = side.build(kept.variables, kept.columns, kept.weights)
-    notes += [*formulas.lone_powers(right), *(note for e in side.encodings for note in e.notes)]
-    frame = pd.DataFrame({n: kept.columns[n] for n in side.variables}, pd.RangeIndex(len(y)), copy=False)
-    return _finish(X, y, names, name, found, formula, design, frame, kept, len(table), notes)
+    column = Table({"rows": kept.rows}).beside(result, response.name)
+    if count := int(column.isna().sum()):
+        raise InputError(f"Outcome {response.name!r} is undefined in {rows_text(count)}. Cover every row.")
+    name = response.direct or response.name
+    labels = kept.variables[response.direct].labels if response.direct else {}
+    return _Outcome(name, *code_outcome(column, name, levels, labels, kept.weights.sum()))
 
 
 def from_arrays(
     X: object,
     y: object,
     *,
+    scale: object = None,
     levels: object = None,
     weights: object = None,
     missing: object = None,
@@ -102,6 +192,9 @@ def from_arrays(
         Rows by columns. No intercept is added.
     y : array
         The outcome, a value for each row.
+    scale : array, data frame or bool, optional
+        The columns of a scale equation, with no constant. True takes those of X that vary. A column that is
+        also one of X's is the same variable; new data gives the others after X's, or by name.
     levels, weights, missing, cluster
         As in `from_formula`.
     """
@@ -110,58 +203,91 @@ def from_arrays(
     if not names:
         raise InputError("X has no columns. For a model with only an intercept, give a column of ones.")
     limits.check_design(len(table), len(names))
-    title = getattr(y, "name", None)
-    outcome = title if isinstance(title, str) and title else "y"
-    if outcome == title and outcome in names:
-        raise InputError(f"The outcome {outcome!r} is also a column of X. Take it out of X.")
-    while outcome in names:
-        outcome += "_"
-    table.add(outcome, y)
-    table.labels = {**getattr(y, "attrs", {}).get("value_labels", {}), **table.labels}
+    title = _add_outcome(table, y)
     for name, value in (("weights", weights), ("cluster", cluster)):
         if isinstance(value, str):
             raise InputError(f"With arrays, {name} must be an array with a value for each row, not a name.")
-    raw = {name: table.column(name) for name in (outcome, *names)}
-    kept = select(table, raw, missing_by_column(missing, [outcome], table), weights, cluster)
-    labels = kept.variables[outcome].labels
-    codes, found, notes = code_outcome(kept.columns[outcome], outcome, levels, labels, kept.weights.sum())
-    matrix = stack({name: kept.columns[name] for name in names}, len(codes))
-    design = ArrayDesign([kept.variables[name] for name in names], named)
-    frame = pd.DataFrame(matrix, columns=names, copy=False)
-    return _finish(matrix, codes, names, outcome, found, None, design, frame, kept, len(table), notes)
+    in_scale: list[str] = []
+    notes: list[str] = []
+    if scales.is_on(scale) and not scales.is_true(scale):
+        with scales.blamed(scale):
+            in_scale, notes = join_scale(table, named, scale, title)
+    variables = list(dict.fromkeys([*names, *in_scale]))
+    raw = {name: table.column(name) for name in (title, *variables)}
+    kept = select(table, raw, missing_by_column(missing, [title], table), weights, cluster)
+    labels, rows = kept.variables[title].labels, len(kept.rows)
+    outcome = _Outcome(title, *code_outcome(kept.columns[title], title, levels, labels, kept.weights.sum()))
+
+    matrix = stack({name: kept.columns[name] for name in names}, rows)
+    first, second = _Side(matrix, names, None, check_rank(matrix, names)), _Side(np.empty((rows, 0)))
+    if scales.is_on(scale):
+        if scales.is_true(scale):
+            in_scale = [name for name, varies in zip(names, np.ptp(matrix, axis=0), strict=True) if varies]
+        with scales.blamed(scale):
+            if not in_scale:
+                raise InputError("There is no column for the scale to depend on. Give one that varies.")
+            limits.check_design(rows, len(names) + len(in_scale))
+            if further := {name: kept.columns[name] for name in variables[len(names) :]}:
+                matrix = np.hstack([matrix, stack(further, rows)])
+            W, columns = (
+                matrix.take([variables.index(name) for name in in_scale], axis=1),
+                scales.column_names(in_scale),
+            )
+            notes += scales.check(W, [f"scale[{name}]" for name in in_scale])
+        second = _Side(W, columns, None, [scales.prefix(scale) + note for note in notes])
+    second.matrix, centre = centred(second.matrix, kept.weights)
+    declared = [kept.variables[name] for name in variables]
+    numbered = isinstance(X, pd.DataFrame) and not named
+    design = ArrayDesign(declared, len(names), in_scale, centre, named, numbered)
+    return _finish(
+        table, kept, outcome, first, second, design, pd.DataFrame(matrix, columns=variables, copy=False)
+    )
+
+
+def _add_outcome(table: Table, y: object) -> str:
+    """Make `y` a column beside X's, and return its name."""
+    title = getattr(y, "name", None)
+    name = title if isinstance(title, str) and title else "y"
+    if name == title and name in table.names:
+        raise InputError(f"The outcome {name!r} is also a column of X. Take it out of X.")
+    while name in table.names:
+        name += "_"
+    table.add(name, y)
+    table.labels = {**attribute(y, LABELS), **table.labels}
+    table.questions = {**attribute(y, QUESTIONS), **table.questions}
+    return name
 
 
 def _finish(
-    X: np.ndarray,
-    y: np.ndarray,
-    names: Sequence[str],
-    outcome: str,
-    levels: tuple[Value, ...],
-    formula: str | None,
+    table: Table,
+    kept: Selection,
+    outcome: _Outcome,
+    location: _Side,
+    scale: _Side,
     design: Design,
     frame: pd.DataFrame,
-    kept: Selection,
-    n_input: int,
-    notes: list[str],
 ) -> Prepared:
-    for variable in design.declared:
-        notes += covariate_notes(variable, kept.columns[variable.name])
-    notes += check_rank(X, names)
+    notes = [note for v in design.declared for note in covariate_notes(v, kept.columns[v.name])]
+    questions = {name: table.questions.get(name) for name in kept.columns}
     frame.index = kept.index
     return Prepared(
-        X=X,
-        y=y,
+        X=location.matrix,
+        y=outcome.codes,
         weights=kept.weights,
-        columns=parameter_names(names),
-        outcome=outcome,
-        levels=levels,
-        formula=formula,
+        columns=parameter_names(location.names, scale.names),
+        outcome=outcome.name,
+        levels=outcome.levels,
+        formula=location.text,
         design=design,
         frame=frame,
         rows=kept.rows,
-        n_input=n_input,
+        n_input=len(table),
         dropped=kept.dropped,
         cluster=kept.cluster,
         cluster_name=kept.cluster_name,
-        notes=tuple(dict.fromkeys([*kept.notes, *notes])),
+        notes=tuple(dict.fromkeys([*kept.notes, *outcome.notes, *notes, *location.notes, *scale.notes])),
+        W=scale.matrix,
+        scale_columns=tuple(scale.names),
+        scale_formula=scale.text,
+        variable_labels={name: text for name, text in questions.items() if isinstance(text, str) and text},
     )

@@ -21,16 +21,21 @@ class Prepared:
     ----------
     X, y, weights : ndarray
         The design matrix, of full column rank; codes 0 to J - 1; and frequency weights. One row a row used.
+    W, scale_columns, scale_formula
+        The scale equation's matrix, centred at its weighted mean; the names of its columns; and its terms as
+        text. Without a scale equation W has no columns, and with arrays there is no text.
     columns, outcome, levels
         The names of X's columns, of the outcome, and of its categories from the lowest.
     formula, design
-        The formula, if there was one, and what turns new data into rows of X.
+        The formula, if there was one, and what turns new data into rows of X and W.
     frame : DataFrame
-        The right-hand side's raw variables in the rows used, with the data's index.
+        Both equations' raw variables in the rows used, with the data's index.
     rows, n_input, dropped
         The positions of the rows used, the number given, and the number missing in each column.
     cluster, cluster_name
         Each row's cluster as a code, and its name; or None.
+    variable_labels : dict
+        The question behind the outcome and each variable, where the data had one.
     notes : tuple of str
         Warnings, for the caller to raise.
     """
@@ -50,16 +55,20 @@ class Prepared:
     cluster: np.ndarray | None
     cluster_name: str | None
     notes: tuple[str, ...]
+    W: np.ndarray
+    scale_columns: tuple[str, ...]
+    scale_formula: str | None
+    variable_labels: dict[str, str]
 
     def __repr__(self) -> str:
         return f"<Prepared: {self.outcome!r}, {len(self.levels)} levels, X of shape {self.X.shape}>"
 
 
-def parameter_names(names: Sequence[str]) -> tuple[str, ...]:
+def parameter_names(names: Sequence[str], scale_columns: Sequence[str] = ()) -> tuple[str, ...]:
     """The columns' names, changed only where one would be taken for another parameter's."""
     unique: dict[str, None] = {}
     for name in names:
-        while name in unique or _RESERVED.fullmatch(name):
+        while name in unique or name in scale_columns or _RESERVED.fullmatch(name):
             name = f"beta[{name}]"
         unique[name] = None
     return tuple(unique)

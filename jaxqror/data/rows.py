@@ -1,5 +1,6 @@
 """Which rows are used, with their weights and clusters, and why the others are not."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -84,12 +85,36 @@ def select(
 def _option(
     table: Table, value: object, role: str, missing: Mapping[str, list[object]]
 ) -> tuple[str, pd.Series]:
+    _check_one_column(table, value, role)
     if not isinstance(value, str):
         name = getattr(value, "name", None) if role == "cluster" else None
         return name if isinstance(name, str) and name else role, table.beside(value, role)
     name = table.require(value, f", which {option(role)} names")
     column = table.column(name)
     return name, declare(name, column, missing.get(name, ()), table.labels.get(name, {})).blank(column)
+
+
+def _check_one_column(table: Table, value: object, role: str) -> None:
+    """Refuse a list of names, a sum of them, or a frame of several columns."""
+    names: list[object] = []
+    if isinstance(value, str) and table.find(value) is None:
+        names = [part.strip() for part in re.split("[~+,:*]", value) if part.strip()]
+    elif isinstance(value, list | tuple | set) and len(value) != len(table):
+        names = list(value)
+    if not all(isinstance(name, str) and table.find(name) for name in names):
+        names = []
+    if len(names) == 1:
+        raise InputError(f"Give the column's name alone: {option(role, names[0])}.")
+    if names := names or (
+        list(value.columns) if isinstance(value, pd.DataFrame) and value.shape[1] > 1 else []
+    ):
+        mend = (
+            "Clustering in several ways at once is not supported. If one lies within the other, give the "
+            "larger units; if it is their combination that is meant, make that a column."
+            if role == "cluster"
+            else "Make one column that holds the count of each row."
+        )
+        raise InputError(f"{option(role)} takes one column, not {listing(names)}. {mend}")
 
 
 def _frequencies(column: pd.Series, name: str) -> np.ndarray:

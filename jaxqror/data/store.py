@@ -5,27 +5,29 @@ the design from them again, and checks that it gives the matrix that was fitted.
 """
 
 import copyreg
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxqror.data import formula as formulas
-from jaxqror.data.design import ArrayDesign, Design, FormulaDesign
-from jaxqror.data.equation import RightHandSide
+from jaxqror.data import scale as scales
+from jaxqror.data.design import ArrayDesign, Design, FormulaDesign, centred
+from jaxqror.data.equation import Equation
 from jaxqror.data.expression import Scope, constant
-from jaxqror.data.frames import Table, categorical, coded, is_categorical
+from jaxqror.data.frames import Table
+from jaxqror.data.packing import VALUE, Arrays, damaged, get, get_array, get_codes, pack, unpack
 from jaxqror.data.prepared import Prepared, parameter_names
 from jaxqror.data.values import listing, plain
 from jaxqror.data.variables import Variable
-from jaxqror.errors import InputError
+from jaxqror.errors import InputError, warn
 from jaxqror.runtime import limits
 from jaxqror.spelling import option
-
-Arrays = Mapping[str, np.ndarray]
-_VALUE = (bool, int, float, str)
 
 
 def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -49,13 +51,18 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
         "variables": variables,
         "index": [
             {"name": None if name is None else plain(name)}
-            | _pack(pd.Series(index.get_level_values(i)), f"index_{i}", arrays)
+            | pack(pd.Series(index.get_level_values(i)), f"index_{i}", arrays)
             for i, name in enumerate(index.names)
         ],
     }
+    if prepared.variable_labels:
+        meta["variable_labels"] = dict(prepared.variable_labels)
+    scale = {"formula": prepared.scale_formula, "columns": list(prepared.scale_columns)}
+    if prepared.scale_columns:
+        meta["scale"], arrays["scale_check"] = scale, _fingerprint(prepared.W)
     if isinstance(design, FormulaDesign):
         for i, entry in enumerate(variables):
-            entry |= _pack(prepared.frame.iloc[:, i], f"variable_{i}", arrays)
+            entry |= pack(prepared.frame.iloc[:, i], f"variable_{i}", arrays)
         constants = {name: constant(value) for name, value in design.borrowed.items()}
         meta["dot"] = list(design.dot)
         meta["constants"] = {name: value for name, value in constants.items() if value is not None}
@@ -64,89 +71,26 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
             n for n, v in design.borrowed.items() if isinstance(v, np.ndarray) and constants[n] is not None
         ]
         arrays["check"] = _fingerprint(prepared.X)
-    else:
-        meta["named"] = isinstance(design, ArrayDesign) and design.named
-        arrays["X"] = prepared.X
+    elif isinstance(design, ArrayDesign):
+        meta["named"], arrays["X"] = design.named, prepared.X
+        if design.numbered:
+            meta["numbered"] = True
+        if prepared.scale_columns:
+            scale["variables"] = list(design.scale_variables)
+            arrays["scale_only"] = prepared.frame.iloc[:, len(prepared.columns) :].to_numpy(np.float64).copy()
     return meta, arrays
 
 
-def _reduce(prepared: Prepared) -> tuple[Callable[..., Prepared], tuple[object, ...]]:
-    """Copy and pickle by way of the stored form, since a design holds compiled code."""
-    borrowed = prepared.design.borrowed if isinstance(prepared.design, FormulaDesign) else {}
-    return partial(from_stored, trusted=True, context=borrowed), to_stored(prepared)
-
-
-copyreg.pickle(Prepared, _reduce)
+def format_needed(prepared: Prepared) -> int:
+    """1 if the first release would read this data correctly, and else 2."""
+    design = prepared.design
+    return 2 if prepared.scale_columns or (isinstance(design, FormulaDesign) and design.revised) else 1
 
 
 def _fingerprint(X: np.ndarray) -> np.ndarray:
     """A spread of rows, and a mean of all rows in which each has its own weight."""
     rows = np.linspace(0, len(X) - 1, min(len(X), 32)).astype(np.intp)
     return np.vstack([X[rows], np.linspace(1, 2, len(X)) @ X / len(X)])
-
-
-def _pack(column: pd.Series, name: str, arrays: dict[str, np.ndarray]) -> dict[str, object]:
-    dtype = column.dtype
-    if isinstance(dtype, pd.DatetimeTZDtype):
-        arrays[name] = column.dt.tz_convert(None).to_numpy()
-        return {"kind": "zoned", "zone": str(dtype.tz)}
-    if isinstance(dtype, np.dtype) and dtype.kind in "bifumM":
-        arrays[name] = column.to_numpy()
-        return {"kind": "array"}
-    if is_categorical(column):
-        codes, levels = coded(column, unused=True)
-        entry: dict[str, object] = {"kind": "factor", "ordered": bool(column.cat.ordered)}
-    else:
-        codes, distinct = pd.factorize(column)
-        levels, entry = distinct.tolist(), {"kind": "text"}
-    arrays[name] = codes.astype(np.int32)
-    return entry | {"levels": [plain(level) for level in levels]}
-
-
-def _damaged(what: str) -> InputError:
-    return InputError(f"The saved data is damaged: {what}. Save the fit again, or restore the file.")
-
-
-def _get(meta: object, name: str, kind: type | tuple[type, ...], of: type | tuple[type, ...] = ()) -> Any:
-    if not isinstance(meta, Mapping) or name not in meta or not isinstance(meta[name], kind):
-        raise _damaged(f"{name!r} is absent or of the wrong type")
-    value = meta[name]
-    if of and not all(isinstance(item, of) for item in (value.values() if kind is dict else value)):
-        raise _damaged(f"{name!r} holds a value of the wrong type")
-    return value
-
-
-def _array(arrays: Arrays, name: str, kinds: str, shape: tuple[int, ...] | None) -> np.ndarray:
-    array = _get(arrays, name, np.ndarray)
-    if array.dtype.kind not in kinds or (array.ndim != 1 if shape is None else array.shape != shape):
-        raise _damaged(f"array {name!r} has the wrong type or shape")
-    return array.astype(array.dtype.newbyteorder("="), copy=False)
-
-
-def _codes(arrays: Arrays, name: str, rows: int, low: int, high: int) -> np.ndarray:
-    codes = _array(arrays, name, "i", (rows,))
-    if codes.min() < low or codes.max() >= high:
-        raise _damaged(f"array {name!r} has a value out of range")
-    return codes
-
-
-def _unpack(entry: object, name: str, arrays: Arrays, rows: int) -> pd.Series:
-    kind = _get(entry, "kind", str)
-    if kind == "array":
-        return pd.Series(_array(arrays, name, "bifumM", (rows,)))
-    if kind == "zoned":
-        moments = pd.Series(_array(arrays, name, "M", (rows,))).dt.tz_localize("UTC")
-        try:
-            return moments.dt.tz_convert(_get(entry, "zone", str))
-        except (KeyError, ValueError, OSError):
-            return moments
-    if kind not in ("factor", "text"):
-        raise _damaged(f"{kind!r} is not a kind of column")
-    levels = _get(entry, "levels", list, _VALUE)
-    codes = _codes(arrays, name, rows, -1, len(levels))
-    if kind == "text":
-        return pd.Series(np.array([*levels, None], dtype=object)[codes]).infer_objects()
-    return categorical(codes, levels, ordered=_get(entry, "ordered", bool))
 
 
 def from_stored(
@@ -167,49 +111,48 @@ def from_stored(
     context : mapping, optional
         For a trusted formula, the caller's functions that it uses.
     """
-    rows = len(_array(arrays, "y", "i", None))
-    levels, columns = _get(meta, "levels", list, _VALUE), _get(meta, "columns", list, str)
+    rows = len(get_array(arrays, "y", "i", None))
+    levels, columns = get(meta, "levels", list, VALUE), get(meta, "columns", list, str)
     if rows == 0 or len(levels) < 2 or len(set(levels)) < len(levels) or not columns:
-        raise _damaged("it has no rows, no columns, or too few levels")
-    outcome, n_input = _get(meta, "outcome", str), _get(meta, "n_input", int)
+        raise damaged("it has no rows, no columns, or too few levels")
+    outcome, n_input = get(meta, "outcome", str), get(meta, "n_input", int)
     limits.check_categories(len(levels), outcome)
     limits.check_design(rows, len(columns))
-    y = _codes(arrays, "y", rows, 0, len(levels)).astype(np.int32)
-    weights = _array(arrays, "weights", "f", (rows,)).astype(np.float64)
+    y = get_codes(arrays, "y", rows, 0, len(levels)).astype(np.int32)
+    weights = get_array(arrays, "weights", "f", (rows,)).astype(np.float64)
     whole = (weights >= 1) & (weights <= 2**53) & (weights == np.round(weights))
     if not whole.all() or not np.bincount(y, minlength=len(levels)).all():
-        raise _damaged("a weight is not a count, or a category is empty")
-    entries = _get(meta, "variables", list)
+        raise damaged("a weight is not a count, or a category is empty")
+    entries = get(meta, "variables", list)
     variables = [
-        Variable(_get(e, "name", str), tuple(_get(e, "missing", list, str)), _get(e, "labels", dict, str))
+        Variable(get(e, "name", str), tuple(get(e, "missing", list, str)), get(e, "labels", dict, str))
         for e in entries
     ]
     names = [variable.name for variable in variables]
     if len(set(names)) < len(names):
-        raise _damaged("two variables have one name")
-    formula = _get(meta, "formula", (str, type(None)))
+        raise damaged("two variables have one name")
+    formula = get(meta, "formula", (str, type(None)))
     design: Design
+    outdated: list[str] = []
     if formula is None:
-        X = np.ascontiguousarray(_array(arrays, "X", "f", (rows, len(columns))), dtype=np.float64)
-        if len(names) != len(columns) or not np.isfinite(X).all():
-            raise _damaged("the matrix does not match its names, or is not finite")
-        design, frame = (
-            ArrayDesign(variables, _get(meta, "named", bool)),
-            pd.DataFrame(X, columns=names, copy=False),
-        )
+        design, X, W, frame = _from_matrix(meta, arrays, variables, weights)
     else:
-        raw = {names[i]: _unpack(entry, f"variable_{i}", arrays, rows) for i, entry in enumerate(entries)}
+        raw = {names[i]: unpack(entry, f"variable_{i}", arrays, rows) for i, entry in enumerate(entries)}
         frame = pd.DataFrame(raw, pd.RangeIndex(rows), copy=False)
-        design, X = _relearn(meta, arrays, frame, variables, weights, trusted, context or {})
-    parts = _get(meta, "index", list)
+        scope = Scope(Table(frame), _callers_names(meta, trusted, context or {}), trusted)
+        design, X, W, outdated = _relearn(meta, arrays, variables, weights, scope)
+    for note in outdated:
+        warn(note)
+    scale = get(meta, "scale", dict) if "scale" in meta else {"columns": [], "formula": None}
+    parts = get(meta, "index", list)
     if not parts:
-        raise _damaged("it has no index")
-    labels = [_get(part, "name", (*_VALUE, type(None))) for part in parts]
-    keys = [_unpack(part, f"index_{i}", arrays, rows) for i, part in enumerate(parts)]
+        raise damaged("it has no index")
+    labels = [get(part, "name", (*VALUE, type(None))) for part in parts]
+    keys = [unpack(part, f"index_{i}", arrays, rows) for i, part in enumerate(parts)]
     frame.index = (
         pd.MultiIndex.from_arrays(keys, names=labels) if keys[1:] else pd.Index(keys[0], name=labels[0])
     )
-    cluster_name = _get(meta, "cluster_name", (str, type(None)))
+    cluster_name = get(meta, "cluster_name", (str, type(None)))
     return Prepared(
         X=X,
         y=y,
@@ -220,51 +163,121 @@ def from_stored(
         formula=formula,
         design=design,
         frame=frame,
-        rows=_codes(arrays, "rows", rows, 0, n_input).astype(np.intp),
+        rows=get_codes(arrays, "rows", rows, 0, n_input).astype(np.intp),
         n_input=n_input,
-        dropped=dict(_get(meta, "dropped", dict, int)),
-        cluster=None if cluster_name is None else _codes(arrays, "cluster", rows, 0, rows).astype(np.int32),
+        dropped=dict(get(meta, "dropped", dict, int)),
+        cluster=None
+        if cluster_name is None
+        else get_codes(arrays, "cluster", rows, 0, rows).astype(np.int32),
         cluster_name=cluster_name,
-        notes=tuple(_get(meta, "notes", list, str)),
+        notes=tuple(dict.fromkeys([*get(meta, "notes", list, str), *outdated])),
+        W=W,
+        scale_columns=tuple(scale["columns"]),
+        scale_formula=get(scale, "formula", type(None) if formula is None else (str, type(None))),
+        variable_labels=dict(get(meta, "variable_labels", dict, str)) if "variable_labels" in meta else {},
     )
+
+
+def _from_matrix(
+    meta: Mapping[str, object], arrays: Arrays, variables: list[Variable], weights: np.ndarray
+) -> tuple[Design, np.ndarray, np.ndarray, pd.DataFrame]:
+    names, rows, width = [v.name for v in variables], len(weights), len(get(meta, "columns", list))
+    X = values = np.ascontiguousarray(get_array(arrays, "X", "f", (rows, width)), dtype=np.float64)
+    in_scale = get(meta["scale"], "variables", list, str) if "scale" in meta else []
+    if "scale" in meta:
+        values = np.hstack([X, get_array(arrays, "scale_only", "f", (rows, len(names) - width))])
+    matching = len(names) == values.shape[1] and set(names[width:]) <= set(in_scale) <= set(names)
+    if not matching or not np.isfinite(values).all():
+        raise damaged("the matrix does not match its names, or is not finite")
+    W, centre = centred(values.take([names.index(name) for name in in_scale], axis=1), weights)
+    if not _is_scale(meta, arrays, W, scales.column_names(in_scale)):
+        raise damaged("the scale's columns are not those that were fitted")
+    numbered = "numbered" in meta and get(meta, "numbered", bool)
+    design = ArrayDesign(variables, width, in_scale, centre, get(meta, "named", bool), numbered)
+    return design, X, W, pd.DataFrame(values, columns=names, copy=False)
+
+
+def _callers_names(
+    meta: Mapping[str, object], trusted: bool, context: Mapping[str, object]
+) -> dict[str, object]:
+    names = dict(get(meta, "constants", dict))
+    if any(constant(value) is None for value in names.values()):
+        raise damaged("a constant of the formula is not a plain value")
+    names |= {name: np.array(names[name]) for name in get(meta, "arrays", list, str) if name in names}
+    functions = get(meta, "functions", list, str)
+    if functions and not (trusted and all(name in context for name in functions)):
+        raise InputError(
+            f"The saved formula uses {listing(functions)} from the program that made the fit. A formula is "
+            f"code. If you trust the file, define those names and load it with {option('trusted', True)}."
+        )
+    return names | {name: context[name] for name in functions}
 
 
 def _relearn(
-    meta: Mapping[str, object],
-    arrays: Arrays,
-    frame: pd.DataFrame,
-    variables: list[Variable],
-    weights: np.ndarray,
-    trusted: bool,
-    context: Mapping[str, object],
-) -> tuple[FormulaDesign, np.ndarray]:
-    names = dict(_get(meta, "constants", dict))
-    if any(constant(value) is None for value in names.values()):
-        raise _damaged("a constant of the formula is not a plain value")
-    names |= {name: np.array(names[name]) for name in _get(meta, "arrays", list, str) if name in names}
-    if functions := _get(meta, "functions", list, str):
-        if not trusted or not all(name in context for name in functions):
-            raise InputError(
-                f"The saved formula uses {listing(functions)} from the program that made the fit. A formula "
-                "is code. If you trust the file, define those names and load it with "
-                f"{option('trusted', True)}."
-            )
-        names |= {name: context[name] for name in functions}
-    table = Table(frame)
-    dot = _get(meta, "dot", list, str)
-    side = RightHandSide(
-        formulas.split(_get(meta, "formula", str))[1], dot, Scope(table, names, trusted), stored=True
-    )
+    meta: Mapping[str, object], arrays: Arrays, variables: list[Variable], weights: np.ndarray, scope: Scope
+) -> tuple[FormulaDesign, np.ndarray, np.ndarray, list[str]]:
+    """The design, X, W and warnings. A fit made under the first reading of its formula keeps that."""
+    table, dot = scope.table, get(meta, "dot", list, str)
+    location = Equation(formulas.split(get(meta, "formula", str))[1], dot, scope, stored=True)
+    scale = None
+    if "scale" in meta:
+        text = get(meta["scale"], "formula", str)
+        with scales.blamed(text):
+            scale = scales.equation(formulas.split_terms(text), dot, scope, stored=True)
     columns = {name: table.column(name) for name in table.names}
-    if side.variables != table.names or any(column.hasnans for column in columns.values()):
-        raise _damaged("its variables are not those of its formula")
-    design, X, found = side.build({v.name: v for v in variables}, columns, weights)
-    if list(parameter_names(found)) == meta["columns"]:
-        actual = _fingerprint(X)
-        expected = _array(arrays, "check", "f", actual.shape)
-        if (np.abs(actual - expected) <= 1e-8 * np.abs(actual).max(axis=0)).all():
-            return design, X
-    raise InputError(
-        "The saved formula no longer gives the design matrix that was fitted. Either the file is damaged, "
-        "or a function that the formula uses has changed. Fit the model again."
-    )
+    used = list(dict.fromkeys([*location.variables, *(scale.variables if scale else ())]))
+    if used != table.names or any(column.hasnans for column in columns.values()):
+        raise damaged("its variables are not those of its formula")
+    try:
+        X = location.learn(columns, weights)
+        W, centre = centred(scale.learn(columns, weights)[:, 1:] if scale else X[:, :0], weights)
+        scale_columns = scales.column_names(scale.names[1:] if scale else ())
+        named_alike = list(parameter_names(location.names, scale_columns)) == meta["columns"]
+        if not (named_alike and _matches(X, arrays, "check") and _is_scale(meta, arrays, W, scale_columns)):
+            raise InputError(
+                "The saved formula no longer gives the design matrix that was fitted. Either the file is "
+                "damaged, or a function that the formula uses has changed. Fit the model again."
+            )
+    except InputError:
+        if scale or not (revised := [e.name for e in location.encodings if e.expression.revised]):
+            raise
+        design, X, W, _ = _relearn(meta, arrays, variables, weights, replace(scope, first_reading=True))
+        note = (
+            f"This fit was made by an earlier release, which computed {listing(revised)} wrongly (it took "
+            "-flag for 'not flag', for one). The fit keeps the columns that were fitted. Fit the model again."
+        )
+        return design, X, W, [note]
+    return FormulaDesign(variables, columns, location, scale, centre, dot, scope.borrowed), X, W, []
+
+
+def _matches(matrix: np.ndarray, arrays: Arrays, name: str) -> bool:
+    actual = _fingerprint(matrix)
+    expected = get_array(arrays, name, "f", actual.shape)
+    return bool((np.abs(actual - expected) <= 1e-8 * np.abs(actual).max(axis=0)).all())
+
+
+def _is_scale(meta: Mapping[str, object], arrays: Arrays, W: np.ndarray, names: Sequence[str]) -> bool:
+    """Whether these are the columns of the scale that was fitted, or there are none and were none."""
+    if "scale" not in meta:
+        return "scale_check" not in arrays
+    named_alike = bool(names) and list(names) == get(meta["scale"], "columns", list, str)
+    return named_alike and _matches(W, arrays, "scale_check")
+
+
+def _reduce(prepared: Prepared) -> tuple[Callable[..., Prepared], tuple[object, ...]]:
+    """Copy and pickle by way of the stored form, since a design holds compiled code."""
+    borrowed = prepared.design.borrowed if isinstance(prepared.design, FormulaDesign) else {}
+    modules = {name: value.__name__ for name, value in borrowed.items() if isinstance(value, ModuleType)}
+    others = {name: value for name, value in borrowed.items() if name not in modules}
+    return partial(_restore, modules, others), to_stored(prepared)
+
+
+def _restore(
+    modules: Mapping[str, str], others: Mapping[str, object], meta: Mapping[str, object], arrays: Arrays
+) -> Prepared:
+    # A module cannot be pickled, but its name can.
+    context = {**others, **{name: import_module(module) for name, module in modules.items()}}
+    return from_stored(meta, arrays, trusted=True, context=context)
+
+
+copyreg.pickle(Prepared, _reduce)

@@ -56,6 +56,11 @@ def _width(product: Product) -> int:
     return math.prod(len(factor.names(reduced)) for factor, reduced in product)
 
 
+def edges(products: Sequence[Product]) -> list[int]:
+    """Where each product's columns start, and where the last one's end."""
+    return list(itertools.accumulate(map(_width, products), initial=0))
+
+
 def column_names(products: Sequence[Product]) -> list[str]:
     """The name of each column. In an interaction the first factor varies fastest."""
     names = []
@@ -67,12 +72,12 @@ def column_names(products: Sequence[Product]) -> list[str]:
 
 def fill(products: Sequence[Product], values: Mapping[Encoding, np.ndarray], rows: int) -> np.ndarray:
     """The design matrix."""
-    edges = np.cumsum([0, *map(_width, products)]).tolist()
-    X = np.empty((rows, edges[-1]))
-    step = max(1024, 2**17 // max(edges[-1], 1))
+    ends = edges(products)
+    X = np.empty((rows, ends[-1]))
+    step = max(1024, 2**17 // max(ends[-1], 1))
     for start in range(0, rows, step):
         part = slice(start, start + step)
-        for product, left, right in zip(products, edges, edges[1:], strict=False):
+        for product, left, right in zip(products, ends, ends[1:], strict=False):
             blocks = [factor.block(values[factor][part], reduced) for factor, reduced in product]
             block = blocks[0] if blocks else np.ones((1, 1))
             for other in blocks[1:]:

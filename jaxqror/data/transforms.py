@@ -15,7 +15,8 @@ from jaxqror.spelling import option
 
 _ELEMENTWISE = ("log", "log2", "log10", "exp", "exp2", "sqrt", "abs")
 _SPLINES = ("bs", "cr", "cs", "cc")
-_FROM_FORMULAIC = (*_SPLINES, "poly", "center", "scale", "standardize", "contr")
+BASES = (*_SPLINES, "poly")
+_FROM_FORMULAIC = (*BASES, "center", "scale", "standardize", "contr")
 _CONTRASTS = ("Treatment", "Sum", "Helmert", "Diff", "Poly")
 BUILT_IN = frozenset(("np", "C", "I", *_ELEMENTWISE, *_FROM_FORMULAIC, *_CONTRASTS))
 
@@ -34,6 +35,24 @@ _SYNTAX = (
     *(ast.UAdd, ast.USub, ast.Invert, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
     *(ast.List, ast.Tuple, ast.Dict),
 )
+# What people bring from R's formulas.
+_FOREIGN = {
+    (
+        "offset",
+    ): "Offsets are not supported: the latent scale has no unit in which a coefficient could be fixed "
+    "at 1. Make the variable an ordinary term.",
+    ("factor", "as.factor", "ordered", "as.ordered"): "For a factor, write C(x).",
+    ("relevel",): "To choose the reference, write C(x, contr.treatment('level')).",
+    ("as.numeric", "as.integer"): "For the rank of an ordered factor, write I(x.cat.codes).",
+    (
+        "s",
+        "te",
+        "ns",
+        "rcs",
+    ): "Penalised smooths are not supported. For a spline, write cr(x, df=4) or bs(x, df=4).",
+    ("ifelse",): "Write np.where(condition, a, b).",
+    ("cbind", "Surv"): "The outcome is one column of ordered answers, with a row for each answer given.",
+}
 
 
 @dataclass
@@ -57,7 +76,7 @@ def built_in(name: str) -> object:
         return {"np": np, "C": _factor, "I": lambda values: values}[name]
     from formulaic.transforms import TRANSFORMS
 
-    return _basis(name, TRANSFORMS[name]) if name in (*_SPLINES, "poly") else TRANSFORMS[name]
+    return _basis(name, TRANSFORMS[name]) if name in BASES else TRANSFORMS[name]
 
 
 def _basis(name: str, function: Callable[..., object]) -> Callable[..., object]:
@@ -68,6 +87,13 @@ def _basis(name: str, function: Callable[..., object]) -> Callable[..., object]:
         sizes = [given.get("df"), given.get("degree"), np.size(given.get("knots", ()))]
         width = max(int(float(size)) for size in sizes if isinstance(size, Real))
         limits.check_design(len(values), width, f"{name}(...)")
+        # An orthogonal polynomial leaves one dimension to the constant.
+        needed = width + (name == "poly" and not given.get("raw"))
+        if not _state and needed > (distinct := len(pd.unique(np.ravel(values)))):
+            raise InputError(
+                f"{name}() is asked for {width} columns, but its variable has only {distinct} distinct "
+                "values in the rows used. Lower its df or degree, or make the variable a factor with C()."
+            )
         if name == "bs" and not {"extrapolation", "lower_bound", "upper_bound"} & given.keys():
             # An effect moves the largest value a little further, and must not fail there.
             options["extrapolation"] = "extend"
@@ -87,7 +113,7 @@ def check_safe(tree: ast.AST, text: str, values: Collection[str]) -> None:
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
             # A basis inside other code could broadcast to rows by rows.
-            inner_basis = node.id in (*_SPLINES, "poly") and node is not getattr(root, "func", None)
+            inner_basis = node.id in BASES and node is not getattr(root, "func", None)
             allowed = node.id in values or (node.id in BUILT_IN and not inner_basis)
         elif isinstance(node, ast.Attribute):
             owner = node.value.id if isinstance(node.value, ast.Name) and node.value.id not in values else ""
@@ -105,6 +131,15 @@ def check_safe(tree: ast.AST, text: str, values: Collection[str]) -> None:
             allowed = not any(isinstance(n, barred) or getattr(n, "id", "np") != "np" for n in inside)
         if not allowed:
             raise untrusted(text)
+
+
+def unknown(name: str) -> InputError:
+    """The error for a call of a function that is neither listed nor the caller's."""
+    known = ", ".join(sorted(BUILT_IN - {"np", "contr"}, key=str.lower))
+    mend = next(
+        (mend for names, mend in _FOREIGN.items() if name in names), f"Use np.<function>, or: {known}."
+    )
+    return InputError(f"The formula calls {name}(), which is not known. {mend}")
 
 
 def untrusted(text: str) -> InputError:

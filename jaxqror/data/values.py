@@ -8,16 +8,14 @@ from decimal import Decimal
 
 import numpy as np
 
+from jaxqror.data.no_answer import says_no_answer
+
 Value = bool | int | float | str
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
 _QUOTES = str.maketrans("\u2018\u2019\u201c\u201d\u2212\u2013", "''\"\"--")
-_REFUSAL = re.compile(
-    r"\b(do ?n[o']?'?t know|does ?n[o']?t (know|apply)|refus(ed|al)|no (answer|response)|not applicable"
-    r"|inapplicable|not (asked|ascertained|answered|stated)|can(no|')?t (choose|say)|declined? to"
-    r"|(prefer|rather) not|missing (data|value)|wei(ss|ß) nicht|keine angabe|ne sai[st] pas|no sabe"
-    r"|no contesta)\b|^\W*(-?\d+\W+)?(dk|na|n/a|nap|iap|dk\W*(na|ref|rf)|missing|skipped|not sure)\W*$"
-)
+# "1 - Poor", "1. Poor", "(1) Poor", "1=Poor"; but not "1 - 2 times", "1.5 hours" or "6 months".
+_NUMBERED = re.compile(r"\s*[(\[]?([+-]?[0-9]{1,4})(\s*[-\u2014_.:]\s*(?=[^\W\d_])|\s*[=)\]]|[.:]\s)\s*\S")
 _REFUSAL_CODE = re.compile(r"-[1-9]|-?(9+[6-9]|6{2,}|7{2,}|8{2,})|[789]")
 
 
@@ -43,6 +41,13 @@ def as_number(value: Value) -> int | float | None:
     if text.lstrip("+-").isdigit():
         return int(text)
     return int(float(text)) if float(text).is_integer() else float(text)
+
+
+def leading_number(value: Value) -> int | float | None:
+    """The number that a value is, or that it starts with as a code, as "1 - Poor" does."""
+    found = _NUMBERED.match(value.translate(_QUOTES)) if isinstance(value, str) else None
+    number = as_number(value)
+    return int(found[1]) if number is None and found else number
 
 
 def key(value: object) -> str:
@@ -84,21 +89,25 @@ def suggestion(name: str, names: Sequence[str], what: str = "columns") -> str:
 
 def is_refusal(label: object) -> bool:
     """Whether a label says that no answer was given."""
-    return isinstance(label, str) and bool(_REFUSAL.search(label[:200].translate(_QUOTES).lower()))
+    return isinstance(label, str) and says_no_answer(label[:200])
+
+
+def is_usual_code(number: Value) -> bool:
+    """Whether a number is one that surveys use for no answer, such as 9, 99 or -1."""
+    return bool(_REFUSAL_CODE.fullmatch(str(number)))
 
 
 def refusal_codes(values: Sequence[Value]) -> list[float]:
     """Among sorted numbers, the usual codes for no answer that lie apart from the scale."""
 
-    def usual(code: object) -> bool:
-        return bool(_REFUSAL_CODE.fullmatch(str(code)))
-
     codes = [value for value in values if not isinstance(value, str)]
     count = len(codes)
     if count < 3 or list(codes) == [-code for code in reversed(codes)]:
         return []
-    lowest = next((i for i, code in enumerate(codes) if code >= 0 or not usual(code)), count)
-    highest = next((i for i, code in enumerate(reversed(codes)) if code < 0 or not usual(code)), count)
+    lowest = next((i for i, code in enumerate(codes) if code >= 0 or not is_usual_code(code)), count)
+    highest = next(
+        (i for i, code in enumerate(reversed(codes)) if code < 0 or not is_usual_code(code)), count
+    )
     # The shortest scale whose every step is smaller than the gaps that part it from the suspects.
     for low in range(lowest, -1, -1):
         for high in range(count - highest, count + 1):

@@ -1,5 +1,6 @@
 """A raw variable: what counts as missing in it, and how new data is brought to its training form."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,9 +10,22 @@ import pandas as pd
 from pandas.api.extensions import ExtensionDtype
 
 from jaxqror.data.frames import Table, categorical, coded, is_categorical
-from jaxqror.data.values import Value, as_number, is_refusal, key, listing, plain, rows_text
+from jaxqror.data.values import (
+    Value,
+    as_number,
+    is_refusal,
+    is_usual_code,
+    key,
+    leading_number,
+    listing,
+    plain,
+    refusal_codes,
+    rows_text,
+)
 from jaxqror.errors import InputError
 from jaxqror.spelling import option
+
+_DATE, _DURATION = r"\s*\d{4}-\d\d-\d\d", r".*\d.*[a-z:]"
 
 
 @dataclass(frozen=True)
@@ -86,6 +100,9 @@ def match(found: Sequence[Value], levels: Sequence[Value], labels: Mapping[str, 
     loose: dict[str, int] = {}
     for i, level in enumerate(levels):
         loose[key(level)] = -1 if key(level) in loose else i
+    for i, level in enumerate(levels):
+        # A date is a level in its full form, which nobody types.
+        loose.setdefault(key(str(level).removesuffix(" 00:00:00")), i)
     for code, label in labels.items():
         loose.setdefault(code, exact.get(label, -1))
     if levels and all(isinstance(level, bool) for level in levels):
@@ -106,11 +123,8 @@ def conform(
 ) -> pd.Series:
     """A column of new data, with no missing value, in the type that it had in the fit."""
     name = variable.name
-    dated = column.dtype.kind in "mM"
-    if dated != (dtype.kind in "mM"):
-        raise InputError(f"{name!r} must hold dates in both the fit and the new data, or in neither.")
-    if dated:
-        return column
+    if dtype.kind in "mM" or column.dtype.kind in "mM":
+        return _times(column, name, dtype)
     if isinstance(dtype, pd.CategoricalDtype) or dtype.kind == "b":
         codes, found = coded(column)
         levels = [False, True] if dtype.kind == "b" else list(seen)
@@ -136,6 +150,34 @@ def conform(
     return column.astype(float) if column.dtype.kind == "b" else column
 
 
+def _times(column: pd.Series, name: str, dtype: np.dtype | ExtensionDtype) -> pd.Series:
+    """Dates or durations, which may come as text, as a factor's levels do; on the clock of the fit."""
+    zone = getattr(dtype, "tz", None)
+
+    def on_the_clock(moments: Any) -> object:
+        return moments.tz_convert(zone) if zone and moments.tz else moments.tz_localize(zone)
+
+    try:
+        if is_categorical(column) and dtype.kind in "mM":
+            codes, found = coded(column)
+            # Only year-month-day, since 01/02/2020 is two dates; and a bare number has no unit.
+            if all(
+                isinstance(v, str) and re.match(_DATE if dtype.kind == "M" else _DURATION, v) for v in found
+            ):
+                read = [
+                    on_the_clock(pd.Timestamp(v)) if dtype.kind == "M" else pd.Timedelta(v) for v in found
+                ]
+                column = pd.Series(pd.Index(read).take(codes))
+        if column.dtype.kind == dtype.kind:
+            return pd.Series(on_the_clock(pd.DatetimeIndex(column))) if dtype.kind == "M" else column
+    except ValueError as error:
+        raise InputError(f"{name!r} has a date or time that cannot be read: {error}") from None
+    raise InputError(
+        f"{name!r} must hold dates in both the fit and the new data, or in neither. As text, write a "
+        "date like 2024-01-31."
+    )
+
+
 def check_finite(column: pd.Series, name: str) -> None:
     """Refuse infinite values."""
     if column.dtype.kind == "f" and (count := int(np.isinf(column.to_numpy()).sum())):
@@ -147,13 +189,34 @@ def how_to_declare(name: str, values: Sequence[object]) -> str:
     return option("missing", {name: [plain(value) for value in values[:8]]})
 
 
+def _codes_apart(column: pd.Series) -> list[float]:
+    # Looking at the ends first spares a measurement the sorting of all its values.
+    if not any(is_usual_code(plain(end)) for end in (column.min(), column.max())):
+        return []
+    values = np.unique(column)
+    below = values[values < 0].tolist()
+    # An amount's own steps are wider than the gap from 0 down to -9, so the gaps would not tell.
+    if 0 < len(below) < len(values) / 10 and all(code <= -7 and is_usual_code(plain(code)) for code in below):
+        values = values[len(below) :]
+    else:
+        below = []
+    codes = refusal_codes([plain(value) for value in values.tolist()])
+    scale = values[~np.isin(values, codes)]
+    # The thin end of a long scale has gaps too, as when the oldest respondents are 95, 98 and 99.
+    if any(0 < code - scale[-1] < np.ptp(scale) / 20 for code in codes):
+        codes = [code for code in codes if code < scale[0]]
+    return [*below, *codes]
+
+
 def covariate_notes(variable: Variable, column: pd.Series) -> list[str]:
     """Warnings about the values of a covariate, on the rows used."""
     name, notes = variable.name, []
     suspects: list[Value] = []
     if is_categorical(column):
         levels = coded(column)[1]
-        suspects = named = [level for level in levels if is_refusal(level)]
+        numbers = {level: leading_number(level) for level in levels}
+        apart = refusal_codes(sorted({n for n in numbers.values() if n is not None}))
+        suspects = named = [level for level in levels if is_refusal(level) or numbers[level] in apart]
         spellings: dict[str, list[Value]] = {}
         for level in levels:
             spellings.setdefault(key(level), []).append(level)
@@ -165,7 +228,9 @@ def covariate_notes(variable: Variable, column: pd.Series) -> list[str]:
     elif column.dtype.kind in "if":
         refusals = [(as_number(code), label) for code, label in variable.labels.items() if is_refusal(label)]
         present = [(code, label) for code, label in refusals if code is not None and (column == code).any()]
-        suspects, named = [plain(code) for code, _ in present], [f"{c} = {label}" for c, label in present]
+        shown = {plain(code): f"{code} = {label}" for code, label in present}
+        suspects = sorted({*shown, *map(plain, _codes_apart(column))}, key=float)
+        named = [shown.get(code, code) for code in suspects]
     if suspects:
         notes.append(
             f"{name!r} has {listing(named)} in {rows_text(int(column.isin(suspects).sum()))}, which looks "
