@@ -15,7 +15,7 @@ import pandas as pd
 from jaxqror.data import terms
 from jaxqror.data.encoding import Encoding
 from jaxqror.data.terms import Product
-from jaxqror.data.values import Value, plain, shown
+from jaxqror.data.values import Value, listing, plain, shown
 from jaxqror.errors import InputError
 
 Values = Mapping[Encoding, np.ndarray]
@@ -111,6 +111,23 @@ def find(products: Sequence[Product], values: Values) -> list[Gap]:
             dropped = edges[at] + np.flatnonzero(np.broadcast_to(mask, [size for size, _ in sizes]))
             gaps.append(Gap(factors, examples, count, dropped.tolist(), [*margins, part], relations))
     return gaps
+
+
+def notes(gaps: Sequence[Gap], names: Sequence[str]) -> list[str]:
+    """A warning for each set of factors with empty cells, however many slopes they are crossed with."""
+    alike: dict[frozenset[Encoding], list[Gap]] = {}
+    for gap in gaps:
+        alike.setdefault(frozenset(gap.factors), []).append(gap)
+    found = []
+    for first, *others in alike.values():
+        more = first.count - len(first.examples)
+        cells = ", nor ".join([*first.examples, *[f"{more:,} more combinations"] * (more > 0)])
+        dropped = [names[j] for gap in (first, *others) for j in gap.dropped]
+        found.append(
+            f"No row used has {cells}. So the design leaves out {listing(dropped, 5)}, and the fit cannot "
+            "predict such rows."
+        )
+    return found
 
 
 def _first_rows(codes: Sequence[np.ndarray], sizes: Sequence[int]) -> np.ndarray:

@@ -7,10 +7,10 @@ import numpy as np
 from jaxqror.data import empty_cells, terms
 from jaxqror.data import formula as formulas
 from jaxqror.data.encoding import Encoding
-from jaxqror.data.expression import Expression, Scope, canonical
+from jaxqror.data.expression import Expression, Scope
 from jaxqror.data.formula import Atom
 from jaxqror.data.rowwise import Columns
-from jaxqror.data.values import listing
+from jaxqror.data.syntax import canonical
 from jaxqror.data.variables import check_finite
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
@@ -55,14 +55,7 @@ class Equation:
         dropped = {j for gap in self.gaps for j in gap.dropped}
         self._kept = [j for j in range(len(names)) if j not in dropped]
         self.names = [names[j] for j in self._kept]
-        for gap in self.gaps:
-            more = f", nor {gap.count - len(gap.examples):,} more combinations" * (
-                gap.count > len(gap.examples)
-            )
-            self.notes.append(
-                f"No row used has {', nor '.join(gap.examples)}{more}. So the design leaves out "
-                f"{listing((names[j] for j in gap.dropped), 5)}, and the fit cannot predict such rows."
-            )
+        self.notes += empty_cells.notes(self.gaps, names)
         return self._fill(values, rows)
 
     def apply(self, columns: Columns, rows: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import ast
 import builtins
-import re
+import datetime
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import CodeType
@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxqror.data import transforms
-from jaxqror.data.formula import QUOTED, Atom
+from jaxqror.data import syntax, transforms
+from jaxqror.data.formula import Atom
 from jaxqror.data.frames import Table, is_categorical
 from jaxqror.errors import InputError
 
-_ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
 _BUILTINS = ("int", "float", "str", "bool", "round", "min", "max", "len", "range", "list", "sum", "pow")
 _ABSENT = object()
 
@@ -26,7 +25,7 @@ class Scope:
     """Where a formula's names are looked up. `borrowed` records what came from the caller.
 
     `first_reading` is for saved fits alone. It evaluates as the first release did, when -flag was `not flag`,
-    NumPy's functions took booleans as they pleased, and only a reduction to a number was remembered.
+    NumPy's functions took narrow types as given, and only a reduction to a number was remembered.
     """
 
     table: Table
@@ -67,42 +66,6 @@ def _snapshot(value: object) -> object:
     return value.copy() if isinstance(value, list | dict | np.ndarray) else value
 
 
-def _syntax(text: str) -> tuple[ast.Expression, str, dict[str, str]]:
-    """The code's syntax tree, its text in a standard form, and the names that stood in backticks."""
-    quoted: dict[str, str] = {}
-
-    def alias(found: re.Match[str]) -> str:
-        if not found.group().startswith("`"):
-            return found.group()
-        quoted[f"_quoted{len(quoted)}_"] = found.group()[1:-1]
-        return f" _quoted{len(quoted) - 1}_ "
-
-    def restore(found: re.Match[str]) -> str:
-        name = quoted.get(found.group(), found.group())
-        return name if name.isidentifier() else f"`{name}`"
-
-    try:
-        tree = ast.parse(re.sub(QUOTED, alias, text).strip(), mode="eval")
-        level: list[ast.AST] = [tree]
-        for _ in range(100):
-            level = [child for node in level for child in ast.iter_child_nodes(node)]
-        if level:
-            raise RecursionError
-        return tree, re.sub(r"_quoted\d+_", restore, ast.unparse(tree)), quoted
-    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-        if from_r := re.match(r"as\.\w+(?=\()", text):
-            raise transforms.unknown(from_r.group()) from None
-        raise InputError(
-            f"Cannot read {text!r} in the formula: {getattr(error, 'msg', 'it is too long or too deep')}. "
-            "A name with spaces or punctuation goes in backticks."
-        ) from None
-
-
-def canonical(atom: Atom) -> str:
-    """What two spellings of one factor share."""
-    return _syntax(atom.text)[1] if atom.code else atom.text
-
-
 class Expression:
     """A column, or code over columns.
 
@@ -130,7 +93,7 @@ class Expression:
         self.bare = not atom.code
 
     def _parse(self, text: str, scope: Scope) -> None:
-        tree, self.name, quoted = _syntax(text)
+        tree, self.name, quoted = syntax.parse(text)
         tree = _Resolve(self.name, self._columns, self._names, scope, quoted).visit(tree)
         borrowed = [name for name in self._names if name in scope.borrowed]
         constants = [name for name in borrowed if constant(self._names[name]) is not None]
@@ -150,7 +113,7 @@ class Expression:
         if isinstance(body, ast.Call) and getattr(body.func, "id", "") in ("C", "I") and body.args:
             body = body.args[0]
         self.direct = self._columns.get(getattr(body, "id", ""))
-        self._tree = ast.fix_missing_locations(_Instrument().visit(tree))
+        self._tree = ast.fix_missing_locations(syntax.Instrument().visit(tree))
 
     def evaluate(self, columns: Mapping[str, pd.Series], learn: bool = False) -> object:
         """The expression's value on these rows. With `learn`, its state is taken from them."""
@@ -165,8 +128,9 @@ class Expression:
                 return function(*args, _state=self.state.setdefault(site, {}), **options)
             if not learn and site in self.state:
                 return self.state[site]
-            if _miscounts_booleans(function):
-                args = tuple(map(self._counted, args))
+            if isinstance(function, np.ufunc):
+                args = tuple(map(self._widened, args))
+                args = tuple(map(self._counted, args)) if _miscounts_booleans(function) else args
             result = function(*args, **options)
             if learn and isinstance(result, int | float | np.number):
                 self.state[site] = result
@@ -179,18 +143,42 @@ class Expression:
         names: dict[str, object] = {
             alias: self._operand(columns[name]) for alias, name in self._columns.items()
         }
-        names |= {**self._names, "_call": call, "_number": _number, "_power": _power}
+        names |= {**self._names, "_call": call, "_number": self._number, "_power": _power}
         names |= {"_counted": self._counted, "__builtins__": {}}
         try:
             with np.errstate(all="ignore"):
                 return eval(self._code, names)
-        except InputError:
-            raise
+        except InputError as error:
+            raise InputError(f"Cannot compute {self.name!r}: {error}") from error.__cause__
         except Exception as error:
             text = [name for name in self.variables if is_categorical(columns[name])]
             hint = f" Note that {text[0]!r} holds text or labels, not numbers." if text else ""
             reason = f"{type(error).__name__}: {error}".rstrip(".")
             raise InputError(f"Cannot compute {self.name!r}: {reason}.{hint}") from error
+
+    def _number(self, value: Any) -> object:
+        """An operand of arithmetic. Booleans add as 0 and 1, and text or a list is never repeated."""
+        if isinstance(value, datetime.date | datetime.timedelta):
+            self.revised = True
+        if isinstance(value, int | float | datetime.date | datetime.timedelta):
+            return value
+        kind = getattr(getattr(value, "dtype", None), "kind", "O")
+        if kind in "OUST":
+            raise TypeError("arithmetic needs numbers")
+        return value.astype(float) if kind in "biu" else value
+
+    def _widened(self, value: Any) -> object:
+        """Integers of 8 bits, as `.cat.codes` gives, would overflow, or get a logarithm of three digits."""
+        dtype = getattr(value, "dtype", None)
+        if (
+            self._first_reading
+            or not isinstance(dtype, np.dtype)
+            or dtype.kind not in "iu"
+            or dtype.itemsize > 2
+        ):
+            return value
+        self.revised = True
+        return value.astype(np.int64)
 
     def _counted(self, value: Any) -> object:
         """Booleans as 0 and 1; anything else as it is."""
@@ -217,20 +205,8 @@ def constant(value: object) -> object:
     return None
 
 
-def _number(value: Any) -> object:
-    """An operand of arithmetic. Booleans add as 0 and 1, and text or a list is never repeated."""
-    if isinstance(value, int | float):
-        return value
-    kind = getattr(getattr(value, "dtype", None), "kind", "O")
-    if kind in "OUST":
-        raise TypeError("arithmetic needs numbers")
-    return value.astype(float) if kind in "biu" else value
-
-
-def _miscounts_booleans(function: object) -> bool:
+def _miscounts_booleans(function: np.ufunc) -> bool:
     """NumPy adds booleans by `or`, and where it has no rule for them works in as few as three digits."""
-    if not isinstance(function, np.ufunc):
-        return False
     return function is np.add or not any(signature.startswith("?") for signature in function.types)
 
 
@@ -303,38 +279,4 @@ class _Resolve(ast.NodeTransformer):
         self._other(function, called=True)
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
-        return node
-
-
-class _Instrument(ast.NodeTransformer):
-    """Route calls through `_call`, which keeps their state, and arithmetic through `_number`."""
-
-    def __init__(self) -> None:
-        self.sites = 0
-
-    def _leave(self, node: ast.AST) -> ast.AST:
-        # A call in here runs once for each element, so it has no one result to keep.
-        return node
-
-    visit_Lambda = visit_ListComp = visit_GeneratorExp = visit_DictComp = visit_SetComp = _leave
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        self.generic_visit(node)
-        self.sites += 1
-        arguments = [ast.Constant(self.sites), node.func, *node.args]
-        return ast.Call(ast.Name("_call", ast.Load()), arguments, node.keywords)
-
-    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
-        self.generic_visit(node)
-        if isinstance(node.op, ast.USub):
-            node.operand = ast.Call(ast.Name("_counted", ast.Load()), [node.operand], [])
-        return node
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        self.generic_visit(node)
-        if isinstance(node.op, _ARITHMETIC):
-            node.left = ast.Call(ast.Name("_number", ast.Load()), [node.left], [])
-            node.right = ast.Call(ast.Name("_number", ast.Load()), [node.right], [])
-        if isinstance(node.op, ast.Pow):
-            return ast.Call(ast.Name("_power", ast.Load()), [node.left, node.right], [])
         return node

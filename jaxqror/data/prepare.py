@@ -21,9 +21,10 @@ from jaxqror.data.outcome import code_outcome
 from jaxqror.data.prepared import Prepared, parameter_names
 from jaxqror.data.rank import check_rank
 from jaxqror.data.rows import Selection, select
+from jaxqror.data.suspects import covariate_notes
 from jaxqror.data.transforms import Factor
 from jaxqror.data.values import Value, rows_text
-from jaxqror.data.variables import covariate_notes, missing_by_column
+from jaxqror.data.variables import missing_by_column
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 

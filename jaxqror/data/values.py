@@ -15,7 +15,7 @@ Value = bool | int | float | str
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.IGNORECASE)
 _QUOTES = str.maketrans("\u2018\u2019\u201c\u201d\u2212\u2013", "''\"\"--")
 # "1 - Poor", "1. Poor", "(1) Poor", "1=Poor"; but not "1 - 2 times", "1.5 hours" or "6 months".
-_NUMBERED = re.compile(r"\s*[(\[]?([+-]?[0-9]{1,4})(\s*[-\u2014_.:]\s*(?=[^\W\d_])|\s*[=)\]]|[.:]\s)\s*\S")
+_NUMBERED = re.compile(r"\s*[(\[]?([+-]?[0-9]{1,4})(\s*[-\u2014_.:]\s*(?=[^\d\s])|\s*[=)\]]|[.:]\s)\s*\S")
 _REFUSAL_CODE = re.compile(r"-[1-9]|-?(9+[6-9]|6{2,}|7{2,}|8{2,})|[789]")
 
 
