@@ -1,9 +1,10 @@
 """Reading time against rows, and each limit under a cap on memory and time.
 
-    python experiments/reading.py [scaling] [limits]
+    python experiments/reading.py [scaling] [limits] [damage]
 
 Every measurement runs in a process of its own, on files written to a temporary folder. Times are processor
-seconds after the imports; memory is the process's peak resident size. It needs Linux, and pyarrow.
+seconds after the imports, and memory is peak resident size; both count a reader's second process. It needs
+Linux, and the `test` extra.
 """
 
 import functools
@@ -17,6 +18,7 @@ import sys
 import tempfile
 import time
 import timeit
+import warnings
 import zipfile
 from pathlib import Path
 
@@ -26,12 +28,15 @@ import pandas as pd
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import jaxqror as jq
+from experiments.formats import WRITERS
 from jaxqror.data.prepare import from_arrays, from_formula
 
 MEMORY_CAP = 2 * 2**30
 TIME_CAP = 60
 ROWS = {"csv": 10**5, "semicolons": 10**5, "csv.gz": 10**5, "sav": 10**5, "dta": 10**5, "parquet": 10**5}
-ROWS |= {"xlsx": 10**4, "wide.csv": 10**5}
+ROWS |= {"xlsx": 10**4, "wide.csv": 10**5, "xls": 6000, "ods": 10**4}
+ROWS |= dict.fromkeys(("por", "xpt", "sas7bdat", "rds"), 10**5)
+DAMAGED = ("xls", "ods", "por", "xpt", "sas7bdat", "rds", "rda")
 
 
 def survey(rows, width=4):
@@ -48,10 +53,8 @@ def write_table(kind, rows, path):
         frame.to_csv(path, index=False, sep=";", decimal=",", encoding="utf-16")
     elif "csv" in kind:
         frame.to_csv(path, index=False)
-    elif kind == "xlsx":
-        frame.to_excel(path, index=False)
-    elif kind == "parquet":
-        frame.to_parquet(path)
+    elif kind not in ("sav", "dta"):
+        WRITERS[kind](frame.rename(columns=str.upper) if kind == "por" else frame, path)
     else:
         labels = {"y": dict(enumerate(["Never", "Rarely", "Sometimes", "Often", "Always"], 1))}
         getattr(pyreadstat, f"write_{kind}")(frame, path, variable_value_labels=labels)
@@ -128,18 +131,49 @@ FILES = {
 
 def peak():
     status = dict(line.split(":") for line in Path("/proc/self/status").read_text().splitlines())
-    return int(status["VmHWM"].split()[0]) / 1024
+    return (int(status["VmHWM"].split()[0]) + resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) / 1024
+
+
+def clock():
+    return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def read_damaged(path):
+    """Cut a file at 10 places, and change three of its bytes in 20 ways."""
+    whole, rng = Path(path).read_bytes(), np.random.default_rng(0)
+    counts, slowest = {"cut": 0, "changed": 0}, 0.0
+    warnings.simplefilter("ignore", jq.JaxqrorWarning)
+    for kind in ["cut"] * 10 + ["changed"] * 20:
+        content = np.frombuffer(whole, np.uint8).copy()
+        if kind == "cut":
+            content = content[: rng.integers(len(whole) // 10, len(whole))]
+        else:
+            # Among the bytes that are not padding.
+            content[rng.choice(np.flatnonzero((content != 0) & (content != 32)), 3)] = rng.integers(
+                256, size=3
+            )
+        Path(path).write_bytes(content.tobytes())
+        start = time.perf_counter()
+        try:
+            jq.read_table(path)
+        except jq.InputError:
+            counts[kind] += 1
+        slowest = max(slowest, time.perf_counter() - start)
+    return counts | {"seconds": slowest}
 
 
 def child(task, argument):
     for module in ("jaxqror.files.table", "formulaic", "openpyxl", "pyreadstat", "pyarrow.parquet"):
         importlib.import_module(module)
-    start, result = time.process_time(), {}
+    start, result = clock(), {}
     if task == "read":
         frame = jq.read_table(argument)
-        result["seconds"] = time.process_time() - start
-        from_formula("y ~ .", frame)
-        result["prepare"] = time.process_time() - start - result["seconds"]
+        result["seconds"] = clock() - start
+        from_formula(f"{frame.columns[0]} ~ .", frame)
+        result["prepare"] = clock() - start - result["seconds"]
+    elif task == "damage":
+        resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
+        result = read_damaged(argument)
     else:
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
         try:
@@ -147,14 +181,15 @@ def child(task, argument):
             result["message"] = "NOT REFUSED"
         except jq.InputError as error:
             result["message"] = str(error)
-        result["seconds"] = time.process_time() - start
+        result["seconds"] = clock() - start
     print(json.dumps(result | {"peak": peak()}))
 
 
 def measure(task, argument):
     command = [sys.executable, __file__, "--child", task, str(argument)]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    return json.loads(subprocess.check_output(command, timeout=TIME_CAP, env=environment))
+    timeout = TIME_CAP * (30 if task == "damage" else 1)
+    return json.loads(subprocess.check_output(command, timeout=timeout, env=environment))
 
 
 def scaling(folder):
@@ -192,10 +227,24 @@ def limits(folder):
         print(f"| {name} | {result['seconds']:.2f} | {result['peak']:.0f} |", flush=True)
 
 
+def damage(folder):
+    print("| Format | Of 10 cut, refused | Of 20 changed, refused | Slowest, s | Peak, MiB |")
+    for kind in DAMAGED:
+        write_table(kind, 100, folder / kind)
+        result = measure("damage", folder / kind)
+        if result["seconds"] > TIME_CAP:
+            raise SystemExit(f"{kind}: {result['seconds']:.0f} s")
+        print(
+            f"| {kind} | {result['cut']} | {result['changed']} | "
+            f"{result['seconds']:.1f} | {result['peak']:.0f} |",
+            flush=True,
+        )
+
+
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--child"]:
         child(*sys.argv[2:])
     else:
         with tempfile.TemporaryDirectory() as temporary:
-            for part in sys.argv[1:] or ["scaling", "limits"]:
-                {"scaling": scaling, "limits": limits}[part](Path(temporary))
+            for part in sys.argv[1:] or ["scaling", "limits", "damage"]:
+                {"scaling": scaling, "limits": limits, "damage": damage}[part](Path(temporary))

@@ -8,8 +8,10 @@ from jaxqror.files.describe import describe, describe_text
 
 def run(arguments: Namespace) -> int:
     data = inputs.read(arguments.file, arguments)
+    search = arguments.search or ()
     if arguments.json:
-        console.write(records.document("describe", nrows=len(data), columns=records.rows(describe(data))))
+        columns = records.rows(describe(data, search))
+        console.write(records.document("describe", nrows=len(data), columns=columns))
     else:
-        console.write(describe_text(data))
+        console.write(describe_text(data, search))
     return 0

@@ -5,7 +5,7 @@ from typing import TypedDict
 
 from jaxqror.model import laws
 
-FILE = "a CSV, Excel, SPSS, Stata or Parquet file; - for standard input; or example:anes96"
+FILE = "a CSV, Excel, .ods, SPSS, Stata, SAS, R or Parquet file; - for standard input; or example:anes96"
 LEVEL = "the probability of the intervals (default: 0.95)"
 TABLE_FORMATS = ("text", "markdown", "latex", "html", "csv")
 READING = (
@@ -48,7 +48,7 @@ def model(parser: argparse.ArgumentParser, *, one_sampler: bool) -> None:
     parser.add_argument(
         "formula",
         metavar="FORMULA",
-        help="such as 'y ~ age + C(region) + `home owner`'; use single quotes around backticks",
+        help="""in double quotes, such as "y ~ age + C(region) + Q('home owner')" """,
     )
     add = parser.add_argument_group("the model").add_argument
     add("--quantile", type=number, metavar="P", help="one or more, in (0, 1) (default: 0.5)", **SEVERAL)
@@ -97,12 +97,12 @@ def reading(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "reading FILE", "Each is worked out from the file if not given."
     ).add_argument
-    add("--format", help="csv, tsv, xlsx, sav, dta or parquet")
-    add("--sheet", help="a workbook's sheet, by name or counted from 1")
+    add("--format", help="csv, tsv, xlsx, xls, ods, sav, por, dta, xpt, sas7bdat, rds, rda or parquet")
+    add("--sheet", help="a workbook's sheet or an R file's data frame, by name or counted from 1")
     add("--encoding", help="such as cp1250")
     add("--delimiter", metavar="MARK", help="one character, or tab")
-    add("--decimal", metavar="MARK", help="a point or a comma")
-    add("--thousands", metavar="MARK", help="the mark between groups of digits; '' for none")
+    add("--decimal", metavar="MARK", help="point or comma")
+    add("--thousands", metavar="MARK", help='the mark between groups of digits; "" for none')
     add("--header-row", type=whole, metavar="N", help="the line with the columns' names, counted from 1")
     add("--skip-rows", type=whole, metavar="N", help="rows to drop directly below the header")
     add("--na-values", nargs="*", action="extend", metavar="VALUE", help="values missing in any column")

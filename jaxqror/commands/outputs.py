@@ -53,7 +53,9 @@ def _is_same(path: str, other: str) -> bool:
             os.stat(path), os.fstat(sys.stdin.fileno()) if other == "-" else os.stat(other)
         )
     with contextlib.suppress(ValueError):
-        return os.path.normcase(os.path.realpath(path)) == os.path.normcase(os.path.realpath(other))
+        # macOS ignores case in names, as Windows does, but normcase does not know that.
+        fold = str.casefold if sys.platform == "darwin" else os.path.normcase
+        return fold(os.path.realpath(path)) == fold(os.path.realpath(other))
     return False
 
 
@@ -80,7 +82,9 @@ def write_file(path: str, text: str) -> None:
     from jaxqror.runtime import atomic
 
     with interrupts.writing(), atomic.replacing(path) as temporary:
-        Path(temporary).write_bytes(text.encode(errors="backslashreplace"))
+        # Excel takes a CSV file for UTF-8 only if it is marked. ASCII needs no mark, and a stream wants none.
+        marked = Path(path).suffix.lower() == ".csv" and not text.isascii() and not atomic.is_stream(path)
+        Path(temporary).write_bytes(text.encode("utf-8-sig" if marked else "utf-8", "backslashreplace"))
     console.say("wrote", path)
 
 

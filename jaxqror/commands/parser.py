@@ -55,8 +55,14 @@ def build() -> tuple[Parser, dict[str, Parser]]:
             description=f"{purpose[0].upper()}{purpose[1:]}. {more}",
         )
 
-    describe = command("describe", "FILE", "list a file's columns, their types and their levels")
+    describe = command("describe", "FILE", "list a file's columns, their questions, types and levels")
     describe.add_argument("file", metavar="FILE", help=flags.FILE)
+    describe.add_argument(
+        "--search",
+        metavar="TEXT",
+        help="only the columns with one of these in the name or question",
+        **flags.SEVERAL,
+    )
     flags.reading(describe)
     flags.results(describe, table=False)
 
@@ -141,7 +147,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         known = [flag for flag in chosen._option_string_actions if flag.startswith("--")]
         chosen.error(f"There is no option {unknown[0]}. {_hint(unknown[0], known, 'options')}")
     if extra:
-        hint = ". Put the formula, and any name with a space, in quotes" if "formula" in arguments else ""
+        hint = (
+            ". Put the formula, and any name with a space, in double quotes" if "formula" in arguments else ""
+        )
         chosen.error(f"Too many arguments: {' '.join(extra)}{hint}")
     return arguments
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from jaxqror.files.options import Options
 
 _PADDING = " \t\n\r\v\f\xa0\u1680\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff\x1a"
-_ERRORS = ("#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NV")
+_ERRORS = ("#N/A", "#NULL!", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NV", "#SPILL!", "#CALC!")
 # What programs write for a missing value. "None" is not here: it is an answer.
 MISSING_ANYWHERE = frozenset(("NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "<NA>", "\\N", ".", *_ERRORS))
 MISSING_AMONG_NUMBERS = frozenset(

@@ -92,6 +92,6 @@ def _first_fault(stream: Bytes, encoding: str, name: str) -> tuple[int, bytes] |
 
 def _binary(name: str, line: int) -> InputError:
     return InputError(
-        f"{name} has a zero byte near line {line:,}, so it is damaged or is not a text file. The formats "
-        "that can be read are CSV, .xlsx, SPSS .sav, Stata .dta and Parquet."
+        f"{name} has a zero byte near line {line:,}, so it is damaged or is not a text file. The other "
+        "formats that can be read are those of Excel, OpenDocument, SPSS, Stata, SAS, R and Parquet."
     )

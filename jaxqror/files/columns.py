@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +11,20 @@ import pandas as pd
 from jaxqror.data.values import as_number, key, listing, plain, rows_text
 from jaxqror.errors import InputError, warn
 from jaxqror.files.cells import MISSING_AMONG_NUMBERS, MISSING_ANYWHERE, Number, clean, read_number
-from jaxqror.files.header import Header
+from jaxqror.files.header import Header, unique_names
+from jaxqror.files.marks import are_codes, are_lists, choose_mark, decimal_marks
 from jaxqror.files.options import Options
 from jaxqror.spelling import option
 
 _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt)\W*")
+QUESTIONS = "variable_labels"
+
+
+class _Questions(dict[str, str]):
+    """pandas deep-copies `attrs` in every operation; this makes that free."""
+
+    def __deepcopy__(self, memo: object) -> "_Questions":
+        return self
 
 
 @dataclass
@@ -62,20 +71,32 @@ def assemble(
         raise InputError(f"{name} has a header on line {header.line}, but no rows of data below it.")
     whole = keep.all()
     kept = [c.take(keep) if isinstance(c, Cells) else c if whole else c[keep] for c in columns]
-    numbers = {j: _readings(c, options) for j, c in enumerate(kept) if isinstance(c, Cells)}
-    marks = marks.union(*(decimal_marks(found) for found in numbers.values() if found))
+    cells = {j: column for j, column in enumerate(kept) if isinstance(column, Cells)}
+    numbers = {j: found for j, column in cells.items() if (found := _readings(column, options))}
+    marks = marks.union(*(decimal_marks(cells[j].values, found) for j, found in numbers.items()))
+    titles = unique_names([*header.names, *[""] * len(kept)][: len(kept)], name)
     converted = {}
-    for j, (column, title) in enumerate(zip(kept, header.unique_names(len(kept), name), strict=True)):
+    for j, (column, title) in enumerate(zip(kept, titles, strict=True)):
         if isinstance(column, Cells):
             where = f"Column {title!r} of {name}"
-            found = numbers[j]
-            values = found and _choose(column, found, marks, delimiter, where)
-            result = _numbers(values, column.codes, options) if values else _other(column, options, where)
+            result = (
+                _as_numbers(column, numbers[j], marks, delimiter, where, options) if j in numbers else None
+            )
+            result = _other(column, options, where) if result is None else result
         else:
             result = pd.Series(tidy_numbers(column, options), copy=False)
         if header.names[j : j + 1] not in ([], [""]) or result.count():
             converted[title] = result
-    return pd.DataFrame(converted, copy=False)
+    frame = pd.DataFrame(converted, copy=False)
+    set_questions(frame, dict(zip(titles, header.questions, strict=False)))
+    return frame
+
+
+def set_questions(frame: pd.DataFrame, questions: Mapping[str, str]) -> None:
+    """Keep the variable labels that say more than the column's name."""
+    tidied = {title: " ".join(clean(text).split()) for title, text in questions.items() if title in frame}
+    if kept := {title: text for title, text in tidied.items() if text not in ("", title)}:
+        frame.attrs[QUESTIONS] = _Questions(kept)
 
 
 def _repeated_headers(columns: Sequence[Column], header: Header, name: str) -> np.ndarray:
@@ -150,59 +171,27 @@ def _readings(column: Cells, options: Options) -> list[Number | None] | None:
     return readings
 
 
-def decimal_marks(readings: Sequence[Number | None]) -> set[str]:
-    """The decimal marks that these cells prove."""
-    found = [number for number in readings if number]
-    return {"." if n.comma is None else "," for n in found if n.comma is None or n.point is None}
-
-
-def _choose(
-    column: Cells, readings: list[Number | None], marks: frozenset[str], delimiter: str | None, where: str
-) -> list[float] | None:
-    """The column's numbers under the right decimal mark, or None to leave it as text."""
-    own = decimal_marks(readings)
-    pairs = [
-        (str(cell), n) for cell, n in zip(column.values, readings, strict=True) if n and n.point != n.comma
-    ]
-    if len(own) == 2 or (own == {","} and "." in marks and delimiter == ","):
-        # "1,3" here may as well be two ticked boxes as a number.
-        comma = next(cell for cell, number in pairs if number.point is None)
-        warn(
-            f"{where} has {comma!r}, but other numbers have a decimal point, so it was left as text. "
-            "If it holds numbers, write them all with one decimal mark."
-        )
+def _as_numbers(
+    column: Cells,
+    readings: list[Number | None],
+    marks: frozenset[str],
+    delimiter: str | None,
+    where: str,
+    options: Options,
+) -> pd.Series | None:
+    """The column's numbers, or None to leave it as text."""
+    cells = column.values
+    if are_codes(cells, readings, where) or (
+        not options.decimal and are_lists(cells, marks, delimiter, where)
+    ):
         return None
-    known = own or marks
-    if pairs and len(known) != 1:
-        cell, number = pairs[0]
-        doubt = (
-            f"{where} has {cell!r}, which is {plain(number.point)} if the decimal mark is a point and "
-            f"{plain(number.comma)} if it is a comma"
-        )
-        dotted = all("," not in text for text, _ in pairs)
-        if known or not (delimiter == "," or (dotted and delimiter != ";")):
-            raise InputError(
-                f"{doubt}. Say which: {option('decimal', 'point')} or {option('decimal', 'comma')}."
-            )
-        if not (dotted and delimiter == ","):
-            warn(
-                f"{doubt}. It was read as {plain(number.point)}; for the other, give "
-                f"{option('decimal', 'comma')}."
-            )
-    if own == {","} and delimiter == "," and all(_is_ticked(cell) for cell, _ in pairs):
-        warn(
-            f"{where} has {pairs[0][0]!r}, which was read as a number. If it is two answers, split the "
-            "column."
-        )
+    mark = choose_mark(cells, readings, marks, delimiter, where)
+    if mark is None:
+        return None
     if any(number.unit == "%" for number in readings if number):
         warn(f"{where} holds percentages. They were read as written: 45% is 45, not 0.45.")
-    chosen = (n and (n.comma if known == {","} else n.point) for n in readings)
-    return [np.nan if value is None else value for value in chosen]
-
-
-def _is_ticked(cell: str) -> bool:
-    found = re.fullmatch("([1-9]),([1-9])", cell)
-    return bool(found and found[1] < found[2])
+    chosen = (n and (n.comma if mark == "," else n.point) for n in readings)
+    return _numbers([np.nan if value is None else value for value in chosen], column.codes, options)
 
 
 def _numbers(values: list[float], codes: np.ndarray, options: Options) -> pd.Series:
@@ -240,6 +229,11 @@ def _other(column: Cells, options: Options, where: str) -> pd.Series:
             [None if cell is None else str(cell).lower() == "true" for cell in cells], "boolean"
         )
         return pd.Series(truths.take(column.codes)).astype("boolean" if None in cells else bool)
+    spans = [cell for cell in found if isinstance(cell, datetime.timedelta | datetime.time)]
+    if len(spans) == len(found) and any(isinstance(cell, datetime.timedelta) for cell in spans):
+        # A duration of under a day may arrive as a time of day.
+        lengths = pd.Series([str(cell) if isinstance(cell, datetime.time) else cell for cell in cells])
+        return pd.Series(pd.to_timedelta(lengths, errors="coerce").array.take(column.codes))
     dates = [cell for cell in found if isinstance(cell, datetime.datetime)]
     if len(dates) == len(found):
         return pd.Series(pd.to_datetime(pd.Series(cells), errors="coerce").array.take(column.codes))

@@ -1,6 +1,8 @@
 """What a table holds, so that a user can write a formula for it."""
 
-from collections.abc import Mapping
+import textwrap
+import unicodedata
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,27 +10,43 @@ import pandas as pd
 from jaxqror.data.frames import Table, coded, is_categorical
 from jaxqror.data.values import Value, as_number, is_refusal, key, refusal_codes, rows_text
 from jaxqror.errors import InputError
+from jaxqror.files.columns import QUESTIONS
 
 _MOST_LEVELS = 21
-_FIELDS = ["column", "type", "missing", "distinct", "levels", "counts", "note"]
+_FIELDS = ["column", "type", "missing", "distinct", "levels", "counts", "note", "label"]
 
 
-def describe(frame: object) -> pd.DataFrame:
+def describe(frame: object, search: Sequence[str] = ()) -> pd.DataFrame:
     """Summarise each column of a table.
 
     Parameters
     ----------
     frame : pandas or polars DataFrame, Arrow table, or dict of arrays
+    search : sequence of str
+        Keep only the columns with one of these in their name or their question, in any case.
 
     Returns
     -------
     pandas.DataFrame
         A row for each column, indexed by its name: ``type``, ``missing``, ``distinct``, and a ``note``. For a
         column that could be an outcome, ``levels`` and their ``counts`` are tuples; otherwise they are None.
+        ``label`` is the column's question, if the file has one.
     """
     table = Table(frame)
-    rows = [(name, *_summary(table, name)) for name in table.names]
+    questions = frame.attrs.get(QUESTIONS, {}) if isinstance(frame, pd.DataFrame) else {}
+    rows = [
+        (name, *_summary(table, name), questions.get(name, ""))
+        for name in table.names
+        if not search
+        or any(_folded(word) in _folded(f"{name}\0{questions.get(name, '')}") for word in search)
+    ]
     return pd.DataFrame(rows, columns=_FIELDS).set_index("column")
+
+
+def _folded(text: str) -> str:
+    """Without case and accents, which nobody should have to type to find a word."""
+    letters = unicodedata.normalize("NFKD", text.casefold().replace("\u2019", "'"))
+    return " ".join("".join(char for char in letters if not unicodedata.combining(char)).split())
 
 
 def _summary(
@@ -77,13 +95,18 @@ def _printable(text: object) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
 
 
-def describe_text(frame: object) -> str:
+def describe_text(frame: object, search: Sequence[str] = ()) -> str:
     """`describe` as text for a terminal, with each name written as a formula needs it."""
-    summary = describe(frame)
+    summary, table = describe(frame, search), Table(frame)
     names = [_printable(n if n.replace(".", "_").isidentifier() else f"`{n}`") for n in summary.index]
     width = max([6, *(len(name) for name in names if len(name) <= 28)])
+    size = f"{rows_text(len(table))}, {len(table.names):,} column{'' if len(table.names) == 1 else 's'}"
+    if search:
+        size += f"; {len(names) or 'none'} with {' or '.join(map(repr, search))} in the name or the question"
+        if not names:
+            return size
     lines = [
-        f"{rows_text(len(Table(frame)))}, {len(names):,} column{'' if len(names) == 1 else 's'}",
+        size,
         "",
         f"{'column':<{width}}  {'type':<8}  {'missing':>9}  {'distinct':>9}  levels (rows)",
     ]
@@ -102,6 +125,7 @@ def describe_text(frame: object) -> str:
                 line = " " * len(start)
             line += " " + item
         lines.append(line.rstrip())
+        lines += textwrap.wrap(_printable(row["label"]), 110, initial_indent="    ", subsequent_indent="    ")
     if any(
         kind == "text" and levels for kind, levels in zip(summary["type"], summary["levels"], strict=True)
     ):

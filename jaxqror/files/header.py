@@ -25,25 +25,25 @@ class Header:
     names: list[str]
     line: int
     start: int
+    questions: Sequence[str] = ()
 
-    def unique_names(self, width: int, name: str) -> list[str]:
-        """A different name for each of `width` columns."""
-        wanted = [text or f"column_{j + 1}" for j, text in enumerate([*self.names, *[""] * width][:width])]
-        taken, names, renamed, uses = set(wanted), [], [], Counter[str]()
-        for text in wanted:
-            uses[text] += 1
-            if uses[text] > 1:
-                while f"{text}_{uses[text]}" in taken:
-                    uses[text] += 1
-                text = f"{text}_{uses[text]}"
-                taken.add(text)
-                renamed.append(text)
-            names.append(text)
-        if renamed:
-            warn(
-                f"{name} has columns with the same name. The later ones are now called {listing(renamed, 5)}."
-            )
-        return names
+
+def unique_names(given: Sequence[str], name: str) -> list[str]:
+    """A different name for each column."""
+    wanted = [text or f"column_{j + 1}" for j, text in enumerate(given)]
+    taken, names, renamed, uses = set(wanted), [], [], Counter[str]()
+    for text in wanted:
+        uses[text] += 1
+        if uses[text] > 1:
+            while f"{text}_{uses[text]}" in taken:
+                uses[text] += 1
+            text = f"{text}_{uses[text]}"
+            taken.add(text)
+            renamed.append(text)
+        names.append(text)
+    if renamed:
+        warn(f"{name} has columns with the same name. The later ones are now called {listing(renamed, 5)}.")
+    return names
 
 
 def _filled(row: Sequence[str]) -> list[int]:
@@ -80,10 +80,12 @@ def find_header(rows: Rows, lines: Sequence[int], name: str, options: Options) -
     if options.skip_rows is not None:
         return Header(cells, names, lines[at], at + 1 + options.skip_rows)
     below = [i for i in used if i > at]
-    extra = _extra_rows([rows[i] for i in below], name)
+    extra = _extra_rows(cells, [rows[i] for i in below], name)
     if extra:
         names = _with_parts(names, rows[below[0]])
-    return Header(cells, names, lines[at], below[extra - 1] + 1 if extra else at + 1)
+    # Only Qualtrics has two extra rows, and its first holds the questions.
+    questions = rows[below[0]] if extra == 2 else ()
+    return Header(cells, names, lines[at], below[extra - 1] + 1 if extra else at + 1, questions)
 
 
 def _skip_titles(rows: Rows, used: list[int], name: str) -> int:
@@ -108,6 +110,10 @@ def _skip_titles(rows: Rows, used: list[int], name: str) -> int:
         if len(filled) == 1:
             # pandas and R leave the index's name blank.
             return not (filled == [1] and len(row) == 2 and columns == {0, 1})
+        following = [k for k in used if k > i and not (len(_filled(rows[k])) > 1 and _is_remark(rows[k]))]
+        as_wide = len(following) > 1 and len(row) == len(rows[following[0]]) and columns - {0} <= set(filled)
+        if _is_remark(row) and as_wide and following[0] == i + 1:
+            return _is_comment_above(row, [rows[k] for k in following], name)
         later = next((k for k in wide if i < k < i + 50 and names_all(rows[k])), None)
         if later is None or names_all(row):
             return later is not None and _is_remark(row) and list(rows[later]) != list(row)
@@ -129,6 +135,25 @@ def _skip_titles(rows: Rows, used: list[int], name: str) -> int:
             f"{option('header_row')}."
         )
     return at
+
+
+def _is_comment_above(row: Sequence[str], below: Rows, name: str) -> bool:
+    """Whether a line like "# of kids,name", with a cell for each column, stands above the true header."""
+    first, columns = below[0], {j: _column(below[1:], j) for j in _filled(below[0])}
+    if list(first) == list(row) or any(is_number(first[j]) or first[j] in columns[j] for j in columns):
+        return False
+    over_numbers = [j for j in columns if _column([first], j) and _all_numbers(columns[j])]
+    if len(over_numbers) < 2:
+        header, other = (first, row) if over_numbers else (row, first)
+        warn(
+            f"{name} was read with {listing(filter(None, header), 3)} as its header, and not "
+            f"{listing(filter(None, other), 3)}. If that is wrong, give {option('header_row')}."
+        )
+    return bool(over_numbers)
+
+
+def _all_numbers(cells: Sequence[str]) -> bool:
+    return bool(cells) and all(map(is_number, cells))
 
 
 def _is_prose(row: Sequence[str], header: Sequence[str]) -> bool:
@@ -156,7 +181,7 @@ def _check_is_header(row: Sequence[str], below: Rows, line: int, name: str) -> N
         )
 
 
-def _extra_rows(rows: Rows, name: str) -> int:
+def _extra_rows(header: Sequence[str], rows: Rows, name: str) -> int:
     """How many of the rows below the header are more header: question texts, sub-questions or units."""
     for count, row in enumerate(rows[:3], 1):
         if any(cell.startswith('{"ImportId"') for cell in row):
@@ -165,19 +190,22 @@ def _extra_rows(rows: Rows, name: str) -> int:
         return 0
     first, rest = rows[0], rows[1:]
     below = {j: _column(rest, j) for j in _filled(first)}
+    numbers = any(is_number(cell) for cell in first)
     marked = [j for j in below if first[j] in _SURVEY_WORDS]
-    if marked and not any(first[j] in below[j] for j in marked):
+    survey = bool(marked) and not any(first[j] in below[j] for j in marked)
+    if (survey and not numbers) or all(re.fullmatch("[-=\u2013\u2014]*", cell) for cell in first):
         return 1
-    if all(re.fullmatch("[-=\u2013\u2014]*", cell) for cell in first):
-        return 1
-    if any(is_number(cell) for cell in first):
-        return 0
     words = [j for j in below if first[j].lower() not in MISSING_AMONG_NUMBERS and not is_refusal(first[j])]
-    if any(first[j] in below[j] for j in words):
-        return 0
-    over_numbers = [j for j in words if below[j] and all(map(is_number, below[j]))]
+    words = [j for j in words if not is_number(first[j])]
+    # A box to tick holds its own label or nothing, so to find the label again below says nothing.
+    boxes = [j for j in words if set(below[j]) == {first[j]} and len(below[j]) < len(rest)]
+    words = [j for j in words if j not in boxes]
+    over_numbers = [j for j in words if _all_numbers(below[j])]
     over_levels = [j for j in words if len(below[j]) >= 5 * len(set(below[j])) > 0]
-    if len(rest) > 1 and (over_numbers or len(over_levels) > 1):
+    echoes = any([first[j]] == list(header[j : j + 1]) for j in over_numbers)
+    like_data = numbers or any(first[j] in below[j] for j in words)
+    unlike_data = bool(over_numbers) or len(over_levels) + (len(boxes) > 2) > 1
+    if survey or echoes or (len(rest) > 1 and unlike_data and not like_data):
         warn(
             f"The row below the header of {name} was taken for a second header, and left out: "
             f"{listing(filter(None, first), 4)}. If it is data, give {option('skip_rows', 0)}."

@@ -10,20 +10,30 @@ from jaxqror.errors import InputError
 from jaxqror.spelling import option
 
 _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|", "point": "."}
-_FORMATS = {"csv": "csv", "tsv": "csv", "txt": "csv", "xlsx": "xlsx", "xlsm": "xlsx", "excel": "xlsx"}
-_FORMATS |= {"sav": "sav", "zsav": "sav", "spss": "sav", "dta": "dta", "stata": "dta", "parquet": "parquet"}
+_FORMATS = {
+    word: word for word in ("csv", "xlsx", "xls", "ods", "sav", "por", "dta", "xpt", "sas7bdat", "parquet")
+}
+_FORMATS |= {"tsv": "csv", "txt": "csv", "xlsm": "xlsx", "excel": "xlsx", "zsav": "sav", "spss": "sav"}
+_FORMATS |= {"stata": "dta", "rds": "r", "rda": "r", "rdata": "r"}
+_FORMAT_LIST = "csv, tsv, xlsx, xls, ods, sav, por, dta, xpt, sas7bdat, rds, rda or parquet"
 _LAYOUT = ("decimal", "thousands", "header_row", "skip_rows")
 _APPLY = {
     "csv": ("encoding", "delimiter", *_LAYOUT),
-    "xlsx": ("sheet", *_LAYOUT),
-    "sav": ("encoding",),
-    "dta": ("encoding",),
+    "r": ("sheet", "encoding"),
+    **dict.fromkeys(("xlsx", "xls", "ods"), ("sheet", *_LAYOUT)),
+    **dict.fromkeys(("sav", "dta", "xpt", "sas7bdat"), ("encoding",)),
 }
 KINDS = {
     "csv": "a text file",
     "xlsx": "an Excel workbook",
+    "xls": "an old Excel workbook",
+    "ods": "an OpenDocument spreadsheet",
     "sav": "an SPSS file",
+    "por": "an SPSS portable file",
     "dta": "a Stata file",
+    "xpt": "a SAS transport file",
+    "sas7bdat": "a SAS data set",
+    "r": "an R data file",
     "parquet": "a Parquet file",
     "example": "a bundled data set",
 }
@@ -52,9 +62,7 @@ class Options:
         if self.format is not None:
             word = str(self.format).lower().lstrip(".")
             if word not in _FORMATS:
-                raise InputError(
-                    f"{named('format')} must be csv, tsv, xlsx, sav, dta or parquet, not {self.format!r}."
-                )
+                raise InputError(f"{named('format')} must be {_FORMAT_LIST}, not {self.format!r}.")
             self.format = _FORMATS[word]
             self.delimiter = self.delimiter or ("\t" if word == "tsv" else None)
         self.delimiter, self.decimal, self.thousands = (

@@ -1,13 +1,21 @@
 """Parquet files, through pyarrow."""
 
+import json
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.values import key
-from jaxqror.errors import InputError
+from jaxqror.data.values import key, listing
+from jaxqror.errors import InputError, warn
 from jaxqror.files.options import Options
 from jaxqror.files.source import Bytes, damaged
 from jaxqror.runtime import limits
+from jaxqror.spelling import option
+
+if TYPE_CHECKING:
+    import pyarrow
 
 
 def read_parquet(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
@@ -22,17 +30,47 @@ def read_parquet(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
         groups = (meta.row_group(i) for i in range(meta.num_row_groups))
         limits.check_file_bytes(sum(group.total_byte_size for group in groups), name)
         stream.seek(0)
-        frame = pd.read_parquet(stream, engine="pyarrow", use_threads=False, pre_buffer=False)
-        for _, column in frame.items():
-            if hasattr(column.array, "__arrow_array__"):
-                column.array.__arrow_array__().validate(full=True)
+        table = pq.read_table(stream, use_threads=False, pre_buffer=False, use_pandas_metadata=True)
+        table.validate(full=True)
+        frame, odd = _to_pandas(table)
+        about = table.schema.pandas_metadata or {}
+        ordered = [c["name"] for c in about.get("columns", ()) if (c.get("metadata") or {}).get("ordered")]
     except (InputError, MemoryError):
         raise
     except Exception as error:
         raise damaged(name, error) from error
+    if odd:
+        warn(f"{name} has columns that pandas cannot hold, which were left out: {listing(odd)}.")
     # A formula can only reach columns, so a named index becomes one.
     named = [level for level in frame.index.names if level is not None and level not in frame.columns]
-    return mask_values(frame.reset_index(level=named) if named else frame, options)
+    frame = frame.reset_index(level=named) if named else frame
+    if lost := [
+        title for title, dtype in frame.dtypes.items() if str(title) in ordered and dtype != "category"
+    ]:
+        # The bytes are the same for 1 < 2 < 3 as for 3 < 2 < 1.
+        warn(
+            f"{name} was saved with an order for {listing(lost)}, but Parquet keeps an order only for text. "
+            f"The values will be taken in increasing order. If that is wrong, give the fit's "
+            f"{option('levels')}, or save the categories as text."
+        )
+    return mask_values(frame, options)
+
+
+def _to_pandas(table: "pyarrow.Table") -> tuple[pd.DataFrame, list[str]]:
+    """The table, and the columns that it had to do without, such as one with a day in the year 50,000."""
+
+    def convert(part: "pyarrow.Table") -> pd.DataFrame | None:
+        with suppress(ValueError, OverflowError, NotImplementedError, KeyError, TypeError):
+            return part.to_pandas(use_threads=False)
+        return None
+
+    odd = []
+    if (frame := convert(table)) is None:
+        odd = [title for title in table.column_names if convert(table.select([title])) is None]
+        frame = table.drop_columns(odd).to_pandas(use_threads=False)
+    # pandas saves a table's labels here.
+    frame.attrs = json.loads((table.schema.metadata or {}).get(b"PANDAS_ATTRS", b"{}"))
+    return frame, odd
 
 
 def mask_values(frame: pd.DataFrame, options: Options) -> pd.DataFrame:

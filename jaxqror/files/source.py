@@ -21,25 +21,33 @@ _PACKED = {
     rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2",
     rb"\xfd7zXZ\x00": "lzma",
 }
+# A column's name can begin as a format does, but text has no control characters.
+_BINARY = rb"(?=(?s:.*)[\x00-\x08\x0e-\x19])"
 _KINDS = {
-    rb"\$FL[23]": "sav",
+    _BINARY + rb"\$FL[23]": "sav",
+    rb"(?s).{300,480}SPSSPORT[A-Z]": "por",
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "dta",
-    rb"PAR1[\x00-\x1f]": "parquet",
+    rb"HEADER RECORD\*{7}LIB": "xpt",
+    rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
+    rb"(RD[XB][23]\n)?[XB]\n(\x00{3}[\x02\x03]|[\x02\x03]\x00{3})": "r",
+    rb"(RDA[23]\r?\n)?A\r?\n[23]\r?\n\d{6}\r?\n(131840|197888)\r?\n": "r",
+    _BINARY + rb"PAR1": "parquet",
+    rb"\xd0\xcf\x11\xe0": "xls",
     rb"PK(\x03\x04|\x05\x06)": "zip",
 }
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
     rb"%PDF-": "a PDF document",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
-    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar[\x00 ]": "a zstd, 7z, rar or tar archive",
-    rb"RD[XA][23]\n|X\n\x00\x00": "an R data file",
-    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*": "a SAS file",
-    rb"ARROW1|FEA1": "a Feather file",
-    rb"SQLite format": "a database",
+    _BINARY + rb"(\x89PNG|\xff\xd8\xff|GIF8[79]a)": "a picture",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|(?s:.{257})ustar(\x00|  \x00)": "a zstd, 7z, rar or tar archive",
+    rb"\x00{12}\xc2\xea\x81\x63|\*\*COMPRESSED\*\*": "a SAS catalogue or a file from PROC CPORT",
+    _BINARY + rb"(ARROW1|FEA1)": "a Feather file",
+    _BINARY + rb"SQLite format": "a database",
     rb"\x80[\x02-\x05]": "a Python pickle",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)": "a web page or XML",
     rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"[^"]*"\s*:': "JSON",
 }
+_TABLE_NAME = re.compile(r"(?i)\.(csv|tsv|xlsx?|ods|z?sav|por|dta|xpt|sas7bdat|rd(s|a|ata)|parquet)$")
+WORKBOOK_PART = re.compile(r"xl/workbook\w*\.xml")
 
 
 class _Readable(Protocol):
@@ -66,9 +74,10 @@ def open_source(source: object, stack: ExitStack) -> tuple[Bytes, str, bool]:
         stream = stack.enter_context(path.open("rb"))
     except FileNotFoundError:
         raise InputError(f"There is no file {name!r}. {_nearby(path)}") from None
-    except IsADirectoryError:
-        raise InputError(f"{name!r} is a folder. Give the path of a file in it.") from None
     except (OSError, ValueError) as error:
+        # Windows reports a folder as a lack of permission.
+        if os.path.isdir(path):
+            raise InputError(f"{name!r} is a folder. Give the path of a file in it.") from None
         raise InputError(f"Cannot open {name[:200]!r}: {getattr(error, 'strerror', error)}.") from None
     return (stream, name, False) if path.is_file() else _buffer(stream, name)
 
@@ -102,7 +111,7 @@ def size(stream: Bytes) -> int:
 
 
 def unpack(stream: Bytes, name: str, text: bool = False) -> tuple[Bytes, str]:
-    """The stream with any compression undone, and its kind: csv, xlsx, sav, dta or parquet.
+    """The stream with any compression undone, and its kind, which is csv for any text.
 
     With `text`, the user has said that it is text, so a start that resembles another format is let pass.
     """
@@ -125,8 +134,8 @@ def unpack(stream: Bytes, name: str, text: bool = False) -> tuple[Bytes, str]:
             raise
         except Exception as error:
             raise damaged(name, error) from error
-        if inner is None:
-            return stream, "xlsx"
+        if isinstance(inner, str):
+            return stream, inner
         stream = inner
     raise InputError(f"{name} is an archive within an archive. Unpack it first.")
 
@@ -165,8 +174,8 @@ def _drain(start: Callable[[], Bytes], name: str) -> Bytes:
     return buffer
 
 
-def _unzip(stream: Bytes, name: str) -> Bytes | None:
-    """The archive's one file, or None if the archive is a workbook."""
+def _unzip(stream: Bytes, name: str) -> Bytes | str:
+    """The archive's one file, or its kind if the archive is a workbook."""
     import zipfile
 
     with zipfile.ZipFile(stream) as archive:
@@ -175,13 +184,15 @@ def _unzip(stream: Bytes, name: str) -> Bytes | None:
         limits.check_file_bytes(sum(member.file_size for member in archive.infolist()), name)
         if any(member.flag_bits & 1 for member in members):
             raise InputError(f"{name} has a password. Unpack it first.")
-        if any(re.fullmatch(r"xl/workbook\w*\.xml", member) for member in names):
-            return None
+        if any(WORKBOOK_PART.fullmatch(member) for member in names):
+            return "xlsx"
+        if "mimetype" in names and b"opendocument.spreadsheet" in archive.read("mimetype"):
+            return "ods"
         if "mimetype" in names or "[Content_Types].xml" in names:
             raise InputError(
-                f"{name} is a document, but not an .xlsx workbook. Save the table as CSV or .xlsx."
+                f"{name} is a document, but not an .xlsx or .ods workbook. Save the table as CSV or .xlsx."
             )
-        tables = [m for m in members if re.search(r"(?i)\.(csv|tsv|xlsx|z?sav|dta|parquet)$", m.filename)]
+        tables = [m for m in members if _TABLE_NAME.search(m.filename)]
         chosen = tables or members
         if len(chosen) != 1:
             held = listing(member.filename for member in chosen) or "no file"

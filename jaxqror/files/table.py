@@ -9,14 +9,16 @@ import pandas as pd
 
 from jaxqror import datasets
 from jaxqror.errors import InputError
-from jaxqror.files.labelled import read_labelled
+from jaxqror.files.labelled import read_labelled, read_r
 from jaxqror.files.options import KINDS, Options, named
 from jaxqror.files.parquet import mask_values, read_parquet
 from jaxqror.files.source import open_source, unpack
 from jaxqror.files.text import read_text
-from jaxqror.files.workbook import read_workbook
+from jaxqror.files.xls_ods import read_xls_or_ods
+from jaxqror.files.xlsx import read_xlsx
 
 __all__ = ["read_table"]
+_FAMILIES = (("excel", "xls"), ("spss", "por"))
 
 
 def read_table(
@@ -32,7 +34,7 @@ def read_table(
     skip_rows: int | None = None,
     na_values: Sequence[object] | str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV, Excel, SPSS, Stata or Parquet file.
+    """Read a CSV, Excel, OpenDocument, SPSS, Stata, SAS, R or Parquet file.
 
     Each option left as None is worked out from the file. Where the file could mean two things, there is a
     warning or an error that names the option which settles it.
@@ -42,10 +44,11 @@ def read_table(
     source : path or open file
         It may be compressed with gzip, bzip2, xz or zip. ``"-"`` is standard input, and
         ``"example:anes96"`` a bundled data set.
-    format : {"csv", "tsv", "xlsx", "sav", "dta", "parquet"}, optional
+    format : str, optional
+        One of csv, tsv, xlsx, xls, ods, sav, por, dta, xpt, sas7bdat, rds, rda and parquet.
         By default it is recognised from the content, whatever the file's name.
     sheet : str or int, optional
-        A workbook's sheet, by name or counted from 1. By default, the first that holds a table.
+        A workbook's sheet or an R file's data frame, by name or counted from 1. By default, the first table.
     encoding : str, optional
         Such as ``"cp1250"``.
     delimiter : str, optional
@@ -65,7 +68,8 @@ def read_table(
     -------
     pandas.DataFrame
         A variable whose values have labels is an ordered categorical of those labels.
-        ``attrs["value_labels"]`` maps each labelled variable's codes to its labels.
+        ``attrs["value_labels"]`` maps each labelled variable's codes to its labels, and
+        ``attrs["variable_labels"]``, if the file has any, each column to its question.
 
     Raises
     ------
@@ -83,7 +87,7 @@ def read_table(
         if decoded:
             options.encoding = "utf-8"
         stream, kind = unpack(stream, name, text=options.format == "csv")
-        if options.format not in (None, kind):
+        if options.format not in (None, kind) and (str(format).lower(), kind) not in _FAMILIES:
             raise InputError(
                 f"{name} looks like {KINDS[kind]}, not {KINDS[options.format]}. Leave out {named('format')}."
             )
@@ -92,7 +96,11 @@ def read_table(
             if kind == "csv":
                 return read_text(stream, name, options)
             if kind == "xlsx":
-                return read_workbook(stream, name, options)
+                return read_xlsx(stream, name, options)
+            if kind in ("xls", "ods"):
+                return read_xls_or_ods(stream, name, kind, options)
+            if kind == "r":
+                return read_r(stream, name, options)
             if kind == "parquet":
                 return read_parquet(stream, name, options)
             return read_labelled(stream, name, kind, options)

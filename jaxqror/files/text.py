@@ -19,13 +19,15 @@ from jaxqror.errors import InputError, warn
 from jaxqror.files import dialect
 from jaxqror.files.cells import MISSING_ANYWHERE, clean, read_number
 from jaxqror.files.charset import choose_encoding
-from jaxqror.files.columns import Cells, Column, assemble, decimal_marks
+from jaxqror.files.columns import Cells, Column, assemble
 from jaxqror.files.header import SAMPLE_ROWS, Header, find_header
+from jaxqror.files.marks import decimal_marks
 from jaxqror.files.options import Options
 from jaxqror.files.source import Bytes, damaged, size
 from jaxqror.runtime import limits
 
 _SAMPLE_CHARACTERS = 2**22
+_PLAIN = re.compile(r"[-+0-9eE]*[.,]?[-+0-9eE]*")
 # Before 3.1, pandas gets the last digit of a float right only when asked to.
 _EXACT = {"float_precision": "round_trip"} if re.match(r"2\.|3\.0\.", pd.__version__) else {}
 
@@ -68,13 +70,14 @@ def read_text(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
     blank = np.zeros(shape.rows, dtype=bool)
     for run in shape.blank:
         blank[run.start : run.stop] = True
-    plain, marks = _plain_columns(body, shape.width, options)
+    proofs, marks = _plain_columns(body, shape.width, options)
     decimal = options.decimal or ("," if marks == {","} and delimiter != "," else ".")
-    settled = options.decimal is not None or marks == {decimal} or (not marks and delimiter == ",")
+    usual = options.decimal is not None or (delimiter == "," and "," not in marks)
+    plain = set(proofs) - _padded_columns(text, start, delimiter, set(proofs))
     while True:
         with text.from_line(start) as rest:
             frame = _parse(rest, delimiter, decimal, shape, plain, options, name)
-        doubtful = {j for j in plain if not _is_final(frame[j], settled)}
+        doubtful = {j for j in plain if not _is_final(frame[j], usual or proofs[j] == {decimal})}
         if not doubtful:
             break
         plain -= doubtful
@@ -83,7 +86,9 @@ def read_text(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
         columns.append(frame[j].to_numpy(copy=True) if j in plain else _cells(frame[j]))
         if shape.rows > 100_000:
             del frame[j]
-    return assemble(columns, header, blank, name, options, delimiter, frozenset(marks))
+    # A column that began with numbers and turned out to be text proves nothing.
+    proven = frozenset[str]().union(*(proofs[j] for j in plain))
+    return assemble(columns, header, blank, name, options, delimiter, proven)
 
 
 def _cells(column: pd.Series) -> Cells:
@@ -142,20 +147,49 @@ def _name_row_labels(header: Header, body: Sequence[Sequence[str]], name: str) -
             header.cells.insert(0, "")
 
 
-def _plain_columns(body: Sequence[Sequence[str]], width: int, options: Options) -> tuple[set[int], set[str]]:
-    """The columns that start with numbers, and the decimal marks that those prove."""
-    plain, marks = set(), set()
+def _plain_columns(
+    body: Sequence[Sequence[str]], width: int, options: Options
+) -> tuple[dict[int, set[str]], set[str]]:
+    """The columns that start with plain numbers, with the decimal marks that each proves; and all marks."""
+    proofs, marks = {}, set[str]()
     for j in range(width):
-        cells = {row[j] for row in body[:100] if j < len(row)} - MISSING_ANYWHERE - {""}
+        cells = list({row[j] for row in body[:100] if j < len(row)} - MISSING_ANYWHERE - {""})
         readings = [read_number(cell, options) for cell in cells]
+        # Before 3.1, pandas cannot be exact about long numbers with a decimal comma.
+        long = (cell for cell in cells if len(cell) > 15 or "e" in cell.lower())
+        inexact = _EXACT and any("." not in cell for cell in long)
         if all(readings):
-            marks |= decimal_marks(readings)
-            # Before 3.1, pandas cannot be exact about long numbers with a decimal comma.
-            long = (cell for cell in cells if len(cell) > 15 or "e" in cell.lower())
-            inexact = _EXACT and any("." not in cell for cell in long)
-            if not inexact and all(re.fullmatch(r"[-+0-9eE]*[.,]?[-+0-9eE]*", cell) for cell in cells):
-                plain.add(j)
-    return plain, marks
+            marks |= (own := decimal_marks(cells, readings))
+            if not inexact and all(_PLAIN.fullmatch(cell) for cell in cells):
+                proofs[j] = own
+    return proofs, marks
+
+
+def _padded_columns(text: _Text, start: int, delimiter: str, plain: set[int]) -> set[int]:
+    """Those of the plain columns that may hold both 01 and 1, which pandas would run together."""
+    mark = re.escape(delimiter)
+    # It starts with the zero, and looks back from there, since that makes the search quick.
+    padded = re.compile(rf'0(?<![^{mark}" \n+-]0)[0-9]+(?![^{mark}" \n])')
+    with text.from_line(start) as rest:
+        chunks = iter(lambda: rest.read(2**20) + rest.readline(), "")
+        if not plain or not any(map(padded.search, chunks)):
+            return set()
+    widths: dict[int, set[int]] = {j: set() for j in plain}
+    found = set()
+    with text.from_line(start) as rest:
+        rows = (
+            cells
+            for _, _, cells in dialect.records(dialect.lines_of(rest, text.name), delimiter, text.name, start)
+        )
+        while batch := list(itertools.islice(rows, 1000)):
+            for j, column in enumerate(itertools.zip_longest(*batch, fillvalue="")):
+                if j in plain:
+                    cells = set(map(str.strip, column))
+                    widths[j].update(map(len, filter(str.isdigit, cells)))
+                    if j not in found and padded.search("\n".join(cells)):
+                        found.add(j)
+    # Codes that are all of one width cannot run together.
+    return {j for j in found if len(widths[j]) != 1}
 
 
 def _parse(

@@ -1,20 +1,48 @@
 """Writing a file so that it is either complete or untouched."""
 
 import os
+import re
 import secrets
 import shutil
 import stat
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from jaxqror.errors import InputError
 
 
-def _is_stream(target: Path) -> bool:
-    """A pipe or a device is written to, never replaced."""
-    return target.exists() and not target.is_file() and not target.is_dir()
+def _descriptor(path: Path) -> int | None:
+    """The open file of this process that a path such as /dev/stdout stands for."""
+    for _ in range(40):
+        folder = os.path.realpath(path.parent)
+        if re.fullmatch(rf"(/dev|/proc/{os.getpid()}(/task/\d+)?)/fd", folder) and path.name.isdecimal():
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = Path(folder, os.readlink(path))
+    return None
+
+
+def is_stream(path: str | os.PathLike[str]) -> bool:
+    """A pipe, a device or a file that the shell has opened is written to, never replaced."""
+    target = Path(os.path.expanduser(path))
+    return (
+        target.exists() and not target.is_dir() and (not target.is_file() or _descriptor(target) is not None)
+    )
+
+
+def _open_stream(target: Path) -> BinaryIO:
+    # To open it again by name would empty a file that the shell has opened to append to.
+    descriptor = _descriptor(target)
+    if descriptor is None:
+        return target.open("wb")
+    for printed in filter(None, (sys.stdout, sys.stderr)):
+        printed.flush()
+    return open(descriptor, "wb", closefd=False)
 
 
 def _failure(path: object, error: OSError) -> InputError:
@@ -25,7 +53,7 @@ def _check_name_and_folder(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike) or not (name := os.fsdecode(path)) or "\0" in name:
         raise InputError(f"The path is {path!r}. Give the name of a file to write.")
     given = Path(os.path.expanduser(name))
-    if _is_stream(given):
+    if is_stream(given):
         return given
     # A link stays a link: its target is what gets replaced.
     target = Path(os.path.realpath(given))
@@ -58,7 +86,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     `InputError`, and leaves any earlier file as it was.
     """
     target = check_writable(path)
-    stream = _is_stream(target)
+    stream = is_stream(target)
     folder = Path(tempfile.gettempdir()) if stream else target.parent
     temporary = folder / f".jaxqror-{secrets.token_hex(8)}{target.suffix[:32]}"
     try:
@@ -67,7 +95,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as written:
             if stream:
-                with target.open("wb") as sink:
+                with _open_stream(target) as sink:
                     shutil.copyfileobj(written, sink)
                 return
             os.fsync(written.fileno())

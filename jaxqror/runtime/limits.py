@@ -90,6 +90,11 @@ def check_file_shape(rows: int, columns: int, name: str, *, sheet: bool = False)
         )
 
 
+def reading_allowance(file_bytes: int) -> tuple[int, int]:
+    """The seconds and the bytes of memory past which a file's reader is taken to have gone astray."""
+    return 30 + 20 * file_bytes // 2**20, GIB + 2000 * file_bytes
+
+
 def check_sheet_cells(count: int, name: str) -> None:
     """Refuse a sheet by its count of filled cells, which is quicker to find than its shape."""
     if count > MAX_SHEET_CELLS:

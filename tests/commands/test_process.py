@@ -1,14 +1,17 @@
 import io
 import os
 import signal
+import subprocess
 import sys
+from argparse import Namespace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import jaxqror as jq
 from jaxqror import spelling
-from jaxqror.commands import console
+from jaxqror.commands import console, outputs
 
 COMMANDS = "describe", "fit", "summary", "predict", "effects", "compare", "crosscheck"
 posix = pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
@@ -126,3 +129,28 @@ def test_a_reader_names_the_keyword_or_the_flag(run):
     with pytest.raises(jq.InputError, match="decimal='point' or decimal='comma'"):
         jq.read_table("marks.csv")
     assert jq.read_table("marks.csv", decimal="comma").iloc[:, 1].tolist() == [1234, 2500]
+
+
+@posix
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_a_table_sent_to_a_standard_stream_adds_to_the_log_behind_it(stream):
+    Path("log").write_text("earlier\n")
+    code = f"from jaxqror.commands import outputs; outputs.write_file('/dev/{stream}', 'table\\n')"
+    with open("log", "a") as log:
+        environment = {**os.environ, "PYTHONPATH": str(Path(jq.__file__).parents[1])}
+        subprocess.run([sys.executable, "-c", code], env=environment, check=True, **{stream: log})
+    assert Path("log").read_text().startswith("earlier\ntable\n")
+
+
+def test_only_a_csv_file_with_accents_is_marked_for_excel(capsys):
+    frame = pd.DataFrame({"town": ["Z\u00fcrich"]})
+    for path, rows in [
+        ("a.csv", frame),
+        ("a.md", frame),
+        ("plain.csv", frame.assign(town="Bern")),
+        ("-", frame),
+    ]:
+        outputs.deliver(rows, Namespace(table=path, table_format=None, json=False), "csv")
+    assert Path("a.csv").read_bytes() == b"\xef\xbb\xbftown\nZ\xc3\xbcrich\n"
+    assert Path("plain.csv").read_bytes() == b"town\nBern\n" and Path("a.md").read_bytes()[:1] == b"|"
+    assert capsys.readouterr().out == jq.table(frame, format="csv") == "town\nZ\u00fcrich\n"

@@ -1,5 +1,6 @@
 import csv
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,11 @@ from jaxqror import spelling
 def at_the_command_line():
     with spelling.as_flags():
         yield
+
+
+@pytest.fixture
+def samples():
+    return Path(__file__).parent / "samples"
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@ import codecs
 import csv
 import io
 import unicodedata
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -169,8 +170,10 @@ def test_ambiguous_mark_is_settled_by_the_file_or_by_an_option():
         read(text)
     assert read(text, decimal=",")["x"].tolist() == read(text, thousands=".")["x"].tolist() == [1234, 2500]
     assert read(text, decimal=".")["x"].tolist() == [1.234, 2.5]
-    assert read("y;x\n0,5;1.234\n2;2.500\n")["x"].tolist() == [1234, 2500]
-    assert read("y;x\n0.5;1,234\n2;2,500\n")["x"].tolist() == [1234, 2500]
+    with pytest.warns(JaxqrorWarning, match=r"'x'.*other columns have a decimal comma"):
+        assert read("y;x\n0,5;1.234\n2;2.500\n")["x"].tolist() == [1234, 2500]
+    with pytest.warns(JaxqrorWarning, match=r"'x'.*other columns have a decimal point"):
+        assert read("y;x\n0.5;1,234\n2;2,500\n")["x"].tolist() == [1234, 2500]
     assert read("y,x\n1,1.234\n2,2.500\n")["x"].tolist() == [1.234, 2.5]
     with pytest.warns(JaxqrorWarning, match="read as 1234"):
         assert read('y,x\n1,"1,234"\n2,950\n')["x"].tolist() == [1234, 950]
@@ -178,8 +181,9 @@ def test_ambiguous_mark_is_settled_by_the_file_or_by_an_option():
 
 def test_marks_that_first_appear_late_are_not_misread():
     start = "y;x\n" + "1;950\n" * 400
-    assert read(start + "0,5;1.234\n")["x"].iloc[-1] == 1234
-    assert read(start.replace("1;", "0,5;") + "1;1.234\n")["x"].iloc[-1] == 1234
+    for text in (start + "0,5;1.234\n", start.replace("1;", "0,5;") + "1;1.234\n"):
+        with pytest.warns(JaxqrorWarning, match=r"'x'.*read as 1234"):
+            assert read(text)["x"].iloc[-1] == 1234
     with pytest.raises(InputError, match="decimal mark"):
         read(start + "1;1.234\n")
 
@@ -306,5 +310,8 @@ def test_random_tables_in_random_dialects_read_back(as_text, data):
     text = as_text(
         grid, pick(",", ";", "\t", "|"), pick("\n", "\r\n"), pick(csv.QUOTE_MINIMAL, csv.QUOTE_ALL)
     )
-    frame = read(text.encode(pick("utf-8", "utf-8-sig", "utf-16")))
+    with warnings.catch_warnings():
+        # A column such as 1,000 that takes its mark from the first one is said to.
+        warnings.filterwarnings("ignore", r"Column .* '-?\d{1,3}[.,]\d{3}', .*since other columns have")
+        frame = read(text.encode(pick("utf-8", "utf-8-sig", "utf-16")))
     assert frame.astype(object).where(frame.notna(), None).to_dict("list") == table

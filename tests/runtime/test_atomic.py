@@ -1,6 +1,7 @@
 import errno
 import os
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -51,3 +52,14 @@ def test_a_path_that_cannot_be_written_is_named(tmp_path):
     for path, message in [*cases, (None, "name of a file"), (tmp_path / ("a" * 300), "Cannot write")]:
         with pytest.raises(jq.InputError, match=message):
             atomic.check_writable(path)
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="open files have no paths here")
+@pytest.mark.parametrize("by_link", [False, True])
+def test_a_file_that_is_open_for_appending_is_appended_to(tmp_path, by_link):
+    (log := tmp_path / "log").write_text("earlier\n")
+    with log.open("a") as opened:
+        (link := tmp_path / "link").symlink_to(path := Path(f"/dev/fd/{opened.fileno()}"))
+        write(link if by_link else path, "table\n")
+        opened.write("later\n")
+    assert log.read_text() == "earlier\ntable\nlater\n"

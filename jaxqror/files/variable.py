@@ -1,0 +1,39 @@
+"""A variable as a statistics package stores it: its codes, and what the file declares about them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+Code = float | str
+
+
+class Clock(NamedTuple):
+    """Numbers that count units of this many seconds: since a day, or with no `start` as a duration."""
+
+    seconds: float
+    start: str | None = None
+
+
+@dataclass
+class Variable:
+    """`values` are numbers with NaN for missing, or text with "" for missing."""
+
+    name: str
+    values: np.ndarray
+    question: str = ""
+    labels: dict[Code, str] = field(default_factory=dict)
+    missing: list[tuple[Code, Code]] = field(default_factory=list)
+    clock: Clock | None = None
+    # An R factor's values count its levels from 1.
+    levels: list[str] | None = None
+    ordered: bool = False
+    logical: bool = False
+
+
+class Stored(NamedTuple):
+    """A table's variables, and a word in it whose encoding had to be guessed, if that looks wrong."""
+
+    variables: list[Variable]
+    doubtful: str = ""
+    left_out: tuple[str, ...] = ()
