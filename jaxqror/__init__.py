@@ -12,24 +12,24 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from jaxqror import datasets as datasets
     from jaxqror import gal as gal
+    from jaxqror.api import crosscheck as crosscheck
     from jaxqror.api import fit as fit
     from jaxqror.api import fit_arrays as fit_arrays
     from jaxqror.api import optimize as optimize
-    from jaxqror.crosschecking import crosscheck as crosscheck
     from jaxqror.errors import InputError as InputError
     from jaxqror.errors import JaxqrorWarning as JaxqrorWarning
     from jaxqror.files.table import read_table as read_table
-    from jaxqror.model.ordinal import Model as Model
+    from jaxqror.model.model import Model as Model
     from jaxqror.model.prior import Prior as Prior
     from jaxqror.report import plots as plots
     from jaxqror.report.page import write_report as write_report
     from jaxqror.report.tables import table as table
-    from jaxqror.results.agreement import Crosscheck as Crosscheck
-    from jaxqror.results.comparison import compare as compare
+    from jaxqror.results.compare import compare as compare
+    from jaxqror.results.crosscheck import Crosscheck as Crosscheck
     from jaxqror.results.estimate import Estimate as Estimate
     from jaxqror.results.fit import Fit as Fit
-    from jaxqror.results.fit import Fits as Fits
-    from jaxqror.results.saving import load as load
+    from jaxqror.results.fits import Fits as Fits
+    from jaxqror.results.load import load as load
     from jaxqror.runtime.cache import enable_cache as enable_cache
 
 _MODULES = {
@@ -38,20 +38,20 @@ _MODULES = {
     "plots": "report.plots",
 }
 _NAMES = {
-    "Crosscheck": "results.agreement",
+    "Crosscheck": "results.crosscheck",
     "Estimate": "results.estimate",
     "Fit": "results.fit",
-    "Fits": "results.fit",
+    "Fits": "results.fits",
     "InputError": "errors",
     "JaxqrorWarning": "errors",
-    "Model": "model.ordinal",
+    "Model": "model.model",
     "Prior": "model.prior",
-    "compare": "results.comparison",
-    "crosscheck": "crosschecking",
+    "compare": "results.compare",
+    "crosscheck": "api",
     "enable_cache": "runtime.cache",
     "fit": "api",
     "fit_arrays": "api",
-    "load": "results.saving",
+    "load": "results.load",
     "optimize": "api",
     "read_table": "files.table",
     "table": "report.tables",

@@ -1,72 +1,61 @@
 """The functions that fit a model."""
 
-import sys
-from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from typing import Any, overload
+from typing import TypedDict, Unpack, overload
 
-from jaxqror import checks, options
+from jaxqror import checks
 from jaxqror.data import prepare
-from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError, warn
 from jaxqror.model import build
-from jaxqror.model.ordinal import Model
 from jaxqror.model.prior import Prior
-from jaxqror.results.diagnostics import data_notes
+from jaxqror.results import running
+from jaxqror.results.crosscheck import Crosscheck
 from jaxqror.results.estimate import Estimate
-from jaxqror.results.fit import Fit, Fits, Request
-from jaxqror.runtime import devices
-from jaxqror.samplers import choose
+from jaxqror.results.fit import Fit
+from jaxqror.results.fits import Fits
+from jaxqror.results.record import Request
+from jaxqror.runtime.caller import callers_names
+from jaxqror.runtime.threads import one_blas_thread
+from jaxqror.samplers import optimum, settings
 
 
-def callers_names() -> Mapping[str, Any]:
-    """What the user's code can see, so that a formula may use its functions and constants."""
-    frame = sys._getframe(2)
-    if str(frame.f_globals.get("__name__")).partition(".")[0] == __package__:
-        return {}
-    return ChainMap(dict(frame.f_locals), frame.f_globals)
+class Options(TypedDict, total=False):
+    """The options of `fit` besides the quantile, so that a type checker catches a misspelt one."""
 
-
-def sample(data: Prepared, model: Model, asked: Request) -> Fit:
-    with devices.one_blas_thread():
-        return Fit(data, model, choose.sample(model, asked.method, asked.settings), asked)
-
-
-def fit_prepared(
-    data: Prepared, asked: Request, quantile: Any, error: Any, prior: Any, cutpoint: Any
-) -> Fit | Fits:
-    models = options.models(data, quantile, error, prior, cutpoint)
-    options.check_size(data, asked, len(models))
-    with devices.one_blas_thread():
-        notes = data_notes(data)
-    for note in notes:
-        warn(note)
-    fits = []
-    for model in models:
-        fits.append(done := sample(data, model, asked))
-        done._data_notes = notes
-        for note in done._draw_notes:
-            warn(f"At quantile {done.quantile:g}: {note}" if len(models) > 1 else note)
-    return Fits(fits) if options.is_several(quantile) else fits[0]
+    error: str
+    method: str
+    prior: Prior | str | None
+    cutpoint: float | None
+    levels: object
+    weights: object
+    missing: object
+    cluster: object
+    draws: int
+    chains: int
+    warmup: int | None
+    thin: int
+    tuning: tuple[float, float] | None
+    seed: int
+    progress: bool | None
 
 
 @overload
-def fit(formula: str, data: Any, *, quantile: float = ..., **options: Any) -> Fit: ...
+def fit(formula: str, data: object, *, quantile: float = ..., **options: Unpack[Options]) -> Fit: ...
 @overload
-def fit(formula: str, data: Any, *, quantile: Sequence[float], **options: Any) -> Fits: ...
+def fit(formula: str, data: object, *, quantile: Sequence[float], **options: Unpack[Options]) -> Fits: ...
 def fit(  # type: ignore[misc]
     formula: str,
-    data: Any,
+    data: object,
     *,
     quantile: float | Sequence[float] = 0.5,
     error: str = "gal",
     method: str = "auto",
     prior: Prior | str | None = None,
     cutpoint: float | None = 3.0,
-    levels: Any = None,
-    weights: Any = None,
-    missing: Any = None,
-    cluster: Any = None,
+    levels: object = None,
+    weights: object = None,
+    missing: object = None,
+    cluster: object = None,
     draws: int = 2500,
     chains: int = 4,
     warmup: int | None = None,
@@ -131,7 +120,16 @@ def fit(  # type: ignore[misc]
     JaxqrorWarning
         When the data looks miscoded, the chains cannot be trusted, or gamma has several modes.
     """
-    asked = options.request(method, prior, draws, chains, warmup, thin, tuning, seed, progress)
+    run = settings.checked(
+        method,
+        draws=draws,
+        chains=chains,
+        warmup=warmup,
+        thin=thin,
+        tuning=tuning,
+        seed=seed,
+        progress=progress,
+    )
     prepared = prepare.from_formula(
         formula,
         data,
@@ -141,27 +139,30 @@ def fit(  # type: ignore[misc]
         cluster=cluster,
         context=callers_names(),
     )
-    asked = options.with_coding(asked, levels, missing, weights)
-    return fit_prepared(prepared, asked, quantile, error, prior, cutpoint)
+    asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, weights))
+    fits = map(
+        Fit, running.fit_each(prepared, running.models(prepared, quantile, error, prior, cutpoint), asked)
+    )
+    return Fits(fits) if checks.is_several(quantile) else next(fits)
 
 
 @overload
-def fit_arrays(X: Any, y: Any, *, quantile: float = ..., **options: Any) -> Fit: ...
+def fit_arrays(X: object, y: object, *, quantile: float = ..., **options: Unpack[Options]) -> Fit: ...
 @overload
-def fit_arrays(X: Any, y: Any, *, quantile: Sequence[float], **options: Any) -> Fits: ...
+def fit_arrays(X: object, y: object, *, quantile: Sequence[float], **options: Unpack[Options]) -> Fits: ...
 def fit_arrays(  # type: ignore[misc]
-    X: Any,
-    y: Any,
+    X: object,
+    y: object,
     *,
     quantile: float | Sequence[float] = 0.5,
     error: str = "gal",
     method: str = "auto",
     prior: Prior | str | None = None,
     cutpoint: float | None = 3.0,
-    levels: Any = None,
-    weights: Any = None,
-    missing: Any = None,
-    cluster: Any = None,
+    levels: object = None,
+    weights: object = None,
+    missing: object = None,
+    cluster: object = None,
     draws: int = 2500,
     chains: int = 4,
     warmup: int | None = None,
@@ -179,51 +180,115 @@ def fit_arrays(  # type: ignore[misc]
     y : (n,) array
         The outcome.
     """
-    asked = options.request(method, prior, draws, chains, warmup, thin, tuning, seed, progress)
+    run = settings.checked(
+        method,
+        draws=draws,
+        chains=chains,
+        warmup=warmup,
+        thin=thin,
+        tuning=tuning,
+        seed=seed,
+        progress=progress,
+    )
     prepared = prepare.from_arrays(X, y, levels=levels, weights=weights, missing=missing, cluster=cluster)
-    asked = options.with_coding(asked, levels, missing, weights)
-    return fit_prepared(prepared, asked, quantile, error, prior, cutpoint)
+    asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, weights))
+    fits = map(
+        Fit, running.fit_each(prepared, running.models(prepared, quantile, error, prior, cutpoint), asked)
+    )
+    return Fits(fits) if checks.is_several(quantile) else next(fits)
 
 
 def optimize(
     formula: str,
-    data: Any,
+    data: object,
     *,
     objective: str = "posterior",
     quantile: float = 0.5,
     error: str = "gal",
     prior: Prior | str | None = None,
     cutpoint: float | None = 3.0,
-    levels: Any = None,
-    weights: Any = None,
-    missing: Any = None,
+    levels: object = None,
+    weights: object = None,
+    missing: object = None,
 ) -> Estimate:
     """Find the posterior mode or the maximum likelihood estimate, searching all of gamma's range.
 
     Parameters
     ----------
     objective : {"posterior", "likelihood"}
-        What to maximise over (beta, sigma, gamma, delta). The other options are those of `fit`,
+        What to maximise over the free parameters. The other options are those of `fit`,
         for one quantile.
 
     Returns
     -------
     Estimate
     """
-    from jaxqror.samplers import optimum
-
     with_prior = checks.choice("objective", objective, ("posterior", "likelihood")) == "posterior"
     if prior is not None and not with_prior:
         raise InputError("Maximum likelihood uses no prior. Leave it out, or use objective 'posterior'.")
-    if options.is_several(quantile):
+    if checks.is_several(quantile):
         raise InputError("optimize takes one quantile. Call it once for each.")
     prepared = prepare.from_formula(
         formula, data, levels=levels, weights=weights, missing=missing, context=callers_names()
     )
-    (model,) = options.models(prepared, quantile, error, prior, cutpoint)
-    with devices.one_blas_thread():
+    (model,) = running.models(prepared, quantile, error, prior, cutpoint)
+    with one_blas_thread():
         found = optimum.find(model, with_prior=with_prior)
     estimate = Estimate(prepared, model, found, build.prior_kind(prior) if with_prior else None)
     for note in estimate.warnings:
         warn(note)
     return estimate
+
+
+def crosscheck(
+    formula: str | Mapping[str, Fit],
+    data: object = None,
+    *,
+    quantile: float | Sequence[float] = 0.5,
+    error: str = "gal",
+    prior: Prior | str | None = None,
+    cutpoint: float | None = 3.0,
+    levels: object = None,
+    weights: object = None,
+    missing: object = None,
+    draws: int = 2500,
+    chains: int = 4,
+    warmup: int | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Crosscheck:
+    """Fit a model by "gibbs", "imh" and "nuts", and say whether they agree.
+
+    A sampler that does not apply to the model is left out, and the result says so.
+    The Gibbs sampler mixes slowest, so it keeps one sweep in 4, and runs again keeping as few as one
+    in 50 if that gives too few effective draws.
+
+    Parameters
+    ----------
+    formula : str, or mapping from name to Fit
+        A formula, with `data` and the options of `fit`; or two or more fits that you made yourself.
+
+    Returns
+    -------
+    Crosscheck
+    """
+    if isinstance(formula, Mapping):
+        return _of_fits(formula, data)
+    run = settings.checked("auto", draws=draws, chains=chains, warmup=warmup, seed=seed, progress=progress)
+    prepared = prepare.from_formula(
+        formula, data, levels=levels, weights=weights, missing=missing, context=callers_names()
+    )
+    asked = Request("auto", build.prior_kind(prior), run, running.coding(levels, missing, weights))
+    models = running.models(prepared, quantile, error, prior, cutpoint)
+    records, seconds, left_out = running.fit_by_all(prepared, models, asked)
+    fits = {at: {method: Fit(record) for method, record in group.items()} for at, group in records.items()}
+    return Crosscheck(fits, seconds, left_out)
+
+
+def _of_fits(fits: Mapping[str, Fit], data: object) -> Crosscheck:
+    if len(fits) < 2 or data is not None or not all(isinstance(fit, Fit) for fit in fits.values()):
+        raise InputError("Give crosscheck a formula and data, or only a mapping of two or more single fits.")
+    quantiles = sorted({fit.quantile for fit in fits.values()})
+    if len(quantiles) > 1:
+        raise InputError(f"These fits are at different quantiles, {quantiles}. Give fits at one quantile.")
+    return Crosscheck({quantiles[0]: {str(name): fit for name, fit in fits.items()}}, {})

@@ -2,14 +2,18 @@
 
 import difflib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeGuard
 
 from jaxqror.errors import InputError
 
 
-def choice(name: str, value: Any, options: Sequence[str]) -> str:
+def is_several(value: object) -> TypeGuard[Iterable[object]]:
+    return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
+
+
+def choice(name: str, value: object, options: Sequence[str]) -> str:
     if isinstance(value, str) and value in options:
         return value
     close = difflib.get_close_matches(str(value).lower(), options, n=1)
@@ -17,21 +21,21 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
     raise InputError(f"{name} is {value!r}, but must be one of {', '.join(map(repr, options))}.{hint}")
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} is {value!r}, but must be a whole number, {least} or more.")
     return int(value)
 
 
-def positive(name: str, value: Any) -> float:
-    number = _number(value)
+def positive(name: str, value: object) -> float:
+    number = real(value)
     if not 0 < number < math.inf:
         raise InputError(f"{name} is {value!r}, but must be a finite number above 0.")
     return number
 
 
-def fraction(name: str, value: Any, example: float) -> float:
-    number = _number(value)
+def fraction(name: str, value: object, example: float) -> float:
+    number = real(value)
     if not 0 < number < 1:
         suggestion = number / 100 if 1 < number < 100 else example
         raise InputError(
@@ -40,7 +44,8 @@ def fraction(name: str, value: Any, example: float) -> float:
     return number
 
 
-def _number(value: Any) -> float:
-    if getattr(value, "shape", None) == ():
+def real(value: object) -> float:
+    """NaN for what is not one real number."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
         value = value.item()
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan

@@ -13,40 +13,44 @@ import jaxqror as jq
 from experiments import surveys
 from experiments.benchmark import measure, printed
 from jaxqror.gal import special
-from jaxqror.model import coordinates, ordinal
-from jaxqror.runtime import devices
-from jaxqror.samplers import driver, gibbs, latents, sweep
-from jaxqror.samplers.marginal import Marginal
+from jaxqror.model import coordinates
+from jaxqror.model.spec import Params
+from jaxqror.runtime import compilation
+from jaxqror.samplers import driver
+from jaxqror.samplers.gibbs import latents, sweep
+from jaxqror.samplers.gibbs import sampler as gibbs
+from jaxqror.samplers.imh.marginal import Marginal
+from jaxqror.samplers.settings import Settings
 
 _POINTS, _LOOPS, _CELLS, _REACH = 1024, 100, 1024, 40.0
 
 
 def _seconds(function: Callable, *args: Any) -> float:
     """Compiled with the options that the package's own programs get."""
-    program = devices.local(function, *args)
+    program = compilation.local(function, *args)
     return measure.median_seconds(lambda: program(*args))
 
 
-def _printed(params: ordinal.Params, model: jq.Model) -> jax.Array:
-    def one(point: ordinal.Params) -> jax.Array:
-        cuts = ordinal.cutpoints(model, point.delta)
-        return printed.log_likelihood(*point[:3], cuts, model.X, model.y, model._constants.quantile)
+def _printed(params: Params, model: jq.Model) -> jax.Array:
+    def one(point: Params) -> jax.Array:
+        cuts = model.spec.cutpoints(point)
+        return printed.log_likelihood(
+            point["beta"], point["sigma"], point["gamma"], cuts, model.X, model.y, model.spec.quantile
+        )
 
     return lax.map(one, params, batch_size=16)
 
 
-def _tables(params: ordinal.Params, model: jq.Model) -> jax.Array:
+def _tables(params: Params, model: jq.Model) -> jax.Array:
     """The alternative for many rows: for each point, the cdf as a cubic in each cell of a grid."""
     grid, width = jnp.linspace(-_REACH, _REACH, _CELLS + 1), 2 * _REACH / _CELLS
-    value, slope = (
-        f(grid, model._constants.quantile, params.gamma[:, None]) for f in (jq.gal.cdf, jq.gal.pdf)
-    )
+    value, slope = (f(grid, model.spec.quantile, params["gamma"][:, None]) for f in (jq.gal.cdf, jq.gal.pdf))
     rise, left, right = jnp.diff(value), width * slope[:, :-1], width * slope[:, 1:]
     return jnp.stack([value[:, :-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise], axis=1)
 
 
-def _looked_up(params: ordinal.Params, tables: jax.Array, model: jq.Model) -> jax.Array:
-    def one(both: tuple[ordinal.Params, jax.Array]) -> jax.Array:
+def _looked_up(params: Params, tables: jax.Array, model: jq.Model) -> jax.Array:
+    def one(both: tuple[Params, jax.Array]) -> jax.Array:
         def cdf(x: jax.Array) -> jax.Array:
             position = jnp.clip((x + _REACH) * (_CELLS / 2 / _REACH), 0, _CELLS - 1e-9)
             cell = position.astype(jnp.int32)
@@ -54,7 +58,10 @@ def _looked_up(params: ordinal.Params, tables: jax.Array, model: jq.Model) -> ja
             t = position - cell
             return jnp.where(jnp.isinf(x), x > 0, a + t * (b + t * (c + t * d)))
 
-        lower, upper = ordinal.intervals(model, both[0])
+        location = model.X @ both[0]["beta"]
+        lower, upper = (
+            (end - location) / both[0]["sigma"] for end in model.spec.observed(both[0], model.rows)
+        )
         return jnp.sum(special.log(cdf(upper) - cdf(lower)))
 
     return lax.map(one, (params, tables))
@@ -67,7 +74,7 @@ def _sweep_parts(chains: gibbs.Chain, model: jq.Model) -> dict[str, float]:
         "random numbers": lambda i, p, u: latents.uniforms(
             driver.iteration_key(chains.key[0], i), (5, len(z))
         ).sum(0),
-        "one of its three likelihoods": lambda i, p, u: ordinal.row_log_likelihood(model, p),
+        "one of its three likelihoods": lambda i, p, u: model.spec.row_log_likelihood(p, model.rows),
         "z, by inversion": lambda i, p, u: latents.z_given_y(u, p, model),
         "h": lambda i, p, u: latents.h_given_z(u[::-1], u, z, p, model),
         "nu": lambda i, p, u: latents.nu_given_z_h(u[::-1], u, z, h, p, model),
@@ -88,10 +95,10 @@ def _measure(name: str) -> pd.Series:
     formula, options = surveys.reference_model(name)
     fit = jq.fit(formula, surveys.load(name), quantile=0.25, chains=1, draws=_POINTS, **options)
     model, marginal, rows = fit.model, Marginal(fit.model), fit.nobs
-    params = ordinal.Params(*(fit.draws[field][0] for field in ordinal.Params._fields))
-    thetas = coordinates.theta_of(model, marginal.frame, params)
-    chains, shared = gibbs.start(model, driver.Settings())
-    advance, plain = devices.Spread(gibbs.program(sweep.sweep), chains, shared, 4), jax.jit(_printed)
+    params = fit.record.posterior.flat()
+    thetas = coordinates.theta_of(model.spec, marginal.frame, params)
+    chains, shared = gibbs.start(model, Settings())
+    advance, plain = compilation.Spread(gibbs.program(sweep.sweep), chains, shared, 4), jax.jit(_printed)
     chains = advance(chains)[0]
     exps = (
         _seconds(lambda x: lax.fori_loop(0, 1000, lambda _, x: jnp.exp(-x), x), np.ones(4096)) / 4096 / 1000
@@ -114,12 +121,13 @@ def _measure(name: str) -> pd.Series:
 def _many_rows() -> pd.Series:
     jax.config.update("jax_enable_x64", True)
     data = surveys.synthetic(100_000, 19, 5)
-    marginal = Marginal(jq.Model.from_arrays(data.assign(y=1), data.y, quantile=0.25))
+    model = jq.Model.from_arrays(data.assign(y=1), data.y, quantile=0.25)
+    marginal = Marginal(model)
     thetas = np.tile(np.r_[marginal.frame.start, 0], (64, 1))
     thetas += 0.1 * np.random.default_rng(0).standard_normal(thetas.shape)
     params = marginal.log_densities(thetas)[1]
     # The tables are built beforehand, and for nothing, or XLA would compute a cell anew at each look-up.
-    arguments = jax.device_put((params, jax.jit(_tables)(params, marginal.model), marginal.model))
+    arguments = jax.device_put((params, jax.jit(_tables)(params, model), model))
     look_up = jax.jit(_looked_up)
     seconds = {
         "our likelihood": measure.median_seconds(lambda: marginal.log_densities(thetas)),

@@ -27,7 +27,7 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
         )
     from experiments.benchmark import baseline
     from jaxqror.data.prepare import from_formula
-    from jaxqror.results.diagnostics import statistic
+    from jaxqror.samplers.chain_statistics import statistic
 
     prepared = from_formula(formula, data)
     return (

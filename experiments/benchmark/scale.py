@@ -6,29 +6,29 @@ import pandas as pd
 import jaxqror as jq
 from experiments import surveys
 from experiments.benchmark import measure
+from jaxqror.runtime import threads
 
 _DRAWS = 450
 _SIZES = [(10_000, 20, 5), (10_000, 5, 5), (10_000, 80, 5), (10_000, 20, 3), (10_000, 20, 11)]
 
 
 def _fit(rows: int, coefficients: int, levels: int, results: bool = False) -> dict[str, float]:
-    from jaxqror.model import coordinates, ordinal
-    from jaxqror.runtime import devices
-    from jaxqror.samplers.marginal import Marginal
+    from jaxqror.model import coordinates
+    from jaxqror.samplers.imh.marginal import Marginal
 
     data, run = surveys.synthetic(rows, coefficients - 1, levels), jq.fit
     cold, fit = measure.timed(lambda: run("y ~ .", data, quantile=0.25, draws=_DRAWS))
     assert fit.method == "imh"
     found = {"ESS": fit.summary().ess_bulk.min(), "cold s": cold, "peak MiB": measure.peak_mib()}
-    model, params = fit.model, ordinal.Params(*(fit.draws[name][0, :128] for name in ordinal.Params._fields))
+    model, params = fit.model, fit.record.posterior.flat(128)
     if results:
         found["effects s"] = measure.timed(lambda: fit.effects("x1"))[0]
         found["criteria s"] = measure.timed(fit.criteria)[0]
         found["peak MiB with them"] = measure.peak_mib()
     found["compiled s"] = measure.timed(lambda: run("y ~ .", data, quantile=0.25, draws=_DRAWS))[0]
     marginal = Marginal(model)
-    thetas = coordinates.theta_of(model, marginal.frame, params)
-    with devices.one_blas_thread():
+    thetas = coordinates.theta_of(model.spec, marginal.frame, params)
+    with threads.one_blas_thread():
         evaluation = measure.median_seconds(lambda: marginal.log_densities(thetas), 3) / len(thetas)
     return {
         **found,

@@ -15,7 +15,7 @@ from scipy import stats
 from experiments.exactness import calibration, conditionals, geweke, wrong
 from experiments.exactness.truth import small_world
 from experiments.paper import output
-from jaxqror.samplers import sweep
+from jaxqror.samplers.gibbs import sweep
 
 LEVEL = 0.001
 METHODS, QUANTILES = ("imh", "gibbs", "nuts"), (0.5, 0.1)

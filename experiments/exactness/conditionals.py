@@ -16,8 +16,7 @@ from scipy import integrate, stats
 
 import jaxqror as jq
 from experiments.exactness import truth
-from jaxqror.model.ordinal import Params
-from jaxqror.samplers import latents
+from jaxqror.samplers.gibbs import latents
 
 NAMES = ("z | y", "h | z", "nu | z, h", "h | z, nu", "z | y, h, nu")
 _EDGES = np.array([-np.inf, 0.0, 3.0, 3.5, np.inf])
@@ -79,7 +78,12 @@ def draw(name: str, at: Situation, pick: np.ndarray, share: np.ndarray) -> np.nd
     model = jq.Model.from_arrays(
         ones[:, None], at.category * ones, quantile=at.quantile, error=at.error, prior="paper", n_levels=4
     )
-    params = Params(np.array([at.location]), np.float64(at.sigma), np.float64(at.gamma), np.log([0.5]))
+    params = {
+        "beta": np.array([at.location]),
+        "sigma": np.array(at.sigma),
+        "gamma": np.array(at.gamma),
+        "delta": np.log([0.5]),
+    }
     with jax.enable_x64(True):
         return np.asarray(_compiled(name)(pick, share, at.z * ones, at.h * ones, at.nu * ones, params, model))
 

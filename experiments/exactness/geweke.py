@@ -16,10 +16,10 @@ import pandas as pd
 from scipy import special, stats
 
 from experiments.exactness import truth
-from experiments.exactness.truth import World
-from jaxqror.model.ordinal import Model, Params
-from jaxqror.samplers.latents import Latents
-from jaxqror.samplers.sweep import GibbsState, Tuning
+from experiments.exactness.truth import Params, World
+from jaxqror.model.model import Model
+from jaxqror.samplers.gibbs.latents import Latents
+from jaxqror.samplers.gibbs.sweep import GibbsState, Tuning
 
 
 class Result(NamedTuple):
@@ -37,7 +37,9 @@ class Result(NamedTuple):
 @cache
 def _compiled(kernel: Callable) -> Callable:
     def one(key: Any, state: GibbsState, y: Any, model: Model, tuning: Tuning) -> GibbsState:
-        return kernel(jax.random.wrap_key_data(key), state, replace(model, y=y), tuning)[0]
+        return kernel(
+            jax.random.wrap_key_data(key), state, replace(model, rows=replace(model.rows, y=y)), tuning
+        )[0]
 
     return jax.jit(jax.vmap(one, in_axes=(0, 0, 0, None, None)))
 
@@ -94,8 +96,9 @@ def run(
         y, before = world.outcome(params, latents.z), pd.DataFrame(world.free(params))
         keys = random.integers(2**32, size=(chains, 2), dtype=np.uint32)
         with jax.enable_x64(True):
-            state = _compiled(kernel)(keys, GibbsState(params, latents), y, model, tuning)
-        params, latents = jax.tree.map(np.asarray, state)
+            state = _compiled(kernel)(keys, GibbsState(params._asdict(), latents), y, model, tuning)
+        drawn, latents = jax.tree.map(np.asarray, state)
+        params = Params(**drawn)
         totals = totals + pd.DataFrame(_test_functions(world, params, latents, y))
         moved = moved + (pd.DataFrame(world.free(params)) != before).mean()
         outside += np.mean(world.outcome(params, latents.z) != y)

@@ -11,8 +11,14 @@ import numpy as np
 from scipy import optimize, special, stats
 
 import jaxqror as jq
-from jaxqror.model.ordinal import Params
-from jaxqror.samplers.latents import Latents
+from jaxqror.samplers.gibbs.latents import Latents
+
+
+class Params(NamedTuple):
+    beta: Any
+    sigma: Any
+    gamma: Any
+    delta: Any
 
 
 class Mixture(NamedTuple):

@@ -9,8 +9,8 @@ from jax import Array
 from scipy import special
 
 from experiments.exactness.truth import World
-from jaxqror.samplers import sweep, walks
-from jaxqror.samplers.sweep import GibbsState
+from jaxqror.samplers.gibbs import sweep, walks
+from jaxqror.samplers.gibbs.sweep import GibbsState
 
 
 def without_truncation_constant(key: Array, state: GibbsState, *rest: Any) -> tuple[GibbsState, Any]:

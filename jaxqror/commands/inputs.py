@@ -56,13 +56,13 @@ def data_and_options(arguments: Namespace) -> tuple["pd.DataFrame", dict[str, An
     return data, options
 
 
-def _levels(words: list[str] | None, merges: list[list[str]]) -> list[Any] | None:
+def _levels(words: list[str] | None, merges: list[list[str]]) -> list[object] | None:
     if words is None:
         if merges:
             raise InputError("--merge needs --levels, to say where each merged level stands in the order.")
         return None
     # One level is never an outcome, so a lone word can only be a list.
-    levels: list[Any] = [word.strip() for word in words[0].split(",")] if len(words) == 1 else list(words)
+    levels: list[object] = [word.strip() for word in words[0].split(",")] if len(words) == 1 else list(words)
     for name, *answers in merges:
         if name not in levels or not answers:
             raise InputError(
@@ -73,7 +73,7 @@ def _levels(words: list[str] | None, merges: list[list[str]]) -> list[Any] | Non
     return levels
 
 
-def _missing(arguments: Namespace, data: "pd.DataFrame") -> Any:
+def _missing(arguments: Namespace, data: "pd.DataFrame") -> object:
     for word in arguments.missing or ():
         column, equals, _ = word.partition("=")
         if column in data.columns and (equals or word == arguments.missing[0] != arguments.missing[-1]):
@@ -125,9 +125,9 @@ def load(path: str, arguments: Namespace) -> "jq.Fit | jq.Fits":
     # What the fit warned of holds for all that is computed from it.
     origin = f"{path}: " if len(arguments.fits) > 1 else ""
     for fit in (fits := each(result)):
-        for note in fit._data_notes:
+        for note in fit.record.data_notes:
             console.warn(origin + note)
-        for note in fit._draw_notes:
+        for note in fit.record.draw_notes:
             console.warn(origin + f"At quantile {fit.quantile:g}: " * (len(fits) > 1) + note)
     return result
 

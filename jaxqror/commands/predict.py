@@ -24,9 +24,9 @@ def run(arguments: Namespace) -> int:
 
     fits = inputs.each(inputs.load(arguments.fits[0], arguments))
     new = None if arguments.file is None else inputs.read(arguments.file, arguments)
-    source = fits[0]._data.frame if new is None else new
+    source = fits[0].record.data.frame if new is None else new
     kept = _kept(source, arguments)
-    numbers = pd.Index(1 + (fits[0]._data.rows if new is None else np.arange(len(new))), name="row")
+    numbers = pd.Index(1 + (fits[0].record.data.rows if new is None else np.arange(len(new))), name="row")
     parts = {}
     for fit in fits:
         found = _predictions(fit, new, arguments).set_axis(numbers)

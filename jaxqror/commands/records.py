@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jaxqror import __version__
 from jaxqror.commands import console
@@ -16,13 +16,13 @@ if TYPE_CHECKING:
 LAYOUT = 1
 
 
-def document(command: str, **content: Any) -> str:
+def document(command: str, **content: object) -> str:
     """Strict JSON, in ASCII."""
     whole = {"jaxqror": __version__, "layout": LAYOUT, "command": command, **content}
     return json.dumps(_plain({**whole, "warnings": console.warned}), indent=2, allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if value is None or isinstance(value, str | int):
@@ -38,17 +38,17 @@ def _plain(value: Any) -> Any:
     return None if pd.isna(value) else str(value)
 
 
-def rows(frame: "pd.DataFrame") -> list[dict[str, Any]]:
+def rows(frame: "pd.DataFrame") -> list[dict[str, object]]:
     """An object for each row, with the index's levels first."""
     return frame.reset_index().to_dict("records")
 
 
-def fit(fit: "Fit", level: float) -> dict[str, Any]:
+def fit(fit: "Fit", level: float) -> dict[str, object]:
     import numpy as np
 
     from jaxqror.results import printing
 
-    data, request = fit._data, fit._request
+    data, request = fit.record.data, fit.record.request
     settings = ("draws", "chains", "warmup", "thin", "tuning", "seed")
     return {
         "quantile": fit.quantile,
@@ -65,7 +65,7 @@ def fit(fit: "Fit", level: float) -> dict[str, Any]:
             "dropped_by_column": data.dropped,
         },
         "cutpoint": fit.cutpoint,
-        "prior": {"kind": request.prior_kind, "description": dict(printing.fit_facts(fit))["Prior"]},
+        "prior": {"kind": request.prior_kind, "description": dict(printing.fit_facts(fit.record))["Prior"]},
         "method": fit.method,
         "settings": {
             "method": request.method,
@@ -75,6 +75,6 @@ def fit(fit: "Fit", level: float) -> dict[str, Any]:
         "level": level,
         "summary": fit.summary(level=level).to_dict("index"),
         "cutpoints": fit.draws["cutpoints"].mean(axis=(0, 1)),
-        "skewness": printing.skewness(fit),
+        "skewness": printing.skewness(fit.record),
         "warnings": fit.warnings,
     }

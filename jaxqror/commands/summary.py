@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jaxqror as jq
 from jaxqror import checks
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def run(arguments: Namespace) -> int:
     check(arguments, arguments.fits)
     result = inputs.load(arguments.fits[0], arguments)
-    data = inputs.each(result)[0]._data
+    data = inputs.each(result)[0].record.data
     if arguments.cluster not in (None, data.cluster_name, *data.frame.columns):
         raise InputError(
             f"The saved fit holds only the model's variables, and {arguments.cluster!r} is not one. "
@@ -74,7 +74,7 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
 
         outputs.write_file(arguments.report, page.render(result, level=arguments.level, command=command))
 
-    steps: list[Callable[[], Any]] = []
+    steps: list[Callable[[], object]] = []
     if getattr(arguments, "save", None):
         steps.append(lambda: outputs.save(result, arguments.save))
     if outputs.writes_table(arguments):
@@ -90,7 +90,7 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
     _run_all([*steps, report] if arguments.report else steps)
 
 
-def _run_all(steps: list[Callable[[], Any]]) -> None:
+def _run_all(steps: list[Callable[[], object]]) -> None:
     failures: list[Exception] = []
     for step in steps:
         try:
@@ -114,23 +114,17 @@ def _text(fit: "jq.Fit", level: float) -> str:
     """The printed fit, at any level, with its warnings left to standard error."""
     from jaxqror.results import printing
 
-    cells, below = printing.formatted_summary(fit), printing.implied_facts(fit)
-    if level != 0.95:
-        rows = fit.summary(level=level).itertuples()
-        cells[["2.5%", "97.5%"]] = [printing.significant([row.lower, row.upper], row.sd) for row in rows]
-        cells = cells.rename(
-            columns={"2.5%": f"{50 * (1 - level):.6g}%", "97.5%": f"{50 * (1 + level):.6g}%"}
-        )
+    cells, below = printing.formatted_summary(fit.record, level), printing.implied_facts(fit.record)
     if fit.warnings:
         below.append(("Warnings", f"{len(fit.warnings)}, on standard error"))
-    return printing.layout(printing.title(fit.model), printing.fit_facts(fit), cells, below)
+    return printing.layout(printing.title(fit.model.spec), printing.fit_facts(fit.record), cells, below)
 
 
 def _print_jackknife(
     fits: "list[jq.Fit]", jackknife: "Callable[[jq.Fit], pd.DataFrame]", cluster: str | None
 ) -> None:
     for fit in fits:
-        by = cluster or fit._data.cluster_name
+        by = cluster or fit.record.data.cluster_name
         caption = f"Jackknife errors at quantile {fit.quantile:g}" + (f", clustered by {by}" if by else "")
         console.write("\n" + jq.table(jackknife(fit), format="text", caption=caption))
 

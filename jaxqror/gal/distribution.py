@@ -82,8 +82,7 @@ def logpdf(
     x, *rest = _floats(x, quantile, gamma, loc, scale)
     law = _law(*rest)
     y = law.reflect(x)
-    at = standard.terms(jnp.where(jnp.isinf(y), 0, y), law.p, law.alpha)
-    value = at.exponent + jnp.log(law.p * (1 - law.p) * at.total / law.scale)
+    value = standard.log_density(jnp.where(jnp.isinf(y), 0, y), law.shape) - jnp.log(law.scale)
     return law.checked(jnp.where(jnp.isinf(y), -jnp.inf, value))
 
 

@@ -1,12 +1,17 @@
 """Special functions as plain arithmetic, which XLA vectorises and NumPy can run too."""
 
 import math
-from typing import Any
+from types import ModuleType
+from typing import TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+# For code that runs both under JAX and, to compile nothing, in NumPy.
+Numeric: TypeAlias = Array | np.ndarray
+Same = TypeVar("Same", Array, np.ndarray)
 
 ROOT_2_OVER_PI = math.sqrt(2 / math.pi)
 
@@ -38,16 +43,18 @@ _COEFFICIENTS = (
 )
 
 
-def namespace(*values: Any) -> Any:
+def namespace(*values: object) -> ModuleType:
     """jax.numpy for JAX values, else NumPy: small steps on the host then compile nothing."""
     return jnp if any(isinstance(value, Array) for value in values) else np
 
 
-def mills_polynomial(x: Any) -> Any:
+def mills_polynomial(x: Same) -> Same:
     """`mills` without its derivative rule, for NumPy arrays as well as JAX's."""
     z = 1 - 10 / (x + 5)
     # Even and odd powers as two chains, which a processor can overlap.
-    square, even, odd = z * z, _COEFFICIENTS[0], _COEFFICIENTS[1]
+    square = z * z
+    even: Same | float = _COEFFICIENTS[0]
+    odd: Same | float = _COEFFICIENTS[1]
     for coefficient in _COEFFICIENTS[2::2]:
         even = even * square + coefficient
     for coefficient in _COEFFICIENTS[3::2]:
@@ -69,7 +76,7 @@ def _mills_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Ar
     return value, (primals[0] * value - ROOT_2_OVER_PI) * tangents[0]
 
 
-def inverse_mills(value: Any) -> Any:
+def inverse_mills(value: Same) -> Same:
     """The x >= 0 with M(x) = value, for a NumPy or JAX array: Newton on the almost linear 1 / M."""
     x = ROOT_2_OVER_PI * (1 / value - 1)
     for _ in range(4):
@@ -96,7 +103,7 @@ def log(x: Array) -> Array:
     mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
     s = (mantissa - 1) / (mantissa + 1)
     square: Array = s * s
-    series: Any = 2 / 21
+    series: Array | float = 2 / 21
     for odd in range(19, 0, -2):
         series = series * square + 2 / odd
     return jnp.where(jnp.isnan(x), x, exponent.astype(jnp.int32).astype(x.dtype) * math.log(2) + s * series)

@@ -12,14 +12,14 @@ scaled normal tail of `special.mills`, q = 1 - p, a = alpha p, gamma = alpha q, 
 The largest exponential is factored out of all of them, so nothing underflows.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxqror.gal.special import ROOT_2_OVER_PI, log, mills, mills_polynomial, namespace
+from jaxqror.gal.special import ROOT_2_OVER_PI, Numeric, mills, mills_polynomial, namespace
 
 # exp(-40^2 / 2) is zero in float64, so t = a + 40 stands for any larger t, infinity included.
 _FAR = 40.0
@@ -45,7 +45,7 @@ class Terms(NamedTuple):
     laplace: Array  # 2 phi(0) exp(-check loss of y)
 
 
-def gal_shape(quantile: Array, gamma: Array) -> Shape:
+def gal_shape(quantile: Numeric, gamma: Numeric) -> Shape:
     """From NumPy or JAX arrays. At the kink, gamma = 0, derivatives are those from the right."""
     xp = namespace(quantile, gamma)
     sign = xp.where(gamma < 0, -1, 1).astype(gamma.dtype)
@@ -92,7 +92,9 @@ def terms(y: Array, p: Array, alpha: Array) -> Terms:
     )
 
 
-def _terms_jvp(primals: tuple[Array, Array, Array], tangents: tuple[Any, ...]) -> tuple[Terms, Terms]:
+def _terms_jvp(
+    primals: tuple[Array, Array, Array], tangents: tuple[Array | SymbolicZero, ...]
+) -> tuple[Terms, Terms]:
     """The terms are closed under differentiation, so this rule gives every order.
 
     The exponent is only a common scale: it gets no derivative, and the others carry all of it.
@@ -164,63 +166,22 @@ def tail(y: Array, shape: Shape) -> Tail:
     """The tail at a reflected y, which may be infinite."""
     right, infinite = y > 0, jnp.isinf(y)
     y = jnp.where(infinite, 0, y)
-    exponent, mantissa = _finite_tail(y, shape)
+    exponent, mantissa = finite_tail(y, shape)
     return Tail(right, jnp.where(infinite, -jnp.inf, exponent), mantissa)
 
 
-def _finite_tail(y: Array, shape: Shape) -> tuple[Array, Array]:
+def finite_tail(y: Array, shape: Shape) -> tuple[Array, Array]:
+    """The exponent and mantissa of `tail` at a finite y."""
     if shape.alpha is None:
         rate = jnp.where(y > 0, -shape.p, 1 - shape.p)
         return rate * y, 1 - jnp.abs(rate)
     return terms(y, shape.p, shape.alpha)[:2]
 
 
-def _log_difference(one: Tail, other: Tail) -> Array:
-    """Two tails on one side of zero are subtracted from each other, never two numbers near 1."""
-    same_side = one.right == other.right
-    top = jnp.where(same_side, jnp.where(one.exponent > other.exponent, one.exponent, other.exponent), 0)
-    first, second = (end.mantissa * jnp.exp(end.exponent - top) for end in (one, other))
-    return top + log(jnp.where(same_side, jnp.abs(first - second), 1 - first - second))
-
-
-def log_mass(lower: Array, upper: Array, shape: Shape) -> Array:
-    """log P(lower < Y <= upper). One end may be infinite."""
-    return _log_difference(tail(shape.sign * lower, shape), tail(shape.sign * upper, shape))
-
-
-def log_mass_between(lower: Array, upper: Array, shape: Shape) -> Array:
-    """`log_mass` for two finite ends."""
-    ends = shape.sign * lower, shape.sign * upper
-    return _log_difference(*(Tail(y > 0, *_finite_tail(y, shape)) for y in ends))
-
-
-def log_mass_beyond(x: Array, upward: Array, shape: Shape) -> Array:
-    """log P(Y > x) if `upward`, else log P(Y <= x), at half the cost of `log_mass`."""
-    y = shape.sign * x
-    exponent, mantissa = _finite_tail(y, shape)
-    is_tail = (y > 0) == (upward == (shape.sign > 0))
-    mass = jnp.where(is_tail, mantissa, 1 - mantissa * jnp.exp(exponent))
-    return jnp.where(is_tail, exponent, 0) + log(mass)
-
-
-def log_mass_expansion(ends: Array, shape: Shape) -> tuple[Array, Array, Array]:
-    """log P, P' / P and P'' / P, for P the mass between `ends` (2, rows) and derivatives in each end.
-
-    P is a difference of two tails, so it has no cross derivative.
-    """
-    reflected = shape.sign * ends
-    infinite = jnp.isinf(reflected)
-    y = jnp.where(infinite, 0, reflected)
-
-    def scaled_tail(y: Array) -> Array:
-        exponent, mantissa = _finite_tail(y, shape)
-        return mantissa * jnp.exp(exponent - lax.stop_gradient(exponent))
-
-    first, second = (jax.vmap(jax.vmap(of(scaled_tail)))(y) for of in (jax.grad, jax.hessian))
-    at = tail(reflected, shape)
-    value = _log_difference(*(Tail(*(part[end] for part in at)) for end in (0, 1)))
-    # The mass grows with the upper end's cdf, and a tail is the cdf or its complement.
-    ratio = (
-        shape.sign * jnp.where(at.right, -1, 1) * jnp.array([[-1], [1]]) * jnp.exp(at.exponent - value[None])
-    )
-    return value, shape.sign * ratio * first, ratio * second
+def log_density(y: Array, shape: Shape) -> Array:
+    """At a finite, reflected y."""
+    p = shape.p
+    if shape.alpha is None:
+        return jnp.log(p * (1 - p)) + jnp.where(y > 0, -p, 1 - p) * y
+    at = terms(y, p, shape.alpha)
+    return at.exponent + jnp.log(p * (1 - p) * at.total)

@@ -1,1 +1,1 @@
-"""The ordinal model: parameters, priors and likelihood. Nothing here knows pandas."""
+"""The model, stated once: laws, outcomes, blocks of parameters, rows and their likelihood."""

@@ -1,84 +1,111 @@
-"""The likelihood of many points at once, over blocks of rows of one category.
+"""The blocks of parameters. Each states its name, shape, labels, family of prior and default prior once.
 
-Within a block the cut-points are the same for every row, an outer category needs only its finite
-end, and all intermediate arrays stay in cache. The loops run to a count that is an argument, so
-spare blocks cost no time and most sample sizes share their compiled code.
+Summaries, saving, export, figures, NUTS and the optimiser loop over a model's blocks and name none.
 """
 
-from typing import Any, NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jaxqror.gal import standard
-from jaxqror.model import rows
-from jaxqror.model.ordinal import Model
+from jaxqror.errors import InputError
+from jaxqror.model import scales
+from jaxqror.model.distributions import Distribution, Fields, InverseGamma, Normal, StretchedBeta
+from jaxqror.model.laws.law import Law
+from jaxqror.model.outcomes.ordinal import Ordinal
+from jaxqror.model.rows import Rows
+from jaxqror.model.scales import Guide
 
-
-class Blocks(NamedTuple):
-    X: Any  # (blocks, height, k)
-    weights: Any  # (blocks, height); zero where a block is not full
-    level: Any  # (blocks,)
-    inner: Any  # how many blocks, at the front, are of categories with two finite ends
-    used: Any  # how many blocks hold rows
-
-
-class Batch(NamedTuple):
-    """Points, along the first axis, as the likelihood sees them."""
-
-    slopes: Any  # beta / sigma
-    cuts: Any  # cut-points / sigma
-    shape: standard.Shape
+# For the blocks that multiply a design matrix, the names of its columns.
+Columns = Mapping[str, Sequence[str]]
+_WIDTH = 2.5
 
 
-def arrange(model: Model) -> Blocks:
-    """Collapse identical rows, and deal the rest into blocks."""
-    first, group = rows.distinct(model.X, model.y)
-    weights, y, top = np.bincount(group, model.weights), model.y[first], model._spec.n_levels - 1
-    height = 16 if len(first) <= 2048 else 128
-    sizes = -(-np.bincount(y, minlength=top + 1) // height)
-    needed = int(sizes.sum())
-    capacity = 256 if needed <= 256 else rows.padded_size(needed, per_doubling=1 if needed < 2048 else 4)
-    X, w = np.zeros((capacity * height, model.X.shape[1])), np.zeros(capacity * height)
-    levels, block = np.zeros(capacity, np.int32), 0
-    for level in [*range(1, top), 0, top]:
-        members, start = np.flatnonzero(y == level), block * height
-        np.take(model.X, first[members], axis=0, out=X[start : start + len(members)], mode="clip")
-        w[start : start + len(members)] = weights[members]
-        levels[block : block + sizes[level]] = level
-        block += sizes[level]
-    inner = np.int32(sizes[1:top].sum())
-    return Blocks(
-        X.reshape(capacity, height, -1), w.reshape(capacity, height), levels, inner, np.int32(needed)
+@dataclass(frozen=True)
+class Block(ABC):
+    shape: tuple[int, ...]
+    is_free: bool
+
+    name: ClassVar[str]
+    family: ClassVar[type[Distribution]]
+    fixed_at: ClassVar[float] = 0.0  # its value where the model fixes it
+    axis: ClassVar[str] = ""  # for a vector, the name of its dimension
+    counted: ClassVar[str] = ""  # and what a message calls its entries
+    scaled_text: ClassVar[str] = ""  # a formula for its default prior, if that says more than the numbers
+
+    @abstractmethod
+    def scaled_prior(self, guide: Guide) -> Fields:
+        """The default: weak, and unchanged by a linear recoding of the covariates or a change of unit."""
+
+    def prior(self, fields: Fields, quantile: float) -> Distribution:
+        return self.family(**fields)
+
+    def design(self, rows: Rows) -> np.ndarray | None:
+        """The matrix that it multiplies, if it does."""
+        return None
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    def labels(self, columns: Columns) -> list[str]:
+        if self.name in columns:
+            return list(columns[self.name])
+        return [f"{self.name}[{at + 1}]" for at in range(self.size)] if self.shape else [self.name]
+
+
+class Beta(Block):
+    name, family, axis, counted = "beta", Normal, "coefficient", "coefficient(s), with any intercept"
+    scaled_text = f"N(flat predictor, ({_WIDTH} s)^2 (X'X/n)^-1)"
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        """Zellner's covariance, about the flat predictor at the guide's quantile."""
+        root, constant = scales.tempered_moments(guide.rows.X, guide.rows.weights)
+        if not constant.any() and np.linalg.matrix_rank(root) < len(root):
+            raise InputError(
+                "The columns of X are collinear, so the default prior is improper. Drop a column."
+            )
+        flat = guide.spread * (NormalDist().inv_cdf(guide.quantile) - guide.scores[0])
+        return {"mean": constant * flat, "precision_root": root / (_WIDTH * guide.spread)}
+
+    def design(self, rows: Rows) -> np.ndarray:
+        return rows.X
+
+
+class Sigma(Block):
+    name, family, fixed_at = "sigma", InverseGamma, 1.0
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        return {"shape": np.array(2.0), "scale": np.array(0.5 * guide.spread / guide.error_sd)}
+
+
+class Gamma(Block):
+    name, family = "gamma", StretchedBeta
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        return {"a": np.array(4.0), "b": np.array(4.0)}
+
+    def prior(self, fields: Fields, quantile: float) -> Distribution:
+        lower, upper = map(np.array, scales.gamma_bounds(quantile))
+        return StretchedBeta(**fields, lower=lower, upper=upper)
+
+
+class Delta(Block):
+    name, family, axis, counted = "delta", Normal, "gap", "free cut-point(s)"
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        gaps = np.diff(guide.scores)[len(guide.scores) - 1 - self.size :]
+        return {"mean": np.log(guide.spread * gaps), "precision_root": np.eye(self.size) / 1.5}
+
+
+def of_model(law: type[Law], outcome: Ordinal, rows: Rows) -> tuple[Block, ...]:
+    """A model's blocks, in the order of every table."""
+    return (
+        Beta(rows.X.shape[1:], True),
+        Sigma((), outcome.fixes_unit),
+        Gamma((), law.has_shape),
+        Delta((outcome.n_gaps,), outcome.n_gaps > 0),
     )
-
-
-def batch_size(blocks: Blocks) -> int:
-    """How many points to evaluate at once."""
-    return 4096 // blocks.X.shape[1]
-
-
-def _at(array: Array, index: Array) -> Array:
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
-
-
-def log_likelihoods(batch: Batch, blocks: Blocks) -> Array:
-    """The log-likelihood of each point."""
-    slopes, cuts, shape = batch.slopes.T, batch.cuts.T, jax.tree.map(lambda value: value[None], batch.shape)
-
-    def add_inner(block: Array, total: Array) -> Array:
-        location, level = _at(blocks.X, block) @ slopes, _at(blocks.level, block)
-        lower, upper = _at(cuts, level - 1)[None] - location, _at(cuts, level)[None] - location
-        return total + _at(blocks.weights, block)[:, None] * standard.log_mass_between(lower, upper, shape)
-
-    def add_outer(block: Array, total: Array) -> Array:
-        location, upward = _at(blocks.X, block) @ slopes, _at(blocks.level, block) > 0
-        end = jnp.where(upward, cuts[-1:], cuts[:1]) - location
-        return total + _at(blocks.weights, block)[:, None] * standard.log_mass_beyond(end, upward, shape)
-
-    total = jnp.zeros((blocks.X.shape[1], slopes.shape[1]))
-    if len(cuts) > 1:
-        total = lax.fori_loop(np.int32(0), blocks.inner, add_inner, total)
-    return lax.fori_loop(blocks.inner, blocks.used, add_outer, total).sum(axis=0)

@@ -1,151 +1,160 @@
 """Unconstrained coordinates in which the posterior, given gamma, is close to normal.
 
-A point is theta = (b, g, u). With tau the error's standard deviation:
+A point is theta = (b, g, r, u). With tau the error's standard deviation:
 
     b   beta / tau in an orthonormal basis of the design, the intercept measured from mid-scale
-    g   the logs of the gaps between the cut-points, over tau
-    u   logit((gamma - L) / (U - L)); absent for the AL
+    g   the logs of the gaps between the cut-points, over tau; with them sigma and delta follow
+    r   every other block, on the real line, and in an orthonormal basis of any design that it has
+    u   logit((gamma - L) / (U - L)); absent if the law has no shape
 
 In a direction where the prior outweighs the data it is beta itself that is pinned, not beta / tau,
 so there b is left unscaled.
 """
 
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
-from jaxqror.gal import standard
-from jaxqror.gal.special import namespace
-from jaxqror.model import ordinal, scales
-from jaxqror.model.ordinal import Model, Params
+from jaxqror.gal.special import Numeric, namespace
+from jaxqror.model import scales
+from jaxqror.model.blocks import Block
+from jaxqror.model.distributions import Normal
+from jaxqror.model.model import Model
+from jaxqror.model.outcomes.ordinal import cumulate
+from jaxqror.model.spec import Params, Spec
 
 
 class Frame(NamedTuple):
     """What fixes the coordinates for one data set."""
 
-    basis: Any  # (k, k)
-    pinned: Any  # (k,): 1 for a column of the basis that the prior pins, else 0
-    constant: Any  # (k,): the coefficients of a predictor that is 1 on every row, less the pinned part
-    anchor: Any  # (J - 1,): weights of the cut-points that define mid-scale
-    log_volume: Any  # log |det basis|
-    start: Any  # (b, g) of a model with no covariates
+    basis: Float[np.ndarray, "k k"]
+    pinned: Float[np.ndarray, " k"]  # 1 for a column of the basis that the prior pins, else 0
+    constant: Float[np.ndarray, " k"]  # the coefficients of a predictor of 1, less the pinned part
+    anchor: Float[np.ndarray, " cuts"]  # weights of the cut-points that define mid-scale
+    others: dict[str, np.ndarray]  # the basis of each block in r
+    log_volume: Float[np.ndarray, ""]  # log |det| of all the bases
+    start: Float[np.ndarray, " d"]  # (b, g, r) of a model with no covariates
 
 
-class Point(NamedTuple):
+class Located(NamedTuple):
     params: Params
-    slopes: Any  # beta / sigma
-    cuts: Any  # cut-points / sigma
-    shape: standard.Shape
-    log_jacobian: Any
+    log_jacobian: Float[Numeric, "*points"]
+
+
+def _others(spec: Spec) -> list[Block]:
+    return [block for block in spec.free if block.name not in ("beta", "sigma", "gamma", "delta")]
+
+
+def _other_basis(block: Block, model: Model) -> np.ndarray:
+    design, prior = block.design(model.rows), model.spec.priors[block.name]
+    if design is None or not isinstance(prior, Normal):
+        return np.eye(block.size)
+    roots = scales.moments(design, model.weights).root, prior.precision_root / np.sqrt(model.weights.sum())
+    return np.linalg.inv(scales.triangle(np.vstack(roots)))
 
 
 def frame(model: Model) -> Frame:
-    n_levels, total = model._spec.n_levels, model.weights.sum()
-    data_root, constant = scales.moments(model.X, model.weights)
-    scores = scales.normal_scores(model.y, model.weights, n_levels)
-    quantile = float(model._constants.quantile)
-    if model._spec.free_scale:
-        tau = model._constants.cutpoint / (scores[1] - scores[0])
-    else:
-        tau = np.hypot(1 / quantile, 1 / (1 - quantile))
+    spec, rows = model.spec, model.rows
+    n_levels, prior = spec.outcome.n_levels, spec.prior("beta", Normal)
+    data_root, constant = scales.moments(rows.X, rows.weights)
+    _, quantile, scores, tau, _ = scales.guide(rows, n_levels, spec.law, float(spec.quantile), spec.cutpoint)
     # The prior has its say, so that a direction which the data leave open is still well scaled.
-    prior_root = model._hyper.beta_root * tau / np.sqrt(total)
+    prior_root = prior.precision_root * tau / np.sqrt(rows.weights.sum())
     root = scales.triangle(np.vstack([data_root, prior_root]))
     basis = np.linalg.inv(root)
     _, prior_share, rotation = np.linalg.svd(prior_root @ basis)
     pinned = prior_share**2 > 0.5
     if pinned.any():
         basis, root = basis @ rotation.T, rotation @ root
-    counts = np.bincount(model.y, model.weights, n_levels) + 0.5
+    counts = np.bincount(rows.y, rows.weights, n_levels) + 0.5
     anchor = np.sqrt(counts[:-1] * counts[1:])
     anchor /= anchor.sum()
     flat = root @ constant * (NormalDist().inv_cdf(quantile) - anchor @ scores)
-    start = np.concatenate(
-        [np.where(pinned, root @ model._hyper.beta_mean / tau, flat), np.log(np.diff(scores))]
-    )
+    others = {block.name: _other_basis(block, model) for block in _others(spec)}
+    start = [np.where(pinned, root @ prior.mean / tau, flat), np.log(np.diff(scores))]
+    start += [np.zeros(len(other)) for other in others.values()]
     constant = constant - basis @ (pinned * (root @ constant))
     basis = basis * np.where(pinned, tau, 1)
-    return Frame(basis, pinned.astype(float), constant, anchor, np.linalg.slogdet(basis)[1], start)
+    log_volume = np.array(sum(np.linalg.slogdet(each)[1] for each in (basis, *others.values())))
+    return Frame(basis, pinned.astype(float), constant, anchor, others, log_volume, np.concatenate(start))
 
 
-def locate(model: Model, frame: Frame, theta: Any) -> Point:
-    """Everything that the densities need at theta: NumPy or JAX, with any leading axes."""
-    spec, constants, k, xp = model._spec, model._constants, len(frame.constant), namespace(theta)
-    b, g = theta[..., :k], theta[..., k : k + spec.n_levels - 2]
-    gamma, log_jacobian = xp.zeros(theta.shape[:-1]), frame.log_volume
-    if spec.free_shape:
-        share, width = (1 + xp.tanh(theta[..., -1] / 2)) / 2, constants.upper - constants.lower
-        gamma = constants.lower + width * share
-        log_jacobian = log_jacobian + xp.log(width * share * (1 - share))
-    shape = ordinal.error_shape(model, gamma)
-    spread = xp.sqrt(standard.variance(shape))
-    cuts = spread[..., None] * ordinal.cumulate(xp.exp(g))
-    log_tau, sigma = xp.log(spread), xp.ones_like(spread)
-    if spec.free_scale:
-        log_tau = xp.log(constants.cutpoint) - g[..., 0]
-        sigma = xp.exp(log_tau) / spread
-        log_jacobian = log_jacobian + xp.log(sigma)
-    scaled = xp.where(xp.broadcast_to(frame.pinned, b.shape) > 0, 1 / sigma[..., None], spread[..., None]) * b
-    slopes = scaled @ frame.basis.T + cuts @ xp.outer(frame.anchor, frame.constant)
-    params = Params(sigma[..., None] * slopes, sigma, gamma, log_tau[..., None] + g[..., spec.free_scale :])
-    return Point(params, slopes, cuts, shape, log_jacobian + (k - frame.pinned.sum()) * log_tau)
+def size(spec: Spec, frame: Frame) -> int:
+    return len(frame.start) + spec.law.has_shape
 
 
-def log_density(model: Model, frame: Frame, theta: Array) -> Array:
+def kink(spec: Spec) -> float:
+    """The u of gamma = 0, where the likelihood has a kink."""
+    return float(spec.priors["gamma"].to_real(np.zeros(())))
+
+
+def shape_at(spec: Spec, theta: Float[Numeric, "*points size"]) -> tuple[Numeric, Numeric | float]:
+    """gamma, and its log Jacobian."""
+    if spec.law.has_shape:
+        return spec.priors["gamma"].from_real(theta[..., -1])
+    return namespace(theta).zeros(theta.shape[:-1]), 0.0
+
+
+def locate(spec: Spec, frame: Frame, theta: Float[Numeric, "*points size"]) -> Located:
+    """The parameters at theta: NumPy or JAX, with any leading axes."""
+    gamma, log_jacobian = shape_at(spec, theta)
+    located = locate_given(spec, frame, theta, gamma, spec.law_at(gamma).sd())
+    return located._replace(log_jacobian=located.log_jacobian + log_jacobian)
+
+
+def locate_given(spec: Spec, frame: Frame, theta: Numeric, gamma: Numeric, error_sd: Numeric) -> Located:
+    """`locate` in everything but gamma, which is given with the standard error's sd."""
+    xp, k, fixes_unit = namespace(theta), len(frame.constant), spec.outcome.fixes_unit
+    end = k + spec.outcome.n_levels - 2
+    b, g = theta[..., :k], theta[..., k:end]
+    log_tau = xp.log(spec.known[1]) - g[..., 0] if fixes_unit else xp.log(error_sd)
+    tau = xp.exp(log_tau)[..., None]
+    middle = cumulate(tau * xp.exp(g)) @ xp.outer(frame.anchor, frame.constant)
+    params = {
+        "beta": (xp.where(xp.broadcast_to(frame.pinned, b.shape) > 0, 1, tau) * b) @ frame.basis.T + middle,
+        "sigma": tau[..., 0] / error_sd if fixes_unit else xp.ones_like(error_sd),
+        "gamma": gamma,
+        "delta": log_tau[..., None] + g[..., fixes_unit:],
+    }
+    log_jacobian = frame.log_volume + (k - frame.pinned.sum()) * log_tau
+    if fixes_unit:
+        log_jacobian = log_jacobian + log_tau - xp.log(error_sd)
+    for block in _others(spec):
+        start, end = end, end + block.size
+        real = (theta[..., start:end] @ frame.others[block.name].T).reshape(*theta.shape[:-1], *block.shape)
+        params[block.name], stretch = spec.priors[block.name].from_real(real)
+        log_jacobian = log_jacobian + stretch
+    return Located(params, log_jacobian)
+
+
+def log_density(model: Model, frame: Frame, theta: Float[Array, " size"]) -> Float[Array, ""]:
     """The log posterior of theta, up to the marginal likelihood."""
-    point = locate(model, frame, theta)
-    return ordinal.log_posterior(model, point.params) + point.log_jacobian
+    params, log_jacobian = locate(model.spec, frame, theta)
+    return model.spec.log_posterior(params, model.rows) + log_jacobian
 
 
-def logit_of(model: Model, gamma: Any) -> Any:
-    return np.log(gamma - model._constants.lower) - np.log(model._constants.upper - gamma)
-
-
-def theta_of(model: Model, frame: Frame, params: Params) -> np.ndarray:
+def theta_of(spec: Spec, frame: Frame, params: Params) -> Float[np.ndarray, "points size"]:
     """The inverse of `locate`, in NumPy, for parameters with one leading axis."""
-    tau = (params.sigma * np.sqrt(standard.variance(ordinal.error_shape(model, params.gamma))))[:, None]
-    cuts = ordinal.cutpoints(model, params.delta)
-    b = np.linalg.solve(frame.basis, (params.beta - np.outer(cuts @ frame.anchor, frame.constant)).T).T
-    b /= np.where(frame.pinned, 1, tau)
-    u = [logit_of(model, params.gamma)[:, None]] if model._spec.free_shape else []
-    return np.hstack([b, np.log(np.diff(cuts) / tau), *u])
+
+    def real(name: str) -> np.ndarray:
+        return spec.priors[name].to_real(np.asarray(params[name])).reshape(len(tau), -1)
+
+    tau, cuts = (params["sigma"] * spec.law_at(params["gamma"]).sd())[:, None], spec.cutpoints(params)
+    b = np.linalg.solve(frame.basis, (params["beta"] - np.outer(cuts @ frame.anchor, frame.constant)).T).T
+    r = [np.linalg.solve(frame.others[block.name], real(block.name).T).T for block in _others(spec)]
+    u = [real("gamma")] if spec.law.has_shape else []
+    return np.hstack([b / np.where(frame.pinned, 1, tau), np.log(np.diff(cuts) / tau), *r, *u])
 
 
-def chain_rule(
-    model: Model, frame: Frame, theta: np.ndarray, point: Point, gradient: np.ndarray, hessian: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """From the likelihood's derivatives in (slopes, cuts) to those of `log_density` in (b, g).
-
-    In NumPy, since compiling these few small products would take longer than a whole fit.
-    """
-    spec, hyper, params, k = model._spec, model._hyper, point.params, len(frame.constant)
-    size = k + spec.n_levels - 2
-    jacobian = np.zeros((size + 1, size))
-    jacobian[k:, k:] = np.tri(size - k + 1, size - k, -1) * np.diff(point.cuts)
-    jacobian[:k, :k] = frame.basis * np.where(
-        frame.pinned, 1 / params.sigma, np.sqrt(standard.variance(point.shape))
-    )
-    jacobian[:k, k:] = np.outer(frame.constant, frame.anchor @ jacobian[k:, k:])
-    in_g = np.arange(size) >= k
-    d_log_sigma = -1.0 * (np.arange(size) == k) * spec.free_scale
-    both = np.outer(d_log_sigma, d_log_sigma)
-    pinned = frame.basis * frame.pinned / params.sigma
-    jacobian[:k] -= np.outer(pinned @ theta[:k], d_log_sigma)
-
-    # beta = sigma slopes. Each exp(g) is its own second derivative, which gives the diagonal term.
-    pull = -hyper.beta_root.T @ (hyper.beta_root @ (params.beta - hyper.beta_mean))
-    by_slopes, by_sigma = params.sigma * pull @ jacobian[:k], pull @ params.beta
-    whitened = hyper.beta_root @ (params.sigma * jacobian[:k] + np.outer(params.beta, d_log_sigma))
-    first = gradient @ jacobian + by_slopes
-    second = jacobian.T @ hessian @ jacobian + np.diag(first * in_g) - whitened.T @ whitened
-    by_slopes[:k] -= (gradient[:k] + params.sigma * pull) @ pinned
-    second += np.outer(by_slopes, d_log_sigma) + np.outer(d_log_sigma, by_slopes)
-    # The rest is log sigma's prior with the Jacobian, and delta's; both are linear in g.
-    barrier = hyper.sigma_scale / params.sigma
-    first += (by_sigma + barrier + k - frame.pinned.sum() - hyper.sigma_shape) * d_log_sigma
-    second += (by_sigma - barrier) * both
-    whitened = hyper.delta_root @ (np.eye(size)[k + spec.free_scale :] + d_log_sigma)
-    first -= (hyper.delta_root @ (params.delta - hyper.delta_mean)) @ whitened
-    return first, second - whitened.T @ whitened
+def axes(spec: Spec, frame: Frame, params: Params) -> Float[np.ndarray, "free free"]:
+    """A well-scaled basis of the free parameters at one point, with no axis that mixes blocks."""
+    bases = {"beta": frame.basis * params["sigma"] * spec.law_at(params["gamma"]).sd(), **frame.others}
+    rooms = {block.name: spec.priors[block.name].room(np.asarray(params[block.name])) for block in spec.free}
+    matrix, places = np.diag(spec.stack(rooms)), spec.places()
+    for name, basis in bases.items():
+        square = np.ix_(places[name], places[name])
+        matrix[square] = matrix[square] @ basis
+    return matrix

@@ -1,18 +1,18 @@
-"""Priors: the user's `Prior`, the scaled default, and the arrays that both come down to."""
+"""The user's `Prior`, and what it says of each block."""
 
-import math
-from dataclasses import dataclass
-from statistics import NormalDist
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxqror import checks
 from jaxqror.errors import InputError
-from jaxqror.model import scales
+from jaxqror.model.blocks import Block, Columns
+from jaxqror.model.distributions import Distribution, Fields, Normal
 
-_WIDTH = 2.5
+Values: TypeAlias = ArrayLike | Mapping[str, float]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,9 +21,10 @@ class Prior:
 
     Parameters
     ----------
-    beta_mean : float or (k,) array_like
-    beta_cov : float, (k,) or (k, k) array_like
+    beta_mean : float, (k,) array_like or mapping
+    beta_cov : float, (k,) or (k, k) array_like or mapping
         beta is normal. A number or a vector gives variances; the order is the design's columns.
+        A dict, Series or DataFrame is matched by name, and may name only some of them.
     sigma_shape, sigma_scale : float
         sigma is inverse gamma: the paper's n0 / 2 and d0 / 2.
     gamma_a, gamma_b : float
@@ -32,64 +33,53 @@ class Prior:
         delta is normal, given as for beta.
     """
 
-    beta_mean: ArrayLike = 0.0
-    beta_cov: ArrayLike = 10.0
+    beta_mean: Values = 0.0
+    beta_cov: Values = 10.0
     sigma_shape: float = 2.5
     sigma_scale: float = 4.0
     gamma_a: float = 4.0
     gamma_b: float = 4.0
-    delta_mean: ArrayLike = 0.0
-    delta_cov: ArrayLike = 1.0
+    delta_mean: Values = 0.0
+    delta_cov: Values = 1.0
 
     def __post_init__(self) -> None:
-        for name in ("sigma_shape", "sigma_scale", "gamma_a", "gamma_b"):
-            object.__setattr__(self, name, checks.positive(f"The prior's {name}", getattr(self, name)))
-        for name in ("beta_mean", "beta_cov", "delta_mean", "delta_cov"):
-            try:
-                array = np.array(getattr(self, name), dtype=float)
-            except (TypeError, ValueError):
-                array = np.array(np.nan)
-            if not np.isfinite(array).all():
-                raise InputError(
-                    f"The prior's {name} must hold finite numbers only: the prior must be proper."
-                )
-            object.__setattr__(self, name, array if array.ndim else float(array))
+        for field in fields(self):
+            check = _numbers if field.name.endswith(("_mean", "_cov")) else checks.positive
+            object.__setattr__(
+                self, field.name, check(f"The prior's {field.name}", getattr(self, field.name))
+            )
 
 
-class Hyper(NamedTuple):
-    """A prior as arrays. A normal is its mean and a triangular root of its precision, root' root."""
-
-    beta_mean: Any
-    beta_root: Any
-    sigma_shape: Any
-    sigma_scale: Any
-    gamma_a: Any
-    gamma_b: Any
-    delta_mean: Any
-    delta_root: Any
-
-
-def from_user(prior: Prior, coefficients: int, gaps: int) -> Hyper:
-    beta = _normal(
-        "beta", prior.beta_mean, prior.beta_cov, coefficients, "coefficient(s), with any intercept"
-    )
-    delta = _normal("delta", prior.delta_mean, prior.delta_cov, gaps, "free cut-point(s)")
-    scalars = np.array([prior.sigma_shape, prior.sigma_scale, prior.gamma_a, prior.gamma_b])
-    return Hyper._make([*beta, *scalars, *delta])
+def _numbers(what: str, given: object) -> object:
+    """A float or an array; or, if it has labels, a dict of floats or of such dicts."""
+    labels = list(given.keys()) if hasattr(given, "keys") else []
+    # A Series or a DataFrame with the default index has no labels of its own.
+    if isinstance(given, Mapping) or labels != list(range(len(labels))):
+        if len(set(map(str, labels))) < len(labels):
+            raise InputError(f"{what} repeats a name. Give each once.")
+        return {str(label): _numbers(what, given[label]) for label in labels}  # type: ignore[index]
+    try:
+        array = np.array(given, dtype=float)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} must hold finite numbers only: the prior must be proper.")
+    return array if array.ndim else float(array)
 
 
-def _normal(
-    name: str, mean: ArrayLike, cov: ArrayLike, size: int, what: str
-) -> tuple[np.ndarray, np.ndarray]:
-    mean, cov = np.asarray(mean, float), np.asarray(cov, float)
+def fields_of(prior: Prior, block: Block, columns: Columns) -> Fields:
+    if block.family is not Normal:
+        return {name: np.array(getattr(prior, f"{block.name}_{name}")) for name in block.family.fields}
+    name, size, labels = block.name, block.size, block.labels(columns)
+    mean, cov = (_in_order(prior, f"{name}_{part}", labels) for part in ("mean", "cov"))
     if mean.shape not in ((), (size,)):
         raise InputError(
-            f"The prior's {name}_mean has shape {mean.shape}, but the model has {size} {what}. "
+            f"The prior's {name}_mean has shape {mean.shape}, but the model has {size} {block.counted}. "
             f"Give one number, or {size}."
         )
     if cov.shape not in ((), (size,), (size, size)):
         raise InputError(
-            f"The prior's {name}_cov has shape {cov.shape}, but the model has {size} {what}. "
+            f"The prior's {name}_cov has shape {cov.shape}, but the model has {size} {block.counted}. "
             f"Give one variance, {size} variances, or a {size} by {size} matrix."
         )
     matrix = cov if cov.ndim == 2 else np.diag(np.broadcast_to(cov, size))
@@ -102,63 +92,40 @@ def _normal(
         raise InputError(
             f"The prior's {name}_cov is not positive definite. Give variances above 0, and a full rank."
         ) from None
-    return np.broadcast_to(mean, size).copy(), root
+    return {"mean": np.broadcast_to(mean, size).copy(), "precision_root": root}
 
 
-def scaled(
-    X: np.ndarray, y: np.ndarray, weights: np.ndarray, n_levels: int, quantile: float, cutpoint: float | None
-) -> Hyper:
-    """The default: weak, and unchanged by any linear recoding of the covariates or a change of c.
+def _in_order(prior: Prior, option: str, labels: Sequence[str]) -> np.ndarray:
+    """An option's values by position. An entry that it does not name keeps the default."""
+    given, default = getattr(prior, option), getattr(Prior, option)
+    if not isinstance(given, dict):
+        return np.asarray(given, float)
 
-    With s the sd of a normal latent variable that would give the observed shares, beta has Zellner's
-    covariance (2.5 s)^2 (X'X / n)^-1 about the flat predictor at that normal's quantile.
-    """
-    scores = scales.normal_scores(y, weights, n_levels)
-    gaps = np.diff(scores)
-    laplace_sd = math.hypot(1 / quantile, 1 / (1 - quantile))
-    spread = laplace_sd if cutpoint is None else cutpoint / gaps[0]
-    # One wild value would inflate its column's variance, and so pin its coefficient near zero.
-    for far in scales.far_values(X, weights):
-        weights = np.where(X[:, far.column] == far.value, weights * (3 / far.distance) ** 2, weights)
-    root, constant = scales.moments(X, weights)
-    if not constant.any() and np.linalg.matrix_rank(root) < len(root):
-        raise InputError("The columns of X are collinear, so the default prior is improper. Drop a column.")
-    free_gaps = gaps if cutpoint is None else gaps[1:]
-    return Hyper(
-        beta_mean=constant * spread * (NormalDist().inv_cdf(quantile) - scores[0]),
-        beta_root=root / (_WIDTH * spread),
-        sigma_shape=np.float64(2),
-        sigma_scale=np.float64(0.5 * spread / laplace_sd),
-        gamma_a=np.float64(4),
-        gamma_b=np.float64(4),
-        delta_mean=np.log(spread * free_gaps),
-        delta_root=np.eye(len(free_gaps)) / 1.5,
-    )
+    def place(label: str) -> int:
+        if label not in labels:
+            raise InputError(
+                f"The prior's {option} names {label!r}, which the model does not have. "
+                f"Its names are: {', '.join(map(repr, labels))}."
+            )
+        return labels.index(label)
+
+    if all(isinstance(value, float) for value in given.values()):
+        values = np.full(len(labels), default)
+        values[[place(label) for label in given]] = list(given.values())
+        return values
+    if not all(isinstance(row, dict) and row.keys() == given.keys() for row in given.values()):
+        raise InputError(f"The prior's {option} must have the same names on its rows and its columns.")
+    matrix, at = default * np.eye(len(labels)), [place(label) for label in given]
+    matrix[np.ix_(at, at)] = [[given[column][row] for column in given] for row in given]
+    return matrix
 
 
-def describe(hyper: Hyper, kind: str, *, sigma: bool, gamma: bool) -> str:
-    """One line that states the prior. `kind` is "scaled", "paper" or "custom"."""
-    if kind == "scaled":
-        parts = ["beta ~ N(flat predictor, (2.5 s)^2 (X'X/n)^-1)"]
-    else:
-        parts = [f"beta ~ {_describe_normal(hyper.beta_mean, hyper.beta_root)}"]
-    if sigma:
-        parts.append(f"sigma ~ IG({hyper.sigma_shape:.3g}, {hyper.sigma_scale:.3g})")
-    if gamma:
-        parts.append(f"gamma ~ Beta({hyper.gamma_a:g}, {hyper.gamma_b:g}) on (L, U)")
-    if len(hyper.delta_mean):
-        parts.append(f"delta ~ {_describe_normal(hyper.delta_mean, hyper.delta_root)}")
-    name = {"scaled": "scaled to the data", "paper": "the paper's", "custom": "custom"}[kind]
-    return f"{name}: {', '.join(parts)}"
-
-
-def _describe_normal(mean: np.ndarray, root: np.ndarray) -> str:
-    def numbers(values: np.ndarray) -> str:
-        words = [f"{value:.3g}" for value in values]
-        return words[0] if len(set(words)) == 1 else f"[{', '.join(words)}]"
-
-    factor = np.linalg.inv(root)
-    variances = numbers(np.sum(factor**2, axis=1))
-    if np.count_nonzero(root) > len(root):
-        return f"N({numbers(mean)}, a full matrix with variances {variances})"
-    return f"N({numbers(mean)}, {f'diag{variances}' if '[' in variances else f'{variances} I'})"
+def options_of(name: str, prior: Distribution) -> dict[str, np.ndarray]:
+    """The inverse of `fields_of`: the arguments of `Prior` that state a block's prior."""
+    if not isinstance(prior, Normal):
+        return {f"{name}_{field}": value for field, value in prior.stated().items()}
+    covariance = prior.covariance()
+    return {
+        f"{name}_mean": prior.mean,
+        f"{name}_cov": np.diag(covariance) if prior.is_diagonal() else covariance,
+    }

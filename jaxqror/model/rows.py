@@ -1,57 +1,92 @@
-"""The same data with its rows rearranged: collapsed, expanded, or padded to a size that is compiled."""
+"""The one record of the data, and its rows rearranged: taken, merged, repeated or padded.
 
-from dataclasses import replace
+Every method maps over all the fields, so none can be forgotten.
+"""
 
+from dataclasses import dataclass, replace
+
+import jax
 import numpy as np
+from jaxtyping import Float, Int
 
-from jaxqror.model.ordinal import Model
+from jaxqror.gal.special import Numeric
+from jaxqror.runtime import chunks
 
 _ROWS_AT_ONCE = 16384
 
 
-def distinct(X: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first row of each set of identical rows, by category; and each row's set."""
-    multipliers = np.random.default_rng(0).integers(2**63, size=X.shape[1], dtype=np.uint64) | np.uint64(1)
-    digest = np.empty(len(X), np.uint64)
-    for start in range(0, len(X), _ROWS_AT_ONCE):
-        bits = (X[start : start + _ROWS_AT_ONCE] + 0.0).view(np.uint64)
-        digest[start : start + _ROWS_AT_ONCE] = (bits ^ (bits >> np.uint64(32))) @ multipliers
-    order = np.lexsort((digest, y))
-    repeats = np.r_[False, (np.diff(digest[order]) == 0) & (np.diff(y[order]) == 0)]
-    # The digest only brings candidates together; the rows themselves decide.
-    candidates = np.flatnonzero(repeats)
-    for start in range(0, len(candidates), _ROWS_AT_ONCE):
-        at = candidates[start : start + _ROWS_AT_ONCE]
-        repeats[at] = (X[order[at]] == X[order[at - 1]]).all(axis=1)
-    group = np.empty(len(X), np.int64)
-    group[order] = np.cumsum(~repeats) - 1
-    return order[~repeats], group
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Rows:
+    X: Float[np.ndarray, "n k"]
+    y: Int[np.ndarray, " n"]
+    weights: Float[np.ndarray, " n"]
+
+    @classmethod
+    def new(cls, X: np.ndarray, weights: np.ndarray | None = None) -> "Rows":
+        """Rows to predict for."""
+        return cls(X, np.zeros(len(X), np.int32), np.ones(len(X)) if weights is None else weights)
+
+    def unanswered(self) -> "Rows":
+        return replace(self, y=np.zeros_like(self.y))
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def take(self, which: Numeric | slice, weights: np.ndarray | None = None) -> "Rows":
+        taken = jax.tree.map(lambda field: field[which], self)
+        return taken if weights is None else replace(taken, weights=weights)
+
+    def distinct(self) -> tuple[Int[np.ndarray, " sets"], Int[np.ndarray, " n"]]:
+        """The first of each set of rows that differ in weight alone, in order of y; and each row's set."""
+        fields = [value for name, value in vars(self).items() if name != "weights"]
+        digest = np.empty(len(self), np.uint64)
+        for start in range(0, len(self), _ROWS_AT_ONCE):
+            part = slice(start, start + _ROWS_AT_ONCE)
+            digest[part] = _digest(np.column_stack([field[part] for field in fields]))
+        order = np.lexsort((digest, self.y))
+        repeats = np.r_[False, np.diff(digest[order]) == 0]
+        # The digest only brings candidates together; the rows themselves decide.
+        candidates = np.flatnonzero(repeats)
+        for start in range(0, len(candidates), _ROWS_AT_ONCE):
+            at = candidates[start : start + _ROWS_AT_ONCE]
+            same = [field[order[at]] == field[order[at - 1]] for field in fields]
+            repeats[at] = np.column_stack(same).all(axis=1)
+        group = np.empty(len(self), np.int64)
+        group[order] = np.cumsum(~repeats) - 1
+        return order[~repeats], group
+
+    def collapse(self) -> "Rows":
+        """Identical rows as one, with their weights added."""
+        first, group = self.distinct()
+        return self.take(first, np.bincount(group, self.weights))
+
+    def frequencies(self) -> Int[np.ndarray, " n"]:
+        """The weights as counts. The only place that makes integers of them, so none is ever truncated."""
+        counts = self.weights.astype(np.int64)
+        if np.any(counts != self.weights):
+            raise ValueError("Only whole weights can be counted out.")
+        return counts
+
+    def units(self) -> Int[np.ndarray, " observations"]:
+        """Each row's position, once for each unit of its weight."""
+        return np.repeat(np.arange(len(self)), self.frequencies())
+
+    def expand(self) -> "Rows":
+        """A row for each unit of weight."""
+        units = self.units()
+        return self.take(units, np.ones(len(units)))
+
+    def pad(self, size: int | None = None) -> "Rows":
+        """Fill up with weightless copies of the first row, by default to a size that is likely compiled."""
+        extra = (size or chunks.padded_size(len(self))) - len(self)
+        if not extra:
+            return self
+        return self.take(np.r_[: len(self), np.zeros(extra, int)], np.r_[self.weights, np.zeros(extra)])
 
 
-def take(model: Model, rows: np.ndarray | slice, weights: np.ndarray) -> Model:
-    return replace(model, X=model.X[rows], y=model.y[rows], weights=weights)
-
-
-def collapse(model: Model) -> Model:
-    """Identical rows as one, with their weights added."""
-    first, group = distinct(model.X, model.y)
-    return take(model, first, np.bincount(group, model.weights))
-
-
-def expand(model: Model) -> Model:
-    """A row for each unit of weight, since each unit has its own latent variables."""
-    rows = np.repeat(np.arange(len(model.y)), model.weights.astype(np.int64))
-    return take(model, rows, np.ones(len(rows)))
-
-
-def padded_size(rows: int, per_doubling: int = 4) -> int:
-    """The next of a few sizes, so that a new sample size usually finds its code compiled."""
-    step = max(32, 2 ** (max(rows - 1, 1).bit_length() - 1) // per_doubling)
-    return -(-rows // step) * step
-
-
-def pad(model: Model, size: int | None = None) -> Model:
-    """Fill up with weightless copies of the first row."""
-    rows = len(model.y)
-    extra = (size or padded_size(rows)) - rows
-    return take(model, np.r_[:rows, np.zeros(extra, int)], np.r_[model.weights, np.zeros(extra)])
+def _digest(matrix: np.ndarray) -> np.ndarray:
+    random = np.random.default_rng(0)
+    multipliers = random.integers(2**63, size=matrix.shape[1], dtype=np.uint64) | np.uint64(1)
+    bits = (matrix + 0.0).view(np.uint64)
+    return (bits ^ (bits >> np.uint64(32))) @ multipliers

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxqror.gal.special import inverse_mills
+from jaxqror.model.laws.law import Law
+from jaxqror.model.rows import Rows
 
 _ROWS_AT_ONCE = 8192
 _FAR_OUT = 50.0
@@ -20,6 +22,23 @@ class FarValue(NamedTuple):
     column: int
     value: float
     distance: float  # in standard deviations of the column's other values
+
+
+class Guide(NamedTuple):
+    """The normal latent variable that would give the observed shares, which the default prior follows."""
+
+    rows: Rows
+    quantile: float
+    scores: np.ndarray  # its cut-points, in its own sds
+    spread: float  # its sd, in the model's unit
+    error_sd: float  # of the standard error, at gamma = 0
+
+
+def guide(rows: Rows, n_levels: int, law: type[Law], quantile: float, cutpoint: float | None) -> Guide:
+    scores = normal_scores(rows.y, rows.weights, n_levels)
+    error_sd = float(law.at(np.array(quantile), np.zeros(())).sd())
+    spread = error_sd if cutpoint is None else cutpoint / (scores[1] - scores[0])
+    return Guide(rows, quantile, scores, spread, error_sd)
 
 
 def triangle(matrix: np.ndarray) -> np.ndarray:
@@ -38,6 +57,13 @@ def moments(X: np.ndarray, weights: np.ndarray) -> Moments:
     if np.any(np.abs(np.diag(square)) <= 1e-14 * np.linalg.norm(square, axis=0)):
         return Moments(square, np.zeros(k))
     return Moments(square, np.linalg.solve(square, root[:k, k]))
+
+
+def tempered_moments(X: np.ndarray, weights: np.ndarray) -> Moments:
+    """For a prior. One wild value would inflate its column's variance, and so pin its coefficient at zero."""
+    for far in far_values(X, weights):
+        weights = np.where(X[:, far.column] == far.value, weights * (3 / far.distance) ** 2, weights)
+    return moments(X, weights)
 
 
 def far_values(X: np.ndarray, weights: np.ndarray) -> list[FarValue]:

@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -38,9 +39,9 @@ def page(width: float, height: float) -> Figure:
     return figure
 
 
-def panel(figure: Figure, rows: int, columns: int, at: int, **shared: Any) -> Axes:
+def panel(figure: Figure, rows: int, columns: int, at: int) -> Axes:
     grid = figure.axes[0].get_gridspec() if figure.axes else None
-    axes = figure.add_subplot((grid or figure.add_gridspec(rows, columns))[at], **shared)
+    axes = figure.add_subplot((grid or figure.add_gridspec(rows, columns))[at])
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=8)
     return axes
@@ -54,12 +55,12 @@ def panels(count: int, across: int, width: float, height: float) -> tuple[Figure
     return figure, [panel(figure, rows, columns, at) for at in range(count)]
 
 
-def series(at: int, **changes: Any) -> dict[str, Any]:
+def series(at: int, **changes: str) -> dict[str, Any]:
     """Neighbouring series differ in lightness, marker and dashes, not only in hue."""
     return {"color": _COLOURS[at % 5], "marker": _MARKERS[at % 9], "linestyle": _DASHES[at % 4], **changes}
 
 
-def wrapped(text: Any, width: int, lines: int = 4) -> str:
+def wrapped(text: object, width: int, lines: int = 4) -> str:
     """A name on a few short lines. A very long one loses its middle, since dummies differ at the end."""
     parts = textwrap.wrap(plain(text), width) or [""]
     if len(parts) > lines:
@@ -71,7 +72,7 @@ def heading(figure: Figure, text: str) -> None:
     figure.suptitle(wrapped(text, int(10.5 * figure.get_figwidth()), 5), fontsize=10.5, **LITERAL)
 
 
-def category_axis(axes: Axes, levels: Sequence[Any], outcome: str | None, inches: float) -> None:
+def category_axis(axes: Axes, levels: Sequence[object], outcome: str | None, inches: float) -> None:
     """The outcome's levels along the bottom of a panel this wide, upright if they fit."""
     names = [plain(level) for level in levels]
     room = int(12.5 * inches / len(names))
@@ -86,7 +87,7 @@ def category_axis(axes: Axes, levels: Sequence[Any], outcome: str | None, inches
         axes.set_xlabel(wrapped(outcome, int(13 * inches), 3), fontsize=9, **LITERAL)
 
 
-def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     across = max(1, int(14 * figure.get_figwidth() / (max(map(len, labels)) + 7)))
     figure.legend(
         handles, labels, loc="outside lower center", ncols=min(across, len(labels)), frameon=False, fontsize=9

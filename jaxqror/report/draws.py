@@ -14,7 +14,8 @@ from jaxqror.errors import InputError
 from jaxqror.report import canvas
 from jaxqror.report.canvas import BAND, INK, LITERAL, RULE
 from jaxqror.report.sources import each_fit
-from jaxqror.results.fit import Fit, Fits
+from jaxqror.results.fit import Fit
+from jaxqror.results.fits import Fits
 from jaxqror.results.printing import significant
 
 _MOST_TRACES, _MOST_PANELS, _MOST_BARS, _MOST_ASKED = 14, 24, 60, 200
@@ -24,9 +25,9 @@ _TRACE_POINTS, _MOST_CHAINS = 500, 8
 def _asked(fit: Fit, parameters: str | Sequence[str]) -> list[str]:
     names = [parameters] if isinstance(parameters, str) or not np.iterable(parameters) else list(parameters)
     for name in names:
-        if name not in fit._names:
+        if name not in fit.record.names:
             raise InputError(
-                f"The fit has no parameter {name!r}. {suggestion(name, fit._names, 'parameters')}"
+                f"The fit has no parameter {name!r}. {suggestion(name, fit.record.names, 'parameters')}"
             )
     if not 0 < len(names) <= _MOST_ASKED:
         raise InputError(f"parameters has {len(names)} names. Give 1 to {_MOST_ASKED} for one figure.")
@@ -57,13 +58,13 @@ def traces(fit: Fit | Fits, *, parameters: str | Sequence[str] | None = None) ->
     matplotlib.figure.Figure
     """
     fits = each_fit(fit)
-    names, title = fits[0]._names, "Traces and posterior densities"
+    names, title = fits[0].record.names, "Traces and posterior densities"
     chosen = names if parameters is None else _asked(fits[0], parameters)
     if parameters is None and len(names) > _MOST_TRACES:
-        ess = np.nan_to_num([one._diagnostics.ess_bulk for one in fits]).min(axis=0)
+        ess = np.nan_to_num([one.record.diagnostics.ess_bulk for one in fits]).min(axis=0)
         chosen = [names[at] for at in sorted(np.argsort(ess)[:_MOST_TRACES])]
         title += f": the {len(chosen)} of {len(names)} parameters with the fewest effective draws"
-    stacked = [one._stacked()[..., [names.index(name) for name in chosen]] for one in fits]
+    stacked = [one.record.stacked()[..., [names.index(name) for name in chosen]] for one in fits]
     rows, columns = len(chosen), len(fits) + 1
     labels = [canvas.wrapped(name, 20) for name in chosen]
     figure = canvas.page(max(2.1 * columns + 1.2, 7.5), 0.85 * rows + 1.5)
@@ -120,7 +121,7 @@ def coefficients(
     matplotlib.figure.Figure
     """
     every, level = each_fit(fits), checks.fraction("level", level, 0.95)
-    names, title = list(every[0]._data.columns), f"Posterior means and {100 * level:g}% intervals"
+    names, title = list(every[0].record.data.columns), f"Posterior means and {100 * level:g}% intervals"
     if parameters is not None:
         names = _asked(every[0], parameters)
     else:

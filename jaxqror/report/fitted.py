@@ -1,30 +1,33 @@
 """Figures of what a fit implies: covariate effects, the error's density, and the categories' shares."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax import Array
+from jaxtyping import Float
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from jaxqror import checks, gal
+from jaxqror import checks
 from jaxqror.errors import InputError
-from jaxqror.gal import standard
-from jaxqror.model import ordinal
+from jaxqror.model.laws.law import Law
 from jaxqror.report import canvas
 from jaxqror.report.canvas import BAND, INK, LITERAL, RULE
 from jaxqror.report.sources import each_fit
-from jaxqror.results import tiles
-from jaxqror.results.fit import Fit, Fits
+from jaxqror.results.fit import Fit
+from jaxqror.results.fits import Fits
+from jaxqror.results.tiles import Tiles
+from jaxqror.runtime import chunks, compilation
 
 _MOST_PANELS, _DRAWS = 24, 512
 
 
-def _dots(axes: Any, at: int, of: int, values: np.ndarray) -> Any:
+def _dots(axes: Axes, at: int, of: int, values: np.ndarray) -> Line2D:
     """Series `at` of several, as a point and an interval (columns of `values`) for each category."""
     places = np.arange(len(values)) + (at - (of - 1) / 2) * min(0.2, 0.7 / of)
     style = canvas.series(at, linestyle="")
@@ -36,11 +39,11 @@ def effects(
     fits: Fit | Fits,
     variable: str | Sequence[str] | None = None,
     *,
-    change: Any = None,
-    values: Any = None,
-    data: Any = None,
-    between: Any = None,
-    weights: Any = None,
+    change: float | None = None,
+    values: Sequence[object] | None = None,
+    data: object = None,
+    between: tuple[object, object] | None = None,
+    weights: object = None,
     level: float = 0.95,
 ) -> Figure:
     """The average change in each category's probability: a panel a contrast, and a series a quantile.
@@ -84,7 +87,7 @@ def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float) -> Figure:
         axes.set_title(
             ("\n" if len(f"{name}{contrast}") > 11 * width else ": ").join(parts), fontsize=9, **LITERAL
         )
-        canvas.category_axis(axes, levels, fits[0]._data.outcome, width - 0.7)
+        canvas.category_axis(axes, levels, fits[0].record.data.outcome, width - 0.7)
     figure.supylabel("Change in probability", fontsize=9)
     if len(fits) > 1:
         canvas.legend(figure, handles, [f"Quantile {fit.quantile:g}" for fit in fits])
@@ -92,15 +95,12 @@ def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float) -> Figure:
     return figure
 
 
-def _some_draws(fit: Fit, most: int) -> dict[str, np.ndarray]:
-    """Evenly spaced draws, with the chains run together."""
-    total = fit.draws["sigma"].size
-    chosen = np.linspace(0, total - 1, min(most, total)).astype(int)
-    return {name: array[chosen] for name, array in tiles.flatten(fit.draws).items()}
+def _densities(x: Float[Array, "n 1"], law: Law, sigma: Float[Array, "1 draws"]) -> Float[Array, "n draws"]:
+    return jnp.exp(law.log_density(x / sigma)) / sigma
 
 
 def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
-    """The fitted density of the latent error, beside the AL with the same quantile and variance.
+    """The fitted density of the latent error, and for the GAL the AL of equal quantile and variance.
 
     Parameters
     ----------
@@ -115,27 +115,26 @@ def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
     fits, tail = each_fit(fit), (1 - checks.fraction("level", level, 0.95)) / 2
     figure, strip = canvas.panels(len(fits), 3, 2.7, 2.4 if len(fits) > 1 else 3)
     for axes, one in zip(strip, fits, strict=True):
-        draws, p = _some_draws(one, _DRAWS), one.quantile
-        sigma, gamma = draws["sigma"], draws["gamma"]
-        sd = np.sqrt(np.mean(sigma**2 * standard.variance(ordinal.error_shape(one.model, gamma))))
+        spec, draws = one.model.spec, one.record.posterior.flat(_DRAWS)
+        sd = np.sqrt(np.mean((draws["sigma"] * spec.law_at(draws["gamma"]).sd()) ** 2))
         x = sd * np.linspace(-6, 6, 801)
-        with jax.enable_x64(True):
-            # The AL rides along as one more draw, so that one program is compiled.
-            gammas, scales = np.r_[gamma, 0], np.r_[sigma, sd / np.hypot(1 / p, 1 / (1 - p))]
-            curves = np.asarray(gal.pdf(x[:, None], p, gammas[None], scale=scales[None]))
+        # The law at gamma = 0, with the same variance, rides along as one more draw.
+        sigma, gamma = np.r_[draws["sigma"], sd / spec.law_at(np.zeros(())).sd()], np.r_[draws["gamma"], 0]
+        arguments = x[:, None], spec.law_at(gamma[None]), sigma[None]
+        curves = np.asarray(compilation.local(_densities, *arguments)(*arguments))
         density, laplace = curves[:, :-1], curves[:, -1]
         mean = density.mean(axis=1)
         axes.fill_between(x, *np.quantile(density, [tail, 1 - tail], axis=1), color=BAND, lw=0)
-        handles: list[Any] = [*axes.plot(x, mean, color=INK), Patch(color=BAND)]
-        if one.error == "gal":
+        handles: list[Patch | Line2D] = [*axes.plot(x, mean, color=INK), Patch(color=BAND)]
+        if spec.law.has_shape:
             handles += axes.plot(x, laplace, color="black", ls="--", lw=1)
         axes.axvline(0, color=RULE, lw=0.6)
         seen = x[np.maximum(mean, laplace) > 0.01 * mean.max()]
         axes.set(xlim=(seen[0], seen[-1]), ylim=(0, None))
-        axes.set_title(f"Quantile {p:g}", fontsize=9)
+        axes.set_title(f"Quantile {one.quantile:g}", fontsize=9)
         axes.set_xlabel("Error, on the latent scale", fontsize=9)
     figure.supylabel("Density", fontsize=9)
-    labels = [f"Fitted {fits[0].error.upper()}", f"{100 * level:g}% band", "AL of equal variance"]
+    labels = [f"Fitted {spec.law.label}", f"{100 * level:g}% band", "AL of equal variance"]
     canvas.legend(figure, handles, labels[: len(handles)])
     canvas.heading(figure, "The density of the error")
     return figure
@@ -143,14 +142,14 @@ def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
 
 def replicated_shares(fit: Fit) -> np.ndarray:
     """The categories' shares in surveys simulated from the posterior, at the fit's rows: (draw, level)."""
-    data, random = fit._data, np.random.default_rng(0)
-    law = tiles.Tiles(fit.model, _some_draws(fit, _DRAWS))
-    counts = np.zeros((law.size, len(data.levels)))
-    for rows in tiles.chunks(len(data.y), counts.size):
-        chances = law.probabilities(data.X[rows], lambda draws: draws, law.size)
+    rows, random = fit.model.rows, np.random.default_rng(0)
+    tiles = Tiles(fit.model.spec, fit.record.posterior.flat(_DRAWS))
+    counts = np.zeros((tiles.size, len(fit.levels)))
+    for part in map(rows.take, chunks.slices(len(rows), counts.size)):
+        chances = tiles.probabilities(part, lambda draws: draws, tiles.size)
         chances /= chances.sum(axis=-1, keepdims=True)
-        counts += random.multinomial(data.weights[rows, None].astype(np.int64), chances).sum(axis=0)
-    return counts / data.weights.sum()
+        counts += random.multinomial(part.frequencies()[:, None], chances).sum(axis=0)
+    return counts / rows.weights.sum()
 
 
 def shares(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
@@ -167,7 +166,7 @@ def shares(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
     matplotlib.figure.Figure
     """
     fits, tail = each_fit(fit), (1 - checks.fraction("level", level, 0.95)) / 2
-    data = fits[0]._data
+    data = fits[0].record.data
     observed = np.bincount(data.y, data.weights, len(data.levels)) / data.weights.sum()
     width = min(max(7.0, 0.12 * len(observed) * (len(fits) + 1)), 14)
     figure, (axes,) = canvas.panels(1, 1, width, 3.2)

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from itertools import accumulate, chain, groupby
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -112,7 +111,7 @@ def number(value: float, scale: float, digits: int | None) -> Number:
     return Number(text.removeprefix("-") if float(text) == 0 else text)
 
 
-def label(value: Any) -> str:
+def label(value: object) -> str:
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     return f"{value:.10g}" if isinstance(value, float | np.floating) else plain(value)

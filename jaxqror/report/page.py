@@ -3,22 +3,22 @@
 import base64
 import os
 import platform
-import warnings
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from jaxqror import __version__, checks
-from jaxqror.errors import InputError, JaxqrorWarning
+from jaxqror.errors import InputError, collected_warnings
 from jaxqror.report import canvas, fitted, plots, recipe
 from jaxqror.report.sources import each_fit
-from jaxqror.report.tables import CRITERIA, table
+from jaxqror.report.tables import CRITERIA, Options, Source, table
 from jaxqror.results import printing
-from jaxqror.results.fit import Fit, Fits
+from jaxqror.results.fit import Fit
+from jaxqror.results.fits import Fits
 from jaxqror.runtime import atomic
 
 _DPI, _CSS_PIXELS_AN_INCH = 150, 110
@@ -52,25 +52,25 @@ def write_report(
 def render(source: Fit | Fits, *, title: str | None = None, level: float, command: str | None = None) -> str:
     """The page. `command` is the command line that made the fit, if one did."""
     fits, level = each_fit(source), checks.fraction("level", level, 0.95)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", JaxqrorWarning)
-        parts = _parts(fits, level)
     # What the criteria and figures warn of belongs to the page, where the reader will see it.
-    later = [str(warning.message) for warning in caught if warning.category is JaxqrorWarning]
-    notes = [*fits[0]._data_notes]
+    with collected_warnings() as later:
+        parts = _parts(fits, level)
+    notes = [*fits[0].record.data_notes]
     for fit in fits:
-        notes += [f"At quantile {fit.quantile:g}: " * (len(fits) > 1) + note for note in fit._draw_notes]
+        notes += [
+            f"At quantile {fit.quantile:g}: " * (len(fits) > 1) + note for note in fit.record.draw_notes
+        ]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["plain"] = printing.plain
     versions = {"jaxqror": __version__, "Python": platform.python_version()}
     return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
-        title=title or f"Ordinal quantile regression of {fits[0]._data.outcome}",
-        errors="GAL errors (FBQROR)" if fits[0].error == "gal" else "AL errors (BQROR)",
+        title=title or f"Ordinal quantile regression of {fits[0].record.data.outcome}",
+        errors=printing.errors_text(fits[0].model.spec),
         quantiles=[f"{fit.quantile:g}" for fit in fits],
         notes=list(dict.fromkeys([*notes, *later])),
-        facts=printing.model_facts(fits[0]._data, fits[0].model, None),
+        facts=printing.model_facts(fits[0].record.data, fits[0].model.spec, None),
         command=command,
         call=recipe.python_call(fits),
         versions=versions | {name: metadata.version(name) for name in _LIBRARIES},
@@ -78,11 +78,11 @@ def render(source: Fit | Fits, *, title: str | None = None, level: float, comman
     )
 
 
-def _html(source: Any, **options: Any) -> Markup:
+def _html(source: Source, **options: Unpack[Options]) -> Markup:
     return Markup(table(source, format="html", **options))
 
 
-def _image(figure: Figure) -> dict[str, Any]:
+def _image(figure: Figure) -> dict[str, object]:
     return {
         "data": base64.b64encode(canvas.png(figure, _DPI)).decode(),
         "width": round(figure.get_figwidth() * _CSS_PIXELS_AN_INCH),
@@ -90,10 +90,10 @@ def _image(figure: Figure) -> dict[str, Any]:
     }
 
 
-def _parts(fits: list[Fit], level: float) -> dict[str, Any]:
+def _parts(fits: list[Fit], level: float) -> dict[str, object]:
     together = Fits(fits)
     criteria = together.criteria()[list(CRITERIA)].rename(index="p = {:g}".format, columns=CRITERIA).T
-    clustered = fits[0]._data.cluster is not None
+    clustered = fits[0].record.data.cluster is not None
     return {
         "estimates": _html(together, uncertainty="interval", level=level, stacked=len(fits) > 3),
         "jackknife": _html(together, uncertainty="jackknife") if clustered else None,
@@ -107,9 +107,9 @@ def _parts(fits: list[Fit], level: float) -> dict[str, Any]:
     }
 
 
-def _effects(fits: list[Fit], level: float) -> dict[str, Any]:
-    affordable = max(_FEWEST_EFFECT_DRAWS, _EFFECT_CELLS // len(fits[0]._data.y))
-    draws = affordable if affordable < fits[0].draws["sigma"].size else None
+def _effects(fits: list[Fit], level: float) -> dict[str, object]:
+    affordable = max(_FEWEST_EFFECT_DRAWS, _EFFECT_CELLS // len(fits[0].record.data.y))
+    draws = affordable if affordable < fits[0].record.posterior.size else None
     try:
         found = Fits(fits).effects(level=level, draws=draws)
         figure = _image(fitted.draw_effects(fits, found, level))
@@ -119,11 +119,11 @@ def _effects(fits: list[Fit], level: float) -> dict[str, Any]:
     return {"effects": figure, "effect_tables": by_quantile, "effect_draws": draws}
 
 
-def _run(fit: Fit) -> dict[str, Any]:
-    facts = [fact for fact in printing.fit_facts(fit) if fact[0] in ("Prior", "Sampler")]
+def _run(fit: Fit) -> dict[str, object]:
+    facts = [fact for fact in printing.fit_facts(fit.record) if fact[0] in ("Prior", "Sampler")]
     return {
         "quantile": f"{fit.quantile:g}",
-        "facts": [*facts, *printing.implied_facts(fit)],
+        "facts": [*facts, *printing.implied_facts(fit.record)],
         "table": _html(fit.summary().drop(columns=["lower", "upper"])),
         "traces": _image(plots.traces(fit)),
     }

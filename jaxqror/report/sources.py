@@ -1,12 +1,11 @@
 """What a figure, table or report is drawn from."""
 
-from typing import Any
-
 from jaxqror.errors import InputError
-from jaxqror.results.fit import Fit, Fits
+from jaxqror.results.fit import Fit
+from jaxqror.results.fits import Fits
 
 
-def each_fit(source: Any) -> list[Fit]:
+def each_fit(source: object) -> list[Fit]:
     """The fits of a `Fit` or a `Fits`, from the lowest quantile."""
     if isinstance(source, Fit):
         return [source]

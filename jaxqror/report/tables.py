@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias, overload
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,12 @@ from jaxqror.errors import InputError
 from jaxqror.report import formats, grid, latex
 from jaxqror.report.grid import Grid, Number, Symbol
 from jaxqror.report.sources import each_fit
-from jaxqror.results.fit import Fit, Fits
+from jaxqror.results.fit import Fit
+from jaxqror.results.fits import Fits
 from jaxqror.results.printing import plain
 
 Source: TypeAlias = Fit | Fits | Mapping[Any, Fit | Fits] | pd.DataFrame | pd.Series
-Key = tuple[Any, ...]
+Key = tuple[object, ...]
 
 _FORMATS = ("frame", "text", "markdown", "latex", "html", "csv")
 _STATISTICS = {"sd": ["sd"], "interval": ["lower", "upper"], "jackknife": ["se"]}
@@ -32,17 +33,29 @@ CRITERIA = {
 }
 
 
+class Options(TypedDict, total=False):
+    uncertainty: str
+    level: float
+    cluster: object
+    criteria: bool
+    names: Mapping[str, str] | None
+    stacked: bool
+    digits: int | None
+    caption: str | None
+    label: str | None
+
+
 @overload
-def table(source: Source, *, format: Literal["frame"] = ..., **options: Any) -> pd.DataFrame: ...
+def table(source: Source, *, format: Literal["frame"] = ..., **options: Unpack[Options]) -> pd.DataFrame: ...
 @overload
-def table(source: Source, *, format: str, **options: Any) -> str: ...
+def table(source: Source, *, format: str, **options: Unpack[Options]) -> str: ...
 def table(  # type: ignore[misc]
     source: Source,
     *,
     format: str = "frame",
     uncertainty: str = "sd",
     level: float = 0.95,
-    cluster: Any = None,
+    cluster: object = None,
     criteria: bool = False,
     names: Mapping[str, str] | None = None,
     stacked: bool = False,
@@ -114,12 +127,12 @@ def table(  # type: ignore[misc]
     return {"text": formats.to_text, "markdown": formats.to_markdown, "html": formats.to_html}[format](cells)
 
 
-def check_digits(digits: Any) -> None:
+def check_digits(digits: object) -> None:
     if digits is not None and checks.whole_number("digits", digits, 0) > _MOST_DIGITS:
         raise InputError(f"digits is {digits}. Give at most {_MOST_DIGITS}.")
 
 
-def _by_column(source: Any) -> dict[Key, Fit]:
+def _by_column(source: object) -> dict[Key, Fit]:
     if isinstance(source, Mapping) and not isinstance(source, Fits):
         if not source or len(set(map(str, source))) < len(source):
             raise InputError("Give one or more models, each under a name of its own, such as {'GAL': fit}.")
@@ -129,16 +142,22 @@ def _by_column(source: Any) -> dict[Key, Fit]:
 
 def _parameters(fits: Mapping[Key, Fit]) -> tuple[list[str], list[str]]:
     """Every model's coefficients, and then their other parameters."""
-    slopes = list(dict.fromkeys(name for fit in fits.values() for name in fit._data.columns))
-    others = dict.fromkeys(name for fit in fits.values() for name in fit._names[len(fit._data.columns) :])
-    return slopes, sorted(others, key=lambda name: {"sigma": 0, "gamma": 1}.get(name, 2))
+    slopes = list(dict.fromkeys(name for fit in fits.values() for name in fit.record.data.columns))
+    others = {
+        name: place
+        for fit in fits.values()
+        for place, block in enumerate(fit.model.spec.blocks)
+        if place and block.is_free
+        for name in block.labels(fit.record.columns)
+    }
+    return slopes, sorted(others, key=others.__getitem__)
 
 
 def _side_by_side(parts: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts, axis=1, names=["model", "quantile", "statistic"][-1 - len(next(iter(parts))) :])
 
 
-def _estimates(fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: Any) -> pd.DataFrame:
+def _estimates(fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object) -> pd.DataFrame:
     slopes, others = _parameters(fits)
     parts = {}
     for key, fit in fits.items():
@@ -208,11 +227,11 @@ def _cells(
     return grid.spans(keys, [""]), [section for section in sections if section]
 
 
-def _note(fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: Any, stacked: bool) -> str:
+def _note(fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object, stacked: bool) -> str:
     what = {"sd": "standard deviations", "interval": f"{100 * level:g}% intervals"}.get(uncertainty)
     if what is None:
         given = cluster if isinstance(cluster, str) else getattr(cluster, "name", None) or "the groups given"
-        by = {fit._data.cluster_name if cluster is None else given for fit in fits.values()}
+        by = {fit.record.data.cluster_name if cluster is None else given for fit in fits.values()}
         what = "infinitesimal-jackknife standard errors"
         if named := sorted(plain(name) for name in by if name is not None):
             what += f", clustered by {' or '.join(named)}" + " where the model has clusters" * (None in by)

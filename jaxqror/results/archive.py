@@ -9,7 +9,7 @@ import os
 import tokenize
 import zipfile
 from collections.abc import Mapping
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from jaxqror import __version__
 from jaxqror.errors import InputError
 from jaxqror.runtime import atomic
 
-FORMAT, VERSION = "jaxqror", 1
+FORMAT, VERSION = "jaxqror", 2
 _MANIFEST = "manifest.json"
 _BYTES_AT_ONCE = 2**22
 _BROKEN = (zipfile.BadZipFile, EOFError, ValueError, RuntimeError, OverflowError, TypeError, SyntaxError)
@@ -35,9 +35,12 @@ def _member(name: str) -> zipfile.ZipInfo:
 
 
 def write(
-    path: str | os.PathLike[str], manifest: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    path: str | os.PathLike[str],
+    version: int,
+    manifest: Mapping[str, object],
+    arrays: Mapping[str, np.ndarray],
 ) -> None:
-    document = {"format": FORMAT, "version": VERSION, "written_by": f"jaxqror {__version__}", **manifest}
+    document = {"format": FORMAT, "version": version, "written_by": f"jaxqror {__version__}", **manifest}
     with atomic.replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(_member(_MANIFEST), json.dumps(document, indent=1))
         for name, array in arrays.items():
@@ -60,7 +63,7 @@ def _array(file: IO[bytes], name: str, size: int) -> np.ndarray:
     return array.astype(dtype.newbyteorder("="), copy=False)
 
 
-def _contents(file: IO[bytes], name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def _contents(file: IO[bytes], name: str) -> tuple[dict[str, object], dict[str, np.ndarray]]:
     foreign = InputError(f"{name!r} is not a saved jaxqror fit. Give a file that a fit's save() wrote.")
     if not b"PK\x03\x04".startswith(file.read(4)):
         raise foreign
@@ -95,7 +98,7 @@ def _contents(file: IO[bytes], name: str) -> tuple[dict[str, Any], dict[str, np.
     return manifest, arrays
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, object], dict[str, np.ndarray]]:
     if not isinstance(path, str | os.PathLike) or "\0" in (name := os.fsdecode(path)):
         raise InputError(f"The path is {path!r}. Give the name of a saved fit.")
     try:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ class Contrast:
     """A variable goes between two `values`, or moves by `change`; with neither, the derivative."""
 
     variable: str
-    values: tuple[Any, Any] | None = None
+    values: tuple[object, object] | None = None
     change: float | None = None
 
     @property
@@ -36,7 +35,7 @@ class Contrast:
         return "per unit"
 
 
-def _variables(data: Prepared, variable: Any) -> list[str]:
+def _variables(data: Prepared, variable: object) -> list[str]:
     known = data.design.variables
     if variable is None:
         return [name for name in known if _varies(data.frame[name])]
@@ -58,14 +57,14 @@ def _varies(column: pd.Series) -> bool:
     return bool((column != column.iloc[0]).any())
 
 
-def _finite(option: str, value: Any) -> float:
+def _finite(option: str, value: object) -> float:
     value = value.item() if isinstance(value, np.generic) else value
     if not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{option} is {value!r}, but must be a finite number.")
     return float(value)
 
 
-def _value(data: Prepared, name: str, value: Any) -> Any:
+def _value(data: Prepared, name: str, value: object) -> object:
     """The user's value as the fit knows it."""
     if not pd.api.types.is_scalar(value) or pd.isna(value):
         raise InputError(f"values has {value!r}. Give two values of {name!r}: from, and to.")
@@ -106,7 +105,7 @@ def _usual(data: Prepared, name: str) -> list[Contrast]:
     return [Contrast(name, (plain(low), plain(high)) if two_valued else None)]
 
 
-def resolve(data: Prepared, variable: Any, change: Any, values: Any) -> list[Contrast]:
+def resolve(data: Prepared, variable: object, change: object, values: object) -> list[Contrast]:
     names = _variables(data, variable)
     if change is not None and values is not None:
         raise InputError("Give change or values, not both.")

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,13 +31,13 @@ class Sample:
     frame: pd.DataFrame
     weights: np.ndarray
 
-    def take(self, rows: Any) -> "Sample":
+    def take(self, rows: np.ndarray | slice) -> "Sample":
         return replace(self, frame=self.frame.iloc[rows], weights=self.weights[rows])
 
     def numbers(self, name: str) -> np.ndarray:
         return self.frame[name].to_numpy(float)
 
-    def matrix(self, name: str | None = None, value: Any = None) -> np.ndarray:
+    def matrix(self, name: str | None = None, value: object = None) -> np.ndarray:
         """The design matrix, with `name` replaced by one value or by one for each row."""
         frame = self.frame.copy(deep=False)
         if name is not None:
@@ -60,7 +59,9 @@ def fitted(data: Prepared) -> Sample:
     return Sample(_literal(data.design), data.frame, data.weights)
 
 
-def given(data: Prepared, new: Any, weights: Any, ignored: Collection[str] = ()) -> tuple[Sample, np.ndarray]:
+def given(
+    data: Prepared, new: object, weights: object, ignored: Collection[str] = ()
+) -> tuple[Sample, np.ndarray]:
     """The user's rows, and which of them are complete. The variables `ignored` are about to be set."""
     design = data.design
     if isinstance(design, ArrayDesign):
@@ -83,13 +84,12 @@ def given(data: Prepared, new: Any, weights: Any, ignored: Collection[str] = ())
     return Sample(_literal(design), frame, counts), valid & ~np.isnan(counts)
 
 
-def _weights(table: Table, weights: Any) -> np.ndarray:
+def _weights(table: Table, weights: object) -> np.ndarray:
     if weights is None:
         return np.ones(len(table))
-    named = isinstance(weights, str)
     column = (
         table.column(table.require(weights, ", which weights names"))
-        if named
+        if isinstance(weights, str)
         else table.beside(weights, "weights")
     )
     if column.dtype.kind not in "bif":

@@ -1,16 +1,17 @@
 """Information criteria, leave-one-out cross-validation and the marginal likelihood."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxqror.data.values import rows_text
-from jaxqror.results import psis, tiles
-from jaxqror.runtime.devices import one_blas_thread
-
-if TYPE_CHECKING:
-    from jaxqror.results.fit import Fit
+from jaxqror.model.model import Model
+from jaxqror.results import psis
+from jaxqror.results.tiles import Tiles
+from jaxqror.runtime.threads import one_blas_thread
+from jaxqror.samplers.driver import Posterior
+from jaxqror.samplers.evidence import log_marginal_likelihood
 
 
 class Pointwise(NamedTuple):
@@ -23,23 +24,22 @@ class Pointwise(NamedTuple):
     pareto_k: np.ndarray
 
 
-def relative_efficiency(fit: "Fit") -> float:
+def relative_efficiency(ess: np.ndarray, draws: int) -> float:
     """Effective draws for each draw, which sets how many weights are smoothed."""
-    ess = np.nan_to_num(fit._diagnostics.ess_bulk, nan=1.0)
-    return float(ess.mean() / fit.draws["sigma"].size)
+    return float(np.nan_to_num(ess, nan=1.0).mean() / draws)
 
 
-def pointwise(fit: "Fit") -> Pointwise:
-    law, efficiency = fit._tiles(), relative_efficiency(fit)
+def pointwise(model: Model, posterior: Posterior, ess: np.ndarray) -> Pointwise:
+    tiles, efficiency = Tiles(model.spec, posterior.flat()), relative_efficiency(ess, posterior.size)
 
     def reduce(block: np.ndarray) -> np.ndarray:
         mean = block.mean(axis=1)
         centred = block - mean[:, None]
-        variance = np.einsum("ij,ij->i", centred, centred) / (law.size - 1)
-        log_mean = psis.log_sum_exp(block) - np.log(law.size)
+        variance = np.einsum("ij,ij->i", centred, centred) / (tiles.size - 1)
+        log_mean = psis.log_sum_exp(block) - np.log(tiles.size)
         return np.column_stack([mean, variance, log_mean, *psis.leave_one_out(block, efficiency)])
 
-    found, group = law.log_likelihoods(fit._data.X, fit._data.y, reduce, len(Pointwise._fields))
+    found, group = tiles.log_likelihoods(model.rows, reduce, len(Pointwise._fields))
     return Pointwise(*(column[group] for column in found.T))
 
 
@@ -49,23 +49,18 @@ def error_of_sum(values: np.ndarray, weights: np.ndarray) -> float:
     return float(np.sqrt(weights @ (values - weights @ values / count) ** 2 * count / (count - 1)))
 
 
-def _log_likelihood_at_mean(fit: "Fit") -> float:
-    from jaxqror.model.ordinal import cutpoints
-
-    point = {name: draws.mean(axis=(0, 1))[None] for name, draws in fit.draws.items()}
-    law = tiles.Tiles(fit.model, {**point, "cutpoints": cutpoints(fit.model, point["delta"])})
-    found, group = law.log_likelihoods(fit._data.X, fit._data.y, lambda block: block, 1)
-    return float(fit._data.weights @ found[group, 0])
+def _log_likelihood_at_mean(model: Model, posterior: Posterior) -> float:
+    point = {name: draws.mean(axis=(0, 1))[None] for name, draws in posterior.draws.items()}
+    found, group = Tiles(model.spec, point).log_likelihoods(model.rows, lambda block: block, 1)
+    return float(model.weights @ found[group, 0])
 
 
-def compute(fit: "Fit") -> pd.Series:
-    from jaxqror.samplers.evidence import log_marginal_likelihood
-
-    rows, weights, count = fit._pointwise, fit._data.weights, len(fit._names)
-    at_mean = _log_likelihood_at_mean(fit)
+def compute(model: Model, posterior: Posterior, rows: Pointwise, seed: int) -> pd.Series:
+    weights, count = model.weights, sum(block.size for block in model.spec.free)
+    at_mean = _log_likelihood_at_mean(model, posterior)
     p_dic, waic = 2 * (at_mean - weights @ rows.mean), -2 * (rows.log_mean - rows.variance)
     with one_blas_thread():
-        evidence = log_marginal_likelihood(fit.model, fit._posterior, fit._request.settings.seed)
+        evidence = log_marginal_likelihood(model, posterior, seed)
     values = {
         "log_likelihood": at_mean,
         "aic": -2 * at_mean + 2 * count,
@@ -86,14 +81,12 @@ def compute(fit: "Fit") -> pd.Series:
     return pd.Series(values, dtype=float)
 
 
-def loo_table(fit: "Fit") -> pd.DataFrame:
-    rows, data = fit._pointwise, fit._data
-    columns = {"elpd": rows.elpd, "pareto_k": rows.pareto_k, "weight": data.weights}
-    return pd.DataFrame(columns, data.frame.index, copy=True)
+def loo_table(rows: Pointwise, weights: np.ndarray, index: pd.Index) -> pd.DataFrame:
+    return pd.DataFrame({"elpd": rows.elpd, "pareto_k": rows.pareto_k, "weight": weights}, index, copy=True)
 
 
-def loo_notes(fit: "Fit") -> list[str]:
-    limit, k = psis.reliable_k(fit.draws["sigma"].size), fit._pointwise.pareto_k
+def loo_notes(rows: Pointwise, draws: int) -> list[str]:
+    limit, k = psis.reliable_k(draws), rows.pareto_k
     if not (count := int(np.sum(k > limit))):
         return []
     mend = "Ask for more draws." if limit < 0.7 else "Those rows sway the fit: find them with loo()."
@@ -103,9 +96,9 @@ def loo_notes(fit: "Fit") -> list[str]:
     ]
 
 
-def notes(fit: "Fit") -> list[str]:
+def notes(values: pd.Series, rows: Pointwise, draws: int) -> list[str]:
     """Why some of the criteria cannot be relied on."""
-    values, found = fit._criteria, []
+    found = []
     # Near a single peak, the mean beats the average draw by half the effective number of parameters.
     expected = min(values["n_parameters"], values["p_waic"])
     if values["p_dic"] < expected - max(3, expected / 4):
@@ -119,4 +112,4 @@ def notes(fit: "Fit") -> list[str]:
             "log_marginal_likelihood has a Monte Carlo error of "
             f"{values['log_marginal_likelihood_mcse']:.2f}, which may itself be too low. Ask for more draws."
         )
-    return found + loo_notes(fit)
+    return found + loo_notes(rows, draws)

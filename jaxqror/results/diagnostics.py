@@ -1,42 +1,16 @@
-"""Convergence diagnostics from ArviZ, and what they and the draws mean in plain words."""
+"""What the data, the convergence diagnostics and the draws give cause to warn of, in plain words."""
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxqror import arviz_calls
 from jaxqror.data.prepare import Prepared
 from jaxqror.model import scales
-from jaxqror.model.prior import Hyper
+from jaxqror.model.distributions import Normal
+from jaxqror.samplers.chain_statistics import Diagnostics
 
 LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
-
-
-class Diagnostics(NamedTuple):
-    """An entry for each parameter."""
-
-    ess_bulk: np.ndarray
-    ess_tail: np.ndarray
-    r_hat: np.ndarray
-
-
-def statistic(name: str, draws: np.ndarray, **options: Any) -> np.ndarray:
-    """ArviZ's `ess`, `rhat` or `mcse` of draws (chain, draw, parameter); NaN where there are too few."""
-    by_parameter = np.ascontiguousarray(np.moveaxis(draws, -1, 0))
-    return np.asarray(arviz_calls.call(name, by_parameter, **options), float)
-
-
-def diagnose(draws: np.ndarray) -> Diagnostics:
-    # R-hat needs two chains, so a lone one is compared with itself, half against half.
-    half = draws.shape[1] // 2
-    compared = draws if len(draws) > 1 else draws[0, : 2 * half].reshape(2, half, -1)
-    return Diagnostics(
-        statistic("ess", draws, method="bulk"),
-        statistic("ess", draws, method="tail", prob=(0.05, 0.95)),
-        statistic("rhat", compared, method="rank"),
-    )
 
 
 def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
@@ -125,15 +99,15 @@ def mode_notes(gamma: np.ndarray, ess: float) -> list[str]:
     ]
 
 
-def prior_notes(names: Sequence[str], beta: np.ndarray, hyper: Hyper, kind: str) -> list[str]:
+def prior_notes(names: Sequence[str], draws: np.ndarray, prior: Normal, kind: str) -> list[str]:
     """Where the prior, and not the data, decides a coefficient."""
-    prior_sd = np.linalg.norm(np.linalg.inv(hyper.beta_root), axis=1)
-    if kind == "scaled" and (loose := beta.std(axis=(0, 1)) > 0.4 * prior_sd).any():
+    prior_sd = np.sqrt(np.diag(prior.covariance()))
+    if kind == "scaled" and (loose := draws.std(axis=(0, 1)) > 0.4 * prior_sd).any():
         return [
             f"The data do not bound {_listed(names, loose)}, so the size reported comes from the prior. "
             "This happens when covariates separate a category, or rest on very few rows."
         ]
-    if (far := np.abs(beta.mean(axis=(0, 1)) - hyper.beta_mean) > 4 * prior_sd).any():
+    if (far := np.abs(draws.mean(axis=(0, 1)) - prior.mean) > 4 * prior_sd).any():
         mend = "Give a wider prior." if kind == "scaled" else "Widen it, or use the default, scaled prior."
         return [
             f"The posterior of {_listed(names, far)} lies over 4 prior standard deviations from the prior's "

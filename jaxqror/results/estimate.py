@@ -1,21 +1,17 @@
 """`Estimate`: a posterior mode or a maximum likelihood estimate, with Hessian standard errors."""
 
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from jaxqror import checks
 from jaxqror.data.prepare import Prepared
-from jaxqror.model import ordinal
-from jaxqror.model.ordinal import Model
+from jaxqror.model.model import Model
 from jaxqror.results import printing
 from jaxqror.results.diagnostics import data_notes
-from jaxqror.results.fit import parameter_names
-
-if TYPE_CHECKING:
-    from jaxqror.samplers.optimum import Optimum
+from jaxqror.results.record import columns_of
+from jaxqror.samplers.optimum import Optimum
 
 
 class Estimate:
@@ -30,10 +26,10 @@ class Estimate:
     warnings : list of str
     """
 
-    def __init__(self, data: Prepared, model: Model, found: "Optimum", prior_kind: str | None) -> None:
+    def __init__(self, data: Prepared, model: Model, found: Optimum, prior_kind: str | None) -> None:
         self._data, self._found, self._prior_kind, self.model = data, found, prior_kind, model
-        self._names = parameter_names(data.columns, model._spec)
-        self.params = {**found.params._asdict(), "cutpoints": ordinal.cutpoints(model, found.params.delta)}
+        self._names = model.spec.labels(columns_of(data))
+        self.params = model.spec.with_cutpoints(found.params)
         self.log_likelihood = found.log_likelihood
         self.warnings = [*data_notes(data), *self._notes()]
 
@@ -46,7 +42,7 @@ class Estimate:
             )
         elif not found.converged:
             notes.append("The optimiser did not converge, so this may not be the maximum. Use a full fit.")
-        if self.model._spec.free_shape and found.params.gamma == 0:
+        if self.model.spec.law.has_shape and found.params["gamma"] == 0:
             notes.append(
                 "The maximum is on the likelihood's kink at gamma = 0, where standard errors from a Hessian "
                 "do not hold. Use AL errors, or a full fit."
@@ -71,7 +67,7 @@ class Estimate:
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """A row for each free parameter: estimate, se, and the normal interval from lower to upper."""
         z = NormalDist().inv_cdf((1 + checks.fraction("level", level, 0.95)) / 2)
-        value, se = self._found.vector, np.sqrt(np.diag(self.covariance()))
+        value, se = self.model.spec.stack(self._found.params), np.sqrt(np.diag(self.covariance()))
         return pd.DataFrame(
             {"estimate": value, "se": se, "lower": value - z * se, "upper": value + z * se}, self._names
         )
@@ -79,8 +75,8 @@ class Estimate:
     def __repr__(self) -> str:
         summary = self.summary()
         cells = [printing.significant(list(row), row.se) for row in summary.itertuples(index=False)]
-        above = printing.model_facts(self._data, self.model, self._prior_kind)
+        above = printing.model_facts(self._data, self.model.spec, self._prior_kind)
         above.append(("Method", "posterior mode" if self._prior_kind else "maximum likelihood"))
         below = [("Log-lik.", f"{self.log_likelihood:.2f}"), *(("Warning", note) for note in self.warnings)]
         table = pd.DataFrame(cells, summary.index, ["estimate", "se", "2.5%", "97.5%"])
-        return printing.layout(printing.title(self.model), above, table, below)
+        return printing.layout(printing.title(self.model.spec), above, table, below)

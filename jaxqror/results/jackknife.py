@@ -6,7 +6,6 @@ variance, whether or not the likelihood is right.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,15 +15,16 @@ from jaxqror.data.frames import normalise
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.values import listing, rows_text
 from jaxqror.errors import InputError
-from jaxqror.results import tiles
-
-if TYPE_CHECKING:
-    from jaxqror.results.fit import Fit
+from jaxqror.model.model import Model
+from jaxqror.model.rows import Rows
+from jaxqror.results.tiles import Tiles
+from jaxqror.runtime import chunks
+from jaxqror.samplers.driver import Posterior
 
 _FEW_CLUSTERS = 20
 
 
-def _cluster_column(data: Prepared, cluster: Any) -> pd.Series:
+def _cluster_column(data: Prepared, cluster: object) -> pd.Series:
     if isinstance(cluster, str):
         if cluster not in data.frame:
             raise InputError(
@@ -49,7 +49,7 @@ def _cluster_column(data: Prepared, cluster: Any) -> pd.Series:
     return column.iloc[used]
 
 
-def cluster_codes(data: Prepared, cluster: Any) -> np.ndarray | None:
+def cluster_codes(data: Prepared, cluster: object) -> np.ndarray | None:
     """Each row's cluster, numbered from 0 with no gaps; None where the observations are independent."""
     if cluster is False or (cluster is None and data.cluster is None):
         return None
@@ -62,11 +62,12 @@ def cluster_codes(data: Prepared, cluster: Any) -> np.ndarray | None:
     return codes
 
 
-def _influences(fit: "Fit", codes: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _influences(
+    tiles: Tiles, data: Rows, codes: np.ndarray | None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For some observations or clusters at a time, (units, half of the draws, parameter) and counts."""
-    data, law = fit._data, fit._tiles()
-    draws = fit._stacked().reshape(law.size, -1)
-    middle, width = law.size // 2, 2 * draws.shape[1]
+    draws = tiles.spec.stack(tiles.draws)
+    middle, width = tiles.size // 2, 2 * draws.shape[1]
     halves = slice(middle), slice(middle, None)
     centred = [(draws[half] - draws[half].mean(axis=0)) / (len(draws[half]) - 1) for half in halves]
 
@@ -76,9 +77,9 @@ def _influences(fit: "Fit", codes: np.ndarray | None) -> Iterator[tuple[np.ndarr
 
     order = np.arange(len(data.y)) if codes is None else np.argsort(codes, kind="stable")
     unfinished = np.zeros(width)
-    for part in tiles.chunks(len(order), width):
+    for part in chunks.slices(len(order), width):
         rows = order[part]
-        found, group = law.log_likelihoods(data.X[rows], data.y[rows], covariances, width)
+        found, group = tiles.log_likelihoods(data.take(rows), covariances, width)
         if codes is None:
             yield found.reshape(len(found), 2, -1), np.bincount(group, data.weights[rows])
             continue
@@ -90,14 +91,15 @@ def _influences(fit: "Fit", codes: np.ndarray | None) -> Iterator[tuple[np.ndarr
         yield sums.reshape(len(sums), 2, width // 2), np.ones(len(sums))
 
 
-def variances(fit: "Fit", codes: np.ndarray | None) -> tuple[np.ndarray, float]:
+def variances(model: Model, posterior: Posterior, codes: np.ndarray | None) -> tuple[np.ndarray, float]:
     """Each posterior mean's sampling variance, and the number of independent units.
 
     Squaring a covariance would also square its Monte Carlo error, in every row. The product of the
     estimates from the two halves of the draws has no such bias.
     """
-    products, sums, units = np.zeros(len(fit._names)), np.zeros((2, len(fit._names))), 0.0
-    for influence, counts in _influences(fit, codes):
+    size = sum(block.size for block in model.spec.free)
+    products, sums, units = np.zeros(size), np.zeros((2, size)), 0.0
+    for influence, counts in _influences(Tiles(model.spec, posterior.flat()), model.rows, codes):
         products += counts @ (influence[:, 0] * influence[:, 1])
         sums += np.tensordot(counts, influence, 1)
         units += counts.sum()
@@ -109,15 +111,17 @@ def _in_one_cluster(X: np.ndarray, codes: np.ndarray) -> list[int]:
     return [at for at, column in enumerate(X.T) if np.ptp(codes[column != 0]) == 0]
 
 
-def table(fit: "Fit", cluster: Any, level: float) -> tuple[pd.DataFrame, list[str]]:
+def table(
+    model: Model, posterior: Posterior, names: list[str], codes: np.ndarray | None, level: float
+) -> tuple[pd.DataFrame, list[str]]:
     """The table, and what to warn of."""
     from scipy.special import stdtrit
 
-    level, codes = checks.fraction("level", level, 0.95), cluster_codes(fit._data, cluster)
-    variance, units = variances(fit, codes)
-    alone = [] if codes is None else _in_one_cluster(fit._data.X, codes)
+    level = checks.fraction("level", level, 0.95)
+    variance, units = variances(model, posterior, codes)
+    alone = [] if codes is None else _in_one_cluster(model.X, codes)
     variance[alone] = np.nan
-    draws, se = fit._stacked(), np.sqrt(np.where(variance > 0, variance, np.nan))
+    draws, se = model.spec.stack(posterior.draws), np.sqrt(np.where(variance > 0, variance, np.nan))
     mean, reach = draws.mean(axis=(0, 1)), stdtrit(units - 1, (1 + level) / 2) * se
     columns = {"mean": mean, "sd": draws.std(axis=(0, 1), ddof=1), "se": se}
     notes = []
@@ -128,11 +132,11 @@ def table(fit: "Fit", cluster: Any, level: float) -> tuple[pd.DataFrame, list[st
         )
     if alone:
         notes.append(
-            f"There is no jackknife error for {listing([fit._names[at] for at in alone], 4)}, since each "
+            f"There is no jackknife error for {listing([names[at] for at in alone], 4)}, since each "
             "rests on one cluster. If the clusters have their own dummies, ignore the intercept's too."
         )
-    if lost := [name for name, value in zip(fit._names, variance, strict=True) if value <= 0]:
+    if lost := [name for name, value in zip(names, variance, strict=True) if value <= 0]:
         notes.append(
             f"Monte Carlo noise hides the jackknife error of {listing(lost, 4)}. Ask for more draws."
         )
-    return pd.DataFrame({**columns, "lower": mean - reach, "upper": mean + reach}, fit._names), notes
+    return pd.DataFrame({**columns, "lower": mean - reach, "upper": mean + reach}, names), notes

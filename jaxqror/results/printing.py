@@ -3,34 +3,43 @@
 import html
 import math
 import textwrap
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from jaxqror.data.prepare import Prepared
-from jaxqror.gal import standard
-from jaxqror.model import ordinal, prior
-from jaxqror.model.ordinal import Model
-
-if TYPE_CHECKING:
-    from jaxqror.results.fit import Fit
+from jaxqror.model.spec import Spec
+from jaxqror.results.record import Record
 
 _WIDTH, _LABEL = 100, 11
 Facts = list[tuple[str, str]]
 
 
-def plain(text: Any) -> str:
+def plain(text: object) -> str:
     """A user's text on one line, with no control character that a terminal would act on."""
     return "".join(c if c.isprintable() else " " if c.isspace() else repr(c)[1:-1] for c in str(text))
 
 
-def title(model: Model) -> str:
-    errors = "GAL errors (FBQROR)" if model._spec.free_shape else "AL errors (BQROR)"
-    return f"Ordinal quantile regression at quantile {model._constants.quantile:g}, {errors}"
+def errors_text(spec: Spec) -> str:
+    return f"{spec.law.label} errors ({spec.law.model_name})"
 
 
-def model_facts(data: Prepared, model: Model, prior_kind: str | None) -> Facts:
+def title(spec: Spec) -> str:
+    return f"Ordinal quantile regression at quantile {spec.quantile:g}, {errors_text(spec)}"
+
+
+def prior_text(spec: Spec, kind: str) -> str:
+    """One line that states the prior. `kind` is "scaled", "paper" or "custom"."""
+    parts = (
+        f"{block.name} ~ {(kind == 'scaled' and block.scaled_text) or spec.priors[block.name].describe()}"
+        for block in spec.free
+    )
+    name = {"scaled": "scaled to the data", "paper": "the paper's", "custom": "custom"}[kind]
+    return f"{name}: {', '.join(parts)}"
+
+
+def model_facts(data: Prepared, spec: Spec, prior_kind: str | None) -> Facts:
     """The model, the rows, the levels, the identification and, if there is one, the prior."""
     rows = f"{len(data.y):,} used"
     if (data.weights != 1).any():
@@ -38,7 +47,6 @@ def model_facts(data: Prepared, model: Model, prior_kind: str | None) -> Facts:
     causes = ", ".join(f"{name}: {count:,}" for name, count in data.dropped.items() if count)
     rows += f"; {data.n_input - len(data.y):,} dropped" + (f" ({causes})" if causes else "")
     counts = np.bincount(data.y, data.weights, len(data.levels))
-    spec, cutpoint = model._spec, model._constants.cutpoint
     facts = [
         ("Model", data.formula or f"{data.outcome} on the {len(data.columns)} columns of X"),
         ("Rows", rows),
@@ -48,28 +56,24 @@ def model_facts(data: Prepared, model: Model, prior_kind: str | None) -> Facts:
         ),
         (
             "Fixed",
-            f"the first two cut-points, at 0 and {cutpoint:g}"
-            if spec.free_scale
+            f"the first two cut-points, at 0 and {spec.cutpoint:g}"
+            if spec.outcome.fixes_unit
             else "the first cut-point at 0, and sigma at 1",
         ),
     ]
-    if prior_kind is not None:
-        facts.append(
-            ("Prior", prior.describe(model._hyper, prior_kind, sigma=spec.free_scale, gamma=spec.free_shape))
-        )
-    return facts
+    return facts if prior_kind is None else [*facts, ("Prior", prior_text(spec, prior_kind))]
 
 
-def _sampler(fit: "Fit") -> str:
-    info, settings = fit.sampler_info, fit._request.settings
-    parts = [fit.method + (f" (auto: {info['chosen_because']})" if "chosen_because" in info else "")]
+def _sampler(fit: Record) -> str:
+    method, info, settings = fit.posterior.method, fit.posterior.info, fit.request.settings
+    parts = [method + (f" (auto: {info['chosen_because']})" if "chosen_because" in info else "")]
     run = f"{settings.chains} chain{'s' * (settings.chains > 1)} of {settings.draws:,} draws"
     run += f", keeping 1 in {settings.thin}" if settings.thin > 1 else ""
     parts.append(run + (f", after {info['warmup']:,} of warm-up" if "warmup" in info else ""))
     parts.append(f"seed {settings.seed}")
-    if fit.method == "imh":
+    if method == "imh":
         parts.append(f"{info['acceptance']:.0%} accepted, Pareto k {info['pareto_k']:.2f}")
-    if fit.method == "nuts":
+    if method == "nuts":
         depth = (
             f"tree depth {info['mean_tree_depth']:.1f} on average and {info['largest_tree_depth']} at most"
         )
@@ -82,15 +86,15 @@ def _sampler(fit: "Fit") -> str:
     return "; ".join(parts)
 
 
-def fit_facts(fit: "Fit") -> Facts:
+def fit_facts(fit: Record) -> Facts:
     """What stands above the table."""
-    return [*model_facts(fit._data, fit.model, fit._request.prior_kind), ("Sampler", _sampler(fit))]
+    return [*model_facts(fit.data, fit.spec, fit.request.prior_kind), ("Sampler", _sampler(fit))]
 
 
-def skewness(fit: "Fit") -> dict[str, float]:
+def skewness(fit: Record) -> dict[str, float]:
     """The error's skewness: its posterior mean and 95% interval, and its value at the mean of gamma."""
-    gamma = fit.draws["gamma"].ravel()
-    values = np.asarray(standard.skewness(ordinal.error_shape(fit.model, np.r_[gamma.mean(), gamma])))
+    gamma = fit.posterior.draws["gamma"].ravel()
+    values = np.asarray(fit.spec.law_at(np.r_[gamma.mean(), gamma]).skewness())
     lower, upper = np.quantile(values[1:], [0.025, 0.975]).tolist()
     return {
         "mean": float(values[1:].mean()),
@@ -100,15 +104,15 @@ def skewness(fit: "Fit") -> dict[str, float]:
     }
 
 
-def implied_facts(fit: "Fit") -> Facts:
+def implied_facts(fit: Record) -> Facts:
     """What stands below the table."""
     skew = skewness(fit)
     how = (
         f"95% interval {skew['lower']:.2f} to {skew['upper']:.2f}"
-        if fit.error == "gal"
-        else "fixed by the quantile"
+        if fit.spec.law.has_shape
+        else f"fixed by the {'quantile' if fit.spec.error == 'al' else 'law'}"
     )
-    cutpoints = ", ".join(f"{value:.4g}" for value in fit.draws["cutpoints"].mean(axis=(0, 1)))
+    cutpoints = ", ".join(f"{value:.4g}" for value in fit.posterior.draws["cutpoints"].mean(axis=(0, 1)))
     return [("Cut-points", cutpoints), ("Skewness", f"{skew['mean']:.2f} ({how})")]
 
 
@@ -120,9 +124,9 @@ def significant(values: list[float], scale: float) -> list[str]:
     ]
 
 
-def formatted_summary(fit: "Fit") -> pd.DataFrame:
+def formatted_summary(fit: Record, level: float = 0.95) -> pd.DataFrame:
     """The summary as text cells."""
-    summary = fit.summary()
+    summary, ends = fit.summary(level), [f"{50 * (1 + side * level):.6g}%" for side in (-1, 1)]
     cells = [
         [
             *significant([row.mean, row.sd, row.lower, row.upper], row.sd),
@@ -133,9 +137,7 @@ def formatted_summary(fit: "Fit") -> pd.DataFrame:
         ]
         for row in summary.itertuples()
     ]
-    return pd.DataFrame(
-        cells, summary.index, ["mean", "sd", "2.5%", "97.5%", "mcse", "ess_bulk", "ess_tail", "r_hat"]
-    )
+    return pd.DataFrame(cells, summary.index, ["mean", "sd", *ends, "mcse", "ess_bulk", "ess_tail", "r_hat"])
 
 
 def _fact_lines(facts: Facts) -> list[str]:
@@ -157,7 +159,7 @@ def layout(heading: str, above: Facts, table: pd.DataFrame, below: Facts) -> str
     first = max((len(name) for name in names if len(name) <= 40), default=0)
     widths = [max(len(str(column)), *map(len, table[column])) for column in table]
 
-    def line(name: str, cells: Any) -> str:
+    def line(name: str, cells: Iterable[object]) -> str:
         start = name.ljust(first) if len(name) <= first else f"{name}\n{' ' * first}"
         return start + "".join(str(cell).rjust(width + 2) for cell, width in zip(cells, widths, strict=True))
 
@@ -168,12 +170,12 @@ def layout(heading: str, above: Facts, table: pd.DataFrame, below: Facts) -> str
     )
 
 
-def fit_text(fit: "Fit") -> str:
+def fit_text(fit: Record) -> str:
     below = [*implied_facts(fit), *(("Warning", note) for note in fit.warnings)]
-    return layout(title(fit.model), fit_facts(fit), formatted_summary(fit), below)
+    return layout(title(fit.spec), fit_facts(fit), formatted_summary(fit), below)
 
 
-def fit_html(fit: "Fit") -> str:
+def fit_html(fit: Record) -> str:
     def facts(items: Facts) -> str:
         left = 'style="text-align:left;vertical-align:top"'
         rows = (
@@ -186,6 +188,6 @@ def fit_html(fit: "Fit") -> str:
         table = formatted_summary(fit).to_html(border=0, escape=True)
     # The classes stop a notebook from reading a name such as "$5 to $10" as mathematics.
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><h4>{title(fit.model)}</h4>'
+        f'<div class="tex2jax_ignore mathjax_ignore"><h4>{title(fit.spec)}</h4>'
         f"{facts(fit_facts(fit))}{table}{facts(below)}</div>"
     )

@@ -1,227 +1,221 @@
-"""The error law at every row and draw, a tile at a time.
+"""The likelihood and the cdf at every row and draw, a tile at a time.
 
-A tile has one shape whatever the number of rows, draws or categories, so memory stays bounded and
-the few programs here are compiled once for nearly all fits.
+A tile has one shape whatever the number of rows or draws, so memory stays bounded and the few
+programs here are compiled once for many fits.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
-from jaxqror.gal import standard
-from jaxqror.model import ordinal, rows
-from jaxqror.model.ordinal import Model
-from jaxqror.runtime import devices
+from jaxqror.gal.special import Numeric
+from jaxqror.model.likelihood import DIRECTIONS, Regression, Seen, side_by_side, standardise
+from jaxqror.model.rows import Rows
+from jaxqror.model.spec import Params, Spec
+from jaxqror.runtime import compilation, devices, threads
+from jaxqror.runtime.chunks import round_up
 
 # A strip's intermediate arrays stay in cache, and a tile is worth the cost of a call.
 _STRIP, _TILE = 4096, 65536
 _MANY_DRAWS = 32768
-_CELLS_AT_ONCE = 2**21
+_COLUMNS = 16
+Reduction = Callable[[Float[np.ndarray, "rows draws"]], Float[np.ndarray, "rows width"]]
 
 
-class Points(NamedTuple):
-    """Draws, along the last axis."""
+class Measure(Protocol):
+    """Some numbers that follow from a row's cumulative probabilities. A pytree."""
 
-    slopes: Any  # beta / sigma, (columns, draws)
-    shape: standard.Shape  # (1, draws)
-
-
-def _by_strips(function: Callable[[Array], Array], X: Array, points: Points) -> Array:
-    width = points.slopes.shape[1]
-    strips = X.reshape(-1, max(_STRIP // width, 1), X.shape[1])
-    return lax.map(lambda strip: function(strip @ points.slopes), strips).reshape(len(X), width)
+    def of(self, below: Float[Array, "rows cuts draws"]) -> Float[Array, "rows outputs draws"]: ...
 
 
-def _log_mass_between(X: Array, points: Points, cuts: Array) -> Array:
-    return _by_strips(
-        lambda at: standard.log_mass_between(cuts[:1] - at, cuts[1:] - at, points.shape), X, points
-    )
+class Cumulative(NamedTuple):
+    """P(y <= j) for each cut-point."""
+
+    def of(self, below: Float[Array, "rows cuts draws"]) -> Float[Array, "rows cuts draws"]:
+        return below
 
 
-def _log_mass_beyond(X: Array, points: Points, cut: Array, upward: Array) -> Array:
-    return _by_strips(lambda at: standard.log_mass_beyond(cut - at, upward, points.shape), X, points)
+class _Draws(NamedTuple):
+    """One tile's draws, along the last axis."""
+
+    regression: Regression
+    cutpoints: Float[Numeric, "cuts draws"]
 
 
-def _tail(x: Array, shape: standard.Shape) -> tuple[Array, Array]:
-    """The mass beyond x, away from zero, and whether that is the mass above x."""
-    found = standard.tail(shape.sign * x, shape)
-    return found.mantissa * jnp.exp(found.exponent), found.right == (shape.sign > 0)
+def _by_strips(function: Callable[[Rows], Array], rows: Rows, numbers_a_row: int) -> Array:
+    height = 1 << (max(_STRIP // numbers_a_row, 1).bit_length() - 1)
+    strips = jax.tree.map(lambda field: field.reshape(len(rows) // height, height, *field.shape[1:]), rows)
+    return lax.map(function, strips).reshape(len(rows), -1)
 
 
-def _signed_tails(X: Array, points: Points, cut: Array) -> Array:
-    def signed(location: Array) -> Array:
-        mass, above = _tail(cut - location, points.shape)
-        return jnp.where(above, -jnp.abs(mass), jnp.abs(mass))
-
-    return _by_strips(signed, X, points)
+def log_probabilities(rows: Rows, regression: Regression, seen: Seen) -> Array:
+    return _by_strips(lambda strip: regression.log_probability(seen, strip), rows, regression.sigma.size)
 
 
-def _cdf_sums(X: Array, points: Points, cut: Array, weights: Array) -> Array:
-    def cdf(location: Array) -> Array:
-        mass, above = _tail(cut - location, points.shape)
-        return jnp.where(above, 1 - mass, mass)
+def signed_tails(rows: Rows, regression: Regression, cut: Array) -> Array:
+    """The mass beyond a cut-point, away from the middle; negative if it is the mass above."""
 
-    return weights.T @ _by_strips(cdf, X, points)
+    def signed(strip: Rows) -> Array:
+        error = standardise(cut, regression.location(strip), regression.scale(strip))
+        is_upper, exponent, mantissa = regression.law.tail(error)
+        mass = jnp.abs(mantissa) * jnp.exp(exponent)
+        return jnp.where(is_upper, -mass, mass)
 
-
-def _pdf_sums(X: Array, points: Points, cut: Array, weights: Array) -> Array:
-    sign, p, alpha = points.shape
-
-    def pdf(location: Array) -> Array:
-        y = sign * (cut - location)
-        if alpha is None:
-            return p * (1 - p) * jnp.exp(jnp.where(y > 0, -p, 1 - p) * y)
-        terms = standard.terms(y, p, alpha)
-        return p * (1 - p) * terms.total * jnp.exp(terms.exponent)
-
-    return weights.T @ _by_strips(pdf, X, points)
+    return _by_strips(signed, rows, regression.sigma.size)
 
 
-def _padded(matrix: np.ndarray, height: int, width: int) -> np.ndarray:
-    full = np.zeros((height, width))
-    full[: len(matrix), : matrix.shape[1]] = matrix
+def sums(rows: Rows, weights: Array, draws: _Draws, measure: Measure, direction: Array | None) -> Array:
+    """Weighted sums of a measure; or of its derivative, along a `direction` in (location, log scale)."""
+    regression, law = draws.regression, jax.tree.map(lambda leaf: leaf[None], draws.regression.law)
+
+    def measured(location: Numeric, scale: Numeric) -> Array:
+        return measure.of(law.cdf(standardise(draws.cutpoints[None], location[:, None], scale[:, None])))
+
+    def of_strip(strip: Rows) -> Array:
+        location, scale = regression.location(strip), regression.scale(strip)
+        if direction is None:
+            return measured(location, scale)
+        return jax.jvp(measured, (location, scale), (direction[0] + 0 * location, direction[1] * scale))[1]
+
+    total = weights.T @ _by_strips(of_strip, rows, draws.cutpoints.size)
+    return total.reshape(len(total), -1, regression.sigma.size)
+
+
+def _filled(array: np.ndarray, height: int) -> np.ndarray:
+    """With zeros, to this height and, for a matrix, to one of a few widths."""
+    full = np.zeros((height, *(round_up(size, _COLUMNS) for size in array.shape[1:])), array.dtype)
+    full[tuple(map(slice, array.shape))] = array
     return full
 
 
-def _round_up(count: int, step: int) -> int:
-    return -(-count // step) * step
-
-
-def flatten(draws: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The chains end to end."""
-    return {name: a.reshape(a.shape[0] * a.shape[1], *a.shape[2:]) for name, a in draws.items()}
-
-
-def chunks(count: int, width: int) -> Iterator[slice]:
-    """Slices of rows, few enough at once that `width` numbers for each take little memory."""
-    step = max(_CELLS_AT_ONCE // max(width, 1), 1)
-    return (slice(start, min(start + step, count)) for start in range(0, count, step))
-
-
 class Tiles:
-    """Flat draws of a model, dealt into tiles.
+    """A model's draws, end to end, dealt into tiles. `size` is their number."""
 
-    Attributes
-    ----------
-    size : int
-        The number of draws.
-    slopes : (columns, draws) array
-        beta / sigma.
-    """
-
-    def __init__(self, model: Model, draws: Mapping[str, np.ndarray]) -> None:
-        sigma = draws["sigma"]
-        self.size, self.n_cuts, self.slopes = len(sigma), model._spec.n_levels - 1, draws["beta"].T / sigma
+    def __init__(self, spec: Spec, draws: Params) -> None:
+        stacked = spec.stack(draws)
+        self.spec, self.draws, self.size = spec, draws, len(stacked)
         # All the draws of a tile's rows are held at once, so a long run gets fewer rows.
         self._width = 512 if self.size <= _MANY_DRAWS else 8192
-        self._height, self._columns = _TILE // self._width, _round_up(len(self.slopes), 16)
-        cuts, shape = draws["cutpoints"].T / sigma, ordinal.error_shape(model, draws["gamma"])
+        self._height = _TILE // self._width
         # A rejected proposal repeats a draw, which need not be evaluated again.
-        moved = np.r_[True, np.diff(np.vstack([self.slopes, cuts, draws["gamma"]])).any(axis=0)]
-        fresh, self._places, self._tiles = np.flatnonzero(moved), np.cumsum(moved) - 1, []
-        for start in range(0, len(fresh), self._width):
-            at = fresh.take(np.arange(start, start + self._width), mode="clip")
-            slopes = _padded(self.slopes[:, at], self._columns, self._width)
-            points = Points(slopes, jax.tree.map(lambda leaf, at=at: leaf[None, at], shape))
-            self._tiles.append((points, np.ascontiguousarray(cuts[:, at])))
+        moved = np.r_[True, np.diff(stacked, axis=0).any(axis=1)]
+        fresh, self._places = np.flatnonzero(moved), np.cumsum(moved) - 1
+        self._chosen = np.resize(fresh, round_up(len(fresh), self._width)).reshape(-1, self._width)
+        self._tiles = []
+        for chosen in self._chosen:
+            some = {name: np.asarray(values[chosen]) for name, values in draws.items()}
+            regression = jax.tree.map(lambda leaf: _filled(leaf, len(leaf)), spec.regression(some))
+            tile = jax.tree.map(np.ascontiguousarray, side_by_side(_Draws(regression, spec.cutpoints(some))))
+            self._tiles.append(tile._replace(regression=devices.resident(tile.regression)))
 
-    def _compiled(self, kernel: Callable, ends: int, *extra: Any) -> Callable[..., np.ndarray]:
-        """A function of some rows and a first cut-point, whose result has a column for each draw."""
-        example = np.zeros((self._height, self._columns)), self._tiles[0][0], np.zeros((ends, self._width))
-        program = devices.local(kernel, *example, *extra)
+    def _block(self, rows: Rows) -> Rows:
+        return jax.tree.map(lambda field: _filled(field, round_up(len(rows), self._height)), rows)
 
-        def run(X: np.ndarray, cut: int, *rest: Any, keep: int | None = None) -> np.ndarray:
-            block, keep = _padded(X, self._height, self._columns), keep or len(X)
-            parts = [
-                program(block, points, cuts[cut : cut + ends], *rest)[:keep] for points, cuts in self._tiles
-            ]
+    def _across_draws(self, kernel: Callable, like: Rows, arguments: list) -> Callable[[Rows], np.ndarray]:
+        """`kernel`, given an argument for each tile, as a function of a few rows: a column a draw."""
+        example = self._block(like.take(slice(1))), self._tiles[0].regression, arguments[0]
+        program = compilation.local(kernel, *example)
+
+        def run(rows: Rows) -> np.ndarray:
+            block, each = self._block(rows), zip(self._tiles, arguments, strict=True)
+            parts = [program(block, tile.regression, argument)[: len(rows)] for tile, argument in each]
             return np.concatenate(parts, axis=1).take(self._places, axis=1, mode="clip")
 
         return run
 
-    def _each_distinct(
-        self, X: np.ndarray, y: np.ndarray, compute: Callable[[np.ndarray, int], np.ndarray], width: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        first, group = rows.distinct(X, y)
-        found, edges = np.empty((len(first), width)), np.searchsorted(y[first], np.arange(self.n_cuts + 2))
+    def _in_blocks(self, members: np.ndarray) -> list[np.ndarray]:
+        return [members[start : start + self._height] for start in range(0, len(members), self._height)]
 
-        def fill(task: tuple[int, int]) -> None:
-            level, start = task
-            part = slice(start, min(start + self._height, edges[level + 1]))
-            found[part] = compute(X[first[part]], level)
+    def log_likelihoods(self, rows: Rows, reduce: Reduction, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """`reduce` of each distinct row's log-likelihoods, and each row's place among those."""
+        (first, group), outcome, tasks = rows.distinct(), self.spec.outcome, []
+        found = np.empty((len(first), width))
+        for kind, members in outcome.alike(rows.y[first]):
+            if len(members):
+                y = rows.y[first[members[:1]]]
+                seen = [outcome.observed_alike(kind, tile.cutpoints, y) for tile in self._tiles]
+                run = self._across_draws(log_probabilities, rows, seen)
+                tasks += [(run, some) for some in self._in_blocks(members)]
 
-        starts = (range(edges[level], edges[level + 1], self._height) for level in range(self.n_cuts + 1))
-        devices.in_parallel(fill, [(level, start) for level, some in enumerate(starts) for start in some])
+        def fill(task: tuple[Callable[[Rows], np.ndarray], np.ndarray]) -> None:
+            run, some = task
+            found[some] = reduce(run(rows.take(first[some])))
+
+        threads.in_parallel(fill, tasks)
         return found, group
 
-    def log_likelihoods(
-        self, X: np.ndarray, y: np.ndarray, reduce: Callable[[np.ndarray], np.ndarray], width: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """`reduce` takes (some rows, draws) to (those rows, width).
+    def probabilities(self, rows: Rows, reduce: Reduction, width: int) -> Float[np.ndarray, "n width levels"]:
+        """`reduce` of each category's probability."""
+        (first, group), count = rows.unanswered().distinct(), self.spec.outcome.n_levels
+        found = np.empty((len(first), width, count))
+        tails = [
+            self._across_draws(signed_tails, rows, [tile.cutpoints[cut : cut + 1] for tile in self._tiles])
+            for cut in range(count - 1)
+        ]
 
-        Returns its result for each distinct row, and each row's place among those.
-        """
-        beyond = self._compiled(_log_mass_beyond, 1, np.True_)
-        between = self._compiled(_log_mass_between, 2) if self.n_cuts > 1 else beyond
-
-        def compute(block: np.ndarray, level: int) -> np.ndarray:
-            if 0 < level < self.n_cuts:
-                return reduce(between(block, level - 1))
-            return reduce(beyond(block, max(level - 1, 0), np.bool_(level > 0)))
-
-        return self._each_distinct(X, y, compute, width)
-
-    def probabilities(
-        self, X: np.ndarray, reduce: Callable[[np.ndarray], np.ndarray], width: int
-    ) -> np.ndarray:
-        """`reduce` of each category's probability, as (rows, width, categories)."""
-        tails = self._compiled(_signed_tails, 1)
-
-        def compute(block: np.ndarray, _: int) -> np.ndarray:
+        def fill(some: np.ndarray) -> None:
             # The cdf is held as a whole part, 0 or 1, and a signed tail, so a small mass keeps its digits.
-            found, lower = [], np.zeros((1, 1))
-            for cut in range(self.n_cuts + 1):
-                upper = tails(block, cut) if cut < self.n_cuts else -np.zeros((1, 1))
+            block, lower = rows.take(first[some]), np.zeros((1, 1))
+            for level in range(count):
+                upper = tails[level](block) if level < count - 1 else -np.zeros((1, 1))
                 mass = upper - lower
                 mass += np.signbit(upper) > np.signbit(lower)
-                found.append(reduce(np.abs(mass, out=mass)))
+                found[some, :, level] = reduce(np.abs(mass, out=mass))
                 lower = upper
-            return np.stack(found, axis=-1).reshape(len(block), -1)
 
-        found, group = self._each_distinct(X, np.zeros(len(X), np.int8), compute, width * (self.n_cuts + 1))
-        return found[group].reshape(len(X), width, self.n_cuts + 1)
+        threads.in_parallel(fill, self._in_blocks(np.arange(len(first))))
+        return found[group]
 
     def _sums(
-        self, kernel: Callable, X: np.ndarray, weights: np.ndarray, width: int, finish: Callable
+        self,
+        measure: Measure,
+        rows: Rows,
+        weights: Float[np.ndarray, "n columns"],
+        direction: np.ndarray | None,
+        finish: Callable[[np.ndarray, np.ndarray], np.ndarray],
     ) -> np.ndarray:
-        first, group = rows.distinct(X, np.zeros(len(X), np.int8))
-        merged = np.column_stack([np.bincount(group, column) for column in weights.T])
-        sums = self._compiled(kernel, 1, np.zeros((self._height, width)))
+        """`finish` is linear. It takes sums as (columns, outputs, draws), and which draws those are."""
+        first, group = rows.unanswered().distinct()
+        block, merged = self._block(rows.take(first)), [np.bincount(group, column) for column in weights.T]
+        # One column is the usual case, and needs no company.
+        stacked = _filled(np.column_stack(merged), len(block))[:, : 1 if len(merged) == 1 else None]
+        parts = [slice(start, start + self._height) for start in range(0, len(block), self._height)]
+        example = block.take(parts[0]), stacked[parts[0]], self._tiles[0], measure, direction
+        program = compilation.local(sums, *example)
 
-        def at_cut(task: tuple[int, int]) -> np.ndarray:
-            (cut, lane), total = task, np.zeros((merged.shape[1], self.size))
-            for start in range(lane * self._height, len(first), 2 * self._height):
-                part = slice(start, start + self._height)
-                total += sums(
-                    X[first[part]], cut, _padded(merged[part], self._height, width), keep=len(total)
-                )
-            return finish(total)
+        def of_lane(task: tuple[int, int]) -> np.ndarray:
+            tile, some = self._tiles[task[0]], parts[task[1] :: lanes]
+            each = (program(block.take(part), stacked[part], tile, measure, direction) for part in some)
+            return finish(np.asarray(sum(each))[: len(merged)], self._chosen[task[0]])
 
         # Two lanes whatever the cores, so that the order of addition is the same on any machine.
-        lanes = devices.in_parallel(at_cut, [(cut, lane) for cut in range(self.n_cuts) for lane in (0, 1)])
-        return np.stack([one + other for one, other in zip(lanes[::2], lanes[1::2], strict=True)], axis=-1)
+        lanes = min(2, len(parts))
+        found = threads.in_parallel(of_lane, list(np.ndindex(len(self._tiles), lanes)))
+        by_tile = [sum(found[start : start + lanes]) for start in range(0, len(found), lanes)]
+        return np.swapaxes(np.concatenate(by_tile, axis=-1)[..., self._places], -1, -2)
 
-    def cdf_sums(self, X: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The weighted sum over rows of P(y <= j), as (draws, cut-points)."""
-        return self._sums(_cdf_sums, X, weights[:, None], 1, lambda total: total[0])
+    def total(self, measure: Measure, rows: Rows) -> Float[np.ndarray, "draws outputs"]:
+        """The weighted sum of a measure over the rows."""
+        return self._sums(measure, rows, rows.weights[:, None], None, lambda found, _: found[0])
 
-    def pdf_sums(self, X: np.ndarray, weights: np.ndarray, finish: Callable) -> np.ndarray:
-        """Sums over rows of the standard density at each cut-point, one for each column of `weights`.
+    def slopes(
+        self, measure: Measure, rows: Rows, block: str, moves: list[tuple[np.ndarray, np.ndarray]]
+    ) -> Float[np.ndarray, "moves draws outputs"]:
+        """The derivative of `total` along each of several moves of the design matrix that `block` multiplies.
 
-        `finish`, which must be linear, takes them as (sums, draws). The result's last axis is the cut-points.
+        A move is the columns that change, and their rates in each row. All share one pass over the rows.
         """
-        return self._sums(_pdf_sums, X, weights, _round_up(weights.shape[1], 16), finish)
+        columns = np.concatenate([changed for changed, _ in moves])
+        starts = np.cumsum([0, *(len(changed) for changed, _ in moves)])[:-1]
+        weights = np.hstack([rates for _, rates in moves]) * rows.weights[:, None]
+
+        def by_move(found: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+            coefficients = np.asarray(self.draws[block])[np.ix_(chosen, columns)]
+            return np.add.reduceat(found * coefficients.T[:, None], starts)
+
+        return self._sums(measure, rows, weights, np.array(DIRECTIONS[block]), by_move)

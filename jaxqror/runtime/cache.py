@@ -1,28 +1,22 @@
-"""Compiled programs kept on disk, so that the next process neither traces nor compiles them.
-
-JAX's own persistent cache would still trace, and is a global setting. An entry is machine code, so
-the folder is used only if nobody else can write to it, and an entry only if its checksum holds.
-"""
+"""JAX's persistent cache of compiled programs, in a private folder of bounded size."""
 
 import contextlib
-import hashlib
 import os
-import pickle
-import platform
 import sys
-import tempfile
-import zlib
-from functools import cache
+import warnings
 from pathlib import Path
-from typing import Any
 
 LARGEST_BYTES = 200 * 2**20
-_SUFFIX = ".program"
+# Every program of ours has a name that starts so, which JAX puts in its warnings.
+PROGRAM_PREFIX = "jaxqror_"
+_TROUBLE = f"Error %s persistent compilation cache entry for 'jit_{PROGRAM_PREFIX}"
 _folder: Path | None = None
 
 
 def enable_cache(directory: str | os.PathLike[str] | bool = True) -> Path | None:
-    """Keep the samplers' compiled code on disk for later processes, as the command line does.
+    """Keep compiled code on disk for later processes, as the command line does.
+
+    This sets up JAX's own persistent cache, so it holds for your other JAX code too.
 
     Parameters
     ----------
@@ -35,8 +29,44 @@ def enable_cache(directory: str | os.PathLike[str] | bool = True) -> Path | None
     Path or None
         The folder in use. None if the cache is off, or the folder cannot be made or is not private.
     """
+    import jax
+    from jax.experimental.compilation_cache import compilation_cache
+
     global _folder
-    _folder = None
+    _folder = _usable(directory)
+    jax.config.update("jax_enable_compilation_cache", _folder is not None)
+    if _folder is not None:
+        jax.config.update("jax_compilation_cache_dir", str(_folder))
+        jax.config.update("jax_compilation_cache_max_size", LARGEST_BYTES)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+        # JAX only warns of a damaged entry, and never replaces it. As an error, `compilation` can mend it.
+        warnings.filterwarnings("error", _TROUBLE % "reading")
+        warnings.filterwarnings("ignore", _TROUBLE % "writing")
+        _remove_leftovers(_folder)
+    compilation_cache.reset_cache()
+    return _folder
+
+
+def discard(program: str) -> None:
+    """Remove the entries of a program, one of which is damaged."""
+    if _folder is not None:
+        with contextlib.suppress(OSError):
+            for entry in _folder.glob(f"jit_{program}-*"):
+                entry.unlink()
+
+
+def _remove_leftovers(folder: Path) -> None:
+    """Release 0.1.0's entries; and any that a killed process left with no time, which stops all writing."""
+    with contextlib.suppress(OSError):
+        names = set(os.listdir(folder))
+        for name in names:
+            is_entry = name.startswith("jit_") and name.endswith("-cache")
+            is_orphan = is_entry and name.removesuffix("cache") + "atime" not in names
+            if is_orphan or name.endswith(".program"):
+                (folder / name).unlink()
+
+
+def _usable(directory: str | os.PathLike[str] | bool) -> Path | None:
     if directory is True:
         directory = os.environ.get("JAXQROR_CACHE", "")
         if directory.lower() in ("off", "0", "false", "no"):
@@ -46,9 +76,9 @@ def enable_cache(directory: str | os.PathLike[str] | bool = True) -> Path | None
     with contextlib.suppress(OSError, RuntimeError):
         folder = Path(directory or _default_folder()).expanduser().absolute()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if _is_private(folder.stat()):
-            _folder = folder
-    return _folder
+        if is_private(folder) and os.access(folder, os.W_OK):
+            return folder
+    return None
 
 
 def _default_folder() -> Path:
@@ -58,67 +88,10 @@ def _default_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or usual, "jaxqror")
 
 
-def _is_private(status: os.stat_result) -> bool:
-    return not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
-
-
-@cache
-def _installation() -> str:
-    """All that machine code depends on, besides its arguments: our source, the versions, the processor."""
-    import jax
-    import jaxlib
-
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for folder in ("gal", "model", "samplers", "results"):
-        for source in sorted((package / folder).glob("*.py")):
-            digest.update(source.read_bytes())
-    processor = platform.node()
-    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
-        processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    versions = sys.version, jax.__version__, jaxlib.__version__
-    return repr((digest.hexdigest(), versions, processor, os.environ.get("XLA_FLAGS")))
-
-
-def entry(description: str) -> Path | None:
-    """The file for the program so described, if the cache is on."""
-    if _folder is None:
-        return None
-    return _folder / (hashlib.sha256((_installation() + description).encode()).hexdigest()[:40] + _SUFFIX)
-
-
-def read(path: Path) -> Any:
-    """What `write` stored; None if it is absent, damaged or not the user's own."""
-    try:
-        with path.open("rb") as file:
-            checksum, body = file.read(32), file.read()
-            if not _is_private(os.fstat(file.fileno())) or checksum != _checksum(path, body):
-                return None
-    except OSError:
-        return None
-    with contextlib.suppress(OSError):
-        os.utime(path)
-    return pickle.loads(zlib.decompress(body))
-
-
-def _checksum(path: Path, body: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + body).digest()
-
-
-def write(path: Path, value: Any) -> None:
-    """Store atomically, then drop the entries least recently used. A full or read-only disk is ignored."""
-    body = zlib.compress(pickle.dumps(value), 1)
-    with contextlib.suppress(OSError):
-        # With the suffix, a file left by a killed process is dropped in its turn.
-        handle, temporary = tempfile.mkstemp(_SUFFIX, dir=path.parent)
-        try:
-            with os.fdopen(handle, "wb") as file:
-                file.write(_checksum(path, body) + body)
-            os.replace(temporary, path)
-        finally:
-            Path(temporary).unlink(missing_ok=True)
-        entries = [(file.stat(), file) for file in path.parent.glob("*" + _SUFFIX)]
-        total = 0
-        for status, stored in sorted(entries, key=lambda pair: -pair[0].st_mtime):
-            total += status.st_size
-            if total > LARGEST_BYTES:
-                stored.unlink(missing_ok=True)
+def is_private(folder: Path) -> bool:
+    """An entry is machine code, so nobody else may be able to write one."""
+    if sys.platform == "win32":
+        # Modes say nothing there. Windows keeps other users out of a profile, and out of little else.
+        return folder.resolve().is_relative_to(Path.home().resolve())
+    status = folder.stat()
+    return status.st_uid == os.getuid() and not status.st_mode & 0o022

@@ -1,12 +1,43 @@
-"""Run the sampler that a method's name stands for."""
+"""Which samplers suit a model, and running the one that a method's name stands for."""
 
 from dataclasses import replace
 
-from jaxqror.model.ordinal import Model
-from jaxqror.samplers import imh, importance
-from jaxqror.samplers.driver import Posterior, Settings
+from jaxqror.errors import InputError
+from jaxqror.model.laws.gal import GAL
+from jaxqror.model.model import Model
+from jaxqror.model.spec import Spec
+from jaxqror.runtime import limits
+from jaxqror.samplers.driver import Posterior
+from jaxqror.samplers.imh import importance
+from jaxqror.samplers.imh import sampler as imh
+from jaxqror.samplers.settings import Settings
 
-METHODS = ("auto", "imh", "gibbs", "gibbs-printed", "nuts")
+
+def why_not(spec: Spec, method: str) -> str:
+    """Why this sampler does not apply to this model; empty if it does."""
+    if method.startswith("gibbs") and not issubclass(spec.law, GAL):
+        return f"it has conditionals for GAL and AL errors only, not {spec.law.label} ones"
+    return ""
+
+
+def check(model: Model, method: str, settings: Settings, fits: int) -> None:
+    """Refuse a sampler that does not apply, or so many fits by it that they would not fit in memory."""
+    if reason := why_not(model.spec, method):
+        raise InputError(f"Method {method!r} cannot fit this model: {reason}. Use method 'auto' or 'nuts'.")
+    width = sum(block.size for block in model.spec.blocks) + model.spec.outcome.n_levels + 1
+    limits.check_draws(settings.chains, settings.draws, width * fits)
+    # The imh pilot is one batch of this size.
+    if method in ("auto", "imh") and settings.warmup:
+        limits.check_draws(settings.chains, settings.warmup, 4 * width)
+    units = model.weights.sum()
+    if (
+        method.startswith("gibbs")
+        and 8 * units * settings.chains * (model.X.shape[1] + 16) > limits.MAX_DESIGN_BYTES
+    ):
+        raise InputError(
+            f"The Gibbs sampler keeps latent variables for each of the {units:,.0f} observations in each "
+            f"of {settings.chains:,} chains, which would not fit in memory. Use method 'auto'."
+        )
 
 
 def sample(model: Model, method: str, settings: Settings) -> Posterior:
@@ -16,7 +47,7 @@ def sample(model: Model, method: str, settings: Settings) -> Posterior:
 
         return nuts.sample(model, settings)
     if method in ("gibbs", "gibbs-printed"):
-        from jaxqror.samplers import gibbs
+        from jaxqror.samplers.gibbs import sampler as gibbs
 
         return gibbs.sample(model, settings, printed=method == "gibbs-printed")
     return imh.sample(model, settings) if method == "imh" else _auto(model, settings)

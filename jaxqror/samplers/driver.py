@@ -1,32 +1,21 @@
 """One driver for every sampler: warm-up, thinning, and chunks short enough for a progress bar."""
 
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
+from jax import Array
+from jaxtyping import UInt32
 
-from jaxqror.model import ordinal
-from jaxqror.model.ordinal import Model, Params
+from jaxqror.gal.special import Numeric
+from jaxqror.model.spec import Params, Spec
+from jaxqror.runtime import progress
+from jaxqror.samplers.settings import Settings
 
-_QUIET_SECONDS = 0.5
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The sampler's options, already checked. `draws` and `warmup` are for each chain."""
-
-    draws: int = 2500
-    chains: int = 4
-    warmup: int | None = None
-    thin: int = 1
-    seed: int = 0
-    tuning: tuple[float, float] | None = None
-    progress: bool | None = False
+State = TypeVar("State")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,78 +26,82 @@ class Posterior:
     draws: dict[str, np.ndarray]
     stats: dict[str, np.ndarray]
     info: dict[str, Any]
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The chains, and the draws of each."""
+        return next(iter(self.draws.values())).shape[:2]
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    def flat(self, most: int | None = None) -> dict[str, np.ndarray]:
+        """The chains end to end; at most so many draws, evenly spaced."""
+        count = min(most or self.size, self.size)
+        chosen = slice(None) if count == self.size else np.arange(count) * self.size // count
+        return {
+            name: array.reshape(self.size, *array.shape[2:])[chosen] for name, array in self.draws.items()
+        }
 
 
 class Trace(NamedTuple):
     """Successive iterations of all chains, as (chain, iteration, ...)."""
 
     params: Params
-    stats: dict[str, Any]
-
-
-# (state, first iteration, iterations wanted) -> the new state, and a trace at least that long
-Advance = Callable[[Any, int, int], tuple[Any, Trace]]
+    stats: Mapping[str, Numeric]
 
 
 def generator(settings: Settings, purpose: int) -> np.random.Generator:
     return np.random.default_rng([purpose, settings.seed])
 
 
-def chain_keys(random: np.random.Generator, chains: int) -> np.ndarray:
+def chain_keys(random: np.random.Generator, chains: int) -> UInt32[np.ndarray, "chains 2"]:
     """Raw key data, made without running anything in JAX."""
     return random.integers(2**32, size=(chains, 2), dtype=np.uint32)
 
 
-def iteration_key(key_data: jax.Array, iteration: jax.Array) -> jax.Array:
+def iteration_key(key_data: Numeric, iteration: Numeric) -> Array:
     """Draws depend on the seed and the iteration alone, not on where chunks end."""
-    return jax.random.fold_in(jax.random.wrap_key_data(key_data, impl="threefry2x32"), iteration)
+    data = jax.numpy.asarray(key_data)
+    return jax.random.fold_in(jax.random.wrap_key_data(data, impl="threefry2x32"), iteration)
 
 
-def over_chains(run_chain: Callable, chains: Any) -> Any:
+def pick(tree: State, which: object) -> State:
+    """The same index into every array."""
+    return jax.tree.map(lambda leaf: leaf[which], tree)
+
+
+def over_chains(run_chain: Callable[[State], Result], chains: State) -> Result:
     """`vmap`, except that a lone chain is spared the masking that it adds to loops."""
     if len(jax.tree.leaves(chains)[0]) > 1:
         return jax.vmap(run_chain)(chains)
-    return jax.tree.map(lambda leaf: leaf[None], run_chain(jax.tree.map(lambda leaf: leaf[0], chains)))
-
-
-@contextmanager
-def _progress(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], None]]:
-    """By default a bar appears in a terminal or a notebook, once there is something to wait for."""
-    interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    began, bar = time.monotonic(), None
-
-    def report(done: int) -> None:
-        nonlocal bar
-        slow = time.monotonic() - began > _QUIET_SECONDS and done < total
-        if bar is None and (show or (show is None and interactive and slow)):
-            from tqdm import tqdm
-
-            bar = tqdm(desc=label, total=total, initial=done, leave=False)
-        if bar is not None:
-            bar.update(done - bar.n)
-
-    try:
-        report(0)
-        yield report
-    finally:
-        if bar is not None:
-            bar.close()
+    return pick(run_chain(pick(chains, 0)), None)
 
 
 def run(
-    method: str, model: Model, settings: Settings, advance: Advance, state: Any, warmup: int, chunk: int
-) -> tuple[Any, dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """Run the chains. Returns their last state, the draws kept, and the statistics of those draws."""
+    method: str,
+    spec: Spec,
+    settings: Settings,
+    advance: Callable[[State, int, int], tuple[State, Trace]],
+    state: State,
+    warmup: int,
+    chunk: int,
+) -> tuple[State, dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Run the chains. Returns their last state, the draws kept, and the statistics of those draws.
+
+    `advance(state, first iteration, iterations wanted)` gives a trace at least that long.
+    """
     total, kept = warmup + settings.draws * settings.thin, []
-    label = f"{method}, quantile {model._constants.quantile:g}"
-    with _progress(label, total, settings.progress) as report:
+    with progress.bar(f"{method}, quantile {spec.quantile:g}", total, settings.progress) as report:
         for start in range(0, total, chunk):
             count = min(chunk, total - start)
             state, trace = advance(state, start, count)
             since = np.arange(start, start + count) - warmup
-            keep = np.flatnonzero((since >= 0) & ((since + 1) % settings.thin == 0))
-            kept.append(jax.tree.map(lambda leaf, keep=keep: leaf[:, keep], trace))
+            kept.append(
+                pick(trace, np.s_[:, np.flatnonzero((since >= 0) & ((since + 1) % settings.thin == 0))])
+            )
             report(start + count)
     params, stats = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *kept)
-    return state, {**params._asdict(), "cutpoints": ordinal.cutpoints(model, params.delta)}, stats
+    return state, spec.with_cutpoints(params), stats

@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxqror import arviz_calls
 from jaxqror.model import coordinates
-from jaxqror.model.ordinal import Model, Params
-from jaxqror.samplers import driver, imh, importance, proposal
-from jaxqror.samplers.driver import Posterior, Settings
+from jaxqror.model.model import Model
+from jaxqror.samplers import driver
+from jaxqror.samplers.chain_statistics import arviz
+from jaxqror.samplers.driver import Posterior
+from jaxqror.samplers.imh import importance, proposal
+from jaxqror.samplers.imh import sampler as imh
+from jaxqror.samplers.settings import Settings
 
 _PROPOSALS, _MOST_DRAWS = 8192, 4096
 
@@ -21,7 +24,7 @@ class Evidence(NamedTuple):
 def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Evidence:
     """By importance sampling from the imh proposal; where that is poor, by bridging it to the draws."""
     info = posterior.info
-    if posterior.method == "imh" and not info["complaint"] and posterior.draws["sigma"].size >= 400:
+    if posterior.method == "imh" and not info["complaint"] and posterior.size >= 400:
         return Evidence(info["log_marginal_likelihood"], info["log_marginal_likelihood_error"])
     settings = Settings(seed=seed)
     warmed, random = imh.pilot(model, settings), driver.generator(settings, 5)
@@ -32,13 +35,13 @@ def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Ev
         return Evidence(check.log_marginal_likelihood, check.log_marginal_likelihood_error)
 
     # The first half of each chain corrects the proposal, and the second half is bridged to it.
-    chains, length = posterior.draws["sigma"].shape
+    chains, length = posterior.shape
     kept = np.arange(0, length, -(-chains * length // (2 * _MOST_DRAWS)))
     halves = [
-        Params(*(np.concatenate(posterior.draws[name][:, half]) for name in Params._fields))
+        {name: np.concatenate(draws[:, half]) for name, draws in posterior.draws.items()}
         for half in np.array_split(kept, 2)
     ]
-    first, second = (coordinates.theta_of(model, marginal.frame, half) for half in halves)
+    first, second = (coordinates.theta_of(model.spec, marginal.frame, half) for half in halves)
     fitted = proposal.refit(fitted, first, np.ones(len(first)))
     offered = imh.propose(random, marginal, fitted, _PROPOSALS)[1].log_weight
     drawn = marginal.log_densities(second)[0] - proposal.log_density(fitted, second)
@@ -57,5 +60,5 @@ def bridge(drawn: np.ndarray, offered: np.ndarray) -> Evidence:
             break
     in_proposal = from_proposal.std() / from_proposal.mean() / np.sqrt(offered.size)
     return Evidence(
-        value, float(np.hypot(in_proposal, arviz_calls.call("mcse", from_posterior) / from_posterior.mean()))
+        value, float(np.hypot(in_proposal, arviz("mcse")(from_posterior) / from_posterior.mean()))
     )

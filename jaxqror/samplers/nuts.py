@@ -4,24 +4,29 @@ The window adaptation is put together from BlackJAX's schedule, dual averaging a
 estimator, because its one-call form could show no progress and would not stop at Ctrl-C.
 """
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import blackjax
 import jax
 import jax.numpy as jnp
 import numpy as np
-from blackjax.adaptation.mass_matrix import mass_matrix_adaptation
-from blackjax.adaptation.step_size import dual_averaging_adaptation
+from blackjax.adaptation.mass_matrix import MassMatrixAdaptationState, mass_matrix_adaptation
+from blackjax.adaptation.step_size import DualAveragingAdaptationState, dual_averaging_adaptation
 from blackjax.adaptation.window_adaptation import build_schedule
+from blackjax.mcmc.hmc import HMCState
 from jax import Array, lax
+from jaxtyping import Float, Int, UInt32
 
-from jaxqror.model import coordinates, rows
+from jaxqror.gal.special import Numeric
+from jaxqror.model import coordinates
 from jaxqror.model.coordinates import Frame
-from jaxqror.model.ordinal import Model
-from jaxqror.runtime import devices
+from jaxqror.model.model import Model
+from jaxqror.runtime import compilation, devices
 from jaxqror.samplers import driver
-from jaxqror.samplers.driver import Posterior, Settings, Trace
+from jaxqror.samplers.driver import Posterior, Trace
+from jaxqror.samplers.settings import Settings
 
 _DEFAULT_WARMUP, _TARGET_ACCEPTANCE, _DEEPEST, _FIRST_STEP = 1000, 0.9, 10, 0.25
 _ROWS_A_CHUNK = 2**15
@@ -30,26 +35,29 @@ _start_step, _update_step, _finish_step = dual_averaging_adaptation(_TARGET_ACCE
 
 
 class Adaptation(NamedTuple):
-    step_size: Any
-    step: Any
-    mass: Any
+    step_size: Float[Array, ""] | float
+    step: DualAveragingAdaptationState
+    mass: MassMatrixAdaptationState
 
 
 class Chain(NamedTuple):
-    key: Any
-    iteration: Any
-    position: Any
+    key: UInt32[Numeric, "*chains 2"]
+    iteration: Int[Numeric, "*chains"]
+    position: Float[Numeric, "*chains size"]
     adaptation: Adaptation
-    phases: Any  # of the coming chunk's iterations
+    phases: Int[Numeric, "*chains chunk"]  # of the coming chunk's iterations
+
+
+Carry = tuple[HMCState, Adaptation, Numeric]
 
 
 class Shared(NamedTuple):
     model: Model
     frame: Frame
-    scale: Any  # theta = scale * position, so that a unit mass matrix is a fair start
+    scale: Float[np.ndarray, " size"]  # theta = scale * position, so that a unit mass matrix is a fair start
 
 
-def _mass_estimator(size: int) -> Any:
+def _mass_estimator(size: int) -> tuple[Callable, Callable, Callable]:
     """An early window has fewer draws than a large model has parameters, so each leans on the last."""
     return mass_matrix_adaptation(is_diagonal_matrix=False, imm_shrinkage_to_previous=float(size))
 
@@ -65,7 +73,7 @@ def _layout(size: int) -> Adaptation:
         return jax.eval_shape(lambda: _fresh(size))
 
 
-def _adapt(phase: Array, old: Adaptation, position: Array, acceptance: Array) -> Adaptation:
+def _adapt(phase: Numeric, old: Adaptation, position: Array, acceptance: Array) -> Adaptation:
     _, update_mass, finish_mass = _mass_estimator(len(position))
 
     def fast() -> Adaptation:
@@ -93,7 +101,7 @@ def nuts_chunk(chains: Chain, shared: Shared) -> tuple[Chain, dict[str, Array]]:
         return coordinates.log_density(shared.model, shared.frame, shared.scale * position)
 
     def run_chain(chain: Chain) -> tuple[Chain, dict[str, Array]]:
-        def step(carry: tuple[Any, Adaptation, Array], phase: Array) -> tuple[Any, dict[str, Array]]:
+        def step(carry: Carry, phase: Numeric) -> tuple[Carry, dict[str, Array]]:
             state, adaptation, iteration = carry
             key, metric = driver.iteration_key(chain.key, iteration), adaptation.mass.inverse_mass_matrix
             state, info = kernel(key, state, log_density, adaptation.step_size, metric, _DEEPEST)
@@ -126,11 +134,15 @@ def nuts_chunk(chains: Chain, shared: Shared) -> tuple[Chain, dict[str, Array]]:
 
 def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     """Chains spread evenly over the middle of gamma's range, at the model with no covariates."""
-    collapsed, random, count = rows.collapse(model), driver.generator(settings, 4), settings.chains
-    frame, padded = coordinates.frame(collapsed), rows.pad(collapsed)
+    collapsed, random, count = (
+        Model(model.rows.collapse(), model.spec),
+        driver.generator(settings, 4),
+        settings.chains,
+    )
+    frame, padded = coordinates.frame(collapsed), Model(collapsed.rows.pad(), model.spec)
     scale = np.full(len(frame.start), min(1, 2 / np.sqrt(model.weights.sum())))
     thetas = frame.start + scale * random.standard_normal((count, len(scale)))
-    if model._spec.free_shape:
+    if model.spec.law.has_shape:
         share = 0.1 + 0.8 * (np.arange(count) + 0.5) / count
         thetas, scale = np.c_[thetas, np.log(share / (1 - share))], np.r_[scale, min(0.5, 4 * scale[0])]
     blank = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), _layout(len(scale)))
@@ -153,16 +165,16 @@ def sample(model: Model, settings: Settings) -> Posterior:
     chunk = chains.phases.shape[1]
     # Chains in one vmap all wait for the longest trajectory, which only an accelerator makes up for.
     group = 1 if devices.on_cpu() else -(-settings.chains // devices.workers())
-    run = devices.Spread(nuts_chunk, chains, shared, group)
+    run = compilation.Spread(nuts_chunk, chains, shared, group)
 
     def advance(chains: Chain, first: int, _: int) -> tuple[Chain, Trace]:
         coming = np.full(chains.phases.shape, _SAMPLING, np.int32)
         coming[:, : len(phases[first : first + chunk])] = phases[first : first + chunk]
         chains, records = run(chains._replace(phases=coming))
-        points = coordinates.locate(shared.model, shared.frame, shared.scale * records.pop("position"))
+        points = coordinates.locate(model.spec, shared.frame, shared.scale * records.pop("position"))
         return chains, Trace(points.params, records)
 
-    _, draws, stats = driver.run("nuts", model, settings, advance, chains, warmup, chunk)
+    _, draws, stats = driver.run("nuts", model.spec, settings, advance, chains, warmup, chunk)
     divergences, saturated = int(stats["diverging"].sum()), float(np.mean(stats["tree_depth"] >= _DEEPEST))
     info = {
         "warmup": warmup,

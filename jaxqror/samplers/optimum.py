@@ -4,18 +4,19 @@ gamma can have several modes and has a kink at zero, so the search first holds i
 its whole range, zero among them, and then releases it from each peak of that ridge.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxqror.gal import standard
-from jaxqror.model import coordinates, ordinal, rows
+from jaxqror.model import coordinates
 from jaxqror.model.coordinates import Frame
-from jaxqror.model.ordinal import Model, Params
-from jaxqror.runtime import devices
+from jaxqror.model.model import Model
+from jaxqror.model.spec import Params
+from jaxqror.runtime import chunks, compilation
+from jaxqror.samplers.driver import pick
 
 _RIDGE_STEP, _RIDGE_REACH = 0.5, 4.0
 _STEPS_A_CALL, _MOST_CALLS = 50, 20
@@ -26,13 +27,13 @@ _EDGE = 6.0
 
 class Optimum(NamedTuple):
     params: Params
-    vector: np.ndarray  # the free ones among them
     log_likelihood: float
     converged: bool
     at_bound: bool
     ridge: Params  # the best point for each of several gammas, in increasing order
     ridge_values: np.ndarray
-    axes: np.ndarray  # a well-scaled basis of the free parameters: beta, sigma, gamma, delta
+    frame: Frame
+    axes: np.ndarray  # a well-scaled basis of the free parameters
     precision: np.ndarray  # minus the Hessian along those axes
 
     @property
@@ -47,7 +48,7 @@ class Optimum(NamedTuple):
         for at in np.flatnonzero(values > values[best] - 2).tolist():
             is_peak = values[at] >= values[max(at - 1, 0) : at + 2].max()
             if is_peak and values[min(at, best) : max(at, best) + 1].min() < values[at] - 0.5:
-                rivals[round(float(self.ridge.gamma[at]), 2)] = None
+                rivals[round(float(self.ridge["gamma"][at]), 2)] = None
         return list(rivals)
 
     def conditional_covariance(self, indices: np.ndarray) -> np.ndarray:
@@ -60,7 +61,7 @@ class Optimum(NamedTuple):
 
 
 def _objective(model: Model, params: Params, prior_weight: Array) -> Array:
-    return ordinal.log_likelihood(model, params) + prior_weight * ordinal.log_prior(model, params)
+    return model.spec.log_likelihood(params, model.rows) + prior_weight * model.spec.log_prior(params)
 
 
 def climb(
@@ -72,7 +73,7 @@ def climb(
     count = jnp.sum(model.weights)
 
     def loss(step: Array) -> Array:
-        params = coordinates.locate(model, frame, theta + free * step).params
+        params = coordinates.locate(model.spec, frame, theta + free * step).params
         value = -_objective(model, params, prior_weight) / count
         return jnp.where(jnp.isnan(value), jnp.inf, value)
 
@@ -83,7 +84,7 @@ def climb(
         )
     )
 
-    def iterate(carry: tuple[Array, Any, Array, Array, Array]) -> tuple[Array, Any, Array, Array, Array]:
+    def iterate(carry: tuple) -> tuple:
         step, state, last, _, done = carry
         value, gradient = jax.value_and_grad(loss)(step)
         update, state = optimiser.update(gradient, state, step, value=value, grad=gradient, value_fn=loss)
@@ -102,53 +103,43 @@ def climb(
     return theta + free * step, -value * count, resting
 
 
-def _free_vector(model: Model, params: Params) -> np.ndarray:
-    spec = model._spec
-    return np.r_[
-        params.beta, [params.sigma] * spec.free_scale, [params.gamma] * spec.free_shape, params.delta
-    ]
-
-
 def curvature(vector: Array, axes: Array, model: Model, prior_weight: Array) -> tuple[Array, Array]:
     """The log-likelihood at this vector of free parameters, and the objective's Hessian along `axes`."""
-    spec, k = model._spec, model.X.shape[1]
 
     def along(step: Array) -> tuple[Array, Array]:
-        moved = vector + axes @ step
-        sigma = moved[k] if spec.free_scale else jnp.ones(())
-        gamma = moved[k + spec.free_scale] if spec.free_shape else jnp.zeros(())
-        params = Params(moved[:k], sigma, gamma, moved[len(moved) - spec.n_gaps :])
-        likelihood = ordinal.log_likelihood(model, params)
-        return likelihood + prior_weight * ordinal.log_prior(model, params), likelihood
+        params = model.spec.unstack(vector + axes @ step)
+        likelihood = model.spec.log_likelihood(params, model.rows)
+        return likelihood + prior_weight * model.spec.log_prior(params), likelihood
 
     hessian, likelihood = jax.hessian(along, has_aux=True)(jnp.zeros_like(vector))
     return likelihood, hessian
 
 
 def _at_bound(model: Model, theta: np.ndarray) -> bool:
-    kink = coordinates.logit_of(model, 0.0)
-    return model._spec.free_shape and not min(kink, 0) - _EDGE < theta[-1] < max(kink, 0) + _EDGE
+    kink = coordinates.kink(model.spec)
+    return model.spec.law.has_shape and not min(kink, 0) - _EDGE < theta[-1] < max(kink, 0) + _EDGE
 
 
 def _search(
     model: Model, frame: Frame, prior_weight: np.float64
 ) -> tuple[np.ndarray, np.ndarray, list[bool]]:
     """The ridge and its peaks: their thetas, their values, and whether each converged."""
-    spec, padded = model._spec, rows.pad(model)
-    size = len(frame.start) + spec.free_shape
-    steps = devices.local(climb, np.zeros(size), np.zeros(size), padded, frame, prior_weight)
+    spec, padded = model.spec, Model(model.rows.pad(), model.spec)
+    size = coordinates.size(spec, frame)
+    steps = compilation.local(climb, np.zeros(size), np.zeros(size), padded, frame, prior_weight)
 
     def optimise(theta: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, float, bool]:
         for _ in range(_MOST_CALLS):
-            theta, value, resting = steps(theta, free, padded, frame, prior_weight)
+            found, value, resting = steps(theta, free, padded, frame, prior_weight)
+            theta = np.asarray(found)
             if resting or _at_bound(model, theta):
                 break
         return theta, float(value), bool(resting)
 
-    if not spec.free_shape:
+    if not spec.law.has_shape:
         theta, value, resting = optimise(frame.start, np.ones(size))
         return theta[None], np.array([value]), [resting]
-    kink, held = float(coordinates.logit_of(model, 0.0)), np.r_[np.ones(size - 1), 0]
+    kink, held = coordinates.kink(spec), np.r_[np.ones(size - 1), 0]
     ridge = [optimise(np.r_[frame.start, kink], held)]
     for direction in (-1, 1):
         theta = ridge[-1][0]
@@ -172,57 +163,43 @@ def _expand(
     model: Model, frame: Frame, params: Params, prior_weight: np.float64
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The log-likelihood at a point, some well-scaled axes, and minus the Hessian along them."""
-    spec, k = model._spec, model.X.shape[1]
-    room = min(params.gamma - model._constants.lower, model._constants.upper - params.gamma)
-    axes = np.diag(_free_vector(model, Params(np.ones(k), params.sigma, room, np.ones(spec.n_gaps))))
-    axes[:k, :k] = (
-        frame.basis * params.sigma * np.sqrt(standard.variance(ordinal.error_shape(model, params.gamma)))
-    )
-    vector, size = _free_vector(model, params), min(rows.padded_size(len(model.y)), _ROWS_AT_ONCE)
+    spec, size = model.spec, min(chunks.padded_size(len(model.rows)), _ROWS_AT_ONCE)
+    vector, axes = spec.stack(params), coordinates.axes(spec, frame, params)
     likelihood, hessian = 0.0, np.zeros_like(axes)
-    for first in range(0, len(model.y), size):
-        part = slice(first, first + size)
-        arguments = (
-            vector,
-            axes,
-            rows.pad(rows.take(model, part, model.weights[part]), size),
-            prior_weight * (first == 0),
-        )
-        value, bend = devices.local(curvature, *arguments)(*arguments)
-        likelihood, hessian = likelihood + float(value), hessian + bend
+    for first in range(0, len(model.rows), size):
+        part = Model(model.rows.take(slice(first, first + size)).pad(size), spec)
+        arguments = vector, axes, part, prior_weight * (first == 0)
+        value, bend = compilation.local(curvature, *arguments)(*arguments)
+        likelihood, hessian = likelihood + float(value), hessian + np.asarray(bend)
     return likelihood, axes, -(hessian + hessian.T) / 2
 
 
 def along_ridge(model: Model, found: Optimum, at: int) -> Optimum:
     """The same posterior, expanded about another point of its ridge."""
-    model, params = rows.collapse(model), jax.tree.map(lambda leaf: leaf[at], found.ridge)
-    likelihood, axes, precision = _expand(model, coordinates.frame(model), params, np.float64(1))
-    vector = _free_vector(model, params)
-    return found._replace(
-        params=params, vector=vector, log_likelihood=likelihood, axes=axes, precision=precision
-    )
+    model, params = Model(model.rows.collapse(), model.spec), pick(found.ridge, at)
+    likelihood, axes, precision = _expand(model, found.frame, params, np.float64(1))
+    return found._replace(params=params, log_likelihood=likelihood, axes=axes, precision=precision)
 
 
 def find(model: Model, *, with_prior: bool = True) -> Optimum:
-    """The highest point of the density of (beta, sigma, gamma, delta), with no Jacobian."""
-    model, prior_weight = rows.collapse(model), np.float64(with_prior)
+    """The highest point of the density of the free parameters, with no Jacobian."""
+    model, prior_weight = Model(model.rows.collapse(), model.spec), np.float64(with_prior)
     frame = coordinates.frame(model)
     thetas, values, resting = _search(model, frame, prior_weight)
     values = np.where(np.isfinite(values), values, -np.inf)
-    best, points = int(np.argmax(values)), coordinates.locate(model, frame, thetas).params
+    best, points = int(np.argmax(values)), coordinates.locate(model.spec, frame, thetas).params
     # The logit's rounding must not move a peak on the kink off it.
-    points = points._replace(gamma=np.where(np.abs(points.gamma) < 1e-9, 0.0, points.gamma))
-    params: Params = jax.tree.map(lambda leaf: leaf[best], points)
-
-    likelihood, axes, precision = _expand(model, frame, params, prior_weight)
+    gamma = np.where(np.abs(points["gamma"]) < 1e-9, 0.0, points["gamma"])
+    points, order = {**points, "gamma": gamma}, np.argsort(gamma)
+    likelihood, axes, precision = _expand(model, frame, pick(points, best), prior_weight)
     return Optimum(
-        params,
-        _free_vector(model, params),
+        pick(points, best),
         likelihood,
         resting[best],
         _at_bound(model, thetas[best]),
-        jax.tree.map(lambda leaf: leaf[np.argsort(points.gamma)], points),
-        values[np.argsort(points.gamma)],
+        pick(points, order),
+        values[order],
+        frame,
         axes,
         precision,
     )

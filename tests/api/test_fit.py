@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxqror as jq
-from jaxqror.results import diagnostics
-from jaxqror.runtime import devices
+from jaxqror.runtime import compilation
+from jaxqror.samplers.chain_statistics import statistic
 
 FORMULA, STUDY = "y ~ x1 + x2", jq.datasets.load("study1")
 
@@ -41,7 +41,7 @@ def fit():
 @pytest.mark.parametrize("method", ["auto", "gibbs", "nuts"])
 def test_another_quantile_seed_prior_or_sample_compiles_nothing(method):
     options = {"method": method, "draws": 50, "warmup": 50}
-    devices._compile.cache_clear()
+    compilation.compiled.cache_clear()
     jax.clear_caches()
     with jax_work() as first:
         jq.fit(FORMULA, STUDY, **options)
@@ -94,7 +94,7 @@ def test_under_the_default_prior_units_origin_and_cutpoint_change_no_probability
         with jax.enable_x64(True):
             shape = draws["gamma"][..., None, None], location, draws["sigma"][..., None, None]
             values = np.asarray(jq.gal.cdf(draws["cutpoints"][:, :, None], 0.25, *shape)).reshape(4, 2500, -1)
-        return values.mean(axis=(0, 1)), diagnostics.statistic("mcse", values)
+        return values.mean(axis=(0, 1)), statistic("mcse", values)
 
     fits = (
         jq.fit("y ~ x1 * x2", STUDY, quantile=0.25),
@@ -215,7 +215,7 @@ def test_a_doubtful_fit_warns_in_plain_words_at_the_callers_line(data, options, 
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_bad_arguments_are_refused_before_anything_compiles(options, message, monkeypatch):
-    monkeypatch.setattr(devices, "_compile", None)
+    monkeypatch.setattr(compilation, "compiled", None)
     with pytest.raises(jq.InputError, match=message):
         jq.fit(**{"formula": FORMULA, "data": STUDY, **options})
 

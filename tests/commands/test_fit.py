@@ -4,13 +4,13 @@ import json
 import os
 from pathlib import Path
 
+import jax
 import pandas as pd
 import pytest
 
 import jaxqror as jq
 from jaxqror.commands import parser
-from jaxqror.runtime import cache
-from jaxqror.samplers.choose import METHODS
+from jaxqror.samplers.settings import METHODS
 
 FORMULA, QUICK = "y ~ x1 + x2", ("--draws", 400)
 COUNTS = [42, 81, 99, 78]
@@ -200,9 +200,10 @@ def test_a_file_that_fails_loses_no_other_output(run, csv, passed, monkeypatch):
 def test_the_cache_is_on_unless_refused(run, csv, passed, monkeypatch, tmp_path):
     monkeypatch.setenv("JAXQROR_CACHE", str(tmp_path / "kept"))
     run("fit", csv, FORMULA, "--no-cache")
-    assert cache.entry("program") is None and not Path("kept").exists()
+    assert not jax.config.jax_enable_compilation_cache and not Path("kept").exists()
     run("fit", csv, FORMULA)
-    assert cache.entry("program").parent == tmp_path / "kept"
+    assert jax.config.jax_enable_compilation_cache
+    assert jax.config.jax_compilation_cache_dir == str(tmp_path / "kept")
 
 
 def test_describe(run, csv):
@@ -223,7 +224,7 @@ def test_crosschecks_status_follows_its_verdict(
 ):
     other = jq.fit(FORMULA, survey, method="imh", **{"seed": 1, "draws": 400, **options})
     checked = jq.crosscheck({"one": fits[0.5], "other": other})
-    monkeypatch.setattr("jaxqror.crosschecking.crosscheck", lambda formula, data, **options: checked)
+    monkeypatch.setattr("jaxqror.api.crosscheck", lambda formula, data, **options: checked)
     result = run("crosscheck", csv, FORMULA)
     assert result.status == status and f"Verdict: {verdict}." in result.out
     result = run("crosscheck", csv, FORMULA, "--json")

@@ -6,7 +6,7 @@ from scipy import integrate, special
 
 import jaxqror as jq
 from experiments.exactness import truth
-from jaxqror.model.ordinal import Params
+from experiments.exactness.truth import Params
 
 Y = np.linspace(-400, 400, 80_001)
 

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 from experiments.exactness import geweke, wrong
 from experiments.exactness.truth import small_world
-from jaxqror.samplers import sweep, walks
+from jaxqror.samplers.gibbs import sweep, walks
 
 SIZE = {"chains": 4000, "sweeps": 20, "seed": 1}
 WORLD = small_world(5, 0.25, n_levels=5)

@@ -8,6 +8,7 @@ from scipy import special, stats
 from jaxqror import gal
 from jaxqror.gal import inversion, standard
 from jaxqror.gal.special import log, mills
+from jaxqror.model.laws.gal import GAL
 
 pytestmark = pytest.mark.usefixtures("x64")
 ENDS = np.array([-np.inf, -300, -40, -2, -0.1, 0, 0.3, 5, 45, 300, np.inf])
@@ -43,10 +44,10 @@ def test_interval_masses_match_differences_of_tails(shapes):
 
     @jax.jit
     def masses(quantile, gamma):
-        shape = standard.gal_shape(quantile, gamma)
-        one_end = standard.log_mass_beyond(np.where(-np.inf < LOWER, LOWER, UPPER), np.inf == UPPER, shape)
-        two_ends = standard.log_mass_between(LOWER, UPPER, shape)
-        return standard.log_mass(LOWER, UPPER, shape), jax.numpy.where(finite, two_ends, one_end)
+        law = GAL.at(quantile, gamma)
+        one_end = law.log_mass_beyond(np.where(-np.inf < LOWER, LOWER, UPPER), np.inf == UPPER)
+        two_ends = law.log_mass(LOWER, UPPER)
+        return two_ends, jax.numpy.where(finite, two_ends, one_end)
 
     for quantile, gamma in shapes:
         for got in masses(quantile, gamma):

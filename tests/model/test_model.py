@@ -6,8 +6,8 @@ from scipy import stats
 
 import jaxqror as jq
 from experiments.benchmark import printed
-from jaxqror.model import blocks, coordinates, ordinal, rows
-from jaxqror.samplers.marginal import Marginal
+from jaxqror.model import batched, coordinates
+from jaxqror.samplers.imh.marginal import Marginal
 
 pytestmark = pytest.mark.usefixtures("x64")
 RANDOM = np.random.default_rng(0)
@@ -92,7 +92,9 @@ def test_the_default_prior_follows_any_linear_recoding_exactly():
 def test_one_wild_value_does_not_narrow_the_default_prior():
     x = np.random.default_rng(1).normal(size=400)
     roots = [
-        jq.Model.from_arrays(np.c_[np.ones(400), column], np.arange(400) % 3)._hyper.beta_root
+        jq.Model.from_arrays(np.c_[np.ones(400), column], np.arange(400) % 3)
+        .spec.priors["beta"]
+        .precision_root
         for column in (x, np.r_[1000, x[1:]])
     ]
     assert_allclose(*(np.linalg.norm(np.linalg.inv(root), axis=1) for root in roots), rtol=0.05)
@@ -126,16 +128,17 @@ def test_a_bad_prior_or_point_is_named():
 
 def test_collapsing_expanding_and_padding_keep_the_likelihood():
     whole = model()
-    assert len(rows.collapse(whole).y) == len(np.unique(np.c_[X, Y], axis=0))
-    assert len(rows.expand(whole).y) == WEIGHTS.sum()
-    for rearranged in [rows.collapse(whole), rows.expand(whole), rows.pad(whole)]:
+    assert len(whole.rows.collapse()) == len(np.unique(np.c_[X, Y], axis=0))
+    assert len(whole.rows.expand()) == WEIGHTS.sum()
+    for rows in [whole.rows.collapse(), whole.rows.expand(), whole.rows.pad()]:
+        rearranged = jq.Model(rows, whole.spec)
         assert_allclose(jax.jit(jq.Model.log_likelihood)(rearranged, POINT), whole.log_likelihood(POINT))
 
 
-def test_every_sample_size_up_to_two_thousand_shares_one_shape_of_blocks():
+def test_every_sample_size_up_to_two_thousand_shares_one_shape_of_tiles():
     random = np.random.default_rng(2)
     models = (jq.Model.from_arrays(random.random((n, 2)), np.arange(n) % 7) for n in (20, 300, 2000))
-    assert len({blocks.arrange(one).X.shape for one in models}) == 1
+    assert len({batched.arrange(one.spec.outcome, one.rows).rows.X.shape for one in models}) == 1
 
 
 @pytest.mark.parametrize("options", KINDS, ids=str)
@@ -155,7 +158,7 @@ def test_the_fast_path_equals_the_plain_density_and_its_automatic_derivatives(op
         lambda theta: [f(theta[:free], theta) for f in (density, jax.grad(density), jax.hessian(density))]
     )
     values, params = marginal.log_densities(thetas)
-    assert_allclose(coordinates.theta_of(whole, marginal.frame, params), thetas, atol=1e-9)
+    assert_allclose(coordinates.theta_of(whole.spec, marginal.frame, params), thetas, atol=1e-9)
     for theta, value in zip(thetas, values, strict=True):
         assert_allclose(value, expected(theta)[0], rtol=1e-10)
         for got, wanted in zip(marginal.curvature(theta), expected(theta), strict=True):
@@ -165,18 +168,15 @@ def test_the_fast_path_equals_the_plain_density_and_its_automatic_derivatives(op
 @pytest.mark.parametrize("options", KINDS, ids=str)
 def test_the_jacobian_is_the_determinant_of_the_change_of_coordinates(options):
     whole = model(prior=TIGHT, **options)
-    frame, spec = coordinates.frame(whole), whole._spec
+    frame, spec = coordinates.frame(whole), whole.spec
 
     def free_parameters(theta):
-        params: ordinal.Params = coordinates.locate(whole, frame, theta).params
-        return np.r_[
-            params.beta, [params.sigma] * spec.free_scale, [params.gamma] * spec.free_shape, params.delta
-        ]
+        return spec.stack(coordinates.locate(spec, frame, theta).params)
 
-    theta = np.r_[frame.start, [0.4] * spec.free_shape] + 0.1
+    theta = np.r_[frame.start, [0.4] * spec.law.has_shape] + 0.1
     slopes = [
         (free_parameters(theta + h) - free_parameters(theta - h)) / 2e-6 for h in 1e-6 * np.eye(len(theta))
     ]
     assert_allclose(
-        coordinates.locate(whole, frame, theta).log_jacobian, np.linalg.slogdet(slopes)[1], atol=1e-7
+        coordinates.locate(spec, frame, theta).log_jacobian, np.linalg.slogdet(slopes)[1], atol=1e-7
     )

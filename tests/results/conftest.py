@@ -74,10 +74,11 @@ def expanded_fit(weighted_fit, poll_formula, poll):
     from dataclasses import replace
 
     from jaxqror.data import prepare
+    from jaxqror.results.record import rows_of
 
     data = prepare.from_formula(poll_formula, poll.loc[poll.index.repeat(poll["count"])], cluster="town")
-    model = replace(weighted_fit.model, X=data.X, y=data.y, weights=data.weights)
-    return jq.Fit(data, model, weighted_fit._posterior, weighted_fit._request)
+    model = replace(weighted_fit.model, rows=rows_of(data))
+    return jq.Fit(replace(weighted_fit.record, data=data, model=model))
 
 
 @pytest.fixture(scope="session")
@@ -118,4 +119,4 @@ def brute_log_likelihood(brute_force):
 @pytest.fixture
 def small_chunks(monkeypatch):
     """So that a small sample crosses the edges of chunks."""
-    monkeypatch.setattr("jaxqror.results.tiles._CELLS_AT_ONCE", 400)
+    monkeypatch.setattr("jaxqror.runtime.chunks._CELLS_AT_ONCE", 400)

@@ -27,10 +27,12 @@ def test_criteria_follow_their_definitions(request, name, count, brute_log_likel
     mean = {key: values.mean(axis=(0, 1), keepdims=True) for key, values in fit.draws.items()}
     fixed = np.full(int(fit.cutpoint is not None), 3.0)
     mean["cutpoints"] = np.cumsum(np.r_[0, fixed, np.exp(mean["delta"].ravel())])[None, None]
-    point = jq.Fit(fit._data, fit.model, replace(fit._posterior, draws=mean), fit._request)
+    point = jq.Fit(replace(fit.record, posterior=replace(fit.record.posterior, draws=mean)))
     deviance = -2 * brute_log_likelihood(point)[0] @ weights
     waic = np.repeat(-2 * (np.log(np.exp(rows).mean(axis=0)) - rows.var(axis=0, ddof=1)), weights.astype(int))
-    elpd, k = library_loo(rows.T, criteria.relative_efficiency(fit))
+    elpd, k = library_loo(
+        rows.T, criteria.relative_efficiency(fit.summary().ess_bulk, fit.draws["sigma"].size)
+    )
     expected = [-deviance / 2, deviance + 2 * count, deviance + count * np.log(weights.sum())]
     expected += [-4 * rows.mean(axis=0) @ weights - deviance, waic.sum(), elpd @ weights]
     assert list(found.index[:7]) == FIRST

@@ -2,12 +2,13 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from jaxqror.results import diagnostics
+from jaxqror.samplers.chain_statistics import diagnose
 
 RANDOM = np.random.default_rng(0)
 
 
 def notes(draws):
-    return diagnostics.convergence_notes(["a"], diagnostics.diagnose(draws[..., None]), "nuts")
+    return diagnostics.convergence_notes(["a"], diagnose(draws[..., None]), "nuts")
 
 
 def test_chains_that_disagree_drift_or_stick_are_not_trusted():

@@ -20,7 +20,11 @@ def test_arviz_reads_the_export_and_agrees(request, name):
     theirs = arviz.summary(tree, round_to=12).iloc[: len(ours)]
     assert theirs.index[0] == f"beta[{ours.index[0]}]"
     assert_allclose(theirs[["mean", "ess_bulk"]].astype(float), ours[["mean", "ess_bulk"]], rtol=1e-6)
-    loo = arviz.loo(tree, pointwise=True, reff=criteria.relative_efficiency(fit))
+    loo = arviz.loo(
+        tree,
+        pointwise=True,
+        reff=criteria.relative_efficiency(fit.summary().ess_bulk, fit.draws["sigma"].size),
+    )
     # Version 0.23 divides its variance by n, where 1.x divides by n - 1.
     old = arviz.__version__.startswith("0.")
     total, error = (loo.elpd_loo, loo.se * (1 - 1 / fit.nobs) ** -0.5) if old else (loo.elpd, loo.se)

@@ -15,7 +15,7 @@ from jaxqror.results import jackknife
 def test_errors_are_the_spread_of_covariances(poll_fit, brute_log_likelihood, clusters, small_chunks):
     groups = np.arange(200) % (clusters or 200)
     rows, units = brute_log_likelihood(poll_fit) @ np.eye(groups.max() + 1)[groups], groups.max() + 1
-    draws = np.concatenate(poll_fit._stacked())
+    draws = np.concatenate(poll_fit.record.stacked())
     one, other = (
         np.cov(draws[half], rows[half], rowvar=False)[:9, 9:] for half in np.split(np.arange(1200), 2)
     )
@@ -54,11 +54,12 @@ def test_few_draws_do_not_inflate_the_variance(fit_quietly, poll_formula, poll):
 
     def part(at):
         draws = {name: np.concatenate(values)[None, at::200] for name, values in fit.draws.items()}
-        return jq.Fit(fit._data, fit.model, replace(fit._posterior, draws=draws), fit._request)
+        return replace(fit.record.posterior, draws=draws)
 
     # Squared covariances of 40 draws would be too large by about a quarter.
     ratios = np.mean(
-        [jackknife.variances(part(at), None)[0] for at in range(200)] / fit.jackknife()["se"].to_numpy() ** 2,
+        [jackknife.variances(fit.model, part(at), None)[0] for at in range(200)]
+        / fit.jackknife()["se"].to_numpy() ** 2,
         axis=1,
     )
     assert abs(ratios.mean() - 1) < 4 * ratios.std() / 200**0.5 < 0.12

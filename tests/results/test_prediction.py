@@ -11,7 +11,7 @@ from jaxqror.results import ranks
 
 def with_draws(fit, change):
     draws = {name: change(name, values) for name, values in fit.draws.items()}
-    return jq.Fit(fit._data, fit.model, replace(fit._posterior, draws=draws), fit._request)
+    return jq.Fit(replace(fit.record, posterior=replace(fit.record.posterior, draws=draws)))
 
 
 @pytest.mark.parametrize("name", ["poll_fit", "weighted_fit", "binary_fit"])
@@ -100,9 +100,8 @@ def test_quantiles_are_stacked_in_the_order_asked_for(poll_fits, poll):
 
 def test_crossing_is_the_weighted_share_of_rows_out_of_order(weighted_fit, poll):
     upside_down = with_draws(weighted_fit, lambda name, v: v * [1, 1, 1, -1, 1, 1] if name == "beta" else v)
-    upside_down.model = replace(
-        upside_down.model, _constants=upside_down.model._constants._replace(quantile=0.9)
-    )
+    model = replace(upside_down.model, spec=replace(upside_down.model.spec, quantile=np.array(0.9)))
+    upside_down = jq.Fit(replace(upside_down.record, model=model))
     fits = jq.Fits([upside_down, weighted_fit])
     crosses = upside_down.predict_quantile() < weighted_fit.predict_quantile()
     assert 0 < crosses.mean() < 1

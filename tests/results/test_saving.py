@@ -74,8 +74,8 @@ def test_a_file_of_format_1_stays_readable(brute_force):
 
 
 def test_a_report_that_is_not_finite_stays_valid_json(poll_fit, tmp_path):
-    posterior = replace(poll_fit._posterior, info={**poll_fit.sampler_info, "pareto_k": float("inf")})
-    jq.Fit(poll_fit._data, poll_fit.model, posterior, poll_fit._request).save(tmp_path / "fit")
+    posterior = replace(poll_fit.record.posterior, info={**poll_fit.sampler_info, "pareto_k": float("inf")})
+    jq.Fit(replace(poll_fit.record, posterior=posterior)).save(tmp_path / "fit")
     with zipfile.ZipFile(tmp_path / "fit") as archive:
         json.loads(archive.read("manifest.json"), parse_constant=pytest.fail)
     assert jq.load(tmp_path / "fit").sampler_info["pareto_k"] == np.inf
@@ -113,8 +113,8 @@ def test_a_cut_off_foreign_or_absent_file_is_named(tmp_path):
     path.write_text("y,x\n1,2\n")
     with pytest.raises(jq.InputError, match="not a saved"):
         jq.load(path)
-    with pytest.raises(jq.InputError, match=r"format 2.*Upgrade"):
-        jq.load(altered(path, lambda manifest: manifest.update(version=2)))
+    with pytest.raises(jq.InputError, match=r"format 3.*Upgrade"):
+        jq.load(altered(path, lambda manifest: manifest.update(version=3)))
     with pytest.raises(jq.InputError, match="compressed"):
         jq.load(altered(path, compression=zipfile.ZIP_DEFLATED))
 
@@ -130,7 +130,7 @@ def test_a_flipped_byte_is_refused_or_changes_nothing(tmp_path):
         else:
             for quantile, fit in expected.items():
                 np.testing.assert_equal(loaded[quantile].draws, fit.draws)
-                np.testing.assert_equal(loaded[quantile]._posterior.stats, fit._posterior.stats)
+                np.testing.assert_equal(loaded[quantile].record.posterior.stats, fit.record.posterior.stats)
     assert refused > 75
 
 

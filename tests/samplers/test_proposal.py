@@ -4,7 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxqror as jq
-from jaxqror.samplers import driver, imh, importance, profile, proposal
+from jaxqror.samplers.imh import importance, profile, proposal
+from jaxqror.samplers.imh import sampler as imh
+from jaxqror.samplers.settings import Settings
 
 PROFILE = profile.Profile(
     u=np.array([-2.0, -0.5, 0.0, 1.5]),
@@ -54,4 +56,4 @@ def test_the_grid_finds_the_mass_however_concentrated(weight):
     model = jq.Model.from_arrays(
         np.c_[np.ones(300), data.x1, data.x2], data.y, quantile=0.75, weights=[weight] * 300
     )
-    assert imh.pilot(model, driver.Settings()).efficiency > 0.6
+    assert imh.pilot(model, Settings()).efficiency > 0.6

@@ -9,7 +9,9 @@ from scipy import optimize
 import jaxqror as jq
 from experiments import surveys
 from experiments.validation import references
-from jaxqror.samplers import evidence, importance
+from jaxqror.samplers import evidence
+from jaxqror.samplers.imh import importance
+from jaxqror.samplers.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
 CASES = {(case["data"], case["quantile"], case["error"]): case for case in surveys.reference_cases()}
@@ -103,11 +105,11 @@ def test_gibbs_honours_weights():
 
 
 def test_a_lone_gibbs_chain_does_not_start_in_a_trap_beyond_the_kink():
-    from jaxqror.samplers import driver, gibbs
+    from jaxqror.samplers.gibbs import sampler as gibbs
 
     fit = jq.fit(FORMULA, STUDY, quantile=0.1)
-    chains, _ = gibbs.start(fit.model, driver.Settings(chains=1))
-    assert fit.summary().lower["gamma"] < chains.state.params.gamma[0] < fit.summary().upper["gamma"]
+    chains, _ = gibbs.start(fit.model, Settings(chains=1))
+    assert fit.summary().lower["gamma"] < chains.state.params["gamma"][0] < fit.summary().upper["gamma"]
 
 
 def test_auto_falls_back_to_nuts_and_says_why(monkeypatch):
@@ -123,7 +125,7 @@ def test_auto_falls_back_to_nuts_and_says_why(monkeypatch):
 def test_bridge_sampling_finds_the_reference_marginal_likelihood(monkeypatch):
     fit = jq.fit(FORMULA, STUDY, method="nuts", draws=1000, **PAPER)
     monkeypatch.setattr(importance, "LEAST_EFFICIENCY", 0.999)
-    found = evidence.log_marginal_likelihood(fit.model, fit._posterior, seed=0)
+    found = evidence.log_marginal_likelihood(fit.model, fit.record.posterior, seed=0)
     assert found.error < 0.02
     # The reference has an error of about 0.002 of its own.
     assert abs(found.value - CASES["study1", 0.25, "gal"]["log_marginal_likelihood"]) < 4.5 * np.hypot(
@@ -160,10 +162,10 @@ def test_no_posterior_draw_is_higher_than_the_optimum(x64):
 
 
 def test_gibbs_gets_a_second_proposal_only_where_gamma_has_a_mode_beyond_the_kink(data_folder):
-    from jaxqror.samplers import driver, gibbs
+    from jaxqror.samplers.gibbs import sampler as gibbs
 
     def roots(formula, data):
-        _, shared = gibbs.start(jq.fit(formula, data, quantile=0.25, prior="paper").model, driver.Settings())
+        _, shared = gibbs.start(jq.fit(formula, data, quantile=0.25, prior="paper").model, Settings())
         return shared.tuning.scale_and_shape, shared.far_side
 
     assert_array_equal(*roots(FORMULA, STUDY))

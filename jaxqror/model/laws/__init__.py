@@ -1,3 +1,17 @@
-"""The laws of the error. Each is the file of its name in this folder."""
+"""The laws of the error. Each is the file of its name in this folder, and is imported when first used."""
 
-NAMES = ("gal", "al")
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from jaxqror.model.laws.law import Law
+
+_CLASSES = {
+    "gal": "GAL",
+    "al": "AL",
+}
+NAMES = tuple(_CLASSES)
+
+
+def named(error: str) -> "type[Law]":
+    return getattr(import_module(f"{__name__}.{error}"), _CLASSES[error])

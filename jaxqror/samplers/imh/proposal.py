@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxqror.samplers.profile import Profile
+from jaxqror.samplers.imh.profile import Profile
 
 _WIDE_SHARE, _WIDE_SCALE = 0.02, 1.5
 _HEAVY_SHARE, _HEAVY_DEGREES, _HEAVY_SCALE = 0.08, 5.0, 1.2

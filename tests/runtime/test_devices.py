@@ -11,10 +11,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxqror as jq
-from jaxqror.gal import standard
-from jaxqror.model import blocks, coordinates
-from jaxqror.runtime import devices
-from jaxqror.samplers import driver, gibbs, nuts, optimum, sweep
+from jaxqror.model import batched, coordinates
+from jaxqror.runtime import compilation
+from jaxqror.samplers import nuts, optimum
+from jaxqror.samplers.gibbs import sampler as gibbs
+from jaxqror.samplers.gibbs import sweep
+from jaxqror.samplers.imh.marginal import Marginal, expansion
+from jaxqror.samplers.settings import Settings
 
 STUDY = jq.datasets.load("study1")
 SCRIPT = Path(__file__).with_name("on_devices.py")
@@ -73,23 +76,31 @@ def test_two_processes_on_loopback_give_the_same_posterior(alone, tmp_path):
 def test_spread_returns_every_item_in_order_whatever_the_group():
     items = np.arange(11.0)
     assert (
-        devices.Spread(lambda x, factor: x * factor, items, np.float64(2), 4)(items).tolist()
+        compilation.Spread(lambda x, factor: x * factor, items, np.float64(2), 4)(items).tolist()
         == (2 * items).tolist()
     )
 
 
 @pytest.mark.parametrize("name", ["imh", "proposal", "optimum", "gibbs", "gibbs-printed", "nuts"])
 def test_each_program_lowers_for_cuda_with_no_host_callback(alone, name, x64):
-    model, settings = alone.model, driver.Settings()
-    frame, theta = coordinates.frame(model), np.zeros(6)
-    many, one = (coordinates.locate(model, frame, at) for at in (np.zeros((8, 6)), theta))
+    model, settings = alone.model, Settings()
+    marginal, theta = Marginal(model), np.zeros(6)
+    spec, frame = model.spec, marginal.frame
     function, *arguments = {
         "imh": lambda: (
-            blocks.log_likelihoods,
-            blocks.Batch(many.slopes, many.cuts, many.shape),
-            blocks.arrange(model),
+            batched.log_likelihoods,
+            marginal.batch(coordinates.locate(spec, frame, np.zeros((8, 6))).params),
+            batched.arrange(spec.outcome, model.rows),
         ),
-        "proposal": lambda: (standard.log_mass_expansion, np.zeros((2, 64)), one.shape),
+        "proposal": lambda: (
+            expansion,
+            theta[:5],
+            marginal.shaped(np.zeros(())),
+            model.rows,
+            True,
+            spec,
+            frame,
+        ),
         "optimum": lambda: (optimum.climb, theta, theta, model, frame, np.float64(1)),
         "gibbs": lambda: (gibbs.program(sweep.sweep), *gibbs.start(model, settings)),
         "gibbs-printed": lambda: (gibbs.program(sweep.printed_sweep), *gibbs.start(model, settings)),

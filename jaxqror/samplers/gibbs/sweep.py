@@ -1,17 +1,21 @@
 """One sweep of the paper's Algorithm 1: in an order that is exact, and in the order printed."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.linalg import solve_triangular
+from jaxtyping import Float
 
-from jaxqror.model.ordinal import Model, Params
-from jaxqror.samplers import latents as conditionals
-from jaxqror.samplers import walks
-from jaxqror.samplers.latents import Latents
-from jaxqror.samplers.walks import Move, Position
+from jaxqror.gal.special import Numeric
+from jaxqror.model.distributions import Normal
+from jaxqror.model.model import Model
+from jaxqror.model.spec import Params
+from jaxqror.samplers.gibbs import latents as conditionals
+from jaxqror.samplers.gibbs import walks
+from jaxqror.samplers.gibbs.latents import Latents
+from jaxqror.samplers.gibbs.walks import Move, Position
 
 
 class GibbsState(NamedTuple):
@@ -27,33 +31,33 @@ class GibbsInfo(NamedTuple):
 class Tuning(NamedTuple):
     """Roots of the two proposal covariances, iota^2 D; and a basis in which beta is well conditioned."""
 
-    scale_and_shape: Any
-    cutpoints: Any
-    basis: Any
-    design: Any  # (X basis)'
+    scale_and_shape: Float[Numeric, "2 2"]
+    cutpoints: Float[Numeric, "gaps gaps"]
+    basis: Float[Numeric, "k k"]
+    design: Float[Numeric, "k n"]  # (X basis)'
 
 
 def draw_coefficients(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> Params:
     """beta from its normal conditional: a weighted regression of z - A nu - alpha h on x."""
-    params, (z, h, nu), hyper = *state, model._hyper
-    A, B, alpha = conditionals.mixture(model, params.gamma)
-    weighted = tuning.design * (model.weights / (params.sigma * B * nu))[None]
-    prior = hyper.beta_root @ tuning.basis
+    (params, (z, h, nu)), belief = state, model.spec.prior("beta", Normal)
+    A, B, alpha = conditionals.mixture(model.spec, params["gamma"])
+    weighted = tuning.design * (model.weights / (params["sigma"] * B * nu))[None]
+    prior = belief.precision_root @ tuning.basis
     root = jnp.linalg.cholesky(weighted @ tuning.design.T + prior.T @ prior, symmetrize_input=False)
-    pull = weighted @ (z - A * nu - alpha * h) + prior.T @ (hyper.beta_root @ hyper.beta_mean)
+    pull = weighted @ (z - A * nu - alpha * h) + prior.T @ (belief.precision_root @ belief.mean)
     white = solve_triangular(root, pull, lower=True) + jax.random.normal(key, pull.shape)
-    return params._replace(beta=tuning.basis @ solve_triangular(root, white, lower=True, trans="T"))
+    return {**params, "beta": tuning.basis @ solve_triangular(root, white, lower=True, trans="T")}
 
 
 def _scale_and_shape(key: Array, current: Position, model: Model, tuning: Tuning) -> tuple[Position, Move]:
-    if model._spec.free_scale or model._spec.free_shape:
+    if model.spec.outcome.fixes_unit or model.spec.law.has_shape:
         return walks.move_scale_and_shape(key, current, model, tuning.scale_and_shape)
     return current, Move(jnp.array(False), jnp.array(0.0))
 
 
 def _cutpoints(key: Array, current: Position, model: Model, tuning: Tuning) -> tuple[Position, Move]:
-    if model._spec.n_gaps:
-        return walks.move_cutpoints(key, current, model, tuning.cutpoints)
+    if model.spec.outcome.n_gaps:
+        return walks.move_block(key, current, model, "delta", tuning.cutpoints)
     return current, Move(jnp.array(False), jnp.array(0.0))
 
 

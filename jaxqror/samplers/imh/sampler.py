@@ -5,18 +5,20 @@ is a cheap pass over their importance weights. The same weights check the propos
 marginal likelihood.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from jaxqror import arviz_calls
-from jaxqror.model.ordinal import Model, Params
+from jaxqror.model.model import Model
+from jaxqror.model.spec import Params
 from jaxqror.runtime import devices
-from jaxqror.samplers import driver, importance, profile, proposal
-from jaxqror.samplers.driver import Posterior, Settings, Trace
-from jaxqror.samplers.marginal import Marginal
-from jaxqror.samplers.proposal import Proposal
+from jaxqror.samplers import chain_statistics, driver
+from jaxqror.samplers.driver import Posterior, Trace
+from jaxqror.samplers.imh import importance, profile, proposal
+from jaxqror.samplers.imh.marginal import Marginal
+from jaxqror.samplers.imh.proposal import Proposal
+from jaxqror.samplers.settings import Settings
 
 _DEFAULT_PILOT, _SMALLEST_PILOT = 1024, 256
 _GOOD_EFFICIENCY, _MOST_REFITS = 0.6, 3
@@ -40,7 +42,7 @@ class Pilot(NamedTuple):
 
 def propose(
     random: np.random.Generator, marginal: Marginal, fitted: Proposal, count: int
-) -> tuple[Any, Candidates]:
+) -> tuple[np.ndarray, Candidates]:
     thetas, log_proposal = proposal.draw(random, fitted, count)
     log_posterior, params = marginal.log_densities(thetas)
     return thetas, Candidates(params, log_posterior - log_proposal)
@@ -50,9 +52,9 @@ def pilot(model: Model, settings: Settings) -> Pilot:
     """The warm-up: build the proposal, and correct it from trial batches."""
     marginal, random = Marginal(model), driver.generator(settings, 1)
     # The check of the weights needs ArviZ, whose slow import costs least now, while XLA compiles.
-    arviz_calls.prepare()
+    chain_statistics.arviz("psislw")
     fitted = devices.agree(proposal.from_profile(profile.profile(marginal)))
-    usual = _DEFAULT_PILOT if marginal.rows < _MANY_ROWS else _DEFAULT_PILOT // 2
+    usual = _DEFAULT_PILOT if len(marginal.rows) < _MANY_ROWS else _DEFAULT_PILOT // 2
     size = usual if settings.warmup is None else max(settings.warmup * settings.chains, _SMALLEST_PILOT)
     best, spent = None, 0
     for _ in range(_MOST_REFITS + 1):
@@ -98,14 +100,14 @@ def sample(model: Model, settings: Settings, warmed: Pilot | None = None) -> Pos
         offered = chains + np.arange(chains * count).reshape(chains, count)
         held = np.maximum.accumulate(np.where(moves, offered, np.arange(chains)[:, None]), axis=1)
         path = jax.tree.map(lambda old, new: np.concatenate([old, new])[held], state, fresh)
-        return jax.tree.map(lambda leaf: leaf[:, -1], path), Trace(path.params, {"accepted": moves})
+        return driver.pick(path, np.s_[:, -1]), Trace(path.params, {"accepted": moves})
 
     # Resampling the pilot by weight starts each chain at a draw from (nearly) the posterior.
     weights = importance.truncated_weights(warmed.sample.log_weight)
     starts = random.choice(len(weights), chains, p=weights / weights.sum())
-    state = jax.tree.map(lambda leaf: leaf[starts], warmed.sample)
-    proposals = int(np.clip(_ROWS_A_CHUNK // marginal.rows // 64 * 64, 64, 16384))
-    _, draws, stats = driver.run("imh", model, settings, advance, state, 0, max(proposals // chains, 1))
+    state = driver.pick(warmed.sample, starts)
+    proposals = int(np.clip(_ROWS_A_CHUNK // len(marginal.rows) // 64 * 64, 64, 16384))
+    _, draws, stats = driver.run("imh", model.spec, settings, advance, state, 0, max(proposals // chains, 1))
 
     check = importance.check(np.concatenate(log_weights))
     info = {

@@ -9,8 +9,10 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtr
 
-from jaxqror.model import ordinal
-from jaxqror.model.ordinal import Model, Params
+from jaxqror.gal.special import Numeric
+from jaxqror.model.distributions import StretchedBeta
+from jaxqror.model.model import Model
+from jaxqror.model.spec import Params
 
 # Up to this correlation the quadrature below is good to 1e-9.
 LARGEST_CORRELATION = 0.99
@@ -28,7 +30,7 @@ class Move(NamedTuple):
 
 
 def position(params: Params, model: Model) -> Position:
-    return Position(params, ordinal.log_posterior(model, params))
+    return Position(params, model.spec.log_posterior(params, model.rows))
 
 
 def _metropolis(
@@ -42,7 +44,7 @@ def _metropolis(
     )
 
 
-def box_probability(centres: Array, root: Array, lower: Array, upper: Array) -> Array:
+def box_probability(centres: Array, root: Numeric, lower: Numeric, upper: Numeric) -> Array:
     """P(sigma > 0, lower < gamma < upper) under N(centre, root root'), for each row of `centres`.
 
     Sheppard's formula gives the bivariate normal cdf as an integral over the correlation's angle.
@@ -57,13 +59,14 @@ def box_probability(centres: Array, root: Array, lower: Array, upper: Array) -> 
     return both_above[:, 0] - both_above[:, 1]
 
 
-def move_scale_and_shape(key: Array, current: Position, model: Model, root: Array) -> tuple[Position, Move]:
+def move_scale_and_shape(key: Array, current: Position, model: Model, root: Numeric) -> tuple[Position, Move]:
     """A bivariate normal step with covariance root root', truncated to (0, inf) x (L, U).
 
     Where the model fixes sigma or gamma, `root` is diagonal and that coordinate is thrown away.
     """
-    spec, lower, upper = model._spec, model._constants.lower, model._constants.upper
-    here = jnp.stack([current.params.sigma, current.params.gamma])
+    spec, bounds = model.spec, model.spec.prior("gamma", StretchedBeta)
+    lower, upper = bounds.lower, bounds.upper
+    here = jnp.stack([current.params["sigma"], current.params["gamma"]])
     step_key, accept_key = jax.random.split(key)
 
     def is_outside(attempt: tuple[Array, Array]) -> Array:
@@ -74,15 +77,17 @@ def move_scale_and_shape(key: Array, current: Position, model: Model, root: Arra
         return attempt[0] + 1, here + root @ jax.random.normal(jax.random.fold_in(step_key, attempt[0]), (2,))
 
     _, there = lax.while_loop(is_outside, try_again, (jnp.array(0), -jnp.ones(2)))
-    there = jnp.where(np.array([spec.free_scale, spec.free_shape]), there, here)
+    there = jnp.where(np.array([spec.outcome.fixes_unit, spec.law.has_shape]), there, here)
     # The normal kernels cancel, but not the constants that truncation divides them by.
     inside = box_probability(jnp.stack([here, there]), root, lower, upper)
-    proposed = position(current.params._replace(sigma=there[0], gamma=there[1]), model)
+    proposed = position({**current.params, "sigma": there[0], "gamma": there[1]}, model)
     return _metropolis(accept_key, current, proposed, jnp.log(inside[0] / inside[1]))
 
 
-def move_cutpoints(key: Array, current: Position, model: Model, root: Array) -> tuple[Position, Move]:
-    """A normal step in delta with covariance root root'."""
+def move_block(
+    key: Array, current: Position, model: Model, name: str, root: Numeric
+) -> tuple[Position, Move]:
+    """A normal step, with covariance root root', in a block that lies on the whole real line."""
     step_key, accept_key = jax.random.split(key)
-    delta = current.params.delta + root @ jax.random.normal(step_key, (len(root),))
-    return _metropolis(accept_key, current, position(current.params._replace(delta=delta), model), 0.0)
+    moved = current.params[name] + root @ jax.random.normal(step_key, (len(root),))
+    return _metropolis(accept_key, current, position({**current.params, name: moved}, model), 0.0)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxqror import arviz_calls
+from jaxqror.samplers.chain_statistics import arviz
 
 LEAST_EFFICIENCY = 0.1
 _LARGEST_K = 0.7
@@ -53,7 +53,7 @@ def pareto_k(log_weights: np.ndarray) -> float:
     if len(log_weights) < 50:
         return float("nan")
     # psislw takes log-likelihoods, whose negatives are its log weights.
-    return float(arviz_calls.call("psislw", -np.maximum(log_weights, log_weights.max() - 700))[1])
+    return float(arviz("psislw")(-np.maximum(log_weights, log_weights.max() - 700))[1])
 
 
 def check(log_weights: np.ndarray) -> Check:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxqror.model import coordinates
-from jaxqror.samplers.marginal import Marginal
+from jaxqror.samplers.imh.marginal import Marginal
 
 _COARSE_STEP, _REACH, _FURTHEST = 0.8, 4.0, 14.0
 _HOPELESS = 1000.0  # so far below the best, the last 2% of gamma's range is not searched
@@ -19,7 +19,7 @@ _TOLERANCE = 0.04  # the loss of log density, at the peak, that interpolating be
 
 
 class Profile(NamedTuple):
-    """Arrays over the nodes, in increasing order of u. The AL has a single node."""
+    """Arrays over the nodes, in increasing order of u. A law with no shape has a single node."""
 
     u: np.ndarray
     peak: np.ndarray  # the log density at the conditional mode
@@ -43,7 +43,7 @@ def positive_root(precision: np.ndarray) -> np.ndarray:
 
 def _node(marginal: Marginal, u: float, start: np.ndarray, best: float = -np.inf) -> Profile:
     """Damped Newton steps to the conditional mode, the rougher the further it lies below `best`."""
-    tail, gaps = [u] * marginal.model._spec.free_shape, slice(len(marginal.frame.constant), None)
+    tail, gaps = [u] * marginal.spec.law.has_shape, slice(len(marginal.frame.constant), None)
 
     def expand(free: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         value, gradient, hessian = marginal.curvature(np.concatenate([free, tail]))
@@ -74,7 +74,7 @@ def _node(marginal: Marginal, u: float, start: np.ndarray, best: float = -np.inf
 
 def _coarse(marginal: Marginal) -> list[Profile]:
     """Outwards from the kink, over all of gamma's range, each node starting from the last."""
-    kink = float(coordinates.logit_of(marginal.model, 0.0))
+    kink = coordinates.kink(marginal.spec)
     nodes = [_node(marginal, kink, marginal.frame.start)]
     for direction in (1, -1):
         last = before = nodes[0]
@@ -115,7 +115,7 @@ def _losses(profile: Profile) -> np.ndarray:
 
 
 def profile(marginal: Marginal) -> Profile:
-    if not marginal.model._spec.free_shape:
+    if not marginal.spec.law.has_shape:
         return _stack([_node(marginal, 0.0, marginal.frame.start)])
     nodes = _coarse(marginal)
     while True:

@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int, UInt32
 
-from jaxqror.model import coordinates, rows
-from jaxqror.model.ordinal import Model, Params
-from jaxqror.runtime import devices
-from jaxqror.samplers import driver, latents, optimum, sweep, walks
-from jaxqror.samplers.driver import Posterior, Settings, Trace
-from jaxqror.samplers.sweep import GibbsState, Tuning
+from jaxqror.gal.special import Numeric
+from jaxqror.model.distributions import StretchedBeta
+from jaxqror.model.model import Model
+from jaxqror.runtime import compilation, devices
+from jaxqror.samplers import driver, optimum
+from jaxqror.samplers.driver import Posterior, Trace
+from jaxqror.samplers.gibbs import latents, sweep, walks
+from jaxqror.samplers.gibbs.sweep import GibbsState, Tuning
+from jaxqror.samplers.settings import Settings
 
 _TARGET_ACCEPTANCE = 0.33
 _DEFAULT_WARMUP = 1000
@@ -24,17 +27,17 @@ _LOG_FACTOR_RANGE = np.log([[0.5, 0.01], [30.0, 30.0]])
 
 
 class Chain(NamedTuple):
-    key: Any
-    iteration: Any
+    key: UInt32[Numeric, "*chains 2"]
+    iteration: Int[Numeric, "*chains"]
     state: GibbsState
-    log_factors: Any  # of iota_1 and iota_2
+    log_factors: Float[Numeric, "*chains moves"]  # of iota_1 and iota_2
 
 
 class Shared(NamedTuple):
     model: Model
     tuning: Tuning  # at factors of 1
-    far_side: Any  # the root of D1 for odd sweeps
-    adapt_until: Any
+    far_side: Float[np.ndarray, "2 2"]  # the root of D1 for odd sweeps
+    adapt_until: Int[np.ndarray, ""]
 
 
 def chunk_length(model: Model) -> int:
@@ -70,54 +73,52 @@ def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
             lambda chain: lax.scan(step, chain, length=chunk_length(shared.model)), chains
         )
 
-    # The name tells the two sweeps apart in the cache on disk.
-    gibbs_chunk.__qualname__ += f"[{kernel.__module__}.{kernel.__qualname__}]"
     return gibbs_chunk
 
 
 def _proposal_roots(model: Model, best: optimum.Optimum) -> tuple[np.ndarray, np.ndarray]:
     """Roots of D1 and D2: the inverses of two diagonal blocks of minus the Hessian."""
-    spec, k = model._spec, model.X.shape[1]
-    free = np.flatnonzero([spec.free_scale, spec.free_shape])
-    width = model._constants.upper - model._constants.lower
-    largest_sd = np.array([best.params.sigma, width / 4])
+    places, bounds = model.spec.places(), model.spec.prior("gamma", StretchedBeta)
+    free = np.flatnonzero([len(places["sigma"]), len(places["gamma"])])
+    largest_sd = np.array([best.params["sigma"], (bounds.upper - bounds.lower) / 4])
     first = np.diag(largest_sd**2)
-    first[np.ix_(free, free)] = best.conditional_covariance(k + np.arange(len(free)))
+    first[np.ix_(free, free)] = best.conditional_covariance(np.r_[places["sigma"], places["gamma"]])
     sd = np.sqrt(np.diag(first))
     rho = np.clip(first[0, 1] / sd.prod(), -walks.LARGEST_CORRELATION, walks.LARGEST_CORRELATION)
-    second = best.conditional_covariance(k + len(free) + np.arange(spec.n_gaps))
+    second = best.conditional_covariance(places["delta"])
     root = np.minimum(sd, largest_sd)[:, None] * np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
     return root, np.linalg.cholesky(second)
 
 
-def _far_side_root(model: Model, best: optimum.Optimum) -> np.ndarray:
-    """D1 at the middle of the mass beyond the kink, if there is much; else at the optimum.
+def _far_side_root(model: Model, best: optimum.Optimum, near: Numeric) -> np.ndarray:
+    """D1 at the middle of the mass beyond the kink, if there is much; else `near`, that at the optimum.
 
     On one side of the kink the other side's D1 has the wrong size and correlation, and a chain can
     stay there for 100,000 sweeps. Alternating between two fixed proposals is still exact.
     """
-    if model._spec.free_shape:
-        gamma = best.ridge.gamma
+    if model.spec.law.has_shape:
+        gamma = best.ridge["gamma"]
         mass = np.exp(best.ridge_values - best.ridge_values.max()) * np.gradient(gamma)
-        beyond = np.cumsum(mass * (gamma * (best.params.gamma or -1) < 0))
+        beyond = np.cumsum(mass * (gamma * (best.params["gamma"] or -1) < 0))
         if beyond[-1] > 0.1 * mass.sum():
-            best = optimum.along_ridge(model, best, int(np.searchsorted(beyond, beyond[-1] / 2)))
-    return _proposal_roots(model, best)[0]
+            middle = int(np.searchsorted(beyond, beyond[-1] / 2))
+            return _proposal_roots(model, optimum.along_ridge(model, best, middle))[0]
+    return np.asarray(near)
 
 
 def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     """Chains at the conditional modes of different gammas that the posterior can reach."""
     best = optimum.find(model)
     # Tempering spreads the chains, but none starts where there is no mass: it could be trapped there.
-    widths = np.gradient(best.ridge.gamma) if model._spec.free_shape else 1.0
+    widths = np.gradient(best.ridge["gamma"]) if model.spec.law.has_shape else 1.0
     mass = np.cumsum(np.exp((best.ridge_values - best.ridge_values.max()) / 1.5) * widths)
     chosen = np.searchsorted(mass, mass[-1] * (np.arange(settings.chains) + 0.5) / settings.chains)
-    params: Params = jax.tree.map(lambda leaf: leaf[chosen], best.ridge)
-    basis, units = coordinates.frame(model).basis, rows.pad(rows.expand(model))
+    params = driver.pick(best.ridge, chosen)
+    basis, units = best.frame.basis, Model(model.rows.expand().pad(), model.spec)
     tuning = Tuning(*_proposal_roots(model, best), basis, np.ascontiguousarray((units.X @ basis).T))
     # Latents that leave no residual, so that the first draw of beta stays near its start.
-    nu = np.outer(params.sigma, np.ones(len(units.y)))
-    z = params.beta @ units.X.T + latents.mixture(model, params.gamma).A[:, None] * nu
+    nu = np.outer(params["sigma"], np.ones(len(units.y)))
+    z = params["beta"] @ units.X.T + latents.mixture(model.spec, params["gamma"]).A[:, None] * nu
     chains = Chain(
         driver.chain_keys(driver.generator(settings, 3), settings.chains),
         np.zeros(settings.chains, np.int64),
@@ -130,8 +131,8 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
             Shared(
                 units,
                 tuning,
-                _far_side_root(model, best),
-                np.int64(0 if settings.tuning else _warmup(settings)),
+                _far_side_root(model, best, tuning.scale_and_shape),
+                np.array(0 if settings.tuning else _warmup(settings), np.int64),
             ),
         )
     )
@@ -145,20 +146,20 @@ def sample(model: Model, settings: Settings, *, printed: bool = False) -> Poster
     method = "gibbs-printed" if printed else "gibbs"
     chains, shared = start(model, settings)
     kernel = sweep.printed_sweep if printed else sweep.sweep
-    advance = devices.Spread(program(kernel), chains, shared, -(-settings.chains // devices.workers()))
+    advance = compilation.Spread(program(kernel), chains, shared, -(-settings.chains // devices.workers()))
     chains, draws, stats = driver.run(
         method,
-        model,
+        model.spec,
         settings,
         lambda state, *_: advance(state),
         chains,
         _warmup(settings),
         chunk_length(shared.model),
     )
-    info: dict[str, Any] = {"warmup": _warmup(settings)}
+    info: dict[str, float] = {"warmup": _warmup(settings)}
     moves = {
-        "scale_and_shape": model._spec.free_scale or model._spec.free_shape,
-        "cutpoints": model._spec.n_gaps,
+        "scale_and_shape": model.spec.outcome.fixes_unit or model.spec.law.has_shape,
+        "cutpoints": model.spec.outcome.n_gaps,
     }
     for (name, is_made), log_factors in zip(moves.items(), chains.log_factors.T, strict=True):
         if is_made:

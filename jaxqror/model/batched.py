@@ -1,0 +1,87 @@
+"""The likelihood of many points at once, over tiles of rows of which the same is seen.
+
+Within a tile the cut-points are the same for every row, an outer category needs only its finite
+end, and all intermediate arrays stay in cache. The loops run to counts that are arguments, so
+spare tiles cost no time and most sample sizes share their compiled code.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from jaxqror.gal.special import Numeric
+from jaxqror.model.likelihood import Regression, side_by_side
+from jaxqror.model.outcomes.ordinal import Ordinal
+from jaxqror.model.rows import Rows
+from jaxqror.runtime import chunks
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Tiles:
+    outcome: Ordinal = field(metadata={"static": True})
+    rows: Rows  # as (tiles, height, ...); weightless where a tile is not full
+    edges: Int[np.ndarray, " kinds+1"]  # where the tiles of each kind begin, and where the last end
+
+    @property
+    def height(self) -> int:
+        return self.rows.y.shape[1]
+
+    def end_to_end(self) -> Rows:
+        """The rows of the tiles in use, without a copy."""
+        used = int(self.edges[-1])
+        return jax.tree.map(lambda part: part[:used].reshape(used * self.height, *part.shape[2:]), self.rows)
+
+
+class Batch(NamedTuple):
+    """Points, along the first axis."""
+
+    regression: Regression
+    cutpoints: Float[Numeric, "points cuts"]
+
+
+def arrange(outcome: Ordinal, rows: Rows) -> Tiles:
+    """Collapse identical rows, and deal the rest into tiles."""
+    first, group = rows.distinct()
+    merged, height = np.bincount(group, rows.weights), 16 if len(first) <= 2048 else 128
+    chosen, weights, counts = [], [], np.zeros(outcome.kinds, np.int32)
+    for kind, members in outcome.alike(rows.y[first]):
+        spare = -len(members) % height
+        chosen += [first[members], np.repeat(first[members[:1]], spare)]
+        weights += [merged[members], np.zeros(spare)]
+        counts[kind] += (len(members) + spare) // height
+    used = int(counts.sum())
+    capacity = 256 if used <= 256 else chunks.padded_size(used, per_doubling=1 if used < 2048 else 4)
+    unused = np.zeros((capacity - used) * height, int)
+    dealt = rows.take(np.concatenate([*chosen, unused]), np.concatenate([*weights, unused]))
+    tiled = jax.tree.map(lambda part: part.reshape(capacity, height, *part.shape[1:]), dealt)
+    return Tiles(outcome, tiled, np.cumsum([0, *counts], dtype=np.int32))
+
+
+def batch_size(tiles: Tiles) -> int:
+    """How many points to evaluate at once."""
+    return 4096 // tiles.height
+
+
+def log_likelihoods(batch: Batch, tiles: Tiles) -> Float[Array, " points"]:
+    regression, cutpoints = side_by_side(batch)
+    total = jnp.zeros((tiles.height, cutpoints.shape[1]))
+    for kind in range(tiles.outcome.kinds):
+
+        def add(index: Array, total: Array, kind: int = kind) -> Array:
+            rows = jax.tree.map(
+                lambda part: lax.dynamic_index_in_dim(part, index, 0, False, allow_negative_indices=False),
+                tiles.rows,
+            )
+            seen = tiles.outcome.observed_alike(kind, cutpoints, rows.y[:1])
+            if seen is None:
+                return total
+            return total + rows.weights[:, None] * regression.log_probability(seen, rows)
+
+        total = lax.fori_loop(tiles.edges[kind], tiles.edges[kind + 1], add, total)
+    return total.sum(axis=0)

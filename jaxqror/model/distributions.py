@@ -1,0 +1,148 @@
+"""The families of prior, each with its support. All take NumPy or JAX values, with any leading axes."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float
+
+from jaxqror.gal.special import Numeric, namespace
+
+Fields = Mapping[str, np.ndarray]
+
+
+class Distribution(ABC):
+    """A subclass is a dataclass, registered as a pytree. The methods here suit the whole real line."""
+
+    # What states it. For a block "x", the field "a" is stored as "x_a".
+    fields: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def log_kernel(self, value: Numeric) -> Float[Numeric, "*points"]: ...
+
+    @abstractmethod
+    def log_normaliser(self) -> float: ...
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    def stated(self) -> dict[str, np.ndarray]:
+        return {name: getattr(self, name) for name in self.fields}
+
+    def contains(self, value: Numeric) -> Bool[Numeric, "*points"] | bool:
+        return True
+
+    def from_real(self, real: Numeric) -> tuple[Numeric, Numeric | float]:
+        """A value in the support, and the log Jacobian."""
+        return real, 0.0
+
+    def to_real(self, value: np.ndarray) -> np.ndarray:
+        return value
+
+    def room(self, value: np.ndarray) -> np.ndarray:
+        """The size of a step from this value that is large, but stays in the support."""
+        return np.ones_like(value)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Normal(Distribution):
+    mean: Float[np.ndarray, " k"]
+    precision_root: Float[np.ndarray, "k k"]  # triangular, with root' root the precision
+
+    fields: ClassVar = ("mean", "precision_root")
+
+    def log_kernel(self, value: Float[Numeric, "*points k"]) -> Float[Numeric, "*points"]:
+        xp = namespace(value, self.mean)
+        white = (value - xp.broadcast_to(self.mean, value.shape)) @ self.precision_root.T
+        return -xp.sum(white * white, axis=-1) / 2
+
+    def log_normaliser(self) -> float:
+        return float(np.linalg.slogdet(self.precision_root)[1] - len(self.mean) * math.log(2 * math.pi) / 2)
+
+    def covariance(self) -> Float[np.ndarray, "k k"]:
+        factor = np.linalg.inv(self.precision_root)
+        return factor @ factor.T
+
+    def is_diagonal(self) -> bool:
+        return bool(np.count_nonzero(self.precision_root) == len(self.mean))
+
+    def describe(self) -> str:
+        def numbers(values: np.ndarray) -> str:
+            words = [f"{value:.3g}" for value in values]
+            return words[0] if len(set(words)) == 1 else f"[{', '.join(words)}]"
+
+        variances = numbers(np.diag(self.covariance()))
+        if not self.is_diagonal():
+            return f"N({numbers(self.mean)}, a full matrix with variances {variances})"
+        return f"N({numbers(self.mean)}, {f'diag{variances}' if '[' in variances else f'{variances} I'})"
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class InverseGamma(Distribution):
+    shape: Float[np.ndarray, ""]
+    scale: Float[np.ndarray, ""]
+
+    fields: ClassVar = ("shape", "scale")
+
+    def log_kernel(self, value: Numeric) -> Float[Numeric, "*points"]:
+        return -(self.shape + 1) * namespace(value).log(value) - self.scale / value
+
+    def log_normaliser(self) -> float:
+        return float(self.shape * math.log(self.scale) - math.lgamma(self.shape))
+
+    def describe(self) -> str:
+        return f"IG({self.shape:.3g}, {self.scale:.3g})"
+
+    def contains(self, value: Numeric) -> Bool[Numeric, "*points"]:
+        return value > 0
+
+    def from_real(self, real: Numeric) -> tuple[Numeric, Numeric]:
+        return namespace(real).exp(real), real
+
+    def to_real(self, value: np.ndarray) -> np.ndarray:
+        return np.log(value)
+
+    def room(self, value: np.ndarray) -> np.ndarray:
+        return value
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class StretchedBeta(Distribution):
+    a: Float[np.ndarray, ""]
+    b: Float[np.ndarray, ""]
+    lower: Float[np.ndarray, ""]
+    upper: Float[np.ndarray, ""]
+
+    fields: ClassVar = ("a", "b")
+
+    def log_kernel(self, value: Numeric) -> Float[Numeric, "*points"]:
+        xp = namespace(value, self.a)
+        return (self.a - 1) * xp.log(value - self.lower) + (self.b - 1) * xp.log(self.upper - value)
+
+    def log_normaliser(self) -> float:
+        beta = math.lgamma(self.a) + math.lgamma(self.b) - math.lgamma(self.a + self.b)
+        return float(-beta - (self.a + self.b - 1) * math.log(self.upper - self.lower))
+
+    def describe(self) -> str:
+        return f"Beta({self.a:g}, {self.b:g}) on (L, U)"
+
+    def contains(self, value: Numeric) -> Bool[Numeric, "*points"]:
+        return (value > self.lower) & (value < self.upper)
+
+    def from_real(self, real: Numeric) -> tuple[Numeric, Numeric]:
+        xp, width = namespace(real, self.a), self.upper - self.lower
+        share = (1 + xp.tanh(real / 2)) / 2
+        return self.lower + width * share, xp.log(width * share * (1 - share))
+
+    def to_real(self, value: np.ndarray) -> np.ndarray:
+        return np.log(value - self.lower) - np.log(self.upper - value)
+
+    def room(self, value: np.ndarray) -> np.ndarray:
+        return np.minimum(value - self.lower, self.upper - value)

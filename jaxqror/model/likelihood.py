@@ -1,0 +1,75 @@
+"""The likelihood of a row: the probability of what was seen of z = location + scale * e.
+
+Every sampler, the optimiser and every result gets its likelihood from this file.
+"""
+
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Bool, Float
+
+from jaxqror.gal.special import Numeric, namespace
+from jaxqror.model.laws.law import Law
+from jaxqror.model.rows import Rows
+
+Tree = TypeVar("Tree")
+
+
+def standardise(end: Numeric, location: Numeric, scale: Numeric) -> Array:
+    """The error that puts z at `end`. An infinite end stays out of the derivatives."""
+    infinite = jnp.isinf(end)
+    return jnp.where(infinite, end, (jnp.where(infinite, 0, end) - location) * (1 / scale))
+
+
+class Interval(NamedTuple):
+    """z lies between two ends, of which one may be infinite."""
+
+    lower: Float[Numeric, "*n"]
+    upper: Float[Numeric, "*n"]
+
+    def log_probability(self, law: Law, location: Numeric, scale: Numeric) -> Float[Array, "*n"]:
+        return law.log_mass(*(standardise(end, location, scale) for end in self))
+
+
+class HalfLine(NamedTuple):
+    """z lies above one end, or below it. An interval, at half the cost."""
+
+    end: Float[Numeric, "*n"]
+    upward: Bool[Numeric, "*n"]
+
+    def log_probability(self, law: Law, location: Numeric, scale: Numeric) -> Float[Array, "*n"]:
+        return law.log_mass_beyond(standardise(self.end, location, scale), self.upward)
+
+
+Seen: TypeAlias = Interval | HalfLine
+# For each block with a design matrix, which of a row's (location, log scale) it moves.
+DIRECTIONS = {"beta": (1.0, 0.0)}
+
+
+class Regression(NamedTuple):
+    """The distribution of z given a row, at one point or, after `side_by_side`, at several."""
+
+    beta: Float[Numeric, " k *points"]
+    sigma: Float[Numeric, "*points"]
+    law: Law
+
+    def location(self, rows: Rows) -> Float[Numeric, " n *points"]:
+        return rows.X @ self.beta
+
+    def scale(self, rows: Rows) -> Float[Numeric, "#n *points"]:
+        return self.sigma
+
+    def log_probability(self, seen: Seen, rows: Rows) -> Float[Array, " n *points"]:
+        return seen.log_probability(self.law, self.location(rows), self.scale(rows))
+
+    def linear_parts(self, rows: Rows) -> list[tuple[Numeric, Numeric]]:
+        """For the location and the log scale at one point: a design matrix, and what it multiplies."""
+        xp = namespace(*self, rows.X)
+        return [(rows.X, self.beta), (xp.ones((len(rows), 1)), xp.log(self.sigma)[None])]
+
+
+def side_by_side(points: Tree) -> Tree:
+    """Points from the first axis to the last, where they broadcast against a column of rows."""
+    return jax.tree.map(lambda leaf: leaf[None] if leaf.ndim == 1 else leaf.T, points)

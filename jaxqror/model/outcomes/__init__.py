@@ -1,0 +1,1 @@
+"""Outcomes: each turns parameters into what a row shows of its z."""

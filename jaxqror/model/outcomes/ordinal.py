@@ -1,0 +1,72 @@
+"""An ordinal outcome: z lies between two cut-points, of which the first one or two are known."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from jaxqror.gal.special import Numeric, namespace
+from jaxqror.model.likelihood import HalfLine, Interval, Seen
+
+
+def cumulate(gaps: Float[Numeric, "*points gaps"]) -> Float[Numeric, "*points gaps+1"]:
+    """0 and the running sums of the gaps. A product compiles faster than a cumulative sum."""
+    return gaps @ np.tri(gaps.shape[-1] + 1, gaps.shape[-1], -1, dtype=gaps.dtype).T
+
+
+def _pick(cutpoints: Numeric, index: Numeric) -> Numeric:
+    if isinstance(cutpoints, Array):
+        return cutpoints.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return cutpoints[index]
+
+
+@dataclass(frozen=True)
+class Ordinal:
+    n_levels: int
+    n_known: int  # 1 fixes the origin alone; 2 fixes the unit too, and so frees sigma
+
+    # The rows of one kind share an expression for what is seen: inner categories, and outer ones.
+    kinds: ClassVar = 2
+
+    @property
+    def fixes_unit(self) -> bool:
+        return self.n_known > 1
+
+    @property
+    def n_gaps(self) -> int:
+        """The length of delta."""
+        return self.n_levels - 1 - self.n_known
+
+    def cutpoints(
+        self, known: Float[Numeric, " known"], delta: Float[Numeric, "*points gaps"]
+    ) -> Float[Numeric, "*points cuts"]:
+        """The known ones, and then gaps of exp(delta)."""
+        xp = namespace(known, delta)
+        first = xp.broadcast_to(known[:-1], (*delta.shape[:-1], self.n_known - 1))
+        return xp.concatenate([first, known[-1] + cumulate(xp.exp(delta))], axis=-1)
+
+    def observed(self, cutpoints: Float[Numeric, " cuts"], y: Int[Numeric, " n"]) -> Interval:
+        edges = jnp.concatenate([jnp.array([-jnp.inf]), cutpoints, jnp.array([jnp.inf])])
+        return Interval(_pick(edges, y), _pick(edges, y + 1))
+
+    def linear_parts(self, cutpoints: Numeric, y: Int[Numeric, " n"]) -> list[tuple[Numeric, Numeric]]:
+        """For each end of `observed`: a design matrix, and what it multiplies."""
+        places = np.arange(self.n_levels - 1)[None]
+        return [((y[:, None] == places + end).astype(cutpoints.dtype), cutpoints) for end in (1, 0)]
+
+    def alike(self, y: Int[np.ndarray, " n"]) -> list[tuple[int, np.ndarray]]:
+        """Sets of rows of which the same is seen: each set's kind, in rising order, and its members."""
+        top = self.n_levels - 1
+        return [(int(level in (0, top)), np.flatnonzero(y == level)) for level in [*range(1, top), 0, top]]
+
+    def observed_alike(
+        self, kind: int, cutpoints: Float[Numeric, "cuts points"], y: Int[Numeric, "1"]
+    ) -> Seen | None:
+        """What is seen of a whole set, from its first row; None if no row can be of this kind."""
+        if kind == 0:
+            return Interval(_pick(cutpoints, y - 1), _pick(cutpoints, y)) if self.n_levels > 2 else None
+        upward = y[:, None] > 0
+        return HalfLine(namespace(cutpoints, y).where(upward, cutpoints[-1:], cutpoints[:1]), upward)

@@ -1,0 +1,50 @@
+"""`compare`: the public front on `comparison`."""
+
+from collections.abc import Hashable, Mapping
+from typing import TypeVar
+
+import pandas as pd
+
+from jaxqror.errors import InputError
+from jaxqror.results import comparison
+from jaxqror.results.fit import Fit
+from jaxqror.results.fits import Fits
+
+Name = TypeVar("Name", bound=Hashable)
+
+
+def _named(fits: object) -> dict[Hashable, Fit]:
+    if not isinstance(fits, Mapping) or not fits:
+        raise InputError("Give compare a mapping from name to fit, such as {'small': one, 'large': other}.")
+    named: dict[Hashable, Fit] = {}
+    for name, value in fits.items():
+        if not isinstance(value, Fit | Fits):
+            raise InputError(f"{name!r} is a {type(value).__name__}. Give what fit or load returned.")
+        each = {name: value} if isinstance(value, Fit) else {f"{name} at {q:.12g}": value[q] for q in value}
+        for label, fit in each.items():
+            if named.setdefault(label, fit) is not fit:
+                raise InputError(f"Two fits would be called {label!r}. Rename one.")
+    return named
+
+
+def compare(fits: Mapping[Name, Fit | Fits]) -> pd.DataFrame:
+    """Rank fits to the same observations by leave-one-out predictive accuracy, best first.
+
+    Parameters
+    ----------
+    fits : mapping from name to Fit or Fits, or a Fits
+        A `Fits` gives a row for each of its quantiles.
+
+    Returns
+    -------
+    DataFrame
+        The criteria of `Fit.criteria`, and differences from the first row: `elpd_diff` with its standard
+        error over the paired observations, and `log_bayes_factor` with its Monte Carlo error.
+
+    Raises
+    ------
+    InputError
+        If the fits differ in their rows, outcome or weights.
+    """
+    records = {name: fit.record for name, fit in _named(fits).items()}
+    return comparison.table(records, "quantile" if isinstance(fits, Fits) else "model")

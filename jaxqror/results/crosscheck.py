@@ -1,0 +1,79 @@
+"""`Crosscheck`: the public front on `agreement`."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from jaxqror.results import agreement, diagnostics, printing
+from jaxqror.results.agreement import AGREE, DISAGREE, UNDECIDED
+from jaxqror.results.fit import Fit
+
+
+class Crosscheck:
+    """The result of `crosscheck`.
+
+    Attributes
+    ----------
+    verdict : str
+        "agree", "disagree", or "too few effective draws".
+    differences : DataFrame
+        By quantile, pair of runs and parameter: the differences of the means and of the 5% and 95%
+        quantiles, each in Monte Carlo errors.
+    threshold : float
+        The difference above which two runs disagree: at least 4.5, and more with many comparisons.
+    runs : DataFrame
+        By quantile and run: the smallest effective sample size, the largest R-hat, and the seconds taken.
+    ess_per_second : DataFrame
+        Bulk effective draws a second, by quantile and parameter, with a column for each run.
+    fits : dict
+        For each quantile, the fits by name.
+    left_out : dict
+        Any sampler that does not apply to the model, with the reason.
+    """
+
+    def __init__(
+        self,
+        fits: Mapping[float, Mapping[str, Fit]],
+        seconds: Mapping[tuple[float, str], float],
+        left_out: Mapping[str, str] | None = None,
+    ) -> None:
+        self.fits = {quantile: dict(group) for quantile, group in fits.items()}
+        self.left_out = dict(left_out or {})
+        records = {at: {name: fit.record for name, fit in group.items()} for at, group in fits.items()}
+        self.verdict, self.threshold, self.differences, self.runs, self.ess_per_second = agreement.judge(
+            records, seconds
+        )
+
+    def _section(self, quantile: float) -> str:
+        pairs = self.differences.loc[quantile]
+        columns = {
+            pair: [" ".join(f"{z:5.1f}" for z in row) for row in pairs.loc[pair].to_numpy()]
+            for pair in pairs.index.unique("pair")
+        }
+        rates = self.ess_per_second.loc[quantile]
+        for name in rates.dropna(axis=1):
+            columns[f"ESS/s {name}"] = [f"{rate:,.0f}" for rate in rates[name]]
+        above = [
+            (
+                "Run",
+                f"{name}: smallest ESS {run.smallest_ess:,.0f}, largest R-hat {run.largest_r_hat:.3f}"
+                + (f", {run.seconds:.1f} s with any compiling" if run.seconds > 0 else ""),
+            )
+            for name, run in self.runs.loc[quantile].iterrows()
+        ]
+        heading = f"Quantile {quantile:g}: differences of the mean, 5% and 95% points, in Monte Carlo errors"
+        return printing.layout(
+            heading, above, pd.DataFrame(columns, rates.index).rename(columns=printing.plain), []
+        )
+
+    def __repr__(self) -> str:
+        why = {
+            AGREE: f"No difference exceeds {self.threshold:.1f} Monte Carlo errors.",
+            DISAGREE: f"Runs with enough draws differ by over {self.threshold:.1f} Monte Carlo errors.",
+            UNDECIDED: f"Each run needs an ESS of {diagnostics.SMALLEST_ESS} and an R-hat below "
+            f"{agreement.LARGEST_R_HAT}. Ask for more draws.",
+        }
+        left_out = [f"{method} was not run: {reason}." for method, reason in self.left_out.items()]
+        return "\n\n".join(
+            [*map(self._section, self.fits), *left_out, f"Verdict: {self.verdict}. {why[self.verdict]}"]
+        )

@@ -1,0 +1,37 @@
+"""`load`: the public front on `saving`."""
+
+import os
+
+import numpy as np
+
+from jaxqror.errors import InputError
+from jaxqror.results import saving
+from jaxqror.results.fit import Fit
+from jaxqror.results.fits import Fits
+from jaxqror.runtime.caller import callers_names
+
+
+def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Fit | Fits:
+    """Read what `Fit.save` or `Fits.save` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+    trusted : bool
+        A formula is code. By default the saved one may use only column names and the listed transforms.
+        With True it may run anything, and finds your own functions where `load` is called.
+
+    Returns
+    -------
+    Fit or Fits
+        Whichever was saved, able to do all that it could.
+
+    Raises
+    ------
+    InputError
+        If the file is cut off, damaged or of a newer format, or if its formula needs trust.
+    """
+    if not isinstance(trusted, bool | np.bool_):
+        raise InputError(f"trusted is {trusted!r}. Give True or False.")
+    records, several = saving.read(path, trusted, callers_names() if trusted else None)
+    return Fits(map(Fit, records)) if several else Fit(records[0])

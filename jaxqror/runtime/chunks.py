@@ -1,0 +1,20 @@
+"""How many rows to take at once: few enough to bound memory, and in few enough sizes to compile once."""
+
+from collections.abc import Iterator
+
+_CELLS_AT_ONCE = 2**21
+
+
+def slices(count: int, width: int) -> Iterator[slice]:
+    """Slices of rows, few enough at once that `width` numbers for each take little memory."""
+    step = max(_CELLS_AT_ONCE // max(width, 1), 1)
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def round_up(count: int, step: int) -> int:
+    return -(-count // step) * step
+
+
+def padded_size(rows: int, per_doubling: int = 4) -> int:
+    """The next of a few sizes, so that a new sample size usually finds its code compiled."""
+    return round_up(rows, max(32, 2 ** (max(rows - 1, 1).bit_length() - 1) // per_doubling))

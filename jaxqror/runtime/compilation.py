@@ -1,0 +1,132 @@
+"""Compile a function once for each shape, and spread its work over cores, devices or machines."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import lru_cache
+from typing import Generic, TypeVar
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.stages import Compiled, Lowered
+from jax.tree_util import PyTreeDef
+
+from jaxqror.runtime import cache, devices, threads
+
+Items = TypeVar("Items")
+Shared = TypeVar("Shared")
+Result = TypeVar("Result")
+Layout = tuple[PyTreeDef, tuple[jax.ShapeDtypeStruct, ...]]
+_AXIS = "chains"
+
+
+def _layout(tree: object, rows: int | None = None) -> Layout:
+    leaves, structure = jax.tree.flatten(tree)
+    shapes = [np.shape(leaf) if rows is None else (rows, *leaf.shape[1:]) for leaf in leaves]
+    dtypes = [np.result_type(getattr(leaf, "dtype", leaf)) for leaf in leaves]
+    return structure, tuple(map(jax.ShapeDtypeStruct, shapes, dtypes))
+
+
+def _build(lowered: Lowered, options: dict[str, str | bool | int], name: str) -> Compiled:
+    try:
+        return lowered.compile(options)  # type: ignore[arg-type]
+    except UserWarning:
+        cache.discard(name)
+    except jax.errors.JaxRuntimeError as error:
+        # The options only add speed, and a later XLA may not know them.
+        if "compile option" not in str(error):
+            raise
+        options = {}
+    return lowered.compile(options)  # type: ignore[arg-type]
+
+
+@lru_cache(maxsize=64)
+def compiled(
+    function: Callable, arguments: tuple[Layout, ...], where: tuple[jax.Device, ...], small: bool
+) -> Future[Compiled]:
+    """Trace here, and compile in the background. With several devices the first argument is split."""
+
+    def program(*args: object) -> object:
+        return function(*args)
+
+    program.__name__ = cache.PROGRAM_PREFIX + function.__name__.strip("<_>")
+    if len(where) == 1:
+        only = jax.sharding.make_single_device_sharding(where[0])
+        jitted = jax.jit(program, in_shardings=only, out_shardings=only)
+    else:
+        mesh = Mesh(np.array(where), (_AXIS,))
+        specs = (PartitionSpec(_AXIS), PartitionSpec())
+        jitted = jax.jit(
+            jax.shard_map(program, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False),
+            in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
+            out_shardings=NamedSharding(mesh, specs[1]),
+        )
+    lowered = threads.in_float64(jitted.lower, *(jax.tree.unflatten(*argument) for argument in arguments))
+    options: dict[str, str | bool | int] = {}
+    if where[0].platform == "cpu":
+        # XLA leaves AVX-512 unused unless asked, which halves the likelihood's speed.
+        options["xla_cpu_prefer_vector_width"] = 512
+        if small:
+            options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
+    return threads.in_background(lambda: _build(lowered, options, program.__name__))
+
+
+def local(function: Callable[..., Result], *example: object, small: bool = False) -> Callable[..., Result]:
+    """`function` compiled for arguments shaped like these, on one device, returning NumPy."""
+    program = compiled(function, tuple(map(_layout, example)), (devices.local(),), small)
+    return lambda *args: devices.to_numpy(threads.in_float64(program.result(), *args))
+
+
+class Spread(Generic[Items, Result]):
+    """`function(items, shared)` for any number of items, which lie along the first axis.
+
+    Items go `group` at a time to a core or, with `jax.shard_map`, to a device. Every device gets
+    the whole of `shared`, once. `small` says that its loops are too short for XLA to split further.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Items, Shared], Result],
+        example: Items,
+        shared: Shared,
+        group: int,
+        *,
+        small: bool = False,
+    ) -> None:
+        where = devices.available()
+        self._size = group * len(where)
+        self._program = compiled(function, (_layout(example, self._size), _layout(shared)), where, small)
+        self._mesh = Mesh(np.array(where), (_AXIS,)) if len(where) > 1 else None
+        if self._mesh is None:
+            self._shared: object = devices.resident(shared)
+        else:
+            self._shared = threads.in_float64(self._place, shared, PartitionSpec())
+
+    def _place(self, tree: object, spec: PartitionSpec) -> object:
+        assert self._mesh is not None
+        sharding = NamedSharding(self._mesh, spec)
+        return jax.tree.map(
+            lambda leaf: jax.make_array_from_callback(leaf.shape, sharding, leaf.__getitem__),
+            devices.to_numpy(tree),
+        )
+
+    def __call__(self, items: Items) -> Result:
+        program, (leaves, structure) = self._program.result(), jax.tree.flatten(items)
+        count = len(leaves[0])
+        if count % self._size:
+            filled = np.minimum(np.arange(count + -count % self._size), count - 1)
+            leaves = [leaf[filled] for leaf in leaves]
+
+        def run(start: int) -> Result:
+            part = jax.tree.unflatten(structure, [leaf[start : start + self._size] for leaf in leaves])
+            if self._mesh is not None:
+                part = self._place(part, PartitionSpec(_AXIS))
+            return devices.to_numpy(program(part, self._shared))
+
+        starts = range(0, count, self._size)
+        if self._mesh is None:
+            parts = threads.in_parallel(run, starts)
+        else:
+            # Machines must meet in the same order, so their calls are never threaded.
+            parts = [threads.in_float64(run, start) for start in starts]
+        return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)

@@ -1,0 +1,73 @@
+"""The cores of this process: a pool of threads in float64, and NumPy's BLAS held to one of them."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import ParamSpec, TypeVar
+
+import jax
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+
+_blas_lock, _blas_limit, _blas_holders = threading.Lock(), ExitStack(), 0
+
+
+@cache
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(cores(), thread_name_prefix="jaxqror")
+
+
+def in_float64(
+    function: Callable[Arguments, Result], *args: Arguments.args, **options: Arguments.kwargs
+) -> Result:
+    # JAX's settings belong to a thread.
+    with jax.enable_x64(True):
+        return function(*args, **options)
+
+
+def in_background(function: Callable[[], Result]) -> Future[Result]:
+    return _pool().submit(in_float64, function)
+
+
+def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """XLA keeps a loop of small operations on one core, so the cores get a call each."""
+    items = list(items)
+    if len(items) == 1:
+        return [in_float64(function, items[0])]
+    return list(_pool().map(lambda item: in_float64(function, item), items))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Our products are small, and BLAS threads that spin between them take the cores from XLA.
+
+    The limit is the whole process's, so the first thread in sets it and the last one out lifts it.
+    """
+    global _blas_holders
+    with _blas_lock:
+        if not _blas_holders:
+            _blas_limit.enter_context(_blas().limit(limits=1))
+        _blas_holders += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_holders -= 1
+            if not _blas_holders:
+                _blas_limit.close()

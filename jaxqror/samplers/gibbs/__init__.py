@@ -1,0 +1,1 @@
+"""The paper's Gibbs sampler, with its two Metropolis moves."""

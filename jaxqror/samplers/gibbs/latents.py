@@ -1,0 +1,115 @@
+"""The paper's latent variables, and their conditional distributions, for all rows at once.
+
+    z = x'beta + A nu + alpha h + sqrt(sigma B nu) u,   nu ~ Exp(mean sigma),   h ~ N+(0, sigma^2)
+
+with A = (1 - 2p) / (p (1 - p)), B = 2 / (p (1 - p)) and alpha = C |gamma|. Each draw is a function
+of uniform numbers: there is no rejection loop.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jaxtyping import Float
+
+from jaxqror.gal import inversion, standard
+from jaxqror.gal.special import Numeric
+from jaxqror.model.laws.gal import GAL
+from jaxqror.model.likelihood import standardise
+from jaxqror.model.model import Model
+from jaxqror.model.spec import Params, Spec
+
+
+class Latents(NamedTuple):
+    z: Float[Numeric, "*chains n"]
+    h: Float[Numeric, "*chains n"]
+    nu: Float[Numeric, "*chains n"]
+
+
+class Mixture(NamedTuple):
+    A: Float[Numeric, "*chains"]
+    B: Float[Numeric, "*chains"]
+    alpha: Float[Numeric, "*chains"]
+
+
+def shape_at(spec: Spec, gamma: Numeric) -> standard.Shape:
+    law = spec.law_at(gamma)
+    assert isinstance(law, GAL)
+    return law.shape
+
+
+def _ends(params: Params, model: Model) -> tuple[Array, Array]:
+    """The interval that each row's standard error is known to lie in."""
+    regression, (lower, upper) = model.spec.regression(params), model.spec.observed(params, model.rows)
+    location, scale = regression.location(model.rows), regression.scale(model.rows)
+    return standardise(lower, location, scale), standardise(upper, location, scale)
+
+
+def mixture(spec: Spec, gamma: Numeric) -> Mixture:
+    sign, p, alpha = shape_at(spec, gamma)
+    return Mixture(
+        sign * (1 - 2 * p) / (p * (1 - p)), 2 / (p * (1 - p)), sign * (0 if alpha is None else alpha)
+    )
+
+
+def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
+    """Strictly inside (0, 1), so that no inverse cdf is infinite."""
+    return jax.random.uniform(key, shape) + 2.0**-53
+
+
+def z_given_y(share: Array, params: Params, model: Model) -> Array:
+    """The GAL, truncated to the row's category; h and nu are integrated out."""
+    error = inversion.truncated_gal(share, *_ends(params, model), shape_at(model.spec, params["gamma"]))
+    return model.X @ params["beta"] + params["sigma"] * error
+
+
+def h_given_z(pick: Array, share: Array, z: Array, params: Params, model: Model) -> Array:
+    """With nu integrated out, h / sigma is N(a, 1) on (0, t) or N(-gamma, 1) on (t, inf).
+
+    The two weights are the two terms of the GAL density.
+    """
+    sign, p, alpha = shape_at(model.spec, params["gamma"])
+    if alpha is None:
+        return jnp.zeros_like(z)
+    y = sign * (z - model.X @ params["beta"]) / params["sigma"]
+    at, (t, _) = standard.terms(y, p, alpha), standard.threshold(y, p, alpha)
+    below = pick * at.total < at.below
+    centre = jnp.where(below, alpha * p, alpha * (p - 1))
+    lower, upper = jnp.where(below, 0, t) - centre, jnp.where(below, t, jnp.inf) - centre
+    return (centre + inversion.truncated_normal(share, lower, upper)) * params["sigma"]
+
+
+def nu_given_z_h(pick: Array, share: Array, z: Numeric, h: Numeric, params: Params, model: Model) -> Array:
+    """GIG(1/2, a, b), the reciprocal of an inverse Gaussian (Michael, Schucany and Haas 1976)."""
+    _, B, alpha = mixture(model.spec, params["gamma"])
+    # With these a and b, sqrt(a / b) = 2 |residual| / B and 1 / b = 4 sigma / B.
+    centre = 2 * jnp.abs(z - model.X @ params["beta"] - alpha * h) / B
+    spread = 2 * params["sigma"] / B * inversion.half_normal(share) ** 2
+    larger = centre + spread + jnp.sqrt(spread * (spread + 2 * centre))
+    return jnp.where(pick * (larger + centre) < larger, larger, centre * centre / larger)
+
+
+def h_given_z_nu(share: Array, z: Numeric, nu: Numeric, params: Params, model: Model) -> Array:
+    """The paper's step 4: a normal truncated to the positive side."""
+    A, B, alpha = mixture(model.spec, params["gamma"])
+    pull = alpha / (params["sigma"] * B * nu)
+    sd = jax.lax.rsqrt(1 / params["sigma"] ** 2 + alpha * pull)
+    centre = sd * pull * (z - model.X @ params["beta"] - A * nu)
+    return sd * (centre + inversion.truncated_normal(share, -centre, jnp.full_like(z, jnp.inf)))
+
+
+def z_given_y_h_nu(share: Array, h: Numeric, nu: Numeric, params: Params, model: Model) -> Array:
+    """The paper's step 6: a normal truncated to the row's category."""
+    A, B, alpha = mixture(model.spec, params["gamma"])
+    offset, sd = A * nu + alpha * h, jnp.sqrt(params["sigma"] * B * nu)
+    lower, upper = ((params["sigma"] * end - offset) / sd for end in _ends(params, model))
+    return model.X @ params["beta"] + offset + sd * inversion.truncated_normal(share, lower, upper)
+
+
+def draw_latents(key: Array, params: Params, model: Model) -> Latents:
+    """(z, h, nu) from their joint distribution given y and the parameters."""
+    shares = uniforms(key, (5 if model.spec.law.has_shape else 3, len(model.y)))
+    z = z_given_y(shares[0], params, model)
+    h = h_given_z(shares[-1], shares[-2], z, params, model)
+    return Latents(z, h, nu_given_z_h(shares[1], shares[2], z, h, params, model))

@@ -1,0 +1,1 @@
+"""Independence Metropolis-Hastings from a profile of the posterior over gamma."""
