@@ -236,6 +236,9 @@ def _other(column: Cells, options: Options, where: str) -> pd.Series:
         return pd.Series(pd.to_timedelta(lengths, errors="coerce").array.take(column.codes))
     dates = [cell for cell in found if isinstance(cell, datetime.datetime)]
     if len(dates) == len(found):
+        if "#VALUE!" in column.values:
+            # openpyxl gives this for a number that is shown as a date but is too large to be one.
+            warn(f"{where} has a value that cannot be a date. It was read as missing.")
         return pd.Series(pd.to_datetime(pd.Series(cells), errors="coerce").array.take(column.codes))
     if dates:
         warn(

@@ -40,13 +40,10 @@ def read_apart(read: Callable[[str], Result], stream: IO[bytes], unpacked: int =
     """`read(path)` for the stream's file. Its time and memory follow from the file's size, `unpacked`."""
     seconds, memory = limits.reading_allowance(max(unpacked, stream.seek(0, os.SEEK_END)))
     with ExitStack() as stack:
-        path = getattr(stream, "name", None)
-        # A library in C may not take other letters, and /dev/stdin names another file in another process.
-        if (
-            not isinstance(path, str)
-            or not (path := os.path.realpath(path)).isascii()
-            or not os.path.isfile(path)
-        ):
+        name = getattr(stream, "name", None)
+        path = os.path.realpath(name) if isinstance(name, str) else ""
+        # A library in C may not take other letters, and /dev/fd/0 names another file in another process.
+        if not path.isascii() or path.startswith("/dev/") or not os.path.isfile(path):
             path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "table")
             stream.seek(0)
             with open(path, "wb") as copy:

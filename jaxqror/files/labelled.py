@@ -18,7 +18,7 @@ from jaxqror.files.header import unique_names
 from jaxqror.files.isolation import UnreadableError, read_apart, require
 from jaxqror.files.options import KINDS, Options
 from jaxqror.files.sheets import find_sheet
-from jaxqror.files.source import Bytes, damaged
+from jaxqror.files.source import Bytes, damaged, size
 from jaxqror.files.variable import Clock, Code, Stored, Variable
 from jaxqror.runtime import limits
 from jaxqror.spelling import option
@@ -53,8 +53,10 @@ def read_r(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
 
 
 def _load(load: Callable[[str], Result], stream: Bytes, name: str, options: Options) -> Result:
+    length = size(stream)
     try:
-        return read_apart(load, stream)
+        # A .zsav file is compressed within, and holds far more than its size suggests.
+        return read_apart(load, stream, 20 * length if stream.read(4) == b"$FL3" else length)
     except UnreadableError as error:
         raise damaged(name, error) from error
     except UnicodeError as error:

@@ -1,5 +1,6 @@
 """SPSS, Stata and SAS files, through pyreadstat. This runs apart, and so leaves pandas unimported."""
 
+import codecs
 import functools
 import mmap
 import re
@@ -34,6 +35,7 @@ _SAS = {
 _CLOCKS = {"sav": _SPSS, "por": _SPSS, "dta": _STATA, "xpt": _SAS, "sas7bdat": _SAS}
 # Writers give these, or nothing, whatever their text is in.
 _UNRELIABLE = (None, "WINDOWS-1252", "ISO-8859-1")
+_UNICODE_STATA = re.compile(rb"<stata_dta><header><release>1(1[89]|2)")
 # Each byte comes back as one character, to be decoded here: the library knows other encodings than Python.
 _BYTES = "ISO-8859-1"
 
@@ -65,7 +67,11 @@ def load(path: str, name: str, kind: str, encoding: str | None) -> Stored:
         variables = [_variable(title, columns.pop(title), meta, kind, text) for title in list(columns)]
         return Stored(variables, decoder.doubtful if decoder else "")
 
+    with open(path, "rb") as file:
+        is_unicode = bool(_UNICODE_STATA.match(file.read(40)))
     try:
+        if is_unicode and codecs.lookup(encoding or "utf-8").name == "utf-8":
+            return attempt(None)
         if kind != "por" and (encoding or read(metadataonly=True)[1].file_encoding in _UNRELIABLE):
             return attempt(Decoder(encoding))
         return attempt(None)
@@ -73,7 +79,7 @@ def load(path: str, name: str, kind: str, encoding: str | None) -> Stored:
         if kind == "por" or encoding or not re.search("encoding|character set|codec", str(error)):
             raise
     # One text that is not in the declared encoding need not cost the whole file.
-    return attempt(Decoder(None, claims_otherwise=kind in ("sav", "sas7bdat")))
+    return attempt(Decoder(None, claims_otherwise=is_unicode or kind in ("sav", "sas7bdat")))
 
 
 def _recoder(decoder: Decoder) -> Callable[[str], str]:
@@ -124,6 +130,9 @@ def _check_whole(content: mmap.mmap, name: str, kind: str, rows: int, meta: "Met
         stated = (
             content[header + 48 : header + 80].split()[0] if b"V8" in content[header : header + 28] else b"0"
         )
-        cut = bool(len(content) % 80 or content[after:].strip(b" \0\x1a")) or int(stated[:15]) > rows
+        cut = (
+            bool(not rows or len(content) % 80 or content[after:].strip(b" \0\x1a"))
+            or int(stated[:15]) > rows
+        )
     if cut:
         raise ValueError("its end is missing")

@@ -17,11 +17,11 @@ from jaxqror.runtime import limits
 pytestmark = pytest.mark.filterwarnings("error::jaxqror.errors.JaxqrorWarning")
 
 RNG = np.random.default_rng(0)
-# Capitals, since a portable file has no other names.
+# A portable file has names in capitals only, and numbers in base 30, in which halves are exact.
 TABLE = pd.DataFrame(
     {
         "Y": RNG.integers(1, 5, 120).astype(float),
-        "X": np.where(np.arange(120) == 7, np.nan, RNG.integers(-200, 200, 120) / 8),
+        "X": np.where(np.arange(120) == 7, np.nan, RNG.integers(-200, 200, 120) / 2),
         "G": RNG.choice(["north", "south", "west"], 120).astype(object),
     }
 )

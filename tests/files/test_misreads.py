@@ -213,3 +213,22 @@ def test_spss_portable_file(samples):
 def test_a_first_name_that_is_also_the_mark_of_a_format(name, format):
     frame = read_table(io.BytesIO(f"{name}\tx\n1\t2\n3\t4\n".encode()), format=format)
     assert frame.to_dict("list") == {name: [1, 3], "x": [2, 4]}
+
+
+def test_one_odd_date_in_a_sheet_is_named(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["y", "when"], [1, datetime.date(2020, 1, 2)], [2, 1e9]]:
+        book.active.append(row)
+    book.active["B3"].number_format = "yyyy-mm-dd"
+    book.save(tmp_path / "a.xlsx")
+    frame, said = read(tmp_path / "a.xlsx")
+    assert frame["when"].tolist() == [pd.Timestamp("2020-01-02"), pd.NaT] and "'when'" in said
+
+
+@pytest.mark.parametrize("encoding", [None, "utf8"])
+def test_long_accented_text_in_a_new_stata_file(tmp_path, encoding):
+    frame = pd.DataFrame({"âge": [1, 2], "note": ["é" * 3000, "Pło"]})
+    frame.to_stata(tmp_path / "a", version=118, write_index=False, variable_labels={"âge": "Quel âge ?"})
+    found = read_table(tmp_path / "a", encoding=encoding)
+    assert found.to_dict("list") == frame.to_dict("list")
+    assert found.attrs["variable_labels"] == {"âge": "Quel âge ?"}
