@@ -18,9 +18,8 @@ Tree = TypeVar("Tree")
 
 
 def standardise(end: Numeric, location: Numeric, scale: Numeric) -> Array:
-    """The error that puts z at `end`. An infinite end stays out of the derivatives."""
-    infinite = jnp.isinf(end)
-    return jnp.where(infinite, end, (jnp.where(infinite, 0, end) - location) * (1 / scale))
+    """The error that puts z at a finite `end`."""
+    return jnp.subtract(end, location) * (1 / scale)
 
 
 class Interval(NamedTuple):
@@ -29,8 +28,26 @@ class Interval(NamedTuple):
     lower: Float[Numeric, "*n"]
     upper: Float[Numeric, "*n"]
 
+    def standardised(self, location: Numeric, scale: Numeric) -> tuple[Array, Array]:
+        """An infinite end stays out of the derivatives."""
+        lower, upper = (
+            jnp.where(jnp.isinf(end), end, standardise(jnp.where(jnp.isinf(end), 0, end), location, scale))
+            for end in self
+        )
+        return lower, upper
+
     def log_probability(self, law: Law, location: Numeric, scale: Numeric) -> Float[Array, "*n"]:
-        return law.log_mass(*(standardise(end, location, scale) for end in self))
+        return law.log_mass(*self.standardised(location, scale))
+
+
+class Segment(NamedTuple):
+    """z lies between two finite ends. An interval, at a little less cost."""
+
+    lower: Float[Numeric, "*n"]
+    upper: Float[Numeric, "*n"]
+
+    def log_probability(self, law: Law, location: Numeric, scale: Numeric) -> Float[Array, "*n"]:
+        return law.log_mass_between(*(standardise(end, location, scale) for end in self))
 
 
 class HalfLine(NamedTuple):
@@ -43,7 +60,7 @@ class HalfLine(NamedTuple):
         return law.log_mass_beyond(standardise(self.end, location, scale), self.upward)
 
 
-Seen: TypeAlias = Interval | HalfLine
+Seen: TypeAlias = Interval | Segment | HalfLine
 # For each block with a design matrix, which of a row's (location, log scale) it moves.
 DIRECTIONS = {"beta": (1.0, 0.0)}
 

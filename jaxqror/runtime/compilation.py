@@ -17,6 +17,13 @@ Items = TypeVar("Items")
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
 Layout = tuple[PyTreeDef, tuple[jax.ShapeDtypeStruct, ...]]
+Options = tuple[tuple[str, str | bool | int], ...]
+# For XLA on a CPU. It leaves AVX-512 unused unless asked, which halves the likelihood's speed.
+_WIDE: Options = (("xla_cpu_prefer_vector_width", 512),)
+# For a program whose loops are too short to be worth splitting over cores.
+SHORT_LOOPS: Options = (("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),)
+# For one of very many small operations, which the older code generator compiles in half the time.
+MANY_OPERATIONS: Options = (*SHORT_LOOPS, ("xla_cpu_use_fusion_emitters", False))
 _AXIS = "chains"
 
 
@@ -27,22 +34,22 @@ def _layout(tree: object, rows: int | None = None) -> Layout:
     return structure, tuple(map(jax.ShapeDtypeStruct, shapes, dtypes))
 
 
-def _build(lowered: Lowered, options: dict[str, str | bool | int], name: str) -> Compiled:
+def _build(lowered: Lowered, options: Options, name: str) -> Compiled:
     try:
-        return lowered.compile(options)  # type: ignore[arg-type]
+        return lowered.compile(dict(options))
     except UserWarning:
         cache.discard(name)
+        return lowered.compile(dict(options))
     except jax.errors.JaxRuntimeError as error:
-        # The options only add speed, and a later XLA may not know them.
-        if "compile option" not in str(error):
+        # The options only add speed, and another XLA may not know them.
+        if "compile option" not in str(error) or not options:
             raise
-        options = {}
-    return lowered.compile(options)  # type: ignore[arg-type]
+        return _build(lowered, options[:-1], name)
 
 
 @lru_cache(maxsize=64)
 def compiled(
-    function: Callable, arguments: tuple[Layout, ...], where: tuple[jax.Device, ...], small: bool
+    function: Callable, arguments: tuple[Layout, ...], where: tuple[jax.Device, ...], options: Options
 ) -> Future[Compiled]:
     """Trace here, and compile in the background. With several devices the first argument is split."""
 
@@ -62,18 +69,13 @@ def compiled(
             out_shardings=NamedSharding(mesh, specs[1]),
         )
     lowered = threads.in_float64(jitted.lower, *(jax.tree.unflatten(*argument) for argument in arguments))
-    options: dict[str, str | bool | int] = {}
-    if where[0].platform == "cpu":
-        # XLA leaves AVX-512 unused unless asked, which halves the likelihood's speed.
-        options["xla_cpu_prefer_vector_width"] = 512
-        if small:
-            options["xla_disable_hlo_passes"] = "cpu-parallel-task-assigner"
-    return threads.in_background(lambda: _build(lowered, options, program.__name__))
+    tuned = (*_WIDE, *options) if where[0].platform == "cpu" else ()
+    return threads.in_background(lambda: _build(lowered, tuned, program.__name__))
 
 
-def local(function: Callable[..., Result], *example: object, small: bool = False) -> Callable[..., Result]:
+def local(function: Callable[..., Result], *example: object, options: Options = ()) -> Callable[..., Result]:
     """`function` compiled for arguments shaped like these, on one device, returning NumPy."""
-    program = compiled(function, tuple(map(_layout, example)), (devices.local(),), small)
+    program = compiled(function, tuple(map(_layout, example)), (devices.local(),), options)
     return lambda *args: devices.to_numpy(threads.in_float64(program.result(), *args))
 
 
@@ -81,7 +83,7 @@ class Spread(Generic[Items, Result]):
     """`function(items, shared)` for any number of items, which lie along the first axis.
 
     Items go `group` at a time to a core or, with `jax.shard_map`, to a device. Every device gets
-    the whole of `shared`, once. `small` says that its loops are too short for XLA to split further.
+    the whole of `shared`, once.
     """
 
     def __init__(
@@ -91,11 +93,11 @@ class Spread(Generic[Items, Result]):
         shared: Shared,
         group: int,
         *,
-        small: bool = False,
+        options: Options = (),
     ) -> None:
         where = devices.available()
         self._size = group * len(where)
-        self._program = compiled(function, (_layout(example, self._size), _layout(shared)), where, small)
+        self._program = compiled(function, (_layout(example, self._size), _layout(shared)), where, options)
         self._mesh = Mesh(np.array(where), (_AXIS,)) if len(where) > 1 else None
         if self._mesh is None:
             self._shared: object = devices.resident(shared)

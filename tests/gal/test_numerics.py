@@ -46,8 +46,8 @@ def test_interval_masses_match_differences_of_tails(shapes):
     def masses(quantile, gamma):
         law = GAL.at(quantile, gamma)
         one_end = law.log_mass_beyond(np.where(-np.inf < LOWER, LOWER, UPPER), np.inf == UPPER)
-        two_ends = law.log_mass(LOWER, UPPER)
-        return two_ends, jax.numpy.where(finite, two_ends, one_end)
+        two_ends = law.log_mass_between(LOWER, UPPER)
+        return law.log_mass(LOWER, UPPER), jax.numpy.where(finite, two_ends, one_end)
 
     for quantile, gamma in shapes:
         for got in masses(quantile, gamma):

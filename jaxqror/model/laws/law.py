@@ -19,6 +19,14 @@ class Tail(NamedTuple):
     mantissa: Float[Array, "*n"]
 
 
+def _log_difference(one: Tail, other: Tail) -> Float[Array, "*n"]:
+    """Two tails on one side are subtracted from each other, never two numbers near 1."""
+    same_side = one.is_upper == other.is_upper
+    top = jnp.where(same_side, jnp.where(one.exponent > other.exponent, one.exponent, other.exponent), 0)
+    first, second = (end.mantissa * jnp.exp(end.exponent - top) for end in (one, other))
+    return top + log(jnp.where(same_side, jnp.abs(first - second), 1 - first - second))
+
+
 class Law(ABC):
     """A standard error e with P(e <= 0) = quantile. A subclass is a dataclass, registered as a pytree.
 
@@ -56,12 +64,11 @@ class Law(ABC):
 
     def log_mass(self, lower: Float[Array, "*n"], upper: Float[Array, "*n"]) -> Float[Array, "*n"]:
         """log P(lower < e <= upper). One end may be infinite."""
-        one, other = self._tail_anywhere(lower), self._tail_anywhere(upper)
-        # Two tails on one side are subtracted from each other, never two numbers near 1.
-        same_side = one.is_upper == other.is_upper
-        top = jnp.where(same_side, jnp.where(one.exponent > other.exponent, one.exponent, other.exponent), 0)
-        first, second = (end.mantissa * jnp.exp(end.exponent - top) for end in (one, other))
-        return top + log(jnp.where(same_side, jnp.abs(first - second), 1 - first - second))
+        return _log_difference(self._tail_anywhere(lower), self._tail_anywhere(upper))
+
+    def log_mass_between(self, lower: Float[Array, "*n"], upper: Float[Array, "*n"]) -> Float[Array, "*n"]:
+        """`log_mass` for two finite ends."""
+        return _log_difference(self.tail(lower), self.tail(upper))
 
     def log_mass_beyond(self, x: Float[Array, "*n"], upward: Bool[Numeric, "*n"]) -> Float[Array, "*n"]:
         """log P(e > x) if `upward`, else log P(e <= x), at half the cost of `log_mass`."""

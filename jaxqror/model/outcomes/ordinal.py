@@ -9,7 +9,7 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from jaxqror.gal.special import Numeric, namespace
-from jaxqror.model.likelihood import HalfLine, Interval, Seen
+from jaxqror.model.likelihood import HalfLine, Interval, Seen, Segment
 
 
 def cumulate(gaps: Float[Numeric, "*points gaps"]) -> Float[Numeric, "*points gaps+1"]:
@@ -67,6 +67,6 @@ class Ordinal:
     ) -> Seen | None:
         """What is seen of a whole set, from its first row; None if no row can be of this kind."""
         if kind == 0:
-            return Interval(_pick(cutpoints, y - 1), _pick(cutpoints, y)) if self.n_levels > 2 else None
+            return Segment(_pick(cutpoints, y - 1), _pick(cutpoints, y)) if self.n_levels > 2 else None
         upward = y[:, None] > 0
         return HalfLine(namespace(cutpoints, y).where(upward, cutpoints[-1:], cutpoints[:1]), upward)

@@ -16,7 +16,6 @@ from jaxtyping import Float
 from jaxqror.gal import inversion, standard
 from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.gal import GAL
-from jaxqror.model.likelihood import standardise
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params, Spec
 
@@ -41,9 +40,8 @@ def shape_at(spec: Spec, gamma: Numeric) -> standard.Shape:
 
 def _ends(params: Params, model: Model) -> tuple[Array, Array]:
     """The interval that each row's standard error is known to lie in."""
-    regression, (lower, upper) = model.spec.regression(params), model.spec.observed(params, model.rows)
-    location, scale = regression.location(model.rows), regression.scale(model.rows)
-    return standardise(lower, location, scale), standardise(upper, location, scale)
+    regression, seen = model.spec.regression(params), model.spec.observed(params, model.rows)
+    return seen.standardised(regression.location(model.rows), regression.scale(model.rows))
 
 
 def mixture(spec: Spec, gamma: Numeric) -> Mixture:

@@ -69,10 +69,12 @@ class Marginal:
             self.spec,
             self.frame,
         )
-        self._expansion = compilation.local(expansion, *example, small=True)
+        self._expansion = compilation.local(expansion, *example, options=compilation.MANY_OPERATIONS)
         batch = self.batch(coordinates.locate(self.spec, self.frame, np.zeros((1, self.size))).params)
         at_once = batched.batch_size(tiles) * (1 if devices.on_cpu() else 32)
-        self._likelihoods = compilation.Spread(batched.log_likelihoods, batch, tiles, at_once, small=True)
+        self._likelihoods = compilation.Spread(
+            batched.log_likelihoods, batch, tiles, at_once, options=compilation.SHORT_LOOPS
+        )
 
     def shaped(self, gamma: Numeric) -> Shaped:
         law = self.spec.law_at(gamma)
