@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 _CLASSES = {
     "gal": "GAL",
     "al": "AL",
+    "normal": "Normal",
 }
 NAMES = tuple(_CLASSES)
 
