@@ -10,6 +10,7 @@ _CLASSES = {
     "gal": "GAL",
     "al": "AL",
     "normal": "Normal",
+    "logistic": "Logistic",
 }
 NAMES = tuple(_CLASSES)
 
