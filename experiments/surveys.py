@@ -10,7 +10,7 @@ import pandas as pd
 
 import jaxqror as jq
 
-_REFERENCE = Path(__file__).parent.parent / "tests" / "reference" / "posteriors.json"
+REFERENCES = Path(__file__).parent.parent / "tests" / "reference"
 _BUNDLED = ("study1", "study2", "anes96")
 
 
@@ -35,7 +35,8 @@ def synthetic(rows: int, covariates: int, levels: int, seed: int = 0) -> pd.Data
 
 def reference_cases() -> list[dict[str, Any]]:
     return [
-        {**case, "data": case["data"].removesuffix(".csv")} for case in json.loads(_REFERENCE.read_text())
+        {**case, "data": case["data"].removesuffix(".csv")}
+        for case in json.loads((REFERENCES / "posteriors.json").read_text())
     ]
 
 

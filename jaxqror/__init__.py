@@ -5,9 +5,9 @@ the package loads neither JAX nor pandas.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from jaxqror.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from jaxqror import datasets as datasets
@@ -60,12 +60,17 @@ _NAMES = {
 __all__ = [*_MODULES, *_NAMES]
 
 
-def __getattr__(name: str) -> Any:
+def _public(name: str) -> object:
     if name in _MODULES:
         return import_module(f"{__name__}.{_MODULES[name]}")
     if name in _NAMES:
         return getattr(import_module(f"{__name__}.{_NAMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+# Hidden from type checkers, which would otherwise accept any name.
+if not TYPE_CHECKING:
+    __getattr__ = _public
 
 
 def __dir__() -> list[str]:

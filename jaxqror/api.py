@@ -74,8 +74,8 @@ def fit(  # type: ignore[misc]
         Rows with a missing value in a variable that is used are dropped, and counted.
     quantile : float or sequence of float
         In (0, 1). A sequence gives a `Fits`.
-    error : {"gal", "al"}
-        The error law: GAL (FBQROR), or asymmetric Laplace (BQROR).
+    error : {"gal", "al", "normal", "logistic"}
+        The error law: GAL (FBQROR), asymmetric Laplace (BQROR), or those of the ordered probit and logit.
     method : {"auto", "imh", "gibbs", "gibbs-printed", "nuts"}
         "auto" runs "imh" if its proposal is good, and else "nuts".
     prior : None, "paper" or Prior

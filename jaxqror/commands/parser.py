@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from jaxqror import __version__
 from jaxqror.commands import console, flags
+from jaxqror.version import __version__
 
 _EXAMPLES = """\
 examples:

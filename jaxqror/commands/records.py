@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from jaxqror import __version__
 from jaxqror.commands import console
+from jaxqror.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd

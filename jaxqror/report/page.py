@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from jaxqror import __version__, checks
+from jaxqror import checks
 from jaxqror.errors import InputError, collected_warnings
 from jaxqror.report import canvas, fitted, plots, recipe
 from jaxqror.report.sources import each_fit
@@ -20,6 +20,7 @@ from jaxqror.results import printing
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.runtime import atomic
+from jaxqror.version import __version__
 
 _DPI, _CSS_PIXELS_AN_INCH = 150, 110
 _EFFECT_CELLS, _FEWEST_EFFECT_DRAWS = 20_000_000, 400

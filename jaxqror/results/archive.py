@@ -13,9 +13,9 @@ from typing import IO
 
 import numpy as np
 
-from jaxqror import __version__
 from jaxqror.errors import InputError
 from jaxqror.runtime import atomic
+from jaxqror.version import __version__
 
 FORMAT, VERSION = "jaxqror", 2
 _MANIFEST = "manifest.json"

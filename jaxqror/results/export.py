@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from jaxqror import __version__
 from jaxqror.errors import InputError, warn
 from jaxqror.results.record import Record
 from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import limits
+from jaxqror.version import __version__
 
 _UNASKED_BYTES = limits.GIB // 4
 _SAMPLE = ("chain", "draw")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import lru_cache
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import jax
 import numpy as np
@@ -17,7 +17,7 @@ Items = TypeVar("Items")
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
 Layout = tuple[PyTreeDef, tuple[jax.ShapeDtypeStruct, ...]]
-Options = tuple[tuple[str, str | bool | int], ...]
+Options = tuple[tuple[str, object], ...]
 # For XLA on a CPU. It leaves AVX-512 unused unless asked, which halves the likelihood's speed.
 _WIDE: Options = (("xla_cpu_prefer_vector_width", 512),)
 # For a program whose loops are too short to be worth splitting over cores.
@@ -35,11 +35,12 @@ def _layout(tree: object, rows: int | None = None) -> Layout:
 
 
 def _build(lowered: Lowered, options: Options, name: str) -> Compiled:
+    chosen: dict[str, Any] = dict(options)
     try:
-        return lowered.compile(dict(options))
+        return lowered.compile(chosen)
     except UserWarning:
         cache.discard(name)
-        return lowered.compile(dict(options))
+        return lowered.compile(chosen)
     except jax.errors.JaxRuntimeError as error:
         # The options only add speed, and another XLA may not know them.
         if "compile option" not in str(error) or not options:

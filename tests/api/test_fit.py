@@ -1,7 +1,9 @@
+import inspect
 import re
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -218,6 +220,25 @@ def test_bad_arguments_are_refused_before_anything_compiles(options, message, mo
     monkeypatch.setattr(compilation, "compiled", None)
     with pytest.raises(jq.InputError, match=message):
         jq.fit(**{"formula": FORMULA, "data": STUDY, **options})
+
+
+def test_a_misspelt_option_fails_type_checking(tmp_path):
+    from jaxqror.api import Options
+
+    for function in (jq.fit, jq.fit_arrays):
+        assert set(list(inspect.signature(function).parameters)[2:]) == {"quantile", *Options.__annotations__}
+    code = "import jaxqror as jq\njq.fit('y ~ x', {}, draws=9).loo()\njq.fit('y ~ x', {}, drawz=9)\njq.fitt"
+    command = [
+        sys.executable,
+        "-m",
+        "mypy",
+        "--config-file=",
+        "--no-site-packages",
+        "--ignore-missing-imports",
+    ]
+    command += ["--follow-imports=silent", "--cache-dir", tmp_path, "-c", code]
+    printed = subprocess.run(command, cwd=Path(jq.__file__).parents[1], capture_output=True, text=True).stdout
+    assert re.findall(r"^<string>:(\d): error", printed, re.M) == ["3", "4"], printed
 
 
 def test_every_public_name_resolves_and_is_documented():

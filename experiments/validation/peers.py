@@ -1,0 +1,55 @@
+"""Compare maximum likelihood with R's `clm`: python -m experiments.validation.peers
+
+`clm` fixes sigma and estimates every threshold, so it is compared with our fit at `cutpoint=None`.
+The exit status is 1 if any entry misses a tolerance.
+"""
+
+import json
+import re
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import jaxqror as jq
+from experiments import surveys
+
+TOLERANCES = {"log-likelihood": 1e-4, "estimate, relative": 0.005, "se, relative": 0.005}
+_LAWS = {"logit": "logistic", "probit": "normal"}
+
+
+def errors(entry: dict[str, Any], data: pd.DataFrame) -> dict[str, float]:
+    """The largest error of each kind, over the slopes of one entry."""
+    formula, link = re.match(r'clm\((.*?),.*link = "(\w+)"', entry["call"]).groups()
+    estimate = jq.optimize(formula, data, objective="likelihood", error=_LAWS[link], cutpoint=None)
+    ours = estimate.summary()
+    theirs = pd.DataFrame({name: entry[name] for name in ("estimate", "se")})
+    theirs = theirs[~theirs.index.str.contains("|", regex=False)]
+    relative = np.abs(ours.loc[theirs.index, ["estimate", "se"]] / theirs - 1).max()
+    return {
+        "log-likelihood": abs(estimate.log_likelihood - entry["loglik"]),
+        "estimate, relative": relative["estimate"],
+        "se, relative": relative["se"],
+    }
+
+
+def passes(found: dict[str, float]) -> bool:
+    return all(found[kind] <= most for kind, most in TOLERANCES.items())
+
+
+def main() -> int:
+    entries = json.loads((surveys.REFERENCES / "peers.json").read_text())
+    rows = {
+        name: errors(entry, data)
+        for name, entry in entries.items()
+        if name.startswith("clm_")
+        and "scale" not in name
+        and (data := surveys.load(entry["data"])) is not None
+    }
+    print(pd.DataFrame(rows).T.to_string(float_format="{:.1e}".format))
+    return int(not all(map(passes, rows.values())))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
