@@ -1,79 +1,95 @@
-"""The gradient and Hessian of the likelihood in any coordinates, at the cost of one pass over the rows.
+"""The gradient and Hessian of the likelihood, at the cost of one pass over the rows.
 
 A row's likelihood depends on a few numbers: its location, its log scale and the two ends of what was
-seen. Autodiff gives the derivatives in those. Each is a design matrix times a short vector, which
-chains them to those vectors; and autodiff again takes them on to the coordinates.
+seen. Autodiff gives the derivatives in those, by one program for each law. Each of the numbers is a
+design matrix times a short vector, and `chain` takes the derivatives on to those vectors.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 from jaxtyping import Float
 
+from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model.laws.law import Law
+from jaxqror.model.likelihood import Interval, Regression
 from jaxqror.model.rows import Rows
-from jaxqror.model.spec import Params, Spec
-
-Expansion = tuple[Float[Array, ""], Float[Array, " d"], Float[Array, "d d"]]
-
-
-def _expand(function: Callable[[Array], Array], at: Array) -> Expansion:
-    def slope(point: Array) -> tuple[Array, tuple[Array, Array]]:
-        value, gradient = jax.value_and_grad(function)(point)
-        return gradient, (value, gradient)
-
-    hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(at)
-    return value, gradient, hessian
+from jaxqror.model.spec import Spec
+from jaxqror.runtime import compilation
 
 
-def _by_row(
-    spec: Spec, params: Params, law: Law, rows: Rows
-) -> tuple[Float[Array, ""], Float[Array, "few n"], Float[Array, "few few n"]]:
-    """The weighted log-likelihood, and its derivatives in each row's few numbers."""
-    regression, seen = spec.regression(params, law), spec.observed(params, rows)
+class ByRow(NamedTuple):
+    """Each row's log-likelihood, and its derivatives in (location, log scale, lower end, upper end)."""
 
-    def total(steps: Float[Array, "few n"]) -> Array:
-        moved = type(seen)(*(end + step for end, step in zip(seen, steps[2:], strict=True)))
-        location, scale = regression.location(rows) + steps[0], regression.scale(rows) * jnp.exp(steps[1])
-        return rows.weights @ moved.log_probability(law, location, scale)
+    value: Float[Numeric, " n"]
+    first: Float[Numeric, "few n"]
+    second: Float[Numeric, "few few n"]
+
+
+class Expansion(NamedTuple):
+    value: Float[Numeric, ""]
+    gradient: Float[Numeric, " d"]
+    hessian: Float[Numeric, "d d"]
+
+    @np.errstate(all="ignore")
+    def plus(self, other: "Expansion") -> "Expansion":
+        return Expansion(*map(np.add, self, other))
+
+
+def row_derivatives(numbers: Float[Array, "few n"], law: Law) -> ByRow:
+    def total(numbers: Array) -> tuple[Array, Array]:
+        location, log_scale, *ends = numbers
+        values = Interval(*ends).log_probability(law, location, jnp.exp(log_scale))
+        return values.sum(), values
 
     # No row depends on another's numbers, so one step in all rows at once gives every row's column.
-    zero = jnp.zeros((2 + len(seen), len(rows)))
-    directions = jnp.eye(len(zero))[:, :, None] + zero[None]
-    (value, first), (_, second) = jax.vmap(
-        lambda direction: jax.jvp(jax.value_and_grad(total), (zero,), (direction,)), out_axes=(None, 0)
-    )(directions)
-    return value, first, second
+    def along(direction: Array) -> tuple[tuple[Array, Array], Array]:
+        step = jnp.broadcast_to(direction[:, None], numbers.shape)
+        first, second, values = jax.jvp(jax.grad(total, has_aux=True), (numbers,), (step,), has_aux=True)
+        return (values, first), second
+
+    (values, first), second = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(numbers)))
+    return ByRow(values, first, second)
 
 
-def expand(
-    spec: Spec, law: Law, rows: Rows, locate: Callable[[Array], tuple[Params, Array]], theta: Array
-) -> Expansion:
-    """The rows' log-likelihood, plus a further term, to second order in theta.
+def vectors(regression: Regression, cutpoints: Numeric) -> Float[Numeric, " d"]:
+    """What the matrices of `designs` multiply, end to end."""
+    return namespace(cutpoints).concatenate([*regression.vectors(), cutpoints, cutpoints])
 
-    `locate` takes theta to the parameters and that term. It must not move the law.
-    """
 
-    def linear_parts(params: Params) -> tuple[tuple[Array, ...], Array]:
-        parts = spec.regression(params, law).linear_parts(rows)
-        designs, vectors = zip(
-            *parts, *spec.outcome.linear_parts(spec.cutpoints(params), rows.y), strict=True
-        )
-        return designs, jnp.concatenate(vectors)
+def designs(spec: Spec, rows: Rows) -> list[np.ndarray]:
+    """A matrix for each of the few numbers."""
+    return [*Regression.designs(rows), *spec.outcome.designs(rows.y)]
 
-    params, _ = locate(theta)
-    (designs, centre), (value, first, second) = linear_parts(params), _by_row(spec, params, law, rows)
-    design = jnp.concatenate(designs, axis=1)
-    owner = jnp.concatenate([jnp.full(part.shape[1], at) for at, part in enumerate(designs)])
-    gradient = jnp.sum(design * first.T[:, owner], axis=0)
-    hessian = jnp.concatenate([part.T @ (design * second[at].T[:, owner]) for at, part in enumerate(designs)])
-    gradient, hessian, centre = lax.stop_gradient((gradient, hessian, centre))
 
-    def quadratic(theta: Array) -> Array:
-        params, further = locate(theta)
-        step = linear_parts(params)[1] - centre
-        return value + step @ (gradient + hessian @ step / 2) + further
+def chain(spec: Spec, rows: Rows, found: ByRow) -> Expansion:
+    """The weighted sum over the rows, with its derivatives in `vectors`."""
+    value, first, second = (np.where(rows.weights > 0, part, 0) * rows.weights for part in found)
+    matrices = designs(spec, rows)
+    edges = np.cumsum([0, *(matrix.shape[1] for matrix in matrices)])
+    hessian = np.empty((edges[-1], edges[-1]))
+    for a, left in enumerate(matrices):
+        for b, right in enumerate(matrices[a:], a):
+            here, there = slice(*edges[a : a + 2]), slice(*edges[b : b + 2])
+            hessian[here, there] = left.T @ (right * second[a, b, :, None])
+            hessian[there, here] = hessian[here, there].T
+    return Expansion(value.sum(), np.concatenate(list(map(np.matmul, first, matrices))), hessian)
 
-    return _expand(quadratic, theta)
+
+class Differentiator:
+    """`row_derivatives` compiled for a law, at one of two sizes. `chunk` is the most rows for one call."""
+
+    def __init__(self, spec: Spec, distinct_rows: int) -> None:
+        self._spec, self.chunk = spec, 512 if distinct_rows <= 2048 else 8192
+        example = np.zeros((4, self.chunk)), spec.law_at(np.zeros(()))
+        self._program = compilation.local(row_derivatives, *example, options=compilation.MANY_OPERATIONS)
+
+    @np.errstate(all="ignore")
+    def __call__(self, regression: Regression, cutpoints: Numeric, rows: Rows) -> ByRow:
+        numbers, count = np.zeros((4, self.chunk)), len(rows)
+        numbers[0, :count], numbers[1, :count] = regression.location(rows), np.log(regression.scale(rows))
+        numbers[2:, :count] = self._spec.outcome.observed(cutpoints, rows.y)
+        return ByRow(*(part[..., :count] for part in self._program(numbers, regression.law)))

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
 
@@ -81,10 +82,13 @@ class Regression(NamedTuple):
     def log_probability(self, seen: Seen, rows: Rows) -> Float[Array, " n *points"]:
         return seen.log_probability(self.law, self.location(rows), self.scale(rows))
 
-    def linear_parts(self, rows: Rows) -> list[tuple[Numeric, Numeric]]:
-        """For the location and the log scale at one point: a design matrix, and what it multiplies."""
-        xp = namespace(*self, rows.X)
-        return [(rows.X, self.beta), (xp.ones((len(rows), 1)), xp.log(self.sigma)[None])]
+    @staticmethod
+    def designs(rows: Rows) -> list[np.ndarray]:
+        """The location and the log scale are these matrices times `vectors`."""
+        return [rows.X, np.ones((len(rows), 1))]
+
+    def vectors(self) -> list[Numeric]:
+        return [self.beta, namespace(self.sigma).log(self.sigma)[None]]
 
 
 def side_by_side(points: Tree) -> Tree:

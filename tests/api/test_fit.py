@@ -55,7 +55,7 @@ def test_another_quantile_seed_prior_or_sample_compiles_nothing(method):
     assert later == []
 
 
-def test_a_first_fit_compiles_two_programs_and_leaves_jax_as_it_was():
+def test_a_first_fit_compiles_its_own_programs_alone_and_leaves_jax_as_it_was():
     code = f"""
 import sys, jaxqror as jq
 assert "jax" not in sys.modules and "pandas" not in sys.modules
@@ -66,7 +66,8 @@ jax.monitoring.register_event_duration_secs_listener(
 )
 fit = jq.fit({FORMULA!r}, jq.datasets.load("study1"))
 repr(fit)
-assert len(compiled) == 2, compiled
+names = sorted(details["fun_name"][len("jit(jaxqror_") : -1] for details in compiled)
+assert names == ["in_coordinates", "log_likelihoods", "row_derivatives"], names
 assert fit.draws["beta"].dtype == "float64"
 assert dict(jax.config.values) == before and jax.numpy.ones(1).dtype == "float32"
 assert not {{"optax", "blackjax", "matplotlib"}} & set(sys.modules)

@@ -11,12 +11,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxqror as jq
-from jaxqror.model import batched, coordinates
+from jaxqror.model import batched, coordinates, curvature
 from jaxqror.runtime import compilation
 from jaxqror.samplers import nuts, optimum
 from jaxqror.samplers.gibbs import sampler as gibbs
 from jaxqror.samplers.gibbs import sweep
-from jaxqror.samplers.imh.marginal import Marginal, expansion
+from jaxqror.samplers.imh.marginal import Marginal, in_coordinates
 from jaxqror.samplers.settings import Settings
 
 STUDY = jq.datasets.load("study1")
@@ -81,26 +81,20 @@ def test_spread_returns_every_item_in_order_whatever_the_group():
     )
 
 
-@pytest.mark.parametrize("name", ["imh", "proposal", "optimum", "gibbs", "gibbs-printed", "nuts"])
+@pytest.mark.parametrize("name", ["imh", "rows", "proposal", "optimum", "gibbs", "gibbs-printed", "nuts"])
 def test_each_program_lowers_for_cuda_with_no_host_callback(alone, name, x64):
     model, settings = alone.model, Settings()
     marginal, theta = Marginal(model), np.zeros(6)
-    spec, frame = model.spec, marginal.frame
+    spec, frame, law = model.spec, marginal.frame, model.spec.law_at(np.zeros(()))
+    flat = curvature.Expansion(0.0, np.zeros(10), np.eye(10))
     function, *arguments = {
         "imh": lambda: (
             batched.log_likelihoods,
             marginal.batch(coordinates.locate(spec, frame, np.zeros((8, 6))).params),
             batched.arrange(spec.outcome, model.rows),
         ),
-        "proposal": lambda: (
-            expansion,
-            theta[:5],
-            marginal.shaped(np.zeros(())),
-            model.rows,
-            True,
-            spec,
-            frame,
-        ),
+        "rows": lambda: (curvature.row_derivatives, np.zeros((4, 64)), law),
+        "proposal": lambda: (in_coordinates, theta[:5], 0.0, law, flat, spec, frame),
         "optimum": lambda: (optimum.climb, theta, theta, model, frame, np.float64(1)),
         "gibbs": lambda: (gibbs.program(sweep.sweep), *gibbs.start(model, settings)),
         "gibbs-printed": lambda: (gibbs.program(sweep.printed_sweep), *gibbs.start(model, settings)),

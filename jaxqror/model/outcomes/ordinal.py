@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
@@ -49,13 +48,13 @@ class Ordinal:
         return xp.concatenate([first, known[-1] + cumulate(xp.exp(delta))], axis=-1)
 
     def observed(self, cutpoints: Float[Numeric, " cuts"], y: Int[Numeric, " n"]) -> Interval:
-        edges = jnp.concatenate([jnp.array([-jnp.inf]), cutpoints, jnp.array([jnp.inf])])
+        xp = namespace(cutpoints, y)
+        edges = xp.concatenate([xp.array([-np.inf]), cutpoints, xp.array([np.inf])])
         return Interval(_pick(edges, y), _pick(edges, y + 1))
 
-    def linear_parts(self, cutpoints: Numeric, y: Int[Numeric, " n"]) -> list[tuple[Numeric, Numeric]]:
-        """For each end of `observed`: a design matrix, and what it multiplies."""
-        places = np.arange(self.n_levels - 1)[None]
-        return [((y[:, None] == places + end).astype(cutpoints.dtype), cutpoints) for end in (1, 0)]
+    def designs(self, y: Int[np.ndarray, " n"]) -> list[np.ndarray]:
+        """Each finite end of `observed` is one of these matrices times the cut-points."""
+        return [np.eye(self.n_levels, self.n_levels - 1, -below)[y] for below in (1, 0)]
 
     def alike(self, y: Int[np.ndarray, " n"]) -> list[tuple[int, np.ndarray]]:
         """Sets of rows of which the same is seen: each set's kind, in rising order, and its members."""

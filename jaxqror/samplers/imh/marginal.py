@@ -1,84 +1,66 @@
 """The marginal posterior in working coordinates: its value at many points, and its curvature at one.
 
-For many points only the work that grows with the rows is compiled. The rest is a few small products,
-which NumPy finishes in less time than XLA takes to compile one of them.
+Products with the design matrices, and the steps from coordinates to parameters at many points, are
+left to NumPy, which finishes them in less time than XLA takes to compile one of them.
 """
 
 from functools import reduce
-from typing import NamedTuple
 
-import jax.numpy as jnp
+import jax
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
-from jaxqror.gal.special import Numeric
 from jaxqror.model import batched, coordinates, curvature
 from jaxqror.model.coordinates import Frame
+from jaxqror.model.curvature import Expansion
 from jaxqror.model.laws.law import Law
 from jaxqror.model.model import Model
-from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.runtime import compilation, devices, threads
 
 _MOST_SHARES = 8
-Expansion = tuple[np.ndarray, ...]
 
 
-class Shaped(NamedTuple):
-    """All that depends on gamma alone."""
+def in_coordinates(
+    free: Array, gamma: Array, law: Law, likelihood: Expansion, spec: Spec, frame: Frame
+) -> Expansion:
+    """From the likelihood's expansion to the log density's, in every coordinate but gamma's."""
 
-    gamma: Float[Numeric, ""]
-    law: Law
-    error_sd: Float[Numeric, ""]
+    def log_density(free: Array) -> Array:
+        params, log_jacobian = coordinates.locate_given(spec, frame, free, gamma, law.sd())
+        vectors = curvature.vectors(spec.regression(params, law), spec.cutpoints(params))
+        step = vectors - lax.stop_gradient(vectors)
+        quadratic = likelihood.value + step @ (likelihood.gradient + likelihood.hessian @ step / 2)
+        return quadratic + spec.log_prior(params) + log_jacobian
 
+    def slope(free: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, gradient = jax.value_and_grad(log_density)(free)
+        return gradient, (value, gradient)
 
-def expansion(
-    free: Array, shaped: Shaped, rows: Rows, with_prior: Array, spec: Spec, frame: Frame
-) -> curvature.Expansion:
-    """Of some rows' share of the log density, in everything but gamma."""
-
-    def locate(free: Array) -> tuple[Params, Array]:
-        params, log_jacobian = coordinates.locate_given(spec, frame, free, shaped.gamma, shaped.error_sd)
-        return params, jnp.where(with_prior, spec.log_prior(params) + log_jacobian, 0)
-
-    return curvature.expand(spec, shaped.law, rows, locate, free)
+    hessian, (value, gradient) = jax.jacfwd(slope, has_aux=True)(free)
+    return Expansion(value, gradient, hessian)
 
 
 class Marginal:
     def __init__(self, model: Model) -> None:
-        self.spec, self.frame = model.spec, coordinates.frame(model)
-        self.size, tiles = (
-            coordinates.size(self.spec, self.frame),
-            batched.arrange(self.spec.outcome, model.rows),
-        )
+        self.spec, self.frame = spec, frame = model.spec, coordinates.frame(model)
+        self.size, tiles = coordinates.size(spec, frame), batched.arrange(spec.outcome, model.rows)
         self.rows = tiles.end_to_end()
-        chunk = 512 if tiles.height < 128 else 8192
-        self._chunks = [
-            self.rows.take(slice(at, at + chunk)).pad(chunk) for at in range(0, len(self.rows), chunk)
-        ]
-        self._shares = np.array_split(
-            np.arange(len(self._chunks)), min(_MOST_SHARES, -(-len(self._chunks) // 4))
-        )
-        self._fixed = devices.resident((self.spec, self.frame))
-        example = (
-            self.frame.start,
-            self.shaped(np.zeros(())),
-            self._chunks[0],
-            np.True_,
-            self.spec,
-            self.frame,
-        )
-        self._expansion = compilation.local(expansion, *example, options=compilation.MANY_OPERATIONS)
-        batch = self.batch(coordinates.locate(self.spec, self.frame, np.zeros((1, self.size))).params)
+        points = self.batch(coordinates.locate(spec, frame, np.zeros((1, self.size))).params)
         at_once = batched.batch_size(tiles) * (1 if devices.on_cpu() else 32)
         self._likelihoods = compilation.Spread(
-            batched.log_likelihoods, batch, tiles, at_once, options=compilation.SHORT_LOOPS
+            batched.log_likelihoods, points, tiles, at_once, options=compilation.SHORT_LOOPS
         )
-
-    def shaped(self, gamma: Numeric) -> Shaped:
-        law = self.spec.law_at(gamma)
-        return Shaped(gamma, law, law.sd())
+        self._differentiate = curvature.Differentiator(spec, int(np.count_nonzero(self.rows.weights)))
+        starts = np.arange(0, len(self.rows), self._differentiate.chunk)
+        self._shares = np.array_split(starts, min(_MOST_SHARES, -(-len(starts) // 4)))
+        d = sum(matrix.shape[1] for matrix in curvature.designs(spec, self.rows.take(slice(1))))
+        zero, self._fixed = np.zeros(()), devices.resident((spec, frame))
+        example = frame.start, zero, spec.law_at(zero), Expansion(zero, np.zeros(d), np.zeros((d, d)))
+        self._in_coordinates = compilation.local(
+            in_coordinates, *example, spec, frame, options=compilation.MANY_OPERATIONS
+        )
 
     def batch(self, params: Params) -> batched.Batch:
         return batched.Batch(self.spec.regression(params), self.spec.cutpoints(params))
@@ -93,17 +75,18 @@ class Marginal:
     def curvature(self, theta: Float[np.ndarray, " size"]) -> tuple[float, np.ndarray, np.ndarray]:
         """The log density, with its gradient and Hessian in everything but gamma."""
 
-        def of_some(share: np.ndarray) -> Expansion:
-            parts = (self._expansion(free, shaped, self._chunks[at], at == 0, *self._fixed) for at in share)
-            return reduce(_add, parts, (np.zeros(()),) * 3)
+        @np.errstate(all="ignore")
+        def of_some(starts: np.ndarray) -> Expansion:
+            each = (self.rows.take(slice(start, start + self._differentiate.chunk)) for start in starts)
+            parts = (curvature.chain(spec, rows, self._differentiate(*point, rows)) for rows in each)
+            return reduce(Expansion.plus, parts)
 
+        spec, free = self.spec, theta[: len(self.frame.start)]
         with np.errstate(all="ignore"):
-            gamma, log_jacobian = coordinates.shape_at(self.spec, theta)
-            free, shaped = theta[: len(self.frame.start)], self.shaped(gamma)
-        value, gradient, hessian = reduce(_add, threads.in_parallel(of_some, self._shares))
-        return float(value + log_jacobian), gradient, hessian
-
-
-@np.errstate(all="ignore")
-def _add(one: tuple[Numeric, ...], other: tuple[Numeric, ...]) -> Expansion:
-    return tuple(map(np.add, one, other))
+            gamma, log_jacobian = coordinates.shape_at(spec, theta)
+            law = spec.law_at(gamma)
+            params = coordinates.locate_given(spec, self.frame, free, gamma, law.sd()).params
+            point = spec.regression(params, law), spec.cutpoints(params)
+        likelihood = reduce(Expansion.plus, threads.in_parallel(of_some, self._shares))
+        value, gradient, hessian = self._in_coordinates(free, gamma, law, likelihood, *self._fixed)
+        return float(value) + float(log_jacobian), np.asarray(gradient), np.asarray(hessian)
