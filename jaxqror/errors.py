@@ -1,5 +1,6 @@
 """The one error and the one warning that the package raises on purpose."""
 
+import contextlib
 import sys
 import warnings
 from collections.abc import Iterator
@@ -27,7 +28,7 @@ def warn(message: str) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, contextlib.__file__)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, JaxqrorWarning, stacklevel=level)
 

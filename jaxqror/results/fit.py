@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxqror.data.values import Value
 from jaxqror.errors import warn
-from jaxqror.results import criteria, effects, jackknife, prediction, printing, saving
+from jaxqror.results import effects, jackknife, prediction, printing, saving
 from jaxqror.results.record import Record
 from jaxqror.results.tiles import Tiles
 
@@ -227,6 +227,8 @@ class Fit:
             For each row fitted: elpd, the log predictive probability of one of its observations when that
             one is left out; pareto_k, which should be under 0.7; and weight, its number of observations.
         """
+        from jaxqror.results import criteria
+
         rows, data = self.record.pointwise, self.record.data
         table = criteria.loo_table(rows, data.weights, data.frame.index)
         return _warned(table, criteria.loo_notes(rows, self.record.posterior.size))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,13 @@ from jaxqror.model.distributions import Normal
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Spec
-from jaxqror.results import criteria, diagnostics
+from jaxqror.results import diagnostics
 from jaxqror.samplers import chain_statistics
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.settings import Settings
+
+if TYPE_CHECKING:
+    from jaxqror.results.criteria import Pointwise
 
 
 @dataclass(frozen=True)
@@ -93,15 +97,21 @@ class Record:
         return chain_statistics.statistic("mcse", self.stacked(), method="mean")
 
     @cached_property
-    def pointwise(self) -> criteria.Pointwise:
-        return criteria.pointwise(self.model, self.posterior, self.diagnostics.ess_bulk)
+    def pointwise(self) -> "Pointwise":
+        from jaxqror.results.criteria import pointwise
+
+        return pointwise(self.model, self.posterior, self.diagnostics.ess_bulk)
 
     @cached_property
     def criteria(self) -> pd.Series:
-        return criteria.compute(self.model, self.posterior, self.pointwise, self.request.settings.seed)
+        from jaxqror.results.criteria import compute
+
+        return compute(self.model, self.posterior, self.pointwise, self.request.settings.seed)
 
     def criteria_notes(self) -> list[str]:
-        return criteria.notes(self.criteria, self.pointwise, self.posterior.size)
+        from jaxqror.results.criteria import notes
+
+        return notes(self.criteria, self.pointwise, self.posterior.size)
 
     @cached_property
     def draw_notes(self) -> list[str]:

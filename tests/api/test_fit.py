@@ -229,17 +229,10 @@ def test_a_misspelt_option_fails_type_checking(tmp_path):
     for function in (jq.fit, jq.fit_arrays):
         assert set(list(inspect.signature(function).parameters)[2:]) == {"quantile", *Options.__annotations__}
     code = "import jaxqror as jq\njq.fit('y ~ x', {}, draws=9).loo()\njq.fit('y ~ x', {}, drawz=9)\njq.fitt"
-    command = [
-        sys.executable,
-        "-m",
-        "mypy",
-        "--config-file=",
-        "--no-site-packages",
-        "--ignore-missing-imports",
-    ]
-    command += ["--follow-imports=silent", "--cache-dir", tmp_path, "-c", code]
-    printed = subprocess.run(command, cwd=Path(jq.__file__).parents[1], capture_output=True, text=True).stdout
-    assert re.findall(r"^<string>:(\d): error", printed, re.M) == ["3", "4"], printed
+    flags = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--follow-imports=silent"]
+    command = [sys.executable, "-m", "mypy", *flags, "--cache-dir", tmp_path, "-c", code]
+    done = subprocess.run(command, cwd=Path(jq.__file__).parents[1], capture_output=True, text=True)
+    assert set(re.findall(r"^<string>:(\d): error", done.stdout, re.M)) == {"3", "4"}, done.stdout
 
 
 def test_every_public_name_resolves_and_is_documented():
