@@ -147,9 +147,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         known = [flag for flag in chosen._option_string_actions if flag.startswith("--")]
         chosen.error(f"There is no option {unknown[0]}. {_hint(unknown[0], known, 'options')}")
     if extra:
-        hint = (
-            ". Put the formula, and any name with a space, in double quotes" if "formula" in arguments else ""
-        )
+        hint = ". Put the formula, and any name with a space, in quotes" if "formula" in arguments else ""
         chosen.error(f"Too many arguments: {' '.join(extra)}{hint}")
     return arguments
 
