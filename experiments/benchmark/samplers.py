@@ -27,12 +27,12 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
         )
     from experiments.benchmark import baseline
     from jaxqror.data.prepare import from_formula
-    from jaxqror.samplers.chain_statistics import statistic
+    from jaxqror.samplers.chain_statistics import diagnose
 
     prepared = from_formula(formula, data)
     return (
         baseline.sampler(prepared.X, prepared.y, QUANTILE, options["cutpoint"]),
-        lambda draws: statistic("ess", np.dstack(list(draws.values())), method="bulk").min(),
+        lambda draws: diagnose(np.dstack(list(draws.values()))).ess_bulk.min(),
     )
 
 

@@ -1,5 +1,6 @@
 """Whole processes on study 1: `jaxqror fit`, with its cache empty and filled, and the baseline."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -22,6 +23,8 @@ def report() -> None:
             lambda: subprocess.run(command, env=environment, check=True, capture_output=True)
         )[0]
 
+    # As pip does for every other package: a clone has no bytecode where Python is told to write none.
+    compileall.compile_dir(Path(jq.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         file = str(Path(folder, "study1.csv"))
         jq.datasets.load("study1").to_csv(file, index=False)

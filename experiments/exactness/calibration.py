@@ -13,7 +13,7 @@ from scipy import stats
 
 from experiments.exactness.truth import Params, World
 from jaxqror.samplers import choose
-from jaxqror.samplers.chain_statistics import statistic
+from jaxqror.samplers.chain_statistics import diagnose
 from jaxqror.samplers.settings import Settings
 
 KEPT = 39
@@ -48,7 +48,7 @@ def _posterior(world: World, y: np.ndarray, method: str, seed: int) -> tuple[Par
         draws = choose.sample(model, method, settings).draws
         chain = Params(*(draws[name][0] for name in Params._fields))
         stacked = np.column_stack(list(world.free(chain).values()))[None]
-        ess = float(np.nan_to_num(statistic("ess", stacked, method="bulk")).min())
+        ess = float(np.nan_to_num(diagnose(stacked).ess_bulk).min())
         if ess >= 1.5 * KEPT or stretch >= _LONGEST:
             thin = settings.draws // KEPT
             return Params(*(leaf[thin - 1 :: thin][:KEPT] for leaf in chain)), thin, ess

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxqror.errors import InputError
 from jaxqror.results import diagnostics
 from jaxqror.results.record import Record
-from jaxqror.samplers.chain_statistics import statistic
+from jaxqror.samplers.chain_statistics import error_of_quantile
 
 AGREE, DISAGREE, UNDECIDED = "agree", "disagree", "too few effective draws"
 LARGEST_R_HAT = 1.05
@@ -39,7 +39,7 @@ def _is_usable(fit: Record) -> bool:
 def _estimates(fit: Record) -> tuple[np.ndarray, np.ndarray]:
     """The mean and two tail quantiles of each parameter, and their Monte Carlo errors."""
     draws = fit.stacked()
-    errors = [statistic("mcse", draws, method="quantile", prob=tail) for tail in _TAILS]
+    errors = [error_of_quantile(draws, tail) for tail in _TAILS]
     return np.vstack([draws.mean(axis=(0, 1)), np.quantile(draws, _TAILS, axis=(0, 1))]), np.vstack(
         [fit.mcse, *errors]
     )

@@ -12,6 +12,7 @@ from jaxqror.results.tiles import Tiles
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.evidence import log_marginal_likelihood
+from jaxqror.samplers.pareto import log_sum_exp
 
 
 class Pointwise(NamedTuple):
@@ -36,7 +37,7 @@ def pointwise(model: Model, posterior: Posterior, ess: np.ndarray) -> Pointwise:
         mean = block.mean(axis=1)
         centred = block - mean[:, None]
         variance = np.einsum("ij,ij->i", centred, centred) / (tiles.size - 1)
-        log_mean = psis.log_sum_exp(block) - np.log(tiles.size)
+        log_mean = log_sum_exp(block) - np.log(tiles.size)
         return np.column_stack([mean, variance, log_mean, *psis.leave_one_out(block, efficiency)])
 
     found, group = tiles.log_likelihoods(model.rows, reduce, len(Pointwise._fields))

@@ -7,40 +7,15 @@ likelihood itself. Only the largest weights need to be in order.
 import numpy as np
 
 from jaxqror.results import ranks
+from jaxqror.samplers import pareto
+from jaxqror.samplers.pareto import log_sum_exp
 
 _SHORTEST_TAIL = 5
-
-
-def log_sum_exp(values: np.ndarray) -> np.ndarray:
-    """Along each row."""
-    top = values.max(axis=1)
-    shifted = values - top[:, None]
-    return top + np.log(np.exp(shifted, out=shifted).sum(axis=1))
-
-
-def tail_length(draws: int, efficiency: float) -> int:
-    return int(min(draws / 5, 3 * np.sqrt(draws / efficiency)))
 
 
 def reliable_k(draws: int) -> float:
     """The largest Pareto k at which this many draws give a reliable estimate."""
     return float(min(1 - 1 / np.log10(draws), 0.7))
-
-
-def _fit_pareto(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Zhang and Stephens's (2009) shape and scale for each sorted row, the shape shrunk towards 0.5."""
-    count = excess.shape[1]
-    nodes = 30 + int(count**0.5)
-    spacing = 1 - np.sqrt(nodes / (np.arange(nodes) + 0.5))
-    rates = 1 / excess[:, -1:] + spacing / (3 * excess[:, int(count / 4 + 0.5) - 1, None])
-    shapes, work = np.empty_like(rates), np.empty_like(excess)
-    for node in range(nodes):
-        np.multiply(excess, -rates[:, node, None], out=work)
-        shapes[:, node] = np.log1p(work, out=work).sum(axis=1) / count
-    profile = count * (np.log(-rates / shapes) - shapes - 1)
-    rate = np.sum(rates * np.exp(profile - log_sum_exp(profile)[:, None]), axis=1)
-    shape = np.log1p(-rate[:, None] * excess).mean(axis=1)
-    return (count * shape + 5) / (count + 10), -shape / rate
 
 
 def leave_one_out(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
@@ -50,7 +25,7 @@ def leave_one_out(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.nda
     are used and k is infinite.
     """
     draws = log_likelihood.shape[1]
-    length = tail_length(draws, efficiency)
+    length = pareto.tail_length(draws, efficiency)
     if length < _SHORTEST_TAIL:
         return np.log(draws) - log_sum_exp(-log_likelihood), np.full(len(log_likelihood), np.inf)
     lowest = ranks.smallest(log_likelihood, length + 1)
@@ -58,7 +33,7 @@ def leave_one_out(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.nda
     raw = lowest[:, :1] - lowest[:, ::-1]
     cutoff, raw = np.exp(raw[:, :1]), raw[:, 1:]
     with np.errstate(all="ignore"):
-        k, scale = _fit_pareto(np.exp(raw) - cutoff)
+        k, scale = pareto.fit(np.exp(raw) - cutoff)
         depth = -np.log1p(-(np.arange(length) + 0.5) / length)
         smooth = np.log(np.minimum(cutoff + (scale / k)[:, None] * np.expm1(k[:, None] * depth), 1))
     fitted = np.isfinite(smooth).all(axis=1)

@@ -94,7 +94,7 @@ class Record:
 
     @cached_property
     def mcse(self) -> np.ndarray:
-        return chain_statistics.statistic("mcse", self.stacked(), method="mean")
+        return chain_statistics.error_of_mean(self.stacked())
 
     @cached_property
     def pointwise(self) -> "Pointwise":

@@ -1,38 +1,133 @@
-"""ArviZ's statistics of chains and of importance weights. It is imported on first use, which is slow."""
+"""Effective sample sizes, R-hat and Monte Carlo errors, as Vehtari and others (2021) define them.
 
-from collections.abc import Callable
+The values are ArviZ's, and the tests hold them to it. Importing it would take a third of a short
+command, and its loop over parameters a third of a compiled fit.
+"""
+
+from functools import lru_cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 
+from jaxqror.runtime import chunks
+
+Draws = Float[np.ndarray, "chain draw free"]
+Series = Float[np.ndarray, "free chain draw"]
+Each = Float[np.ndarray, " free"]
+_FEWEST_DRAWS = 4
+
 
 class Diagnostics(NamedTuple):
-    """An entry for each parameter."""
-
-    ess_bulk: np.ndarray
-    ess_tail: np.ndarray
-    r_hat: np.ndarray
+    ess_bulk: Each
+    ess_tail: Each
+    r_hat: Each
 
 
-def arviz(name: str) -> Callable[..., np.ndarray]:
-    from arviz_stats.base import array_stats
-
-    # Too few or constant draws give NaN, which the callers put into words.
-    return np.errstate(all="ignore")(getattr(array_stats, name))
+def _series(draws: Draws) -> Series:
+    return np.ascontiguousarray(np.moveaxis(draws, -1, 0), float)
 
 
-def statistic(name: str, draws: Float[np.ndarray, "chain draw free"], **options: object) -> np.ndarray:
-    """`ess`, `rhat` or `mcse` of each parameter; NaN where there are too few draws."""
-    return np.asarray(arviz(name)(np.ascontiguousarray(np.moveaxis(draws, -1, 0)), **options), float)
+def _halves(series: Series) -> Series:
+    """Each chain as two, so that a drift counts as disagreement."""
+    half = series.shape[-1] // 2
+    return np.concatenate([series[..., :half], series[..., series.shape[-1] - half :]], axis=1)
 
 
-def diagnose(draws: Float[np.ndarray, "chain draw free"]) -> Diagnostics:
-    # R-hat needs two chains, so a lone one is compared with itself, half against half.
-    half = draws.shape[1] // 2
-    compared = draws if len(draws) > 1 else draws[0, : 2 * half].reshape(2, half, -1)
-    return Diagnostics(
-        statistic("ess", draws, method="bulk"),
-        statistic("ess", draws, method="tail", prob=(0.05, 0.95)),
-        statistic("rhat", compared, method="rank"),
+@lru_cache(maxsize=4)
+def _blom_scores(count: int) -> np.ndarray:
+    """For each rank from 1 to `count`, in steps of a half."""
+    shares = (np.arange(2, count + 2) / 2 - 3 / 8) / (count + 1 / 4)
+    lower = np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)
+    return np.r_[lower, -lower[-2::-1]]
+
+
+def _normal_scores(series: Series) -> Series:
+    """Ranks over all chains, with ties averaged, as normal deviates."""
+    scores, table = np.empty((len(series), series[0].size)), _blom_scores(series[0].size)
+    for score, values in zip(scores, series, strict=True):
+        _, place, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
+        score[:] = table[2 * np.cumsum(counts) - counts - 1][place]
+    return scores.reshape(series.shape)
+
+
+@np.errstate(all="ignore")
+def _ess(series: Series) -> Each:
+    """From the autocorrelations, by Geyer's initial monotone sequence of the sums of their pairs."""
+    count, chains, length = series.shape
+    if length < _FEWEST_DRAWS // 2:
+        return np.full(count, np.nan)
+    means, size = series.mean(axis=-1), chunks.padded_size(2 * length)
+    spectrum = np.fft.rfft(series - means[..., None], size)
+    covariance = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), size)[:, :length] / length
+    within, overall = (
+        covariance[:, :1] * length / (length - 1),
+        covariance[:, :1] + means.var(1, ddof=1)[:, None],
     )
+    rho = 1 - (within - covariance) / overall
+    rho[:, 0] = 1
+    most = max((length - 3) // 2, 0) + 1
+    even, pairs = rho[:, : 2 * most : 2], rho[:, : 2 * most].reshape(count, most, 2).sum(axis=-1)
+    last = np.c_[pairs[:, :-1] <= 0, np.ones(count, bool)].argmax(axis=1)[:, None]
+    kept = np.where(np.arange(most) < last, np.minimum.accumulate(pairs, axis=1), 0).sum(axis=1)
+    lag, pair = (np.take_along_axis(each, last, 1)[:, 0] for each in (even, pairs))
+    time = np.maximum(2 * kept - 1 + np.where((lag > 0) | (pair >= 0), lag, 0), 1 / np.log10(chains * length))
+    return chains * length / np.where(np.ptp(series, axis=(1, 2)) > 0, time, 1)
+
+
+def _ess_below(series: Series, share: float) -> Each:
+    return _ess(_halves(series <= np.quantile(series, share, axis=(1, 2), keepdims=True)).astype(float))
+
+
+@np.errstate(all="ignore")
+def _r_hat(series: Series) -> Each:
+    between, within = series.mean(axis=-1).var(axis=1, ddof=1), series.var(axis=-1, ddof=1).mean(axis=1)
+    return np.sqrt(between / within + 1 - 1 / series.shape[-1])
+
+
+def _diagnose(series: Series) -> Diagnostics:
+    halves = _halves(series)
+    scores = _normal_scores(halves)
+    bulk, tail = _ess(scores), np.minimum(_ess_below(series, 0.05), _ess_below(series, 0.95))
+    if series.shape[1] == 1:
+        # R-hat needs two chains, so a lone one is compared with itself, half against half.
+        half = series.shape[-1] // 2
+        halves = _halves(series[..., : 2 * half].reshape(len(series), 2, half))
+        scores = _normal_scores(halves)
+    if halves.shape[-1] < _FEWEST_DRAWS // 2:
+        return Diagnostics(bulk, tail, np.full(len(series), np.nan))
+    spread = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    centres, spreads = _r_hat(scores), _r_hat(spread)
+    return Diagnostics(bulk, tail, np.where(spreads > centres, spreads, centres))
+
+
+def _in_parts(draws: Draws) -> list[Series]:
+    """A few parameters at a time, since the transforms take several times their memory."""
+    return [_series(draws[..., part]) for part in chunks.slices(draws.shape[-1], draws[..., 0].size)]
+
+
+def diagnose(draws: Draws) -> Diagnostics:
+    """NaN where there are too few draws."""
+    return Diagnostics(*map(np.concatenate, zip(*map(_diagnose, _in_parts(draws)), strict=True)))
+
+
+def error_of_mean(draws: Draws) -> Each:
+    ess = np.concatenate([_ess(_halves(series)) for series in _in_parts(draws)])
+    return draws.std(axis=(0, 1), ddof=1) / np.sqrt(ess)
+
+
+def error_of_quantile(draws: Draws, share: float) -> Each:
+    """Half the distance between the draws whose ranks lie one sd to either side."""
+    from scipy.special import betaincinv
+
+    ess = np.concatenate([_ess_below(series, share) for series in _in_parts(draws)])
+    ordered = np.sort(np.concatenate(draws), axis=0)
+    low, high = (
+        np.clip(
+            len(ordered) * betaincinv(ess * share + 1, ess * (1 - share) + 1, end) - 1, 0, len(ordered) - 1
+        )
+        for end in (NormalDist().cdf(-1), NormalDist().cdf(1))
+    )
+    ends = np.take_along_axis(ordered, np.array([np.floor(low), np.ceil(high)], int), axis=0)
+    return (ends[1] - ends[0]) / 2

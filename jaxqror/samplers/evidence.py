@@ -7,7 +7,7 @@ import numpy as np
 from jaxqror.model import coordinates
 from jaxqror.model.model import Model
 from jaxqror.samplers import driver
-from jaxqror.samplers.chain_statistics import arviz
+from jaxqror.samplers.chain_statistics import error_of_mean
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.imh import importance, proposal
 from jaxqror.samplers.imh import sampler as imh
@@ -60,5 +60,6 @@ def bridge(drawn: np.ndarray, offered: np.ndarray) -> Evidence:
             break
     in_proposal = from_proposal.std() / from_proposal.mean() / np.sqrt(offered.size)
     return Evidence(
-        value, float(np.hypot(in_proposal, arviz("mcse")(from_posterior) / from_posterior.mean()))
+        value,
+        float(np.hypot(in_proposal, error_of_mean(from_posterior[..., None])[0] / from_posterior.mean())),
     )

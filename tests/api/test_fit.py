@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxqror as jq
 from jaxqror.runtime import compilation
-from jaxqror.samplers.chain_statistics import statistic
+from jaxqror.samplers.chain_statistics import error_of_mean
 
 FORMULA, STUDY = "y ~ x1 + x2", jq.datasets.load("study1")
 
@@ -70,7 +70,7 @@ names = sorted(details["fun_name"][len("jit(jaxqror_") : -1] for details in comp
 assert names == ["in_coordinates", "log_likelihoods", "row_derivatives"], names
 assert fit.draws["beta"].dtype == "float64"
 assert dict(jax.config.values) == before and jax.numpy.ones(1).dtype == "float32"
-assert not {{"optax", "blackjax", "matplotlib"}} & set(sys.modules)
+assert not {{"optax", "blackjax", "matplotlib", "scipy.stats"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
 
@@ -97,7 +97,7 @@ def test_under_the_default_prior_units_origin_and_cutpoint_change_no_probability
         with jax.enable_x64(True):
             shape = draws["gamma"][..., None, None], location, draws["sigma"][..., None, None]
             values = np.asarray(jq.gal.cdf(draws["cutpoints"][:, :, None], 0.25, *shape)).reshape(4, 2500, -1)
-        return values.mean(axis=(0, 1)), statistic("mcse", values)
+        return values.mean(axis=(0, 1)), error_of_mean(values)
 
     fits = (
         jq.fit("y ~ x1 * x2", STUDY, quantile=0.25),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxqror.samplers.chain_statistics import arviz
+from jaxqror.samplers import pareto
 
 LEAST_EFFICIENCY = 0.1
 _LARGEST_K = 0.7
@@ -52,8 +52,11 @@ def truncated_weights(log_weights: np.ndarray) -> np.ndarray:
 def pareto_k(log_weights: np.ndarray) -> float:
     if len(log_weights) < 50:
         return float("nan")
-    # psislw takes log-likelihoods, whose negatives are its log weights.
-    return float(arviz("psislw")(-np.maximum(log_weights, log_weights.max() - 700))[1])
+    largest = np.sort(_relative(log_weights))[-pareto.tail_length(len(log_weights), 1) - 1 :]
+    with np.errstate(all="ignore"):
+        k = float(pareto.fit(largest[None, 1:] - largest[0])[0][0])
+    # No tail can be fitted where a few weights are all that did not underflow.
+    return k if np.isfinite(k) else float("inf")
 
 
 def check(log_weights: np.ndarray) -> Check:

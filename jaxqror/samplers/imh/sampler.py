@@ -13,7 +13,7 @@ import numpy as np
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params
 from jaxqror.runtime import devices
-from jaxqror.samplers import chain_statistics, driver
+from jaxqror.samplers import driver
 from jaxqror.samplers.driver import Posterior, Trace
 from jaxqror.samplers.imh import importance, profile, proposal
 from jaxqror.samplers.imh.marginal import Marginal
@@ -51,8 +51,6 @@ def propose(
 def pilot(model: Model, settings: Settings) -> Pilot:
     """The warm-up: build the proposal, and correct it from trial batches."""
     marginal, random = Marginal(model), driver.generator(settings, 1)
-    # The check of the weights needs ArviZ, whose slow import costs least now, while XLA compiles.
-    chain_statistics.arviz("psislw")
     fitted = devices.agree(proposal.from_profile(profile.profile(marginal)))
     usual = _DEFAULT_PILOT if len(marginal.rows) < _MANY_ROWS else _DEFAULT_PILOT // 2
     size = usual if settings.warmup is None else max(settings.warmup * settings.chains, _SMALLEST_PILOT)
