@@ -40,7 +40,18 @@ def reference_cases() -> list[dict[str, Any]]:
     ]
 
 
+def scale_cases() -> list[dict[str, Any]]:
+    """The reference posteriors of an ordinal outcome with a scale equation."""
+    cases = json.loads((REFERENCES / "wider_posteriors.json").read_text())
+    return [
+        {**case, "data": case["data"].removesuffix(".csv")}
+        for case in cases
+        if "scale" in case["options"] and "outcome" not in case["options"]
+    ]
+
+
 def reference_model(name: str) -> tuple[str, dict[str, Any]]:
     """The formula and options that the reference posteriors use for this data set."""
-    case = next(case for case in reference_cases() if case["data"] == name)
-    return case["formula"], {"cutpoint": case["cutpoint"], "prior": "paper"}
+    case = next(case for case in [*reference_cases(), *scale_cases()] if case["data"] == name)
+    options = {"scale": case["options"]["scale"]} if "options" in case else {}
+    return case["formula"], {"cutpoint": case.get("cutpoint", 3.0), "prior": "paper", **options}

@@ -7,6 +7,7 @@ the package loads neither JAX nor pandas.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from jaxqror.runtime.imports import uninterrupted
 from jaxqror.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -61,10 +62,11 @@ __all__ = [*_MODULES, *_NAMES]
 
 
 def _public(name: str) -> object:
-    if name in _MODULES:
-        return import_module(f"{__name__}.{_MODULES[name]}")
-    if name in _NAMES:
-        return getattr(import_module(f"{__name__}.{_NAMES[name]}"), name)
+    with uninterrupted():
+        if name in _MODULES:
+            return import_module(f"{__name__}.{_MODULES[name]}")
+        if name in _NAMES:
+            return getattr(import_module(f"{__name__}.{_NAMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

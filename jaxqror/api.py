@@ -23,6 +23,7 @@ class Options(TypedDict, total=False):
     """The options of `fit` besides the quantile, so that a type checker catches a misspelt one."""
 
     error: str
+    scale: object
     method: str
     prior: Prior | str | None
     cutpoint: float | None
@@ -49,6 +50,7 @@ def fit(  # type: ignore[misc]
     *,
     quantile: float | Sequence[float] = 0.5,
     error: str = "gal",
+    scale: object = None,
     method: str = "auto",
     prior: Prior | str | None = None,
     cutpoint: float | None = 3.0,
@@ -76,6 +78,9 @@ def fit(  # type: ignore[misc]
         In (0, 1). A sequence gives a `Fits`.
     error : {"gal", "al", "normal", "logistic"}
         The error law: GAL (FBQROR), asymmetric Laplace (BQROR), or those of the ordered probit and logit.
+    scale : str or True, optional
+        Terms that the error's scale is log-linear in, such as ``"age + male"``; True takes the formula's
+        own. Without them all quantiles of the latent outcome move in parallel.
     method : {"auto", "imh", "gibbs", "gibbs-printed", "nuts"}
         "auto" runs "imh" if its proposal is good, and else "nuts".
     prior : None, "paper" or Prior
@@ -133,6 +138,7 @@ def fit(  # type: ignore[misc]
     prepared = prepare.from_formula(
         formula,
         data,
+        scale=scale,
         levels=levels,
         weights=weights,
         missing=missing,
@@ -156,6 +162,7 @@ def fit_arrays(  # type: ignore[misc]
     *,
     quantile: float | Sequence[float] = 0.5,
     error: str = "gal",
+    scale: object = None,
     method: str = "auto",
     prior: Prior | str | None = None,
     cutpoint: float | None = 3.0,
@@ -179,6 +186,8 @@ def fit_arrays(  # type: ignore[misc]
         Used as given: add a column of ones for an intercept.
     y : (n,) array
         The outcome.
+    scale : (n, m) array or data frame, or True, optional
+        The scale equation's matrix, with no intercept. A column that is also in X is the same variable.
     """
     run = settings.checked(
         method,
@@ -190,7 +199,9 @@ def fit_arrays(  # type: ignore[misc]
         seed=seed,
         progress=progress,
     )
-    prepared = prepare.from_arrays(X, y, levels=levels, weights=weights, missing=missing, cluster=cluster)
+    prepared = prepare.from_arrays(
+        X, y, scale=scale, levels=levels, weights=weights, missing=missing, cluster=cluster
+    )
     asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, weights))
     fits = map(
         Fit, running.fit_each(prepared, running.models(prepared, quantile, error, prior, cutpoint), asked)
@@ -205,6 +216,7 @@ def optimize(
     objective: str = "posterior",
     quantile: float = 0.5,
     error: str = "gal",
+    scale: object = None,
     prior: Prior | str | None = None,
     cutpoint: float | None = 3.0,
     levels: object = None,
@@ -229,7 +241,7 @@ def optimize(
     if checks.is_several(quantile):
         raise InputError("optimize takes one quantile. Call it once for each.")
     prepared = prepare.from_formula(
-        formula, data, levels=levels, weights=weights, missing=missing, context=callers_names()
+        formula, data, scale=scale, levels=levels, weights=weights, missing=missing, context=callers_names()
     )
     (model,) = running.models(prepared, quantile, error, prior, cutpoint)
     with one_blas_thread():
@@ -246,6 +258,7 @@ def crosscheck(
     *,
     quantile: float | Sequence[float] = 0.5,
     error: str = "gal",
+    scale: object = None,
     prior: Prior | str | None = None,
     cutpoint: float | None = 3.0,
     levels: object = None,
@@ -276,7 +289,7 @@ def crosscheck(
         return _of_fits(formula, data)
     run = settings.checked("auto", draws=draws, chains=chains, warmup=warmup, seed=seed, progress=progress)
     prepared = prepare.from_formula(
-        formula, data, levels=levels, weights=weights, missing=missing, context=callers_names()
+        formula, data, scale=scale, levels=levels, weights=weights, missing=missing, context=callers_names()
     )
     asked = Request("auto", build.prior_kind(prior), run, running.coding(levels, missing, weights))
     models = running.models(prepared, quantile, error, prior, cutpoint)

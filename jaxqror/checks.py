@@ -22,6 +22,7 @@ def choice(name: str, value: object, options: Sequence[str]) -> str:
 
 
 def whole_number(name: str, value: object, least: int) -> int:
+    value = _item(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} is {value!r}, but must be a whole number, {least} or more.")
     return int(value)
@@ -46,6 +47,13 @@ def fraction(name: str, value: object, example: float) -> float:
 
 def real(value: object) -> float:
     """NaN for what is not one real number."""
-    if getattr(value, "shape", None) == () and hasattr(value, "item"):
-        value = value.item()
+    value = _item(value)
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+
+
+def _item(value: object) -> object:
+    """A NumPy or JAX scalar as Python's own."""
+    if getattr(value, "shape", None) != () or not hasattr(value, "item"):
+        return value
+    # Single precision holds 0.1 as 0.10000000149, which is not what was meant.
+    return float(str(value)) if str(getattr(value, "dtype", "")) == "float32" else value.item()

@@ -24,7 +24,7 @@ class JaxqrorWarning(UserWarning):
 def warn(message: str) -> None:
     """Raise a `JaxqrorWarning` that points at the user's line, not at ours."""
     if (collected := _COLLECTED.get()) is not None:
-        collected.append(message)
+        collected += [message] * (message not in collected)
         return
     frame: FrameType | None = sys._getframe()
     level = 1
@@ -42,3 +42,12 @@ def collected_warnings() -> Iterator[list[str]]:
         yield collected
     finally:
         _COLLECTED.reset(token)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For work that may meet one cause several times."""
+    with collected_warnings() as collected:
+        yield
+    for message in collected:
+        warn(message)

@@ -27,4 +27,13 @@ def option(name: str, value: object = ...) -> str:
         return " ".join(option(f"{name}_in", [column, *codes]) for column, codes in value.items())
     if value is ... or value is True:
         return flag
-    return shlex.join([flag, *map(str, value if isinstance(value, list | tuple) else [value])])
+    return " ".join(
+        [flag, *(_quoted(str(word)) for word in (value if isinstance(value, list | tuple) else [value]))]
+    )
+
+
+def _quoted(word: str) -> str:
+    """In double quotes, which cmd.exe takes too, unless another shell would act on what is inside them."""
+    if shlex.quote(word) == word or set(word) & set('"$`\\!'):
+        return shlex.quote(word)
+    return f'"{word}"'

@@ -15,17 +15,22 @@ SECTIONS = {
     "startup": startup.report,
     "samplers": samplers.report,
     "default-sampler": lambda: samplers.report(("baseline", "auto")),
+    "scale-equation": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",)),
+    "spread-check": scale.report_spread_check,
     "growth": scale.report_growth,
     "million": scale.report_million,
     "results": scale.report_results,
     "loop": scale.report_loop,
 }
 
+# Parts of the section "samplers".
+_REPEATED = ("default-sampler", "scale-equation")
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; by default all")
-    chosen = parser.parse_args().sections or [name for name in SECTIONS if name != "default-sampler"]
+    chosen = parser.parse_args().sections or [name for name in SECTIONS if name not in _REPEATED]
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"unknown section: {', '.join(unknown)}")
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("jax", "numpyro", "blackjax"))

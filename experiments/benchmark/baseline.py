@@ -20,8 +20,10 @@ from scipy.special import erfcx
 from experiments.benchmark import printed
 
 
-def sampler(X: np.ndarray, y: np.ndarray, quantile: float, cutpoint: float) -> Callable[[int], dict]:
-    """A function from a seed to draws. It compiles on its first call only."""
+def sampler(
+    X: np.ndarray, y: np.ndarray, quantile: float, cutpoint: float, W: np.ndarray | None = None
+) -> Callable[[int], dict]:
+    """A function from a seed to draws. It compiles on its first call only. `W` is a scale equation's."""
     numpyro.enable_x64()
     upper, lower = (brentq(lambda g, p=p: erfcx(g / 2**0.5) - p, 0, 1e3) for p in (quantile, 1 - quantile))
     gaps = int(y.max()) - 2
@@ -32,10 +34,13 @@ def sampler(X: np.ndarray, y: np.ndarray, quantile: float, cutpoint: float) -> C
         gamma = -lower + (upper + lower) * numpyro.sample("share", dist.Beta(4, 4))
         delta = numpyro.sample("delta", dist.Normal(0, 1).expand([gaps])) if gaps else jnp.zeros(0)
         cutpoints = jnp.cumsum(jnp.concatenate([jnp.array([0.0, cutpoint]), jnp.exp(delta)]))
+        if W is not None:
+            sigma = sigma * jnp.exp(W @ numpyro.sample("scale", dist.Normal(0, 1).expand([W.shape[1]])))
         numpyro.factor("y", printed.log_likelihood(beta, sigma, gamma, cutpoints, X, y, quantile))
 
     # NumPyro's random start often lands where the printed formula is NaN.
     start = {"beta": np.zeros(X.shape[1]), "sigma": 1.0, "share": 0.4, "delta": np.zeros(gaps)}
+    start |= {} if W is None else {"scale": np.zeros(W.shape[1])}
     kernel = NUTS(model, dense_mass=True, init_strategy=init_to_value(values=start))
 
     # MCMC.run traces again on every call; one jit around it gives the baseline a true compiled time.

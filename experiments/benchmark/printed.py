@@ -30,7 +30,7 @@ def log_likelihood(
     y: jax.Array,
     quantile: float,
 ) -> jax.Array:
-    """Sum over rows of log(F(upper) - F(lower)); `y` counts from 0."""
+    """Sum over rows of log(F(upper) - F(lower)); `y` counts from 0, and `sigma` may differ by row."""
     top = len(cutpoints)
     location = X @ beta
     lower = cdf((cutpoints[jnp.maximum(y - 1, 0)] - location) / sigma, quantile, gamma)

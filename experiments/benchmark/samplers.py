@@ -9,7 +9,7 @@ import jaxqror as jq
 from experiments import surveys
 from experiments.benchmark import measure
 
-DATA = ("study1", "anes96", "education", "tax_policy")
+DATA = ("study1", "anes96", "education", "tax_policy", "ordwarm2")
 QUANTILE, DRAWS = 0.25, 15_000
 _SECONDS_OF_REPEATS, _MOST_REPEATS = 5, 9
 
@@ -29,9 +29,10 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
     from jaxqror.data.prepare import from_formula
     from jaxqror.samplers.chain_statistics import diagnose
 
-    prepared = from_formula(formula, data)
+    prepared = from_formula(formula, data, scale=options.get("scale"))
+    W = prepared.W if prepared.scale_columns else None
     return (
-        baseline.sampler(prepared.X, prepared.y, QUANTILE, options["cutpoint"]),
+        baseline.sampler(prepared.X, prepared.y, QUANTILE, options["cutpoint"], W),
         lambda draws: diagnose(np.dstack(list(draws.values()))).ess_bulk.min(),
     )
 
@@ -62,13 +63,17 @@ def _papers_run() -> tuple[float, float]:
     return cold, compiled
 
 
-def report(methods: tuple[str, ...] = ("baseline", "auto", "gibbs", "nuts")) -> None:
-    for name in DATA:
+def report(
+    methods: tuple[str, ...] = ("baseline", "auto", "gibbs", "nuts"), data: tuple[str, ...] = DATA
+) -> None:
+    for name in data:
         if surveys.load(name) is None:
             continue
         table = pd.DataFrame({method: measure.in_new_process(_measure, name, method) for method in methods}).T
         for kind in ("cold", "compiled"):
             table[f"{kind} ratio"] = table[f"{kind} ESS/s"] / table.loc["baseline", f"{kind} ESS/s"]
         measure.show(table.rename_axis(columns=name))
+    if "study1" not in data:
+        return
     cold, compiled = measure.in_new_process(_papers_run)
     print(f"The paper's 20,000 sweeps on study 1: {cold:.1f} s cold, {compiled:.2f} s compiled")

@@ -89,3 +89,27 @@ def _loop() -> pd.Series:
 
 def report_loop() -> None:
     measure.show(measure.in_new_process(_loop).rename_axis("fits").to_frame("resident MiB").T)
+
+
+def _spread_check(name: str) -> dict[str, float]:
+    from jaxqror.results.departures import Checker
+    from jaxqror.runtime.threads import one_blas_thread
+
+    if name.isdigit():
+        data, formula = surveys.synthetic(int(name), 19, 5), "y ~ ."
+    else:
+        data, formula = surveys.load(name), surveys.reference_model(name)[0]
+    record = jq.fit(formula, data).record
+    whole = measure.median_seconds(lambda: jq.fit(formula, data), 1 if name.isdigit() else 5)
+    with one_blas_thread():
+        check = measure.median_seconds(lambda: Checker(record.data, record.model).notes(record.posterior))
+    return {"compiled fit, s": whole, "its check, s": check, "added, %": 100 * check / (whole - check)}
+
+
+def report_spread_check() -> None:
+    names = [
+        name for name in ("study1", "anes96", "education", "tax_policy") if surveys.load(name) is not None
+    ]
+    measure.show(
+        pd.DataFrame({name: measure.in_new_process(_spread_check, name) for name in [*names, "40000"]}).T
+    )

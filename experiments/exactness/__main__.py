@@ -18,7 +18,14 @@ from experiments.paper import output
 from jaxqror.samplers.gibbs import sweep
 
 LEVEL = 0.001
-METHODS, QUANTILES = ("imh", "gibbs", "nuts"), (0.5, 0.1)
+METHODS = ("imh", "gibbs", "nuts")
+# For calibration: the quantile, whether there is a scale equation, and whether the sampler is right.
+_CASES = {
+    "0.5": (0.5, False, True),
+    "0.1": (0.1, False, True),
+    "wrong": (0.5, False, False),
+    "scale": (0.25, True, True),
+}
 _WORLDS: dict[str, dict[str, Any]] = {
     "GAL, 0.25": {"quantile": 0.25},
     "GAL, 0.5": {"quantile": 0.5},
@@ -28,6 +35,8 @@ _WORLDS: dict[str, dict[str, Any]] = {
     "GAL, fixed scale, 0.75": {"quantile": 0.75, "cutpoint": None},
     "AL, fixed scale, 0.25": {"quantile": 0.25, "cutpoint": None, "error": "al"},
     "GAL, two categories, 0.25": {"quantile": 0.25, "cutpoint": None, "n_levels": 2},
+    "GAL, scale equation, 0.25": {"quantile": 0.25, "scale": True},
+    "AL, scale equation, 0.75": {"quantile": 0.75, "error": "al", "scale": True},
 }
 
 
@@ -55,6 +64,7 @@ def _geweke(args: argparse.Namespace) -> pd.DataFrame:
         (first, "no truncation constant", wrong.without_truncation_constant, None),
         (first, "stale nu", wrong.with_stale_nu, None),
         (first, "no Jacobian", sweep.sweep, wrong.without_jacobian(worlds[first])),
+        ("GAL, scale equation, 0.25", "one scale for the latents", wrong.with_one_scale_for_latents, None),
     ]
     for seed, (name, label, kernel, believed) in enumerate(trials, 100 * args.seed):
         result = geweke.run(kernel, worlds[name], chains=20_000, sweeps=40, seed=seed, believed=believed)
@@ -71,7 +81,7 @@ def _histograms(ranks: pd.DataFrame) -> Any:
     for row, (label, part) in zip(grid, groups, strict=True):
         row[0].set_ylabel(label.replace(", ", "\n"), rotation=0, ha="right", va="center")
         for axes, name in zip(row, names, strict=True):
-            axes.hist(part[name], np.linspace(0, calibration.KEPT + 1, 11), color="steelblue")
+            axes.hist(part[name].dropna(), np.linspace(0, calibration.KEPT + 1, 11), color="steelblue")
             axes.axhspan(*stats.binom.interval(0.99, len(part), 0.1), color="k", alpha=0.15, linewidth=0)
     for axes, name in zip(grid[0], names, strict=True):
         axes.set_title(name, fontsize=10)
@@ -81,14 +91,14 @@ def _histograms(ranks: pd.DataFrame) -> Any:
 def _calibration(args: argparse.Namespace) -> pd.DataFrame:
     rows, ranks, seeds = [], [], count(100 * args.seed)
     for method in METHODS:
-        for quantile, right in [*((quantile, True) for quantile in QUANTILES), (QUANTILES[0], False)]:
-            seed, world = next(seeds), small_world(30, quantile)
-            if method not in args.methods:
+        for case, (quantile, scale, right) in _CASES.items():
+            seed, world = next(seeds), small_world(30, quantile, scale=scale)
+            if method not in args.methods or case not in args.cases:
                 continue
             replications = args.replications if right else max(args.replications // 5, 100)
             believed = None if right else wrong.without_jacobian(world)
             result = calibration.run(method, world, replications=replications, seed=seed, believed=believed)
-            label = method if right else f"{method}, no Jacobian"
+            label = method + ", scale equation" * scale + ", no Jacobian" * (not right)
             row = {"sampler": label, "quantile": str(quantile), "replications": replications}
             row |= {"median thinning": int(np.median(result.thinning)), "least ESS": int(result.ess.min())}
             row["least uniform"] = result.ranks.apply(calibration.uniformity).idxmin()
@@ -107,6 +117,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add = parser.add_argument
     add("--only", nargs="+", choices=list(parts), default=list(parts), help="run these parts alone")
     add("--methods", nargs="+", choices=METHODS, default=METHODS, help="the samplers to calibrate")
+    add("--cases", nargs="+", choices=list(_CASES), default=list(_CASES), help="the models to calibrate on")
     add("--replications", type=int, default=300, help="of each calibration (300)")
     add("--seed", type=int, default=0)
     add("--output", type=Path, default=output.DEFAULT_FOLDER / "exactness", metavar="FOLDER")

@@ -46,12 +46,16 @@ def _posterior(world: World, y: np.ndarray, method: str, seed: int) -> tuple[Par
     while True:
         settings = Settings(draws=length * stretch, chains=1, warmup=warmup, seed=seed)
         draws = choose.sample(model, method, settings).draws
-        chain = Params(*(draws[name][0] for name in Params._fields))
+        chain = Params.of({name: values[0] for name, values in draws.items()})
         stacked = np.column_stack(list(world.free(chain).values()))[None]
         ess = float(np.nan_to_num(diagnose(stacked).ess_bulk).min())
         if ess >= 1.5 * KEPT or stretch >= _LONGEST:
             thin = settings.draws // KEPT
-            return Params(*(leaf[thin - 1 :: thin][:KEPT] for leaf in chain)), thin, ess
+            return (
+                Params.of({name: leaf[thin - 1 :: thin][:KEPT] for name, leaf in chain.named().items()}),
+                thin,
+                ess,
+            )
         stretch *= 3
 
 

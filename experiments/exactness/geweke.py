@@ -52,7 +52,10 @@ def _tuning(world: World) -> Tuning:
     root = sd[:, None] * np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
     basis = np.eye(world.X.shape[1]) + 0.3 * np.tri(world.X.shape[1]).T
     gaps = 1.5 * np.linalg.cholesky(np.asarray(world.prior.delta_cov))
-    return Tuning(root, gaps, basis, (world.X @ basis).T)
+    roots = {"scale_and_shape": root} if world.error == "gal" or world.cutpoint is not None else {}
+    roots |= {"cutpoints": gaps} if len(gaps) else {}
+    roots |= {} if world.W is None else {"scale_equation": 1.5 * np.linalg.cholesky(world.prior.scale_cov)}
+    return Tuning(roots, basis, (world.X @ basis).T)
 
 
 def _test_functions(world: World, params: Params, latents: Latents, y: np.ndarray) -> dict[str, np.ndarray]:
@@ -96,7 +99,7 @@ def run(
         y, before = world.outcome(params, latents.z), pd.DataFrame(world.free(params))
         keys = random.integers(2**32, size=(chains, 2), dtype=np.uint32)
         with jax.enable_x64(True):
-            state = _compiled(kernel)(keys, GibbsState(params._asdict(), latents), y, model, tuning)
+            state = _compiled(kernel)(keys, GibbsState(params.named(), latents), y, model, tuning)
         drawn, latents = jax.tree.map(np.asarray, state)
         params = Params(**drawn)
         totals = totals + pd.DataFrame(_test_functions(world, params, latents, y))

@@ -19,6 +19,15 @@ class Params(NamedTuple):
     sigma: Any
     gamma: Any
     delta: Any
+    scale: Any = None  # lambda, in a world with a scale equation
+
+    @classmethod
+    def of(cls, named: dict[str, Any]) -> "Params":
+        return cls(*map(named.get, cls._fields))
+
+    def named(self) -> dict[str, Any]:
+        """As the package takes them."""
+        return {name: value for name, value in self._asdict().items() if value is not None}
 
 
 class Mixture(NamedTuple):
@@ -84,10 +93,13 @@ class World:
     prior: jq.Prior
     error: str = "gal"
     cutpoint: float | None = 3.0
+    W: np.ndarray | None = None  # the scale equation's matrix, centred
 
     def model(self, y: np.ndarray) -> jq.Model:
         options: dict[str, Any] = {"error": self.error, "prior": self.prior, "cutpoint": self.cutpoint}
-        return jq.Model.from_arrays(self.X, y, quantile=self.quantile, n_levels=self.n_levels, **options)
+        return jq.Model.from_arrays(
+            self.X, y, quantile=self.quantile, n_levels=self.n_levels, scale=self.W, **options
+        )
 
     def draw_params(self, random: np.random.Generator, count: int) -> Params:
         prior, (lower, upper) = self.prior, bounds(self.quantile)
@@ -102,6 +114,7 @@ class World:
             np.ones(count) if self.cutpoint is None else sigma,
             gamma if self.error == "gal" else np.zeros(count),
             normal(prior.delta_mean, prior.delta_cov),
+            None if self.W is None else normal(prior.scale_mean, prior.scale_cov),
         )
 
     def draw_latents(self, random: np.random.Generator, params: Params) -> Latents:
@@ -113,11 +126,15 @@ class World:
         mean, sd = self.z_moments(params, latents)
         return latents._replace(z=mean + sd * random.standard_normal(mean.shape))
 
+    def stretch(self, params: Params) -> np.ndarray:
+        """Each row's scale over sigma, as (copy, row)."""
+        return np.ones((1, 1)) if self.W is None else np.exp(params.scale @ self.W.T)
+
     def z_moments(self, params: Params, latents: Latents) -> tuple[np.ndarray, np.ndarray]:
         """The mean and sd of z, which is normal given h and nu."""
         _, A, B, alpha = mixture(self.quantile, params.gamma[:, None])
-        mean = params.beta @ self.X.T + A * latents.nu + alpha * latents.h
-        return mean, np.sqrt(params.sigma[:, None] * B * latents.nu)
+        mean = params.beta @ self.X.T + self.stretch(params) * (A * latents.nu + alpha * latents.h)
+        return mean, self.stretch(params) * np.sqrt(params.sigma[:, None] * B * latents.nu)
 
     def cutpoints(self, params: Params) -> np.ndarray:
         fixed = np.tile([0.0] if self.cutpoint is None else [0.0, self.cutpoint], (len(params.delta), 1))
@@ -129,7 +146,8 @@ class World:
     def probabilities(self, params: Params) -> np.ndarray:
         """Of each category, as (copy, row, category)."""
         ends = self.cutpoints(params)[:, None] - (params.beta @ self.X.T)[..., None]
-        below = cdf(ends / params.sigma[:, None, None], self.quantile, params.gamma[:, None, None])
+        scale = params.sigma[:, None] * self.stretch(params)
+        below = cdf(ends / scale[..., None], self.quantile, params.gamma[:, None, None])
         return np.diff(below, prepend=0, append=1)
 
     def log_likelihood(self, params: Params, y: np.ndarray) -> np.ndarray:
@@ -141,7 +159,9 @@ class World:
         named = {f"beta[{at + 1}]": values for at, values in enumerate(params.beta.T)}
         named |= {"sigma": params.sigma} if self.cutpoint is not None else {}
         named |= {"gamma": params.gamma} if self.error == "gal" else {}
-        return named | {f"delta[{at + 1}]": values for at, values in enumerate(params.delta.T)}
+        named |= {f"delta[{at + 1}]": values for at, values in enumerate(params.delta.T)}
+        slopes = () if self.W is None else params.scale.T
+        return named | {f"scale[{at + 1}]": values for at, values in enumerate(slopes)}
 
     def prior_shares(self, params: Params) -> dict[str, np.ndarray]:
         """The free parameters, transformed to be independent and uniform under the prior."""
@@ -155,14 +175,23 @@ class World:
             stats.invgamma.cdf(params.sigma, prior.sigma_shape, scale=prior.sigma_scale),
             special.betainc(prior.gamma_a, prior.gamma_b, (params.gamma - lower) / (upper - lower)),
             normal(params.delta, prior.delta_mean, prior.delta_cov),
+            None if self.W is None else normal(params.scale, prior.scale_mean, prior.scale_cov),
         )
         return self.free(shares)
 
 
 def small_world(
-    rows: int, quantile: float, *, n_levels: int = 4, error: str = "gal", cutpoint: float | None = 3.0
+    rows: int,
+    quantile: float,
+    *,
+    n_levels: int = 4,
+    error: str = "gal",
+    cutpoint: float | None = 3.0,
+    scale: bool = False,
 ) -> World:
     """Three coefficients, and a prior that usually fills the categories.
+
+    With `scale`, the scale depends on the first covariate, and on a dummy that the location lacks.
 
     It has no symmetry to hide a mistake behind: means are off zero and the normals are correlated.
     """
@@ -178,5 +207,8 @@ def small_world(
         gamma_b=4.0,
         delta_mean=np.full(gaps, np.log(spread)),
         delta_cov=0.2 * np.eye(gaps) + 0.05,
+        scale_mean=np.array([0.3, -0.2]),
+        scale_cov=np.array([[0.15, 0.04], [0.04, 0.2]]),
     )
-    return World(X, n_levels, quantile, prior, error, cutpoint)
+    W = np.c_[X[:, 1], np.arange(rows) % 2]
+    return World(X, n_levels, quantile, prior, error, cutpoint, W - W.mean(axis=0) if scale else None)

@@ -9,7 +9,7 @@ from jax import Array
 from scipy import special
 
 from experiments.exactness.truth import World
-from jaxqror.samplers.gibbs import sweep, walks
+from jaxqror.samplers.gibbs import latents, sweep, walks
 from jaxqror.samplers.gibbs.sweep import GibbsState
 
 
@@ -25,6 +25,12 @@ def with_stale_nu(key: Array, state: GibbsState, *rest: Any) -> tuple[GibbsState
     """The sweep, keeping the nu from before the moves that integrate it out."""
     moved, info = sweep.sweep(key, state, *rest)
     return moved._replace(latents=moved.latents._replace(nu=state.latents.nu)), info
+
+
+def with_one_scale_for_latents(key: Array, state: GibbsState, *rest: Any) -> tuple[GibbsState, Any]:
+    """The sweep, with a scale equation in its moves but not in the latent form."""
+    with mock.patch.object(latents, "stretch", lambda *_: jnp.ones(())):
+        return sweep.sweep(key, state, *rest)
 
 
 def without_jacobian(world: World) -> World:

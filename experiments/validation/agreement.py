@@ -1,4 +1,4 @@
-"""Cross-check the three samplers on four data sets: python -m experiments.validation.agreement"""
+"""Cross-check the three samplers on five data sets: python -m experiments.validation.agreement [NAME ...]"""
 
 import sys
 
@@ -6,13 +6,19 @@ import jaxqror as jq
 from experiments import surveys
 
 QUARTILES = [0.25, 0.5, 0.75]
-CASES = {"study1": QUARTILES, "study2": QUARTILES, "anes96": QUARTILES, "tax_policy": [0.25]}
+CASES = {
+    "study1": QUARTILES,
+    "study2": QUARTILES,
+    "anes96": QUARTILES,
+    "tax_policy": [0.25],
+    "ordwarm2": [0.25],
+}
 
 
 def main() -> int:
     as_expected = []
     for name, quantiles in CASES.items():
-        if (data := surveys.load(name)) is None:
+        if name not in (sys.argv[1:] or CASES) or (data := surveys.load(name)) is None:
             continue
         formula, options = surveys.reference_model(name)
         result = jq.crosscheck(formula, data, quantile=quantiles, **options)

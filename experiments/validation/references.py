@@ -1,4 +1,4 @@
-"""Compare fits with all 30 reference posteriors: python -m experiments.validation.references
+"""Compare fits with all the reference posteriors: python -m experiments.validation.references
 
 The default sampler runs with default settings on every case, and the Gibbs sampler, thinned, on the
 12 simulated ones. The exit status is 1 if any misses a tolerance.
@@ -20,7 +20,7 @@ SMALLEST_ESS = 2000
 
 def errors(case: dict[str, Any], data: pd.DataFrame, **options: Any) -> dict[str, float]:
     """The largest error of each kind, over the parameters of one case."""
-    model = {name: case[name] for name in ("quantile", "error", "cutpoint")}
+    model = case.get("options") or {name: case[name] for name in ("quantile", "error", "cutpoint")}
     fit = jq.fit(case["formula"], data, prior="paper", **model, **options)
     ours, theirs = fit.summary(), pd.DataFrame(case["parameters"]).T
     assert list(ours.index) == list(theirs.index)
@@ -54,6 +54,12 @@ def main() -> int:
                 rows["gibbs", *label] = errors(case, data, method="gibbs", thin=thin)
                 if rows["gibbs", *label]["smallest ESS"] >= SMALLEST_ESS:
                     break
+    for case in surveys.scale_cases():
+        if (data := surveys.load(case["data"])) is not None:
+            options = case["options"]
+            rows["auto, scale equation", case["data"], options["quantile"], options.get("error", "gal")] = (
+                errors(case, data)
+            )
     table = pd.DataFrame(rows).T.sort_index()
     print(table.round(3).to_string(), "\n\nWorst of each:")
     print(

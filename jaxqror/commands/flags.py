@@ -7,6 +7,7 @@ from jaxqror.model import laws
 
 FILE = "a CSV, Excel, .ods, SPSS, Stata, SAS, R or Parquet file; - for standard input; or example:anes96"
 LEVEL = "the probability of the intervals (default: 0.95)"
+LABELS = "in tables and figures, the file's variable labels in place of the names"
 TABLE_FORMATS = ("text", "markdown", "latex", "html", "csv")
 READING = (
     *("format", "sheet", "encoding", "delimiter", "decimal", "thousands"),
@@ -53,6 +54,13 @@ def model(parser: argparse.ArgumentParser, *, one_sampler: bool) -> None:
     add = parser.add_argument_group("the model").add_argument
     add("--quantile", type=number, metavar="P", help="one or more, in (0, 1) (default: 0.5)", **SEVERAL)
     add("--error", choices=laws.NAMES, help="the error law (default: gal)")
+    add(
+        "--scale",
+        nargs="?",
+        const=True,
+        metavar="TERMS",
+        help='what the spread depends on, such as "age + male"; alone, the formula\'s own terms',
+    )
     add("--prior", help="scaled (default), paper, or a JSON file with the fields of jaxqror.Prior")
     add("--cutpoint", type=cutpoint, metavar="C", help="the second cut-point (default: 3); none fixes sigma")
     add = parser.add_argument_group("the data").add_argument
@@ -142,5 +150,48 @@ def fit_results(parser: argparse.ArgumentParser) -> Group:
     add("--level", type=number, default=0.95, metavar="P", help=LEVEL)
     add("--criteria", action="store_true", help="add AIC, BIC, DIC, WAIC, LOO and the marginal likelihood")
     add("--jackknife", action="store_true", help="add errors that do not rely on the error law")
+    add("--cutpoints", action="store_true", help="add the cut-points, with their intervals")
+    add("--labels", action="store_true", help=LABELS)
     add("--report", metavar="PATH", help="write one HTML page with the tables, figures and diagnostics")
+    return group
+
+
+def merge(group: Group) -> None:
+    group.add_argument(
+        "--merge",
+        nargs="+",
+        action="append",
+        metavar=("NAME LEVEL", "LEVEL"),
+        help="report these levels as one answer; repeat for each",
+    )
+
+
+def population(parser: argparse.ArgumentParser) -> Group:
+    group = parser.add_argument_group("the rows to average over")
+    add = group.add_argument
+    add("--data", metavar="FILE", help="these rows (default: the rows of the fit)")
+    add("--weights", metavar="COLUMN", help="the weights of a file's rows")
+    add(
+        "--by",
+        metavar="COLUMN",
+        help="within each subgroup of a covariate, or of a column of --data",
+        **SEVERAL,
+    )
+    add(
+        "--at",
+        nargs="+",
+        action="append",
+        metavar=("COLUMN VALUE", "VALUE"),
+        help="set a covariate in every row, to each value in turn; repeat for each covariate",
+    )
+    add("--draws", type=whole, metavar="N", help="use only this many draws, to save time")
+    return group
+
+
+def figure_results(parser: argparse.ArgumentParser) -> Group:
+    group = results(parser)
+    add = group.add_argument
+    add("--plot", metavar="PATH", help="also draw it, to a .png, .pdf or .svg file")
+    add("--labels", action="store_true", help=LABELS)
+    add("--level", type=number, default=0.95, metavar="P", help=LEVEL)
     return group

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _AS_GIVEN = (
-    *("error", "method", "weights", "cluster", "draws", "chains"),
+    *("error", "scale", "method", "weights", "cluster", "draws", "chains"),
     *("warmup", "thin", "tuning", "seed", "progress"),
 )
 _NAMED_PRIORS = {None: None, "scaled": None, "paper": "paper"}
@@ -143,3 +143,17 @@ def _at_quantiles(loaded: "jq.Fit | jq.Fits", path: str, quantiles: list[float])
 
 def each(result: "jq.Fit | jq.Fits") -> "list[jq.Fit]":
     return list(result.values()) if isinstance(result, jq.Fits) else [result]
+
+
+def by_name(lists: list[list[str]] | None, flag: str, example: str) -> dict[str, list[str]] | None:
+    """A flag that is repeated, each time with a name and then its values."""
+    found: dict[str, list[str]] = {}
+    for name, *values in lists or ():
+        if not values:
+            raise InputError(f"{flag} {name!r} has nothing after it. Write it like: {flag} {example}.")
+        found.setdefault(name, []).extend(values)
+    return found or None
+
+
+def merged(arguments: Namespace) -> dict[str, list[str]] | None:
+    return by_name(arguments.merge, "--merge", "agree 4 5")

@@ -56,4 +56,4 @@ def _run(argv: Sequence[str] | None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     with console.plain_warnings(), spelling.as_flags():
-        return import_module(f"jaxqror.commands.{arguments.command}").run(arguments)
+        return import_module(f"jaxqror.commands.{arguments.command.replace('-', '_')}").run(arguments)

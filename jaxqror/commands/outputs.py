@@ -14,6 +14,7 @@ from jaxqror.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 _SUFFIXES = {
     ".txt": "text",
@@ -30,7 +31,7 @@ def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
     if prints_table(arguments) and arguments.json:
         raise InputError("The JSON and the table cannot both be printed. Give --table a file's path.")
     taken = {f"the input {source}": source for source in sources if source is not None}
-    for option in ("save", "report", "table"):
+    for option in ("save", "report", "table", "plot"):
         path = getattr(arguments, option, None)
         if path is None or (option, path) == ("table", "-"):
             continue
@@ -44,6 +45,12 @@ def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
         atomic.check_writable(path)
         taken[f"the file of --{option}"] = path
     table_format(arguments, "text")
+    if (plot := getattr(arguments, "plot", None)) and Path(plot).suffix.lower() not in (
+        ".png",
+        ".pdf",
+        ".svg",
+    ):
+        raise InputError(f"The name {plot!r} does not say the figure's format. End it in .png, .pdf or .svg.")
 
 
 def _is_same(path: str, other: str) -> bool:
@@ -88,6 +95,14 @@ def write_file(path: str, text: str) -> None:
     console.say("wrote", path)
 
 
+def write_figure(path: str, figure: "Figure") -> None:
+    from jaxqror.runtime import atomic
+
+    with interrupts.writing(), atomic.replacing(path) as temporary:
+        figure.savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=200)
+    console.say("wrote", path)
+
+
 def save(result: "jq.Fit | jq.Fits", path: str) -> None:
     with interrupts.writing():
         result.save(path)
@@ -97,8 +112,17 @@ def save(result: "jq.Fit | jq.Fits", path: str) -> None:
 def deliver(frame: "pd.DataFrame", arguments: Namespace, default: str = "text", **more: object) -> None:
     """A command's one table, to a file or to standard output. `more` goes in its JSON."""
     if writes_table(arguments):
-        write_file(arguments.table, jq.table(frame, format=table_format(arguments, default)))
+        write_file(
+            arguments.table,
+            jq.table(
+                frame, format=table_format(arguments, default), labels=getattr(arguments, "labels", False)
+            ),
+        )
     if arguments.json:
         console.write(records.document(arguments.command, **more, rows=records.rows(frame)))
     elif not writes_table(arguments):
-        console.write(jq.table(frame, format=table_format(arguments, default)))
+        console.write(
+            jq.table(
+                frame, format=table_format(arguments, default), labels=getattr(arguments, "labels", False)
+            )
+        )

@@ -78,7 +78,37 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     summary.add_argument("--cluster", metavar="COLUMN", help="a covariate that groups the jackknife's rows")
 
     _predict(command("predict", "FIT [FILE]", "predict the outcome from a saved fit, as CSV"))
-    _effects(command("effects", "FIT [VARIABLE ...]", "show how covariates move each category's probability"))
+    operands = "FIT [VARIABLE ...]"
+    flags.merge(
+        _effects(command("effects", operands, "show how covariates move each category's probability"))
+    )
+    _effects(
+        command("quantile-effects", operands, "show by how many answers covariates move each quantile")
+    ).add_argument(
+        "--quantiles",
+        type=flags.number,
+        metavar="P",
+        help="from one fit, any (default: 0.1 0.25 0.5 0.75 0.9); from several, each fit gives its own",
+        **flags.SEVERAL,
+    )
+    _probabilities(
+        command("probabilities", "FIT VARIABLE", "trace each category's probability along a covariate")
+    )
+
+    hypothesis = command(
+        "hypothesis", "FIT HYPOTHESIS ...", "summarise linear combinations of the parameters"
+    )
+    flags.saved(hypothesis)
+    hypothesis.add_argument("hypotheses", metavar="HYPOTHESIS", nargs="+", help='such as "educ - 2 * income"')
+    flags.results(hypothesis).add_argument(
+        "--level", type=flags.number, default=0.95, metavar="P", help=flags.LEVEL
+    )
+
+    check = command("check", "FIT", "say where the answers' spread or shares depart from a fit")
+    flags.saved(check)
+    flags.figure_results(check).add_argument(
+        "--by", metavar="COLUMN", help="the covariate within which --plot shows the shares"
+    )
 
     compare = command("compare", "FIT [FIT ...]", "compare saved fits of the same rows and outcome")
     flags.saved(compare, several=True)
@@ -111,23 +141,39 @@ def _predict(parser: Parser) -> None:
     add("--level", type=flags.number, metavar="P", help="add intervals of this probability, such as 0.95")
     add("--draws", type=flags.whole, metavar="N", help="simulated answers for each row (default: 100)")
     add("--seed", type=flags.whole, metavar="N", help="the seed of the simulated answers (default: 0)")
+    add(
+        "--quantiles",
+        type=flags.number,
+        metavar="P",
+        help="for --kind quantile: any, from each fit",
+        **flags.SEVERAL,
+    )
     add("--keep", metavar="COLUMN", help="columns of FILE to copy beside the predictions", **flags.SEVERAL)
     flags.reading(parser)
-    flags.results(parser)
+    flags.merge(flags.results(parser))
 
 
-def _effects(parser: Parser) -> None:
+def _effects(parser: Parser) -> flags.Group:
     flags.saved(parser)
     parser.add_argument("variables", metavar="VARIABLE", nargs="*", help="covariates (default: all)")
     add = parser.add_argument_group("the change").add_argument
     add("--change", type=flags.number, metavar="STEP", help="add this to a number (default: the derivative)")
     add("--values", nargs=2, metavar=("FROM", "TO"), help="set the variable to one value, then to the other")
-    add("--data", metavar="FILE", help="average over these rows (default: the rows of the fit)")
     add("--between", nargs=2, metavar=("BEFORE", "AFTER"), help="contrast two files of rows instead")
-    add("--weights", metavar="COLUMN", help="the weights of the rows in those files")
-    add("--level", type=flags.number, default=0.95, metavar="P", help=flags.LEVEL)
+    flags.population(parser)
     flags.reading(parser)
-    flags.results(parser)
+    return flags.figure_results(parser)
+
+
+def _probabilities(parser: Parser) -> None:
+    flags.saved(parser)
+    parser.add_argument("variable", metavar="VARIABLE", help="a covariate")
+    parser.add_argument(
+        "--values", metavar="VALUE", help="where (default: across its range)", **flags.SEVERAL
+    )
+    flags.population(parser)
+    flags.reading(parser)
+    flags.merge(flags.figure_results(parser))
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:

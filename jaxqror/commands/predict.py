@@ -12,7 +12,9 @@ if TYPE_CHECKING:
 
 def run(arguments: Namespace) -> int:
     if arguments.kind != "probabilities":
-        inputs.refuse_unused(arguments, ("level",), "is for --kind probabilities. Leave it out.")
+        inputs.refuse_unused(arguments, ("level", "merge"), "is for --kind probabilities. Leave it out.")
+    if arguments.kind != "quantile":
+        inputs.refuse_unused(arguments, ("quantiles",), "is for --kind quantile. Give that too.")
     if arguments.kind != "draws":
         inputs.refuse_unused(arguments, ("draws", "seed"), "is for simulated answers. Give --kind draws too.")
     if arguments.file is None:
@@ -53,11 +55,17 @@ def _kept(source: "pd.DataFrame", arguments: Namespace) -> "dict[str, pd.Series]
 
 
 def _predictions(fit: "jq.Fit", new: "pd.DataFrame | None", arguments: Namespace) -> "pd.DataFrame":
+    if arguments.quantiles:
+        return fit.predict_quantile(new, quantile=arguments.quantiles).rename(
+            columns="category at {:g}".format
+        )
     if arguments.kind == "quantile":
         return fit.predict_quantile(new).to_frame("category")
     if arguments.kind == "draws":
         drawn = fit.predict_draws(new, **inputs.given(arguments, ("draws", "seed")))
         return drawn.set_axis([f"draw {at + 1}" for at in range(drawn.shape[1])], axis=1)
     ends = [""] if arguments.level is None else ["", " lower", " upper"]
-    names = [f"P({level}){end}" for end in ends for level in fit.levels]
-    return fit.predict(new, level=arguments.level).set_axis(names, axis=1)
+    found = fit.predict(new, level=arguments.level, merge=inputs.merged(arguments))
+    return found.set_axis(
+        [f"P({level}){end}" for end in ends for level in found.columns.unique("level")], axis=1
+    )

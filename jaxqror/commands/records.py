@@ -54,6 +54,7 @@ def fit(fit: "Fit", level: float) -> dict[str, object]:
         "quantile": fit.quantile,
         "error": fit.error,
         "formula": fit.formula,
+        "scale": fit.scale,
         "outcome": data.outcome,
         "levels": fit.levels,
         "counts": np.bincount(data.y, data.weights, len(data.levels)).round().astype(np.int64),
@@ -75,6 +76,7 @@ def fit(fit: "Fit", level: float) -> dict[str, object]:
         "level": level,
         "summary": fit.summary(level=level).to_dict("index"),
         "cutpoints": fit.draws["cutpoints"].mean(axis=(0, 1)),
+        "cutpoint_summary": fit.cutpoints(level=level).to_dict("index"),
         "skewness": printing.skewness(fit.record),
         "warnings": fit.warnings,
     }

@@ -30,6 +30,8 @@ def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
     """All that can be refused before the data is read."""
     checks.fraction("--level", arguments.level, 0.95)
     outputs.check(arguments, sources)
+    if arguments.labels and not (arguments.table or arguments.table_format or arguments.report):
+        raise InputError("--labels is for the table and the report. Give --table or --report too.")
     if outputs.prints_table(arguments) or outputs.writes_table(arguments):
         from jaxqror.report.tables import check_digits
 
@@ -57,6 +59,7 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
             uncertainty=uncertainty,
             cluster=cluster if uncertainty == "jackknife" else None,
             criteria=arguments.criteria,
+            labels=arguments.labels,
             **inputs.given(arguments, ("level", "digits", "stacked")),
         )
 
@@ -72,7 +75,10 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
     def report() -> None:
         from jaxqror.report import page
 
-        outputs.write_file(arguments.report, page.render(result, level=arguments.level, command=command))
+        outputs.write_file(
+            arguments.report,
+            page.render(result, level=arguments.level, command=command, labels=arguments.labels),
+        )
 
     steps: list[Callable[[], object]] = []
     if getattr(arguments, "save", None):
@@ -83,6 +89,8 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
         steps.append(lambda: console.write(as_json() if arguments.json else table()))
     else:
         steps.append(lambda: console.write(_texts(fits, arguments.level)))
+        if arguments.cutpoints:
+            steps.append(lambda: _print_cutpoints(fits, arguments.level))
         if wants_jackknife:
             steps.append(lambda: _print_jackknife(fits, jackknife, cluster))
         if arguments.criteria:
@@ -127,6 +135,10 @@ def _print_jackknife(
         by = cluster or fit.record.data.cluster_name
         caption = f"Jackknife errors at quantile {fit.quantile:g}" + (f", clustered by {by}" if by else "")
         console.write("\n" + jq.table(jackknife(fit), format="text", caption=caption))
+
+
+def _print_cutpoints(fits: "list[jq.Fit]", level: float) -> None:
+    console.write("\n" + jq.table(jq.Fits(fits).cutpoints(level=level), format="text", caption="Cut-points"))
 
 
 def _print_criteria(fits: "list[jq.Fit]") -> None:

@@ -74,6 +74,14 @@ class Equation:
         uses = [any(variable in f.expression.variables for f, _ in product) for product in self._products]
         return np.flatnonzero(np.repeat(uses, np.diff(terms.edges(self._products)))[self._kept]).tolist()
 
+    def terms_of(self, variable: str) -> list[str]:
+        """The terms that use this raw variable and no other, as a formula would write them."""
+        return [
+            ":".join(factor.expression.written for factor in term)
+            for term in self.terms
+            if {name for factor in term for name in factor.expression.variables} == {variable}
+        ]
+
     def check_bases(self, columns: Columns, rows: int) -> None:
         """Refuse a spline or polynomial with more columns than its variable's values can tell apart."""
         for encoding in self.encodings:

@@ -90,7 +90,7 @@ class Expression:
             self.name = self.direct = scope.column(atom.text) or scope.table.require(atom.text)
             self._columns["_column0"] = self.name
         self.variables = tuple(self._columns.values())
-        self.bare = not atom.code
+        self.bare, self.written = not atom.code, atom.written
 
     def _parse(self, text: str, scope: Scope) -> None:
         tree, self.name, quoted = syntax.parse(text)

@@ -4,6 +4,7 @@ Each factor is swapped for a placeholder before formulaic multiplies the terms o
 safe, and so that no code in a formula from a file can run before it has been checked.
 """
 
+import contextlib
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from typing import Any, cast
 
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
+from jaxqror.runtime.imports import uninterrupted
 
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 _INSIDE = re.compile(QUOTED + r"|[()\[\]{}]", re.DOTALL)
@@ -25,6 +27,14 @@ class Atom:
 
     text: str
     code: bool = False
+
+    @property
+    def written(self) -> str:
+        """As it would stand in a formula."""
+        with contextlib.suppress(ValueError):
+            if [token for token, _ in _tokens(self.text)] == [self]:
+                return self.text
+        return f"{{{self.text}}}" if self.code else f"`{self.text}`"
 
 
 Term = tuple[Atom, ...]
@@ -184,9 +194,10 @@ def expand(tokens: Sequence[Atom | str], dot: Sequence[str], name: Callable[[Ato
 
 
 def _multiply_out(text: str) -> list[list[str]]:
-    from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
+    with uninterrupted():
+        from formulaic import Formula, SimpleFormula
+        from formulaic.errors import FormulaicError
+        from formulaic.parser import DefaultFormulaParser
 
     try:
         _count_terms(DefaultFormulaParser().get_ast(text))

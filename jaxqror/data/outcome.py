@@ -52,6 +52,7 @@ def code_outcome(
             f"Outcome {name!r} is {listing(chosen)} in every row used. It needs at least two categories."
         )
     notes = _refusals([v for v, count in zip(found, counts, strict=True) if count], column, name, labels)
+    notes += _same_number(found, name)
     empty = [level for level, count in zip(names, totals, strict=True) if not count]
     if empty := [level for level in empty if levels is not None or not is_refusal(level)]:
         notes.append(
@@ -64,6 +65,20 @@ def code_outcome(
             "count or a measurement, group it, or use ordinary quantile regression."
         )
     return (np.cumsum(totals > 0) - 1)[places].astype(np.int32)[codes], chosen, notes
+
+
+def _same_number(found: list[Value], name: str) -> list[str]:
+    """Codes such as "01" and "1" may be two answers, but as an outcome they are one number."""
+    spellings: dict[str, dict[str, Value]] = {}
+    for value in found:
+        if isinstance(value, str) and value.strip().isdigit():
+            spellings.setdefault(key(value), {})[value.strip()] = value
+    return [
+        f"Outcome {name!r} has {listing(same.values())}, which are taken as one answer. If they differ, "
+        "give them other names first."
+        for same in spellings.values()
+        if len(same) > 1
+    ]
 
 
 def _by_number(found: list[Value], name: str, total: float) -> tuple[list[Value], list[int]]:

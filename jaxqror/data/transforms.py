@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
+from jaxqror.runtime.imports import uninterrupted
 from jaxqror.spelling import option
 
 _ELEMENTWISE = ("log", "log2", "log10", "exp", "exp2", "sqrt", "abs")
@@ -74,7 +75,8 @@ def built_in(name: str) -> object:
         return getattr(np, name)
     if name in ("np", "C", "I"):
         return {"np": np, "C": _factor, "I": lambda values: values}[name]
-    from formulaic.transforms import TRANSFORMS
+    with uninterrupted():
+        from formulaic.transforms import TRANSFORMS
 
     return _basis(name, TRANSFORMS[name]) if name in BASES else TRANSFORMS[name]
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxqror.errors import InputError
+from jaxqror.runtime.imports import uninterrupted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +31,8 @@ def load(name: str) -> pd.DataFrame:
     -------
     pandas.DataFrame
     """
-    import pandas as pd
+    with uninterrupted():
+        import pandas as pd
 
     if not isinstance(name, str) or name not in _NAMES:
         raise InputError(f"No bundled data set is called {name!r}. Choose one of: {', '.join(_NAMES)}.")
@@ -80,8 +82,9 @@ def simulate_study2(n: int = 300, seed: int = 0) -> pd.DataFrame:
 
 
 def _simulate(n: int, seed: int, beta: tuple[int, ...], cuts: tuple[int, ...], skewed: bool) -> pd.DataFrame:
-    import numpy as np
-    import pandas as pd
+    with uninterrupted():
+        import numpy as np
+        import pandas as pd
 
     from jaxqror.runtime.limits import check_design
 

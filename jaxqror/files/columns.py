@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from jaxqror.data.frames import QUESTIONS
 from jaxqror.data.values import as_number, key, listing, plain, rows_text
 from jaxqror.errors import InputError, warn
 from jaxqror.files.cells import MISSING_AMONG_NUMBERS, MISSING_ANYWHERE, Number, clean, read_number
@@ -17,7 +18,6 @@ from jaxqror.files.options import Options
 from jaxqror.spelling import option
 
 _SUMMARY = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt)\W*")
-QUESTIONS = "variable_labels"
 
 
 class _Questions(dict[str, str]):

@@ -7,10 +7,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.frames import Table, coded, is_categorical
+from jaxqror.data.frames import QUESTIONS, Table, coded, is_categorical
 from jaxqror.data.values import Value, as_number, is_refusal, key, refusal_codes, rows_text
 from jaxqror.errors import InputError
-from jaxqror.files.columns import QUESTIONS
 
 _MOST_LEVELS = 21
 _FIELDS = ["column", "type", "missing", "distinct", "levels", "counts", "note", "label"]

@@ -101,6 +101,21 @@ class Delta(Block):
         return {"mean": np.log(guide.spread * gaps), "precision_root": np.eye(self.size) / 1.5}
 
 
+class Scale(Block):
+    """lambda, in a row's scale sigma exp(w'lambda)."""
+
+    name, family, axis, counted = "scale", Normal, "scale_term", "scale coefficient(s)"
+    scaled_text = "N(0, (W'W/n)^-1)"
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        """One sd of any covariate may well change the scale by a factor of e."""
+        root = scales.tempered_moments(guide.rows.W, guide.rows.weights).root
+        return {"mean": np.zeros(self.size), "precision_root": root}
+
+    def design(self, rows: Rows) -> np.ndarray:
+        return rows.W
+
+
 def of_model(law: type[Law], outcome: Ordinal, rows: Rows) -> tuple[Block, ...]:
     """A model's blocks, in the order of every table."""
     return (
@@ -108,4 +123,5 @@ def of_model(law: type[Law], outcome: Ordinal, rows: Rows) -> tuple[Block, ...]:
         Sigma((), outcome.fixes_unit),
         Gamma((), law.has_shape),
         Delta((outcome.n_gaps,), outcome.n_gaps > 0),
+        *([Scale(rows.W.shape[1:], True)] if rows.W.shape[1] else []),
     )

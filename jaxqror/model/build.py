@@ -43,7 +43,31 @@ def prior_kind(prior: object) -> str:
     raise InputError(f"prior is {prior!r}. Give 'paper', a jaxqror.Prior, or None for the scaled default.")
 
 
-def checked_rows(X: object, y: object, weights: object, n_levels: int | None) -> tuple[Rows, int]:
+def _centred(scale: object, X: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    if scale is None or isinstance(scale, bool | np.bool_):
+        W = X[:, (np.ptp(X, axis=0) > 0) & bool(scale)]
+    else:
+        try:
+            W = np.array(scale, dtype=float)
+        except (TypeError, ValueError):
+            W = np.zeros(0)
+        W = W[:, None] if W.ndim == 1 else W
+    if W.ndim != 2 or len(W) != len(X) or not np.isfinite(W).all():
+        raise InputError("scale must be a matrix of finite numbers, with a row for each row of X.")
+    W = W - weights @ W / weights.sum()
+    used = W[weights > 0]
+    if W.size and not (
+        np.ptp(used, axis=0).all() and np.linalg.matrix_rank(used / used.std(axis=0)) == W.shape[1]
+    ):
+        raise InputError(
+            "A column of scale is constant, or collinear with the others. Drop it: sigma is its intercept."
+        )
+    return W
+
+
+def checked_rows(
+    X: object, y: object, weights: object, n_levels: int | None, scale: object
+) -> tuple[Rows, int]:
     try:
         matrix, answers = np.array(X, dtype=float), np.array(y, dtype=float)
         counts = np.ones(answers.shape) if weights is None else np.array(weights, dtype=float)
@@ -66,7 +90,7 @@ def checked_rows(X: object, y: object, weights: object, n_levels: int | None) ->
             raise InputError("y has one value only. An ordinal model needs two or more.")
     elif not np.isin(answers, np.arange(checks.whole_number("n_levels", n_levels, 2))).all():
         raise InputError(f"With n_levels={n_levels}, y must hold whole numbers from 0 to {n_levels - 1}.")
-    return Rows(matrix, answers.astype(np.int32), counts), int(n_levels)
+    return Rows(matrix, _centred(scale, matrix, counts), answers.astype(np.int32), counts), int(n_levels)
 
 
 def columns_of(X: object) -> Columns:

@@ -63,7 +63,7 @@ class HalfLine(NamedTuple):
 
 Seen: TypeAlias = Interval | Segment | HalfLine
 # For each block with a design matrix, which of a row's (location, log scale) it moves.
-DIRECTIONS = {"beta": (1.0, 0.0)}
+DIRECTIONS = {"beta": (1.0, 0.0), "scale": (0.0, 1.0)}
 
 
 class Regression(NamedTuple):
@@ -71,24 +71,28 @@ class Regression(NamedTuple):
 
     beta: Float[Numeric, " k *points"]
     sigma: Float[Numeric, "*points"]
+    scale_slopes: Float[Numeric, " m *points"] | None  # lambda
     law: Law
 
     def location(self, rows: Rows) -> Float[Numeric, " n *points"]:
         return rows.X @ self.beta
 
     def scale(self, rows: Rows) -> Float[Numeric, "#n *points"]:
-        return self.sigma
+        if self.scale_slopes is None:
+            return self.sigma
+        return self.sigma * namespace(self.scale_slopes, rows.W).exp(rows.W @ self.scale_slopes)
 
     def log_probability(self, seen: Seen, rows: Rows) -> Float[Array, " n *points"]:
         return seen.log_probability(self.law, self.location(rows), self.scale(rows))
 
     @staticmethod
     def designs(rows: Rows) -> list[np.ndarray]:
-        """The location and the log scale are these matrices times `vectors`."""
-        return [rows.X, np.ones((len(rows), 1))]
+        """The location and the log scale are these matrices times `vectors`, taken in turn."""
+        return [rows.X, np.column_stack([np.ones(len(rows)), rows.W])]
 
     def vectors(self) -> list[Numeric]:
-        return [self.beta, namespace(self.sigma).log(self.sigma)[None]]
+        slopes = [] if self.scale_slopes is None else [self.scale_slopes]
+        return [self.beta, namespace(self.sigma).log(self.sigma)[None], *slopes]
 
 
 def side_by_side(points: Tree) -> Tree:

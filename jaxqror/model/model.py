@@ -22,7 +22,7 @@ class Model:
     """Data and prior as a pytree, with pure log densities for your own `jit`, `grad` and `vmap`.
 
     Get one from `Model.from_arrays` or as `fit.model`. A point is a mapping with "beta", "sigma",
-    "gamma" and "delta", like one draw of `fit.draws`; what the model fixes may be left out.
+    "gamma", "delta" and any "scale", like one draw of `fit.draws`; what the model fixes may be left out.
     Results are float64 only where JAX's 64-bit mode is on.
     """
 
@@ -41,13 +41,15 @@ class Model:
         cutpoint: float | None = 3.0,
         weights: ArrayLike | None = None,
         n_levels: int | None = None,
+        scale: ArrayLike | None = None,
     ) -> "Model":
         """Build a model from numbers, outside `jit`. Options are those of `jaxqror.fit`.
 
         The distinct values of `y`, in increasing order, are the categories. With `n_levels`, `y`
-        instead holds numbers from 0 to n_levels - 1, and a category may be empty.
+        instead holds numbers from 0 to n_levels - 1, and a category may be empty. `scale` is the
+        matrix of a scale equation, with no intercept; it is centred here.
         """
-        rows, n_levels = build.checked_rows(X, y, weights, n_levels)
+        rows, n_levels = build.checked_rows(X, y, weights, n_levels, scale)
         return cls(rows, build.spec(rows, n_levels, quantile, error, prior, cutpoint, build.columns_of(X)))
 
     @property

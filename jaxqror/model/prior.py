@@ -17,7 +17,7 @@ Values: TypeAlias = ArrayLike | Mapping[str, float]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Prior:
-    """Independent priors on beta, sigma, gamma and delta. What is left out is the paper's.
+    """Independent priors on the blocks of parameters. What is left out is the paper's.
 
     Parameters
     ----------
@@ -31,6 +31,8 @@ class Prior:
         gamma is Beta(a, b), stretched over (L, U).
     delta_mean, delta_cov
         delta is normal, given as for beta.
+    scale_mean, scale_cov
+        So are the coefficients of a scale equation. Their names are those of the summary, as `scale[male]`.
     """
 
     beta_mean: Values = 0.0
@@ -41,6 +43,8 @@ class Prior:
     gamma_b: float = 4.0
     delta_mean: Values = 0.0
     delta_cov: Values = 1.0
+    scale_mean: Values = 0.0
+    scale_cov: Values = 1.0
 
     def __post_init__(self) -> None:
         for field in fields(self):

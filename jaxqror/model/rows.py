@@ -19,13 +19,14 @@ _ROWS_AT_ONCE = 16384
 @dataclass(frozen=True, eq=False)
 class Rows:
     X: Float[np.ndarray, "n k"]
+    W: Float[np.ndarray, "n m"]  # of the scale equation, centred; with no columns if there is none
     y: Int[np.ndarray, " n"]
     weights: Float[np.ndarray, " n"]
 
     @classmethod
-    def new(cls, X: np.ndarray, weights: np.ndarray | None = None) -> "Rows":
+    def new(cls, X: np.ndarray, W: np.ndarray, weights: np.ndarray | None = None) -> "Rows":
         """Rows to predict for."""
-        return cls(X, np.zeros(len(X), np.int32), np.ones(len(X)) if weights is None else weights)
+        return cls(X, W, np.zeros(len(X), np.int32), np.ones(len(X)) if weights is None else weights)
 
     def unanswered(self) -> "Rows":
         return replace(self, y=np.zeros_like(self.y))

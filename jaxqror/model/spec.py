@@ -60,7 +60,9 @@ class Spec:
 
     def regression(self, params: Params, law: Law | None = None) -> Regression:
         """`law` saves working it out again from gamma."""
-        return Regression(params["beta"], params["sigma"], law or self.law_at(params["gamma"]))
+        return Regression(
+            params["beta"], params["sigma"], params.get("scale"), law or self.law_at(params["gamma"])
+        )
 
     def cutpoints(self, params: Params) -> Float[Numeric, "*points cuts"]:
         return self.outcome.cutpoints(self.known, params["delta"])

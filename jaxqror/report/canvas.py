@@ -2,14 +2,20 @@
 
 import io
 import math
+import sys
 import textwrap
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from jaxqror.results.printing import plain
 
@@ -20,11 +26,32 @@ _COLOURS = (INK, "#eb9a3d", "#3d8f74", "#c0aad2", "#000000")
 _MARKERS, _DASHES = "osD^vP*X<", ("-", "--", ":", "-.")
 
 
+_FOR_A_FILE = ContextVar("for_a_file", default=False)
+
+
 class Canvas(Figure):
-    """A figure that pyplot does not hold on to, and that a notebook shows all the same."""
+    """A figure that a notebook shows once, whether or not pyplot holds it."""
 
     def _repr_png_(self) -> bytes:
         return png(self, 100)
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import Image, display
+
+        # Or the end of the cell would show it again.
+        if self.canvas.manager is not None:
+            sys.modules["matplotlib.pyplot"].close(self)
+        display(Image(self._repr_png_()))
+
+
+@contextmanager
+def for_a_file() -> Iterator[None]:
+    """Figures made meanwhile are not for pyplot to show."""
+    token = _FOR_A_FILE.set(True)
+    try:
+        yield
+    finally:
+        _FOR_A_FILE.reset(token)
 
 
 def png(figure: Figure, dpi: int) -> bytes:
@@ -34,6 +61,10 @@ def png(figure: Figure, dpi: int) -> bytes:
 
 
 def page(width: float, height: float) -> Figure:
+    """A program that uses pyplot gets the figure there, so that its `show` shows it."""
+    pyplot = sys.modules.get("matplotlib.pyplot")
+    if pyplot and not _FOR_A_FILE.get() and threading.current_thread() is threading.main_thread():
+        return pyplot.figure(FigureClass=Canvas, figsize=(width, height), layout="constrained")
     figure = Canvas(figsize=(width, height), layout="constrained")
     FigureCanvasAgg(figure)
     return figure
@@ -58,6 +89,20 @@ def panels(count: int, across: int, width: float, height: float) -> tuple[Figure
 def series(at: int, **changes: str) -> dict[str, Any]:
     """Neighbouring series differ in lightness, marker and dashes, not only in hue."""
     return {"color": _COLOURS[at % 5], "marker": _MARKERS[at % 9], "linestyle": _DASHES[at % 4], **changes}
+
+
+def dots(axes: Axes, at: int, of: int, values: np.ndarray) -> Line2D:
+    """Series `at` of several, as a point and an interval (columns of `values`) for each category."""
+    places = np.arange(len(values)) + (at - (of - 1) / 2) * min(0.2, 0.7 / of)
+    style = series(at, linestyle="")
+    axes.vlines(places, values[:, 1], values[:, 2], color=style["color"], lw=1.3)
+    return axes.plot(places, values[:, 0], **style, ms=4.5, mec="black", mew=0.4)[0]
+
+
+def quantile_axis(axes: Axes, quantiles: Sequence[float] | np.ndarray) -> None:
+    """A tick at each quantile, if they are far enough apart."""
+    if np.diff(quantiles).min(initial=1) > np.ptp(quantiles) / 6:
+        axes.set_xticks(quantiles, [f"{quantile:g}" for quantile in quantiles])
 
 
 def wrapped(text: object, width: int, lines: int = 4) -> str:
@@ -89,6 +134,13 @@ def category_axis(axes: Axes, levels: Sequence[object], outcome: str | None, inc
 
 def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     across = max(1, int(14 * figure.get_figwidth() / (max(map(len, labels)) + 7)))
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=min(across, len(labels)), frameon=False, fontsize=9
+    box = figure.legend(
+        handles,
+        [wrapped(label, 60) for label in labels],
+        loc="outside lower center",
+        ncols=min(across, len(labels)),
+        frameon=False,
+        fontsize=9,
     )
+    for text in box.get_texts():
+        text.update(LITERAL)

@@ -1,6 +1,6 @@
 """Figures of the parameters' draws: traces, densities, and coefficients across quantiles."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from jaxqror import checks
 from jaxqror.data.values import suggestion
 from jaxqror.errors import InputError
-from jaxqror.report import canvas
+from jaxqror.report import canvas, naming
 from jaxqror.report.canvas import BAND, INK, LITERAL, RULE
 from jaxqror.report.sources import each_fit
 from jaxqror.results.fit import Fit
@@ -103,7 +103,11 @@ def traces(fit: Fit | Fits, *, parameters: str | Sequence[str] | None = None) ->
 
 
 def coefficients(
-    fits: Fit | Fits, *, parameters: str | Sequence[str] | None = None, level: float = 0.95
+    fits: Fit | Fits,
+    *,
+    parameters: str | Sequence[str] | None = None,
+    level: float = 0.95,
+    labels: bool | Mapping[str, str] = False,
 ) -> Figure:
     """The posterior mean and interval of each coefficient, across quantiles.
 
@@ -115,6 +119,8 @@ def coefficients(
         Rows of `Fit.summary`. By default the coefficients: the first 24 panels, or 60 bars.
     level : float
         The probability of the intervals.
+    labels : bool or mapping
+        Show the file's variable labels, or these, in place of the names.
 
     Returns
     -------
@@ -133,6 +139,7 @@ def coefficients(
     values = np.array(
         [one.summary(level=level).loc[names, ["mean", "lower", "upper", "sd"]] for one in every]
     )
+    names = list(map(naming.of_fits(every, labels), names))
     if len(every) == 1:
         figure = _bars(names, values[0])
         title += f", at quantile {every[0].quantile:g}"
@@ -142,6 +149,7 @@ def coefficients(
             _band(axes, names[at], [one.quantile for one in every], values[:, at])
         figure.supxlabel("Quantile", fontsize=9)
         figure.supylabel("Coefficient, on the latent scale", fontsize=9)
+        title += ". Each fit sets its own unit, so compare quantile effects, not these sizes"
     canvas.heading(figure, title)
     return figure
 
@@ -150,8 +158,7 @@ def _band(axes: Axes, name: str, quantiles: list[float], values: np.ndarray) -> 
     axes.fill_between(quantiles, values[:, 1], values[:, 2], color=BAND, lw=0)
     axes.plot(quantiles, values[:, 0], color=INK, marker="o", ms=4)
     axes.axhline(0, color=RULE, lw=0.8, ls="--")
-    if np.diff(quantiles).min() > np.ptp(quantiles) / 6:
-        axes.set_xticks(quantiles, [f"{quantile:g}" for quantile in quantiles])
+    canvas.quantile_axis(axes, quantiles)
     axes.set_title(canvas.wrapped(name, 28), fontsize=9, **LITERAL)
 
 

@@ -1,98 +1,29 @@
-"""Figures of what a fit implies: covariate effects, the error's density, and the categories' shares."""
+"""Figures of how a model fits: the error's density, and the categories' shares."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
 from jaxtyping import Float
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from jaxqror import checks
-from jaxqror.errors import InputError
+from jaxqror.data.prepare import Prepared
 from jaxqror.model.laws.law import Law
-from jaxqror.report import canvas
+from jaxqror.report import canvas, naming
 from jaxqror.report.canvas import BAND, INK, LITERAL, RULE
+from jaxqror.report.naming import Namer
 from jaxqror.report.sources import each_fit
+from jaxqror.results import contrasts, subgroups, summaries
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
-from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import chunks, compilation
 
-_MOST_PANELS, _DRAWS = 24, 512
-
-
-def _dots(axes: Axes, at: int, of: int, values: np.ndarray) -> Line2D:
-    """Series `at` of several, as a point and an interval (columns of `values`) for each category."""
-    places = np.arange(len(values)) + (at - (of - 1) / 2) * min(0.2, 0.7 / of)
-    style = canvas.series(at, linestyle="")
-    axes.vlines(places, values[:, 1], values[:, 2], color=style["color"], lw=1.3)
-    return axes.plot(places, values[:, 0], **style, ms=4.5, mec="black", mew=0.4)[0]
-
-
-def effects(
-    fits: Fit | Fits,
-    variable: str | Sequence[str] | None = None,
-    *,
-    change: float | None = None,
-    values: Sequence[object] | None = None,
-    data: object = None,
-    between: tuple[object, object] | None = None,
-    weights: object = None,
-    level: float = 0.95,
-) -> Figure:
-    """The average change in each category's probability: a panel a contrast, and a series a quantile.
-
-    Parameters
-    ----------
-    fits : Fit or Fits
-    variable, change, values, data, between, weights, level
-        As in `Fit.effects`. The first 24 contrasts are drawn.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-    """
-    every = each_fit(fits)
-    found = Fits(every).effects(
-        variable, change=change, values=values, data=data, between=between, weights=weights, level=level
-    )
-    return draw_effects(every, found, level)
-
-
-def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float) -> Figure:
-    """The figure of a table from `Fits.effects`."""
-    levels = fits[0].levels
-    contrasts = [key[1:3] for key in table.index[: len(table) // len(fits) : len(levels)]]
-    if not contrasts:
-        raise InputError("The model has no covariate, so it has no effects to draw.")
-    title = f"Average effects, with {100 * level:g}% intervals"
-    title += f", at quantile {fits[0].quantile:g}" * (len(fits) == 1)
-    if len(contrasts) > _MOST_PANELS:
-        title += f": the first {_MOST_PANELS} of {len(contrasts)} contrasts"
-    values = table[["mean", "lower", "upper"]].to_numpy().reshape(len(fits), len(contrasts), len(levels), 3)
-    contrasts = contrasts[:_MOST_PANELS]
-    width = min(max(3.6, 0.12 * len(levels) * (len(fits) + 1)), 11)
-    across = 3 if len(contrasts) > 8 and width < 4 else 2 if width < 6 else 1
-    figure, strip = canvas.panels(len(contrasts), across, width, 2.5 if len(contrasts) > 1 else 3)
-    for place, (axes, (name, contrast)) in enumerate(zip(strip, contrasts, strict=True)):
-        axes.axhline(0, color=RULE, lw=0.8, ls="--")
-        handles = [_dots(axes, at, len(fits), values[at, place]) for at in range(len(fits))]
-        parts = (canvas.wrapped(text, int(11 * width), 3) for text in (name, contrast))
-        axes.set_title(
-            ("\n" if len(f"{name}{contrast}") > 11 * width else ": ").join(parts), fontsize=9, **LITERAL
-        )
-        canvas.category_axis(axes, levels, fits[0].record.data.outcome, width - 0.7)
-    figure.supylabel("Change in probability", fontsize=9)
-    if len(fits) > 1:
-        canvas.legend(figure, handles, [f"Quantile {fit.quantile:g}" for fit in fits])
-    canvas.heading(figure, title)
-    return figure
+_MOST_PANELS, _MOST_VALUES, _DRAWS = 24, 9, 512
 
 
 def _densities(x: Float[Array, "n 1"], law: Law, sigma: Float[Array, "1 draws"]) -> Float[Array, "n draws"]:
@@ -112,7 +43,7 @@ def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    fits, tail = each_fit(fit), (1 - checks.fraction("level", level, 0.95)) / 2
+    fits, tail = each_fit(fit), summaries.tail(level)
     figure, strip = canvas.panels(len(fits), 3, 2.7, 2.4 if len(fits) > 1 else 3)
     for axes, one in zip(strip, fits, strict=True):
         spec, draws = one.model.spec, one.record.posterior.flat(_DRAWS)
@@ -136,14 +67,14 @@ def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
     figure.supylabel("Density", fontsize=9)
     labels = [f"Fitted {spec.law.label}", f"{100 * level:g}% band", "AL of equal variance"]
     canvas.legend(figure, handles, labels[: len(handles)])
-    canvas.heading(figure, "The density of the error")
+    canvas.heading(figure, "The density of the error" + ", for the average row" * ("scale" in spec.priors))
     return figure
 
 
-def replicated_shares(fit: Fit) -> np.ndarray:
+def replicated_shares(fit: Fit, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
     """The categories' shares in surveys simulated from the posterior, at the fit's rows: (draw, level)."""
-    rows, random = fit.model.rows, np.random.default_rng(0)
-    tiles = Tiles(fit.model.spec, fit.record.posterior.flat(_DRAWS))
+    rows, random = fit.model.rows.take(chosen), np.random.default_rng(0)
+    tiles = fit.record.tiles(_DRAWS)
     counts = np.zeros((tiles.size, len(fit.levels)))
     for part in map(rows.take, chunks.slices(len(rows), counts.size)):
         chances = tiles.probabilities(part, lambda draws: draws, tiles.size)
@@ -152,7 +83,36 @@ def replicated_shares(fit: Fit) -> np.ndarray:
     return counts / rows.weights.sum()
 
 
-def shares(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
+def worst_variable(check: pd.DataFrame) -> str | None:
+    """From a table of `check`: the variable within which the shares fit worst."""
+    return (
+        check.index.get_level_values("variable")[check["shares_p"].fillna(1).argmin()] if len(check) else None
+    )
+
+
+def _subgroups(data: Prepared, by: object, name: Namer) -> dict[str, np.ndarray]:
+    """The rows of each panel. A number with many values is cut into fifths."""
+    if by is None:
+        return {"": np.arange(len(data.y))}
+    column, title = (
+        subgroups.fitted_column(data, "by", by),
+        by if isinstance(by, str) else getattr(by, "name", None),
+    )
+    if column.dtype.kind in "ifmM" and column.nunique() > _MOST_VALUES:
+        fifths = column.groupby(pd.qcut(column, 5, labels=False, duplicates="drop"))
+        spans = [
+            " to ".join(dict.fromkeys(map(contrasts.text, (part.min(), part.max())))) for _, part in fifths
+        ]
+        codes = fifths.ngroup().fillna(-1).astype(int)
+        column = pd.Series(pd.Categorical.from_codes(codes, pd.Index(spans), ordered=True))
+    return {
+        words[0]: rows for words, rows in subgroups.split({name(str(title or "by")): column}, len(column))
+    }
+
+
+def shares(
+    fit: Fit | Fits, *, level: float = 0.95, by: object = None, labels: bool | Mapping[str, str] = False
+) -> Figure:
     """Each category's observed share, against its share in surveys simulated from the fit.
 
     Parameters
@@ -160,26 +120,41 @@ def shares(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
     fit : Fit or Fits
     level : float
         The probability of the posterior predictive intervals.
+    by : str or array, optional
+        A panel for each value of a variable, or for each fifth if it is a number with many. Without it
+        the check can hardly fail, since the cut-points fit the overall shares.
+    labels : bool or mapping
+        Show the file's variable labels, or these, in place of the names.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    fits, tail = each_fit(fit), (1 - checks.fraction("level", level, 0.95)) / 2
-    data = fits[0].record.data
-    observed = np.bincount(data.y, data.weights, len(data.levels)) / data.weights.sum()
-    width = min(max(7.0, 0.12 * len(observed) * (len(fits) + 1)), 14)
-    figure, (axes,) = canvas.panels(1, 1, width, 3.2)
-    axes.bar(range(len(observed)), observed, 0.85, color="#e4e4e4", ec=RULE, lw=0.6)
-    handles: list[Patch | Line2D] = [Patch(fc="#e4e4e4", ec=RULE, lw=0.6)]
-    for at, one in enumerate(fits):
-        simulated = replicated_shares(one)
-        values = np.c_[simulated.mean(axis=0), np.quantile(simulated, [tail, 1 - tail], axis=0).T]
-        handles.append(_dots(axes, at, len(fits), values))
-    canvas.category_axis(axes, data.levels, data.outcome, width - 0.8)
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.set_ylabel("Share of observations", fontsize=9)
+    fits, tail = each_fit(fit), summaries.tail(level)
+    data, name = fits[0].record.data, naming.of_fits(fits, labels)
+    groups, count = _subgroups(data, by, name), len(data.levels)
+    shown = list(groups.items())[:_MOST_PANELS]
+    width = min(max(7.0 if by is None else 3.2, 0.12 * count * (len(fits) + 1)), 14)
+    figure, strip = canvas.panels(len(shown), max(int(11 // width), 1), width, 3.2 if by is None else 2.5)
+    for axes, (label, rows) in zip(strip, shown, strict=True):
+        total = data.weights[rows].sum()
+        observed = np.bincount(data.y[rows], data.weights[rows], count) / total
+        axes.bar(range(count), observed, 0.85, color="#e4e4e4", ec=RULE, lw=0.6)
+        handles: list[Patch | Line2D] = [Patch(fc="#e4e4e4", ec=RULE, lw=0.6)]
+        for at, one in enumerate(fits):
+            values = summaries.of_draws(replicated_shares(one, rows), tail)[:, [0, 2, 3]]
+            handles.append(canvas.dots(axes, at, len(fits), values))
+        canvas.category_axis(axes, data.levels, name(data.outcome), width - 0.8)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        if label:
+            axes.set_title(
+                canvas.wrapped(f"{label} (n = {total:,.0f})", int(11 * width)), fontsize=9, **LITERAL
+            )
+    for axes in strip:
+        axes.set_ylim(0, max(each.get_ylim()[1] for each in strip))
+    figure.supylabel("Share of observations", fontsize=9)
     canvas.legend(figure, handles, ["Observed", *(f"Predicted at {one.quantile:g}" for one in fits)])
-    canvas.heading(figure, f"Observed and predicted shares, with {100 * level:g}% predictive intervals")
+    cut = f": the first {len(shown)} of {len(groups)} subgroups" * (len(shown) < len(groups))
+    canvas.heading(figure, f"Observed and predicted shares, with {100 * level:g}% predictive intervals{cut}")
     return figure

@@ -151,7 +151,7 @@ def _row_scales(frame: pd.DataFrame) -> np.ndarray | None:
     name = next((name for name in _SPREADS if list(frame.columns).count(name) == 1), None)
     if name is None or frame[name].dtype.kind != "f":
         return None
-    if frame.index.nlevels > 1 and frame.index.names[-1] == "level":
+    if frame.index.nlevels > 1 and frame.index.names[-1] in ("level", "quantile"):
         outer = list(range(frame.index.nlevels - 1))
         return frame[name].groupby(level=outer, sort=False, dropna=False).transform("median").to_numpy()
     return frame[name].to_numpy(float, na_value=np.nan)

@@ -3,6 +3,7 @@
 import base64
 import os
 import platform
+from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Unpack
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 
 from jaxqror import checks
 from jaxqror.errors import InputError, collected_warnings
-from jaxqror.report import canvas, fitted, plots, recipe
+from jaxqror.report import canvas, effect_plots, fitted, naming, plots, recipe
 from jaxqror.report.sources import each_fit
 from jaxqror.report.tables import CRITERIA, Options, Source, table
 from jaxqror.results import printing
@@ -28,7 +29,12 @@ _LIBRARIES = ("jax", "numpy", "pandas", "formulaic")
 
 
 def write_report(
-    fits: Fit | Fits, path: str | os.PathLike[str], *, title: str | None = None, level: float = 0.95
+    fits: Fit | Fits,
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    level: float = 0.95,
+    labels: bool | Mapping[str, str] = False,
 ) -> None:
     """Write one HTML page with the tables, figures, diagnostics, and the call that makes the fit again.
 
@@ -43,19 +49,28 @@ def write_report(
         By default it names the outcome.
     level : float
         The probability of the intervals.
+    labels : bool or mapping
+        Show the file's variable labels, or these, in place of the names.
     """
     atomic.check_writable(path)
-    text = render(fits, title=title, level=level)
+    text = render(fits, title=title, level=level, labels=labels)
     with atomic.replacing(path) as temporary:
         temporary.write_bytes(text.encode(errors="backslashreplace"))
 
 
-def render(source: Fit | Fits, *, title: str | None = None, level: float, command: str | None = None) -> str:
+def render(
+    source: Fit | Fits,
+    *,
+    title: str | None = None,
+    level: float,
+    command: str | None = None,
+    labels: bool | Mapping[str, str] = False,
+) -> str:
     """The page. `command` is the command line that made the fit, if one did."""
     fits, level = each_fit(source), checks.fraction("level", level, 0.95)
     # What the criteria and figures warn of belongs to the page, where the reader will see it.
-    with collected_warnings() as later:
-        parts = _parts(fits, level)
+    with collected_warnings() as later, canvas.for_a_file():
+        parts = _parts(fits, level, labels)
     notes = [*fits[0].record.data_notes]
     for fit in fits:
         notes += [
@@ -91,33 +106,50 @@ def _image(figure: Figure) -> dict[str, object]:
     }
 
 
-def _parts(fits: list[Fit], level: float) -> dict[str, object]:
+def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
     together = Fits(fits)
+    check = (together if len(fits) > 1 else fits[0]).check()
     criteria = together.criteria()[list(CRITERIA)].rename(index="p = {:g}".format, columns=CRITERIA).T
     clustered = fits[0].record.data.cluster is not None
     return {
-        "estimates": _html(together, uncertainty="interval", level=level, stacked=len(fits) > 3),
-        "jackknife": _html(together, uncertainty="jackknife") if clustered else None,
-        "coefficients": _image(plots.coefficients(together, level=level)),
-        **_effects(fits, level),
+        "estimates": _html(
+            together, uncertainty="interval", level=level, stacked=len(fits) > 3, labels=labels
+        ),
+        "jackknife": _html(together, uncertainty="jackknife", labels=labels) if clustered else None,
+        "coefficients": _image(plots.coefficients(together, level=level, labels=labels)),
+        **_effects(fits, level, labels),
         "criteria": _html(criteria, digits=1),
         "crossing": f"{together.crossing():.1%}" if len(fits) > 1 else None,
-        "shares": _image(plots.shares(together, level=level)),
+        "check": _html(check, digits=3, labels=labels) if len(check) else None,
+        "shares": _image(plots.shares(together, level=level, by=fitted.worst_variable(check), labels=labels)),
         "density": _image(plots.error_density(together, level=level)),
         "runs": [_run(fit) for fit in fits],
     }
 
 
-def _effects(fits: list[Fit], level: float) -> dict[str, object]:
+def _effects(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
     affordable = max(_FEWEST_EFFECT_DRAWS, _EFFECT_CELLS // len(fits[0].record.data.y))
-    draws = affordable if affordable < fits[0].record.posterior.size else None
+    draws, name = (
+        affordable if affordable < fits[0].record.posterior.size else None,
+        naming.of_fits(fits, labels),
+    )
+    design = fits[0].record.data.design
     try:
         found = Fits(fits).effects(level=level, draws=draws)
-        figure = _image(fitted.draw_effects(fits, found, level))
+        figure = _image(effect_plots.draw_effects(fits, found, level, name))
+        on_quantiles = (Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level, draws=draws)
     except InputError as error:
         return {"effects": None, "no_effects": str(error)}
-    by_quantile = [(f"{fit.quantile:g}", _html(found.xs(fit.quantile))) for fit in fits]
-    return {"effects": figure, "effect_tables": by_quantile, "effect_draws": draws}
+    return {
+        "effects": figure,
+        "effect_tables": [
+            (f"{fit.quantile:g}", _html(found.xs(fit.quantile), labels=labels)) for fit in fits
+        ],
+        "effect_draws": draws,
+        "quantile_effects": _image(effect_plots.draw_quantile_effects(fits, on_quantiles, level, name)),
+        "one_scale": [name(each) for each in design.variables if each not in design.scale_variables],
+        "quantile_table": _html(on_quantiles, labels=labels),
+    }
 
 
 def _run(fit: Fit) -> dict[str, object]:

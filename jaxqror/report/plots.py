@@ -1,10 +1,19 @@
 """Figures of a fit. Each function takes a `Fit` or a `Fits`, and returns a matplotlib `Figure`.
 
-A figure shows in a notebook, and `savefig` writes it with no display. None is handed to pyplot, and no
-setting of matplotlib's is changed.
+A figure shows in a notebook, and `savefig` writes it with no display. If you have imported pyplot, the
+figure is one of its own, which `plt.show()` shows and `plt.close` frees. No setting of matplotlib's changes.
 """
 
 from jaxqror.report.draws import coefficients, traces
-from jaxqror.report.fitted import effects, error_density, shares
+from jaxqror.report.effect_plots import effects, probabilities, quantile_effects
+from jaxqror.report.fitted import error_density, shares
 
-__all__ = ["coefficients", "effects", "error_density", "shares", "traces"]
+__all__ = [
+    "coefficients",
+    "effects",
+    "error_density",
+    "probabilities",
+    "quantile_effects",
+    "shares",
+    "traces",
+]

@@ -24,7 +24,7 @@ def _prior(fit: Record) -> str:
 
 
 def python_call(fits: list[Fit]) -> str:
-    """Source code that needs `data` (or `X` and `y`), and `weights` if they were an array."""
+    """Source code that needs `data` (or `X`, `y` and any `W`), and `weights` if they were an array."""
     first = fits[0]
     data, request = first.record.data, first.record.request
     quantiles = [fit.quantile for fit in fits]
@@ -36,6 +36,8 @@ def python_call(fits: list[Fit]) -> str:
         "cutpoint": repr(first.cutpoint),
         "levels": repr(first.levels),
     }
+    if data.scale_columns:
+        options["scale"] = repr(data.scale_formula) if data.formula else "W"
     if (data.weights != 1).any() or "zero weight" in data.dropped:
         options["weights"] = "weights"
     options |= {

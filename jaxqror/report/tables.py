@@ -1,22 +1,25 @@
 """`table`: quantiles and models side by side, or any of the package's DataFrames, in any format."""
 
+import itertools
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 import pandas as pd
 
 from jaxqror import checks
+from jaxqror.data.frames import QUESTIONS
 from jaxqror.errors import InputError
-from jaxqror.report import formats, grid, latex
+from jaxqror.report import formats, grid, latex, naming
 from jaxqror.report.grid import Grid, Number, Symbol
 from jaxqror.report.sources import each_fit
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.results.printing import plain
 
-Source: TypeAlias = Fit | Fits | Mapping[Any, Fit | Fits] | pd.DataFrame | pd.Series
+Source: TypeAlias = Fit | Fits | Sequence[Fit | Fits] | Mapping[Any, Fit | Fits] | pd.DataFrame | pd.Series
 Key = tuple[object, ...]
 
 _FORMATS = ("frame", "text", "markdown", "latex", "html", "csv")
@@ -39,6 +42,7 @@ class Options(TypedDict, total=False):
     cluster: object
     criteria: bool
     names: Mapping[str, str] | None
+    labels: bool | Mapping[str, str]
     stacked: bool
     digits: int | None
     caption: str | None
@@ -58,6 +62,7 @@ def table(  # type: ignore[misc]
     cluster: object = None,
     criteria: bool = False,
     names: Mapping[str, str] | None = None,
+    labels: bool | Mapping[str, str] = False,
     stacked: bool = False,
     digits: int | None = None,
     caption: str | None = None,
@@ -67,7 +72,7 @@ def table(  # type: ignore[misc]
 
     Parameters
     ----------
-    source : Fit, Fits, mapping from a model's name to either, or DataFrame
+    source : Fit, Fits, list of either or mapping from a model's name to either, or DataFrame
         A DataFrame or Series, such as that of `Fit.effects` or `compare`, is written as it stands.
     format : {"frame", "text", "markdown", "latex", "html", "csv"}
         "frame" gives a DataFrame of numbers, and the others a string in which names are escaped.
@@ -81,6 +86,8 @@ def table(  # type: ignore[misc]
         Add the rows of `Fit.criteria`.
     names : mapping, optional
         New names for rows, such as ``{"educ": "Education"}``.
+    labels : bool or mapping
+        Write the file's variable labels, or these, wherever a variable is named.
     stacked : bool
         Put the uncertainty in brackets under the mean, not beside it. Not for "frame" and "csv".
     digits : int, optional
@@ -112,7 +119,7 @@ def table(  # type: ignore[misc]
         frame = _estimates(fits, uncertainty, level, cluster)
         frame = pd.concat([frame, _criteria(fits).reindex(columns=frame.columns)]) if criteria else frame
         frame = frame.rename_axis("parameter")
-    frame = _renamed(frame, names)
+    frame = _renamed(frame, names, _labelled(frame, fits, labels))
     if format == "frame":
         return frame if digits is None else frame.round(digits)
     if format == "csv":
@@ -133,6 +140,8 @@ def check_digits(digits: object) -> None:
 
 
 def _by_column(source: object) -> dict[Key, Fit]:
+    if isinstance(source, list | tuple) and all(isinstance(fits, Fit | Fits) for fits in source):
+        source = {f"({number})": fits for number, fits in enumerate(source, 1)}
     if isinstance(source, Mapping) and not isinstance(source, Fits):
         if not source or len(set(map(str, source))) < len(source):
             raise InputError("Give one or more models, each under a name of its own, such as {'GAL': fit}.")
@@ -140,11 +149,38 @@ def _by_column(source: object) -> dict[Key, Fit]:
     return {(fit.quantile,): fit for fit in each_fit(source)}
 
 
+def _factors(name: str) -> tuple[object, ...]:
+    """What x:age and age:x share. A colon inside brackets belongs to its factor."""
+    if name.startswith("scale[") and name.endswith("]"):
+        return "scale", _factors(name[len("scale[") : -1])
+    depths = itertools.accumulate((char in "([{") - (char in ")]}") for char in name)
+    marked = "".join(
+        "\0" if char == ":" and not depth else char for char, depth in zip(name, depths, strict=True)
+    )
+    return tuple(sorted(marked.split("\0")))
+
+
+def _spellings(fits: Mapping[Key, Fit]) -> dict[str, str]:
+    """Each parameter's name as the first model that has it spells it."""
+    first: dict[tuple[object, ...], str] = {}
+    same = {}
+    for fit in fits.values():
+        keys = Counter(map(_factors, fit.record.names))
+        for name in fit.record.names:
+            # With arrays or odd names a colon need not be a product.
+            is_product = (
+                fit.formula and keys[_factors(name)] == 1 and name not in fit.record.data.design.variables
+            )
+            same[name] = first.setdefault(_factors(name), name) if is_product else name
+    return same
+
+
 def _parameters(fits: Mapping[Key, Fit]) -> tuple[list[str], list[str]]:
     """Every model's coefficients, and then their other parameters."""
-    slopes = list(dict.fromkeys(name for fit in fits.values() for name in fit.record.data.columns))
+    same = _spellings(fits)
+    slopes = list(dict.fromkeys(same[name] for fit in fits.values() for name in fit.record.data.columns))
     others = {
-        name: place
+        same[name]: place
         for fit in fits.values()
         for place, block in enumerate(fit.model.spec.blocks)
         if place and block.is_free
@@ -158,11 +194,11 @@ def _side_by_side(parts: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _estimates(fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object) -> pd.DataFrame:
-    slopes, others = _parameters(fits)
+    (slopes, others), same = _parameters(fits), _spellings(fits)
     parts = {}
     for key, fit in fits.items():
         found = fit.jackknife(cluster=cluster) if uncertainty == "jackknife" else fit.summary(level=level)
-        parts[key] = found[["mean", *_STATISTICS[uncertainty]]].reindex([*slopes, *others])
+        parts[key] = found[["mean", *_STATISTICS[uncertainty]]].rename(index=same).reindex([*slopes, *others])
     return _side_by_side(parts)
 
 
@@ -173,9 +209,23 @@ def _criteria(fits: Mapping[Key, Fit]) -> pd.DataFrame:
     return _side_by_side(parts)
 
 
-def _renamed(frame: pd.DataFrame, names: Mapping[str, str] | None) -> pd.DataFrame:
+def _labelled(frame: pd.DataFrame, fits: Mapping[Key, Fit], labels: object) -> dict[str, str]:
+    """New names for the rows that name a variable."""
+    if fits:
+        name = naming.of_fits(fits.values(), labels)
+        rows = [row for fit in fits.values() for columns in fit.record.columns.values() for row in columns]
+    else:
+        name = naming.from_labels(frame.attrs.get(QUESTIONS, {}), labels)
+        level = "variable" if "variable" in frame.index.names else -1
+        rows = [row for row in frame.index.unique(level) if isinstance(row, str)]
+    return {row: name(row) for row in rows if name(row) != row}
+
+
+def _renamed(
+    frame: pd.DataFrame, names: Mapping[str, str] | None, labelled: Mapping[str, str]
+) -> pd.DataFrame:
     if names is None:
-        return frame
+        return frame.rename(index=dict(labelled)) if labelled else frame
     if not isinstance(names, Mapping):
         raise InputError("names must map a row's name to its new one, such as {'educ': 'Education'}.")
     known = dict.fromkeys(name for at in range(frame.index.nlevels) for name in frame.index.unique(at))
@@ -184,7 +234,7 @@ def _renamed(frame: pd.DataFrame, names: Mapping[str, str] | None) -> pd.DataFra
 
         hint = suggestion(unknown[0], list(map(str, known)), "rows")
         raise InputError(f"names has {unknown[0]!r}, which is no row of the table. {hint}")
-    return frame.rename(index=dict(names))
+    return frame.rename(index={**labelled, **names})
 
 
 def _cells(

@@ -2,16 +2,20 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
+from jaxqror import checks
 from jaxqror.data.frames import Table
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.values import as_number, listing, plain, suggestion
 from jaxqror.data.variables import as_list, match
 from jaxqror.errors import InputError
+
+
+def text(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 @dataclass(frozen=True)
@@ -29,13 +33,13 @@ class Contrast:
     @property
     def label(self) -> str:
         if self.values is not None:
-            return " to ".join(f"{v:.10g}" if isinstance(v, float) else str(v) for v in self.values)
+            return " to ".join(map(text, self.values))
         if self.change is not None:
             return f"{'up' if self.change > 0 else 'down'} by {abs(self.change):.10g}"
         return "per unit"
 
 
-def _variables(data: Prepared, variable: object) -> list[str]:
+def variables(data: Prepared, variable: object) -> list[str]:
     known = data.design.variables
     if variable is None:
         return [name for name in known if _varies(data.frame[name])]
@@ -58,16 +62,20 @@ def _varies(column: pd.Series) -> bool:
 
 
 def _finite(option: str, value: object) -> float:
-    value = value.item() if isinstance(value, np.generic) else value
-    if not isinstance(value, Real) or not math.isfinite(value):
+    number = float(value) if isinstance(value, bool | np.bool_) else checks.real(value)
+    if not math.isfinite(number):
         raise InputError(f"{option} is {value!r}, but must be a finite number.")
-    return float(value)
+    return number
 
 
-def _value(data: Prepared, name: str, value: object) -> object:
+def value_of(data: Prepared, name: str, option: str, value: object) -> object:
     """The user's value as the fit knows it."""
+    value = value if math.isnan(checks.real(value)) or pd.api.types.is_scalar(value) else checks.real(value)
     if not pd.api.types.is_scalar(value) or pd.isna(value):
-        raise InputError(f"values has {value!r}. Give two values of {name!r}: from, and to.")
+        wanted = (
+            f"two values of {name!r}: from, and to" if option == "values" else f"plain values of {name!r}"
+        )
+        raise InputError(f"{option} has {value!r}. Give {wanted}.")
     if name in data.design.factors:
         levels = data.design.factors[name]
         labels = data.design.declared[data.design.variables.index(name)].labels
@@ -106,7 +114,7 @@ def _usual(data: Prepared, name: str) -> list[Contrast]:
 
 
 def resolve(data: Prepared, variable: object, change: object, values: object) -> list[Contrast]:
-    names = _variables(data, variable)
+    names = variables(data, variable)
     if change is not None and values is not None:
         raise InputError("Give change or values, not both.")
     if values is not None:
@@ -114,7 +122,10 @@ def resolve(data: Prepared, variable: object, change: object, values: object) ->
             raise InputError(
                 "values is a pair, from and to, and needs its variable: effects('age', values=(30, 60))."
             )
-        return [Contrast(name, (_value(data, name, pair[0]), _value(data, name, pair[1]))) for name in names]
+        return [
+            Contrast(name, (value_of(data, name, "values", pair[0]), value_of(data, name, "values", pair[1])))
+            for name in names
+        ]
     if change is None:
         return [contrast for name in names for contrast in _usual(data, name)]
     if (change := _finite("change", change)) == 0:

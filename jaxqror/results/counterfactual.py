@@ -1,18 +1,20 @@
-"""Rows of the design matrix with one raw variable set, moved, or differentiated."""
+"""Rows of the design matrices with one raw variable set, moved, or differentiated."""
 
 import copy
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from jaxqror import spelling
 from jaxqror.data.design import ArrayDesign, Design
 from jaxqror.data.frames import Table
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.values import rows_text
 from jaxqror.data.variables import conform
-from jaxqror.errors import InputError
+from jaxqror.errors import InputError, warn
+from jaxqror.model.rows import Rows
 
 # Relative to a variable's spread, this step leaves truncation and rounding errors both near 1e-13.
 _STEP = 2.0**-11
@@ -37,15 +39,23 @@ class Sample:
     def numbers(self, name: str) -> np.ndarray:
         return self.frame[name].to_numpy(float)
 
-    def matrix(self, name: str | None = None, value: object = None) -> np.ndarray:
-        """The design matrix, with `name` replaced by one value or by one for each row."""
+    def setting(self, values: Mapping[str, object]) -> "Sample":
+        """With variables replaced, each by one value or by one for each row."""
         frame = self.frame.copy(deep=False)
-        if name is not None:
+        for name, value in values.items():
             frame[name] = value
-        X, valid = self.design.matrix(frame)
+        return replace(self, frame=frame)
+
+    def rows(self) -> Rows:
+        X, W, valid = self.design.matrices(self.frame)
         if not valid.all():
-            raise InputError(f"{name!r} cannot be set to a missing value. Give one of its values.")
-        return X
+            raise InputError("A variable cannot be set to a missing value. Give one of its values.")
+        return Rows.new(X, W, self.weights)
+
+    def both_matrices(self) -> np.ndarray:
+        """X and W side by side."""
+        rows = self.rows()
+        return np.hstack([rows.X, rows.W])
 
 
 def _literal(design: Design) -> Design:
@@ -65,8 +75,8 @@ def given(
     """The user's rows, and which of them are complete. The variables `ignored` are about to be set."""
     design = data.design
     if isinstance(design, ArrayDesign):
-        X, valid = design.matrix(new)
-        frame = pd.DataFrame(X, design.index(new), list(design.variables), copy=False)
+        values, valid = design.values(new)
+        frame = pd.DataFrame(values, design.index(new), list(design.variables), copy=False)
         counts = _weights(Table(new if isinstance(weights, str | pd.Series) else frame), weights)
     else:
         table = Table(new)
@@ -104,22 +114,25 @@ def _central(sample: Sample, name: str, x: np.ndarray, step: np.ndarray) -> np.n
     above, below = x + step, x - step
     if np.any(above == below):
         raise NoDerivative
-    difference = sample.matrix(name, above)
-    difference -= sample.matrix(name, below)
+    difference = sample.setting({name: above}).both_matrices()
+    difference -= sample.setting({name: below}).both_matrices()
     difference /= (above - below)[:, None]
     return difference
 
 
 def derivative(sample: Sample, name: str, spread: float, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The columns of the design that move with `name`, and their derivatives in each row.
+    """The columns of `both_matrices` that move with `name`, and their derivatives in each row.
 
     A formula may call any function, so this extrapolates from two central differences, and shortens the
     step in each row until the two agree. `spread` and `scales` are the ranges of the variable and of the
     design's columns. At a kink the result is the mean of the two slopes.
     """
-    x = sample.numbers(name)
-    if isinstance(sample.design, ArrayDesign):
-        return np.array([sample.design.variables.index(name)]), np.ones((len(x), 1))
+    x, design = sample.numbers(name), sample.design
+    if isinstance(design, ArrayDesign):
+        moving = np.flatnonzero(
+            [name == other for other in (*design.location_variables, *design.scale_variables)]
+        )
+        return moving, np.ones((len(x), len(moving)))
     found, pending = np.zeros((len(x), len(scales))), np.arange(len(x))
     step, near_zero = np.full(len(x), spread * _STEP), np.where(x == 0, np.inf, np.abs(x) * _STEP)
     for _ in range(_ATTEMPTS):
@@ -140,3 +153,33 @@ def derivative(sample: Sample, name: str, spread: float, scales: np.ndarray) -> 
             return moving, found[:, moving]
         step = np.minimum(step / _SHRINK, np.maximum(near_zero, step / _SHRINK**3))
     raise NoDerivative
+
+
+def usable(sample: Sample, complete: np.ndarray, option: str) -> tuple[Sample, np.ndarray]:
+    """The rows that can be averaged over, and their positions."""
+    kept = np.flatnonzero(complete & (sample.weights > 0))
+    if not len(kept):
+        raise InputError(f"{option} has no complete row to average over. Fill in the model's variables.")
+    if count := int(np.sum(~complete)):
+        warn(f"The average leaves out {rows_text(count)} of {option} with a missing value.")
+    return (sample if len(kept) == len(complete) else sample.take(kept)), kept
+
+
+def warn_of_weights(data: Prepared, weights: object, *samples: Sample) -> None:
+    if weights is None and data.weights.max() > 1 and any(len(sample.weights) > 1 for sample in samples):
+        warn(
+            "The fit has weights, but each row given here counts once. "
+            f"Give {spelling.option('weights')} to say how many it is."
+        )
+
+
+def are_same_rows(one: Sample, other: Sample) -> bool:
+    """Whether two samples are the same respondents: so they are if they share the values of a variable."""
+    if len(one.weights) != len(other.weights):
+        return False
+    for name in one.frame:
+        first, second = (sample.frame[name].to_numpy(object) for sample in (one, other))
+        both = ~(pd.isna(first) | pd.isna(second))
+        if len(set(first[both])) > 1 and (first[both] == second[both]).all():
+            return True
+    return False

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from jaxqror.data.prepare import Prepared
+from jaxqror.data.values import shown
 from jaxqror.model import scales
 from jaxqror.model.distributions import Normal
 from jaxqror.samplers.chain_statistics import Diagnostics
@@ -21,19 +23,43 @@ def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
 def data_notes(data: Prepared) -> list[str]:
     """What the data should be checked for, whatever is fitted to it."""
     notes = list(data.notes)
-    for far in scales.far_values(data.X, data.weights):
-        notes.append(
-            f"Column {data.columns[far.column]!r} has the value {far.value:g}, {far.distance:,.0f} standard "
+    for matrix, names in ((data.X, data.columns), (data.W + data.design.centre, data.scale_columns)):
+        notes += [
+            f"Column {names[far.column]!r} has the value {far.value:g}, {far.distance:,.0f} standard "
             "deviations from its other values. It can decide the fit alone: check that it is no typing error "
             "or code for a missing answer."
-        )
+            for far in scales.far_values(matrix, data.weights)
+        ]
     if (separating := _separating(data.X, data.y)).any():
         notes.append(
             f"The outcome is separated by {_listed(data.columns, separating)}: the rows on one side of the "
             "column all gave the lowest answer, or all the highest. Such a coefficient's size comes from "
             "the prior. Report its sign or its effects, merge rare levels, or give a prior of your own."
         )
+    if unbounded := _unbounded_scales(data):
+        notes.append(
+            f"The data do not bound the scale where {', or '.join(unbounded[:4])}: the answers there lie "
+            "wholly at one end, at the two ends, or too close together to show a spread. That scale "
+            "coefficient's size comes from the prior. Merge the level, or take the variable out of the scale."
+        )
     return notes
+
+
+def _unbounded_scales(data: Prepared) -> list[str]:
+    """Levels of the scale's factors and dummies whose likelihood rises without end as the scale moves."""
+    found, top = [], len(data.levels) - 1
+    for name in data.design.scale_variables:
+        codes, levels = pd.factorize(data.frame[name], sort=True)
+        if name not in data.design.factors and len(levels) > 2:
+            continue
+        given = np.zeros((len(levels), top + 1), bool)
+        given[codes, data.y] = True
+        for level, answers in zip(levels, map(np.flatnonzero, given), strict=True):
+            # With a location of its own, a level can also shrink on to one cut-point.
+            straddles = np.ptp(answers) == 1 and name in data.design.location_variables
+            if len(answers) == 1 or (top > 1 and (straddles or answers.tolist() == [0, top])):
+                found.append(f"{name!r} is {shown(level)}")
+    return found
 
 
 def _separating(X: np.ndarray, y: np.ndarray) -> np.ndarray:

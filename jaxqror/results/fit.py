@@ -1,21 +1,42 @@
 """`Fit`: the methods that a user reaches for, as a thin front on a `Record`."""
 
 import os
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 import pandas as pd
 
+from jaxqror import checks
 from jaxqror.data.values import Value
-from jaxqror.errors import warn
-from jaxqror.results import effects, jackknife, prediction, printing, saving
+from jaxqror.errors import each_warning_once, warn
+from jaxqror.model import build
+from jaxqror.results import (
+    curves,
+    effects,
+    hypotheses,
+    jackknife,
+    merging,
+    prediction,
+    printing,
+    saving,
+    summaries,
+)
+from jaxqror.results import quantiles as answer_quantiles
+from jaxqror.results.departures import Checker
+from jaxqror.results.effects import Question
 from jaxqror.results.record import Record
-from jaxqror.results.tiles import Tiles
+from jaxqror.results.subgroups import Population
+from jaxqror.results.tiles import Cumulative
+from jaxqror.runtime.imports import uninterrupted
+from jaxqror.runtime.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
+USUAL_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
+Merge = Mapping[Any, Sequence[object]]
 Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
 
@@ -39,7 +60,7 @@ class Fit:
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        """Arrays of "beta", "sigma", "gamma", "delta" and "cutpoints", as (chain, draw, ...).
+        """Arrays of "beta", "sigma", "gamma", "delta", any "scale", and "cutpoints", as (chain, draw, ...).
 
         What the model fixes is there too: gamma = 0 for a law with no shape, sigma = 1 for a fixed scale.
         """
@@ -74,6 +95,11 @@ class Fit:
         return self.record.data.formula
 
     @property
+    def scale(self) -> str | None:
+        """The terms of the scale equation; None if there is none, or it was a matrix."""
+        return self.record.data.scale_formula
+
+    @property
     def nobs(self) -> int:
         """The observations used: the rows, or the sum of their weights."""
         return self.record.nobs
@@ -102,9 +128,49 @@ class Fit:
             mean, sd, lower, upper; mcse, the mean's Monte Carlo error; ess_bulk, ess_tail and the
             rank-normalised r_hat; and inefficiency, the draws kept over ess_bulk.
         """
-        return self.record.summary(level)
+        return self.record.labelled(self.record.summary(level))
 
-    def predict(self, new: object = None, *, level: float | None = None) -> pd.DataFrame:
+    def cutpoints(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The posterior mean, sd, lower and upper of each cut-point, named for the levels that it parts."""
+        names = pd.Index([f"{low} | {high}" for low, high in pairwise(self.levels)], name="cutpoint")
+        found = summaries.of_draws(self.record.posterior.flat()["cutpoints"], summaries.tail(level))
+        return pd.DataFrame(found, names, summaries.COLUMNS)
+
+    def hypothesis(self, hypothesis: str | Sequence[str], *, level: float = 0.95) -> pd.DataFrame:
+        """The posterior of linear combinations of the parameters.
+
+        Parameters
+        ----------
+        hypothesis : str or list of str
+            In the names of `summary`, such as ``"educ - 2 * income"``. ``"a > b"`` and ``"a = b"`` are
+            a - b, and ``"a < b"`` is b - a.
+        level : float
+            The probability of the equal-tailed interval.
+
+        Returns
+        -------
+        DataFrame
+            mean, sd, lower, upper; and p_positive, the posterior probability that it is above zero.
+        """
+        draws = np.concatenate(self.record.stacked())
+        return hypotheses.table(draws, self.record.names, hypothesis, summaries.tail(level))
+
+    def check(self) -> pd.DataFrame:
+        """For each variable of the formula, whether the answers depart from the model as it changes.
+
+        Returns
+        -------
+        DataFrame
+            spread_ratio, about how many times wider the answers are at one end of the variable than the
+            model allows, with its score test's spread_p; shares_gap, the share of answers that the model
+            misplaces within the variable's levels or fifths, with shares_p; and a verdict.
+        """
+        with one_blas_thread():
+            return self.record.labelled(Checker(self.record.data, self.model).table(self.record.posterior))
+
+    def predict(
+        self, new: object = None, *, level: float | None = None, merge: Merge | None = None
+    ) -> pd.DataFrame:
         """Each category's posterior mean probability.
 
         Parameters
@@ -113,6 +179,8 @@ class Fit:
             The covariates, as the fit got them. By default, the rows fitted.
         level : float, optional
             Also give equal-tailed intervals of this probability, such as 0.95.
+        merge : mapping, optional
+            Levels to report as one answer, such as ``{"agree": [4, 5]}``.
 
         Returns
         -------
@@ -120,22 +188,39 @@ class Fit:
             A row for each row of `new`, missing where a covariate is, and a column for each category.
             With `level`, the columns are ("mean", "lower" or "upper", category).
         """
-        tiles = Tiles(self.model.spec, self.record.posterior.flat())
-        return prediction.probabilities(tiles, prediction.cases(self.record.data, new), self.levels, level)
+        cases, answers = prediction.cases(self.record.data, new), merging.answers(self.levels, merge)
+        return prediction.probabilities(self.record.tiles(), cases, answers, level)
 
-    def predict_quantile(self, new: object = None) -> pd.Series:
-        """The category that the conditional quantile x'beta falls in, at the posterior means.
+    @overload
+    def predict_quantile(self, new: object = None, *, quantile: float | None = None) -> pd.Series: ...
+    @overload
+    def predict_quantile(self, new: object = None, *, quantile: Sequence[float]) -> pd.DataFrame: ...
+    def predict_quantile(
+        self, new: object = None, *, quantile: float | Sequence[float] | None = None
+    ) -> pd.Series | pd.DataFrame:
+        """The category that a conditional quantile falls in, at the posterior means.
+
+        Parameters
+        ----------
+        new : data frame, dict or array, optional
+            As in `predict`.
+        quantile : float or sequence of float, optional
+            By default the fit's own, which is x'beta. All come from this one fit, so they never cross.
 
         Returns
         -------
-        Series
-            An ordered categorical, with an entry for each row of `new`, which is as in `predict`.
+        Series or DataFrame
+            Ordered categories, a row for each row of `new`; for a sequence, a column for each quantile.
         """
-        cases = prediction.cases(self.record.data, new)
-        codes = prediction.quantile_codes(self.record.posterior.flat(), cases.rows)
-        return pd.Series(
-            prediction.categorical(codes, cases, self.levels), cases.labels, name=self.record.data.outcome
-        )
+        shares = build.checked_quantiles(self.quantile if quantile is None else quantile)
+        cases, draws = prediction.cases(self.record.data, new), self.record.posterior.flat()
+        codes = answer_quantiles.categories(self.model.spec, draws, cases.rows, shares)
+        columns = {
+            at: prediction.categorical(each, cases, self.levels)
+            for at, each in zip(shares, codes, strict=True)
+        }
+        table = pd.DataFrame(columns, cases.labels).rename_axis(columns="quantile")
+        return table if checks.is_several(quantile) else table[shares[0]].rename(self.record.data.outcome)
 
     def predict_draws(self, new: object = None, *, draws: int = 100, seed: int = 0) -> pd.DataFrame:
         """Simulate outcomes from the posterior predictive distribution.
@@ -158,13 +243,17 @@ class Fit:
         data: object = None,
         between: tuple[object, object] | None = None,
         weights: object = None,
+        by: object = None,
+        at: Mapping[str, object] | None = None,
+        merge: Merge | None = None,
         draws: int | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """The change in each category's probability, averaged over the rows, as a variable changes.
 
         A factor goes from its reference to each other level, and a number with two values from low to
-        high. Any other number gets its derivative. All terms that use the variable move together.
+        high. Any other number gets its derivative. All terms that use the variable move together, in the
+        scale equation too.
 
         Parameters
         ----------
@@ -180,6 +269,13 @@ class Fit:
             In place of all the above: the second's average probabilities minus the first's.
         weights : str or array, optional
             For the rows of `data` or `between`.
+        by : str, list of str or array, optional
+            Average within each subgroup, and add each later subgroup's difference from the first. A
+            variable of the model, a column of `data`, or a value for each row.
+        at : mapping, optional
+            Set variables in every row, such as ``{"age": 40}``. A list of values gives a subgroup each.
+        merge : mapping, optional
+            Levels to report as one answer, such as ``{"agree": [4, 5]}``.
         draws : int, optional
             Use only this many of the draws, evenly spaced, to save time on a large sample.
         level : float
@@ -188,22 +284,86 @@ class Fit:
         Returns
         -------
         DataFrame
-            The posterior mean, sd, lower and upper, indexed by variable, contrast and the outcome's level.
+            The posterior mean, sd, lower and upper, indexed by variable, contrast, any group, and level.
         """
-        return _warned(
-            *effects.table(
-                self.model.spec,
-                self.record.posterior,
-                self.record.data,
-                variable,
-                change,
-                values,
-                data,
-                between,
-                weights,
-                draws,
-                level,
-            )
+        answers, tail = merging.answers(self.levels, merge), summaries.tail(level)
+        question = Question(variable, change, values, between, Population(data, weights, by, at))
+        with each_warning_once():
+            names, found = effects.compute(self.record.tiles(draws), Cumulative(), self.record.data, question)
+        changes = {key: answers.from_cumulative(each, 0) for key, each in found.items()}
+        return self.record.labelled(summaries.table(changes, answers.names, [*names, "level"], tail))
+
+    def quantile_effects(
+        self,
+        variable: str | Sequence[str] | None = None,
+        *,
+        quantiles: float | Sequence[float] | None = USUAL_QUANTILES,
+        change: float | None = None,
+        values: Sequence[object] | None = None,
+        data: object = None,
+        between: tuple[object, object] | None = None,
+        weights: object = None,
+        by: object = None,
+        at: Mapping[str, object] | None = None,
+        draws: int | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """By how many answers a variable moves each quantile of the outcome, averaged over the rows.
+
+        A row's quantile is interpolated within its category, so an effect of 0.5 is half a step of the
+        scale. Warns of a variable that is not in the scale equation, whose quantiles cannot part ways.
+
+        Parameters
+        ----------
+        quantiles : float or sequence of float
+            Any, whichever the fit is at. The other options are those of `effects`.
+
+        Returns
+        -------
+        DataFrame
+            The posterior mean, sd, lower and upper, indexed by variable, contrast, any group, and quantile.
+            A last row, such as "0.9 - 0.1", is the effect on the highest minus that on the lowest.
+        """
+        shares, tail = (
+            build.checked_quantiles(USUAL_QUANTILES if quantiles is None else quantiles, "quantiles"),
+            summaries.tail(level),
+        )
+        question = Question(variable, change, values, between, Population(data, weights, by, at))
+        with each_warning_once():
+            found = answer_quantiles.effects_on(self.record.tiles(draws), shares, self.record.data, question)
+        return self.record.labelled(answer_quantiles.table(found, shares, tail))
+
+    def probabilities(
+        self,
+        variable: str,
+        *,
+        values: Sequence[object] | None = None,
+        data: object = None,
+        weights: object = None,
+        by: object = None,
+        at: Mapping[str, object] | None = None,
+        merge: Merge | None = None,
+        draws: int | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Each category's probability, averaged over the rows, with a variable set to each of some values.
+
+        Parameters
+        ----------
+        variable : str
+        values : sequence, optional
+            By default a factor's levels, or up to 25 observed values from the 1st to the 99th percentile.
+            The other options are those of `effects`.
+
+        Returns
+        -------
+        DataFrame
+            The posterior mean, sd, lower and upper, indexed by variable, any group, value and level.
+        """
+        answers, tail = merging.answers(self.levels, merge), summaries.tail(level)
+        tiles, population = self.record.tiles(draws), Population(data, weights, by, at)
+        return self.record.labelled(
+            curves.table(tiles, self.record.data, variable, values, population, answers, tail)
         )
 
     def criteria(self) -> pd.Series:
@@ -262,7 +422,8 @@ class Fit:
         log_likelihood : bool, optional
             Whether to include the last two. By default they are, up to 256 MiB.
         """
-        from jaxqror.results import export
+        with uninterrupted():
+            from jaxqror.results import export
 
         return export.one(self.record, log_likelihood)
 

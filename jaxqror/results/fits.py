@@ -2,14 +2,19 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
 from jaxqror import checks
-from jaxqror.errors import collected_warnings, warn
-from jaxqror.results import prediction, printing, saving
-from jaxqror.results.fit import Fit
+from jaxqror.errors import InputError, collected_warnings, each_warning_once, warn
+from jaxqror.model import build
+from jaxqror.results import prediction, printing, saving, summaries
+from jaxqror.results import quantiles as answer_quantiles
+from jaxqror.results.effects import Question
+from jaxqror.results.fit import Fit, Merge
+from jaxqror.results.subgroups import Population
+from jaxqror.runtime.imports import uninterrupted
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -41,9 +46,23 @@ class Fits(Mapping[float, Fit]):
         tables = {quantile: fit.summary(level=level) for quantile, fit in self.items()}
         return pd.concat(tables, names=["quantile", "parameter"])
 
-    def predict(self, new: object = None, *, level: float | None = None) -> pd.DataFrame:
+    def cutpoints(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each fit's `Fit.cutpoints`, indexed by quantile and cut-point."""
+        return self._stacked(lambda fit: fit.cutpoints(level=level))
+
+    def hypothesis(self, hypothesis: str | Sequence[str], *, level: float = 0.95) -> pd.DataFrame:
+        """Each fit's `Fit.hypothesis`, indexed by quantile and hypothesis."""
+        return self._stacked(lambda fit: fit.hypothesis(hypothesis, level=level))
+
+    def check(self) -> pd.DataFrame:
+        """Each fit's `Fit.check`, indexed by quantile and variable."""
+        return self._stacked(Fit.check)
+
+    def predict(
+        self, new: object = None, *, level: float | None = None, merge: Merge | None = None
+    ) -> pd.DataFrame:
         """Each fit's `Fit.predict`, with the quantile as the outer level of the index."""
-        return pd.concat({q: fit.predict(new, level=level) for q, fit in self.items()}, names=["quantile"])
+        return self._stacked(lambda fit: fit.predict(new, level=level, merge=merge))
 
     def predict_quantile(self, new: object = None) -> pd.DataFrame:
         """Each fit's `Fit.predict_quantile`, as a column for each quantile."""
@@ -60,7 +79,7 @@ class Fits(Mapping[float, Fit]):
         """
         rising = [self[quantile].record for quantile in sorted(self)]
         return prediction.crossing(
-            [fit.posterior.flat() for fit in rising], prediction.cases(rising[0].data, new)
+            [(fit.spec, fit.posterior.flat()) for fit in rising], prediction.cases(rising[0].data, new)
         )
 
     def effects(
@@ -72,23 +91,77 @@ class Fits(Mapping[float, Fit]):
         data: object = None,
         between: tuple[object, object] | None = None,
         weights: object = None,
+        by: object = None,
+        at: Mapping[str, object] | None = None,
+        merge: Merge | None = None,
         draws: int | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """Each fit's `Fit.effects`, indexed by quantile, variable, contrast and level."""
-        tables = self._each(
+        """Each fit's `Fit.effects`, with the quantile as the outer level of the index."""
+        rows: dict[str, Any] = {"data": data, "between": between, "weights": weights, "by": by, "at": at}
+        return self._stacked(
             lambda fit: fit.effects(
-                variable,
-                change=change,
-                values=values,
-                data=data,
-                between=between,
-                weights=weights,
-                draws=draws,
-                level=level,
+                variable, change=change, values=values, merge=merge, draws=draws, level=level, **rows
             )
         )
-        return pd.concat(tables, names=["quantile"])
+
+    def quantile_effects(
+        self,
+        variable: str | Sequence[str] | None = None,
+        *,
+        quantiles: float | Sequence[float] | None = None,
+        change: float | None = None,
+        values: Sequence[object] | None = None,
+        data: object = None,
+        between: tuple[object, object] | None = None,
+        weights: object = None,
+        by: object = None,
+        at: Mapping[str, object] | None = None,
+        draws: int | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """`Fit.quantile_effects`, with each quantile's effect from the fit at that quantile.
+
+        The interval of the difference takes the two fits to be independent, though they share their data.
+        `quantiles` chooses among the fits; by default all are used, from the lowest.
+        """
+        shares = sorted(self) if quantiles is None else build.checked_quantiles(quantiles, "quantiles")
+        if absent := [share for share in shares if share not in self]:
+            raise InputError(
+                f"There is no fit at quantile {absent[0]:g}. Choose among {list(self)}, or ask one of the "
+                "fits, which gives any quantile."
+            )
+        question = Question(variable, change, values, between, Population(data, weights, by, at))
+        tail, records = summaries.tail(level), [self[share].record for share in shares]
+        with each_warning_once():
+            each = [
+                answer_quantiles.effects_on(fit.tiles(draws), [fit.quantile], fit.data, question)
+                for fit in records
+            ]
+        return records[0].labelled(
+            answer_quantiles.table(answer_quantiles.of_separate_fits(each), shares, tail)
+        )
+
+    def probabilities(
+        self,
+        variable: str,
+        *,
+        values: Sequence[object] | None = None,
+        data: object = None,
+        weights: object = None,
+        by: object = None,
+        at: Mapping[str, object] | None = None,
+        merge: Merge | None = None,
+        draws: int | None = None,
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """Each fit's `Fit.probabilities`, with the quantile as the outer level of the index."""
+        rows: dict[str, Any] = {"data": data, "weights": weights, "by": by, "at": at}
+        return self._stacked(
+            lambda fit: fit.probabilities(
+                variable, values=values, merge=merge, draws=draws, level=level, **rows
+            )
+        )
 
     def criteria(self) -> pd.DataFrame:
         """Each fit's `Fit.criteria`, as a row for each quantile."""
@@ -101,13 +174,17 @@ class Fits(Mapping[float, Fit]):
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
         """Each fit's `Fit.to_datatree`, as a branch named for its quantile: ``tree["0.25"]``."""
-        from jaxqror.results import export
+        with uninterrupted():
+            from jaxqror.results import export
 
         return export.several([fit.record for fit in self.values()], log_likelihood)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all the fits, and their data once, to one file that `load` reads."""
         saving.write([fit.record for fit in self.values()], path, several=True)
+
+    def _stacked(self, compute: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat(self._each(compute), names=["quantile"])
 
     def _each(self, compute: Callable[[Fit], Result]) -> dict[float, Result]:
         """By quantile. What all the fits warn of is said once."""

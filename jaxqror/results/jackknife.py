@@ -11,42 +11,18 @@ import numpy as np
 import pandas as pd
 
 from jaxqror import checks
-from jaxqror.data.frames import normalise
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.values import listing, rows_text
 from jaxqror.errors import InputError
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
+from jaxqror.results import subgroups
 from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import chunks
+from jaxqror.runtime.imports import uninterrupted
 from jaxqror.samplers.driver import Posterior
 
 _FEW_CLUSTERS = 20
-
-
-def _cluster_column(data: Prepared, cluster: object) -> pd.Series:
-    if isinstance(cluster, str):
-        if cluster not in data.frame:
-            raise InputError(
-                f"The fit did not keep a column {cluster!r}. Pass cluster={cluster!r} to fit, or give the "
-                "column's values here."
-            )
-        return data.frame[cluster]
-    if not hasattr(cluster, "__len__"):
-        raise InputError(f"cluster is {cluster!r}. Give a column's name, a value for each row, or False.")
-    column = normalise(cluster, "cluster")
-    if len(column) not in (len(data.y), data.n_input):
-        raise InputError(
-            f"cluster has {len(column):,} values, but the fit was given {rows_text(data.n_input)} and used "
-            f"{len(data.y):,}. Give one value for each row."
-        )
-    used = slice(None) if len(column) == len(data.y) else data.rows
-    if isinstance(cluster, pd.Series) and not cluster.index[used].equals(data.frame.index):
-        raise InputError(
-            "The index of cluster differs from the data's, so their rows may not match. Reindex it, or pass "
-            "its .to_numpy() to match the rows by position."
-        )
-    return column.iloc[used]
 
 
 def cluster_codes(data: Prepared, cluster: object) -> np.ndarray | None:
@@ -54,7 +30,9 @@ def cluster_codes(data: Prepared, cluster: object) -> np.ndarray | None:
     if cluster is False or (cluster is None and data.cluster is None):
         return None
     kept = cluster is None or (isinstance(cluster, str) and cluster == data.cluster_name)
-    codes = pd.factorize(pd.Series(data.cluster) if kept else _cluster_column(data, cluster))[0]
+    codes = pd.factorize(
+        pd.Series(data.cluster) if kept else subgroups.fitted_column(data, "cluster", cluster)
+    )[0]
     if count := int(np.sum(codes < 0)):
         raise InputError(f"cluster is missing in {rows_text(count)} that the fit used. Fill it in.")
     if codes.max() == 0:
@@ -115,7 +93,8 @@ def table(
     model: Model, posterior: Posterior, names: list[str], codes: np.ndarray | None, level: float
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table, and what to warn of."""
-    from scipy.special import stdtrit
+    with uninterrupted():
+        from scipy.special import stdtrit
 
     level = checks.fraction("level", level, 0.95)
     variance, units = variances(model, posterior, codes)

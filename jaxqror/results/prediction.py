@@ -1,4 +1,4 @@
-"""Category probabilities, the conditional quantile's category, and posterior predictive draws."""
+"""Category probabilities, crossing quantiles, and posterior predictive draws."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,8 @@ from jaxqror.data.values import Value
 from jaxqror.errors import InputError
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
-from jaxqror.results import ranks
+from jaxqror.results import quantiles, ranks, summaries
+from jaxqror.results.merging import Answers
 from jaxqror.results.record import rows_of
 from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import chunks, limits
@@ -31,8 +32,8 @@ def cases(data: Prepared, new: object) -> Cases:
     """The user's rows or, with None, those fitted."""
     if new is None:
         return Cases(rows_of(data), np.ones(len(data.y), bool), data.frame.index)
-    X, valid = data.design.matrix(new)
-    return Cases(Rows.new(X), valid, data.design.index(new))
+    X, W, valid = data.design.matrices(new)
+    return Cases(Rows.new(X, W), valid, data.design.index(new))
 
 
 def categorical(codes: np.ndarray, asked: Cases, levels: Sequence[Value]) -> pd.Categorical:
@@ -40,28 +41,23 @@ def categorical(codes: np.ndarray, asked: Cases, levels: Sequence[Value]) -> pd.
     return pd.Categorical.from_codes(np.where(asked.is_complete, codes, -1), dtype=dtype)
 
 
-def probabilities(tiles: Tiles, asked: Cases, levels: Sequence[Value], level: float | None) -> pd.DataFrame:
-    tail = None if level is None else (1 - checks.fraction("level", level, 0.95)) / 2
+def probabilities(tiles: Tiles, asked: Cases, answers: Answers, level: float | None) -> pd.DataFrame:
+    tail = None if level is None else summaries.tail(level)
     names = ["mean"] if tail is None else ["mean", "lower", "upper"]
 
     def reduce(draws: np.ndarray) -> np.ndarray:
         return np.column_stack([draws.mean(axis=1), *(() if tail is None else ranks.interval(draws, tail))])
 
-    rows, count = asked.rows, len(levels)
+    rows, count = asked.rows, len(answers.names)
     found = np.empty((len(rows), len(names), count))
     for part in chunks.slices(len(rows), len(names) * count):
-        found[part] = tiles.probabilities(rows.take(part), reduce, len(names))
+        found[part] = tiles.probabilities(rows.take(part), reduce, len(names), answers.of_level)
     found[~asked.is_complete] = np.nan
-    columns = pd.Index(list(levels), name="level")
+    columns = pd.Index(answers.names, name="level")
     if tail is not None:
         codes = np.divmod(np.arange(3 * count), count)
         columns = pd.MultiIndex([names, columns], [*codes], names=["statistic", "level"])  # type: ignore
     return pd.DataFrame(found.reshape(len(rows), len(columns)), asked.labels, columns, copy=False)
-
-
-def quantile_codes(draws: Params, rows: Rows) -> np.ndarray:
-    beta, cutpoints = (draws[name].mean(axis=0) for name in ("beta", "cutpoints"))
-    return np.searchsorted(cutpoints, rows.X @ beta)
 
 
 def predictive_draws(
@@ -82,10 +78,12 @@ def predictive_draws(
     return pd.DataFrame(columns, asked.labels, copy=False).rename_axis(columns="draw")
 
 
-def crossing(rising: Sequence[Params], asked: Cases) -> float:
+def crossing(rising: Sequence[tuple[Spec, Params]], asked: Cases) -> float:
     """The share of rows where the fits at these rising quantiles are out of order."""
     if not asked.is_complete.any():
         raise InputError("No row of the new data is complete. Fill in the variables that the fit used.")
-    codes = np.array([quantile_codes(draws, asked.rows) for draws in rising])
+    codes = np.array(
+        [quantiles.categories(spec, draws, asked.rows, [float(spec.quantile)])[0] for spec, draws in rising]
+    )
     crosses = (np.diff(codes, axis=0) < 0).any(axis=0)
     return float(np.average(crosses, weights=asked.rows.weights * asked.is_complete))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.data.prepare import Prepared
+from jaxqror.data.values import listing
 from jaxqror.model.spec import Spec
 from jaxqror.results.record import Record
 
@@ -49,6 +50,7 @@ def model_facts(data: Prepared, spec: Spec, prior_kind: str | None) -> Facts:
     counts = np.bincount(data.y, data.weights, len(data.levels))
     facts = [
         ("Model", data.formula or f"{data.outcome} on the {len(data.columns)} columns of X"),
+        *[("Scale", data.scale_formula or listing(data.design.scale_variables))] * bool(data.scale_columns),
         ("Rows", rows),
         (
             "Levels",
@@ -78,7 +80,11 @@ def _sampler(fit: Record) -> str:
             f"tree depth {info['mean_tree_depth']:.1f} on average and {info['largest_tree_depth']} at most"
         )
         parts.append(f"{info['divergences']} divergences, {depth}")
-    for move, name in (("scale_and_shape", "scale and shape"), ("cutpoints", "cut-points")):
+    for move, name in (
+        ("scale_and_shape", "scale and shape"),
+        ("cutpoints", "cut-points"),
+        ("scale_equation", "scale equation"),
+    ):
         if f"acceptance_{move}" in info:
             parts.append(
                 f"{name} {info[f'acceptance_{move}']:.0%} accepted at iota {info[f'tuning_{move}']:.2f}"

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from jaxqror import checks
+from jaxqror.data.frames import QUESTIONS
 from jaxqror.data.prepare import Prepared
 from jaxqror.model.blocks import Columns
 from jaxqror.model.distributions import Normal
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Spec
-from jaxqror.results import diagnostics
+from jaxqror.results import diagnostics, summaries
+from jaxqror.results.tiles import Tiles
 from jaxqror.samplers import chain_statistics
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.settings import Settings
@@ -34,11 +36,11 @@ class Request:
 
 
 def rows_of(data: Prepared) -> Rows:
-    return Rows(data.X, data.y, data.weights)
+    return Rows(data.X, data.W, data.y, data.weights)
 
 
 def columns_of(data: Prepared) -> Columns:
-    return {"beta": data.columns}
+    return {"beta": data.columns, "scale": data.scale_columns}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +50,7 @@ class Record:
     posterior: Posterior
     request: Request
     data_notes: tuple[str, ...]
+    model_notes: tuple[str, ...] = ()  # where the data depart from the fitted model
 
     def __post_init__(self) -> None:
         # In one memory order, so that a loaded fit adds its draws up as the original did.
@@ -81,10 +84,21 @@ class Record:
         """The free parameters as (chain, draw, parameter), in the order of `names`."""
         return self.spec.stack(self.posterior.draws)
 
+    def tiles(self, draws: object = None) -> Tiles:
+        """All the draws, or only so many, evenly spaced."""
+        return Tiles(
+            self.spec, self.posterior.flat(None if draws is None else checks.whole_number("draws", draws, 2))
+        )
+
+    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """With the data's variable labels, if it had any, where `table` can find them."""
+        if self.data.variable_labels:
+            table.attrs[QUESTIONS] = dict(self.data.variable_labels)
+        return table
+
     def summary(self, level: float) -> pd.DataFrame:
-        tail, flat = (1 - checks.fraction("level", level, 0.95)) / 2, np.concatenate(self.stacked())
-        lower, upper = np.quantile(flat, [tail, 1 - tail], axis=0)
-        columns = {"mean": flat.mean(axis=0), "sd": flat.std(axis=0, ddof=1), "lower": lower, "upper": upper}
+        flat = np.concatenate(self.stacked())
+        columns = dict(zip(summaries.COLUMNS, summaries.of_draws(flat, summaries.tail(level)).T, strict=True))
         columns |= {"mcse": self.mcse, **self.diagnostics._asdict()}
         return pd.DataFrame({**columns, "inefficiency": len(flat) / self.diagnostics.ess_bulk}, self.names)
 
@@ -125,7 +139,7 @@ class Record:
                 notes += diagnostics.prior_notes(
                     block.labels(self.columns), draws, prior, self.request.prior_kind
                 )
-        return notes
+        return [*notes, *self.model_notes]
 
     @property
     def warnings(self) -> list[str]:

@@ -13,6 +13,7 @@ from jaxqror.errors import warn
 from jaxqror.model import build
 from jaxqror.model.model import Model
 from jaxqror.results.agreement import smallest_ess
+from jaxqror.results.departures import Checker
 from jaxqror.results.diagnostics import data_notes
 from jaxqror.results.record import Record, Request, columns_of, rows_of
 from jaxqror.runtime.threads import one_blas_thread
@@ -59,7 +60,9 @@ def _warn_of_data(data: Prepared) -> tuple[str, ...]:
 
 @one_blas_thread()
 def _sample(data: Prepared, model: Model, asked: Request, notes: tuple[str, ...]) -> Record:
-    return Record(data, model, choose.sample(model, asked.method, asked.settings), asked, notes)
+    checker = Checker(data, model)
+    posterior = choose.sample(model, asked.method, asked.settings)
+    return Record(data, model, posterior, asked, notes, checker.notes(posterior))
 
 
 def fit_each(data: Prepared, models: Sequence[Model], asked: Request) -> list[Record]:

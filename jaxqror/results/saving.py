@@ -73,6 +73,7 @@ def _stored_fit(fit: Record) -> tuple[dict[str, object], dict[str, np.ndarray]]:
             k: str(v) if isinstance(v, float) and not math.isfinite(v) else v for k, v in info.items()
         },
         "sampler_warnings": list(posterior.notes),
+        "model_warnings": list(fit.model_notes),
     }
     arrays = {
         **{f"prior/{name}": value for name, value in prior.items() if value.ndim},
@@ -119,6 +120,10 @@ def _get(entry: object, name: str, kind: type[Kind]) -> Kind:
     if isinstance(value := _value(entry, name), bool) or not isinstance(value, kind):
         raise damaged(f"{name!r} has a value that it cannot have")
     return value
+
+
+def _optional(entry: object, name: str, kind: type[Kind]) -> Kind:
+    return _get(entry, name, kind) if isinstance(entry, Mapping) and name in entry else kind()
 
 
 def _text(entry: object, name: str, among: Sequence[str]) -> str:
@@ -209,7 +214,7 @@ def _request(entry: object, chains: int, draws: int) -> Request:
     method = _text(options, "method", METHODS)
     settings = _checked(lambda: checked_settings(method, chains=chains, draws=draws, **given))
     kind = _text(_value(entry, "prior"), "kind", ("scaled", "paper", "custom"))
-    return Request(method, kind, settings, _get({"coding": {}, **options}, "coding", dict))
+    return Request(method, kind, settings, _optional(options, "coding", dict))
 
 
 def _fit(data: Prepared, data_notes: tuple[str, ...], entry: object, arrays: Arrays) -> Record:
@@ -218,7 +223,10 @@ def _fit(data: Prepared, data_notes: tuple[str, ...], entry: object, arrays: Arr
     posterior = Posterior(sampler, _draws(model.spec, arrays), stats, _sampler_info(entry, sampler), notes)
     if any(a.shape != posterior.shape for a in stats.values()) or not all(isinstance(n, str) for n in notes):
         raise damaged("the sampler's statistics or warnings do not suit its draws")
-    return Record(data, model, posterior, _request(entry, *posterior.shape), data_notes)
+    model_notes = _optional(entry, "model_warnings", list)
+    return Record(
+        data, model, posterior, _request(entry, *posterior.shape), data_notes, tuple(map(str, model_notes))
+    )
 
 
 def read(

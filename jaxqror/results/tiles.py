@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxqror.gal.special import Numeric
 from jaxqror.model.likelihood import DIRECTIONS, Regression, Seen, side_by_side, standardise
@@ -149,10 +149,13 @@ class Tiles:
         threads.in_parallel(fill, tasks)
         return found, group
 
-    def probabilities(self, rows: Rows, reduce: Reduction, width: int) -> Float[np.ndarray, "n width levels"]:
-        """`reduce` of each category's probability."""
+    def probabilities(
+        self, rows: Rows, reduce: Reduction, width: int, merged: Int[np.ndarray, " levels"] | None = None
+    ) -> Float[np.ndarray, "n width answers"]:
+        """`reduce` of each category's probability; or of their sums, if `merged` gives each one's answer."""
         (first, group), count = rows.unanswered().distinct(), self.spec.outcome.n_levels
-        found = np.empty((len(first), width, count))
+        answers = np.arange(count) if merged is None else merged
+        found = np.empty((len(first), width, answers.max() + 1))
         tails = [
             self._across_draws(signed_tails, rows, [tile.cutpoints[cut : cut + 1] for tile in self._tiles])
             for cut in range(count - 1)
@@ -161,11 +164,18 @@ class Tiles:
         def fill(some: np.ndarray) -> None:
             # The cdf is held as a whole part, 0 or 1, and a signed tail, so a small mass keeps its digits.
             block, lower = rows.take(first[some]), np.zeros((1, 1))
+            unfinished: dict[int, np.ndarray] = {}
             for level in range(count):
                 upper = tails[level](block) if level < count - 1 else -np.zeros((1, 1))
                 mass = upper - lower
                 mass += np.signbit(upper) > np.signbit(lower)
-                found[some, :, level] = reduce(np.abs(mass, out=mass))
+                mass, answer = np.abs(mass, out=mass), answers[level]
+                if answer in unfinished:
+                    mass += unfinished.pop(answer)
+                if answer in answers[level + 1 :]:
+                    unfinished[answer] = mass
+                else:
+                    found[some, :, answer] = reduce(mass)
                 lower = upper
 
         threads.in_parallel(fill, self._in_blocks(np.arange(len(first))))

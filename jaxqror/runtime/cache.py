@@ -6,6 +6,8 @@ import sys
 import warnings
 from pathlib import Path
 
+from jaxqror.runtime.imports import uninterrupted
+
 LARGEST_BYTES = 200 * 2**20
 # Every program of ours has a name that starts so, which JAX puts in its warnings.
 PROGRAM_PREFIX = "jaxqror_"
@@ -29,8 +31,9 @@ def enable_cache(directory: str | os.PathLike[str] | bool = True) -> Path | None
     Path or None
         The folder in use. None if the cache is off, or the folder cannot be made or is not private.
     """
-    import jax
-    from jax.experimental.compilation_cache import compilation_cache
+    with uninterrupted():
+        import jax
+        from jax.experimental.compilation_cache import compilation_cache
 
     global _folder
     _folder = _usable(directory)

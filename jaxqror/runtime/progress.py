@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from jaxqror.runtime.imports import uninterrupted
+
 _QUIET_SECONDS = 0.5
 
 
@@ -18,7 +20,8 @@ def bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[int], N
         nonlocal shown
         slow = time.monotonic() - began > _QUIET_SECONDS and done < total
         if shown is None and (show or (show is None and interactive and slow)):
-            from tqdm import tqdm
+            with uninterrupted():
+                from tqdm import tqdm
 
             shown = tqdm(desc=label, total=total, initial=done, leave=False)
         if shown is not None:

@@ -7,6 +7,7 @@ from jaxqror.model.laws.gal import GAL
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Spec
 from jaxqror.runtime import limits
+from jaxqror.runtime.imports import uninterrupted
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.imh import importance
 from jaxqror.samplers.imh import sampler as imh
@@ -17,6 +18,8 @@ def why_not(spec: Spec, method: str) -> str:
     """Why this sampler does not apply to this model; empty if it does."""
     if method.startswith("gibbs") and not issubclass(spec.law, GAL):
         return f"it has conditionals for GAL and AL errors only, not {spec.law.label} ones"
+    if method == "gibbs-printed" and "scale" in spec.priors:
+        return "the paper's steps have none for a scale equation"
     return ""
 
 
@@ -32,7 +35,8 @@ def check(model: Model, method: str, settings: Settings, fits: int) -> None:
     units = model.weights.sum()
     if (
         method.startswith("gibbs")
-        and 8 * units * settings.chains * (model.X.shape[1] + 16) > limits.MAX_DESIGN_BYTES
+        and 8 * units * settings.chains * (model.X.shape[1] + model.rows.W.shape[1] + 16)
+        > limits.MAX_DESIGN_BYTES
     ):
         raise InputError(
             f"The Gibbs sampler keeps latent variables for each of the {units:,.0f} observations in each "
@@ -43,7 +47,8 @@ def check(model: Model, method: str, settings: Settings, fits: int) -> None:
 def sample(model: Model, method: str, settings: Settings) -> Posterior:
     # optax and BlackJAX are slow to import, and the default path needs neither.
     if method == "nuts":
-        from jaxqror.samplers import nuts
+        with uninterrupted():
+            from jaxqror.samplers import nuts
 
         return nuts.sample(model, settings)
     if method in ("gibbs", "gibbs-printed"):

@@ -16,6 +16,7 @@ from jaxqror.model.coordinates import Frame
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params
 from jaxqror.runtime import chunks, compilation
+from jaxqror.runtime.imports import uninterrupted
 from jaxqror.samplers.driver import pick
 
 _RIDGE_STEP, _RIDGE_REACH = 0.5, 4.0
@@ -68,7 +69,8 @@ def climb(
     theta: Array, free: Array, model: Model, frame: Frame, prior_weight: Array
 ) -> tuple[Array, Array, Array]:
     """L-BFGS steps in the coordinates that `free` marks: the new theta, its value, and whether it rests."""
-    import optax
+    with uninterrupted():
+        import optax
 
     count = jnp.sum(model.weights)
 

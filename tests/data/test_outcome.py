@@ -143,3 +143,11 @@ def test_refused_outcomes(values, levels, message):
 def test_outcome_from_an_expression(survey):
     assert from_formula("I(y > 2) ~ x", survey).y.tolist() == (survey["y"] > 2).astype(int).tolist()
     assert from_formula("C(y, levels=[4, 3, 2, 1]) ~ x", survey).y.tolist() == (4 - survey["y"]).tolist()
+
+
+def test_codes_that_differ_only_in_leading_zeros_are_not_merged_in_silence():
+    prepared = from_formula("y ~ 1", {"y": ["01", "1", "2", "3", " 3"] * 4})
+    assert [note for note in prepared.notes if "one answer" in note] == [
+        "Outcome 'y' has '01', '1', which are taken as one answer. "
+        "If they differ, give them other names first."
+    ]

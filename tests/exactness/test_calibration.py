@@ -15,6 +15,10 @@ def test_ranks_are_uniform(method, replications):
     assert result.p_value > 1e-4
 
 
+def test_ranks_are_uniform_with_a_scale_equation():
+    assert calibration.run("imh", small_world(30, 0.25, scale=True), replications=60, seed=4).p_value > 1e-4
+
+
 def test_a_dropped_jacobian_is_caught():
     # Few rows leave the prior, and so a lost Jacobian, much to say.
     world = small_world(10, 0.25)

@@ -49,9 +49,9 @@ def test_the_likelihood_at_the_posterior_mean_misleads_with_several_modes(data_f
 
     def log_likelihoods(fit):
         """At the posterior mean, and the best of 200 draws."""
-        draws = Params(*(np.concatenate(fit.draws[name]) for name in Params._fields))
-        at_mean = world.log_likelihood(Params(*(leaf.mean(axis=0)[None] for leaf in draws)), y)
-        return at_mean.item(), world.log_likelihood(Params(*(leaf[::50] for leaf in draws)), y).max()
+        draws = Params(*(np.concatenate(fit.draws[name]) for name in Params._fields[:4]))
+        at_mean = world.log_likelihood(Params(*(leaf.mean(axis=0)[None] for leaf in draws[:4])), y)
+        return at_mean.item(), world.log_likelihood(Params(*(leaf[::50] for leaf in draws[:4])), y).max()
 
     gal_mean, gal_best = log_likelihoods(gal)
     al_mean, _ = log_likelihoods(jq.fit_arrays(X, y, error="al", **options))

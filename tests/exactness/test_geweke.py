@@ -45,3 +45,11 @@ def test_the_truncation_constant_is_the_integral_of_the_proposal(x64):
         inside = stats.norm.pdf(steps) * (gamma.cdf(upper) - gamma.cdf(lower))
         found = jax.jit(walks.box_probability)(centres, root, lower, upper)
         assert_allclose(found, integrate.simpson(inside, x=steps, axis=0), atol=1e-7)
+
+
+def test_the_sweep_keeps_the_joint_distribution_with_a_scale_equation():
+    world = small_world(5, 0.25, n_levels=5, scale=True)
+    result = geweke.run(sweep.sweep, world, **SIZE)
+    assert result.p_value > 1e-4, result.errors.abs().nlargest(3)
+    assert result.moved.min() > 0.15 and result.outside == 0
+    assert geweke.run(wrong.with_one_scale_for_latents, world, **SIZE).p_value < 1e-6

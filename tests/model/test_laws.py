@@ -57,7 +57,16 @@ def test_the_parts_of_a_law_agree(name, x64):
     assert abs(errors.var() - law.sd() ** 2) < 4.5 * stats.sem((errors - errors.mean()) ** 2)
 
 
-@pytest.mark.parametrize("name", ["clm_ordwarm2_logit", "clm_ordwarm2_probit"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "clm_ordwarm2_logit",
+        "clm_ordwarm2_probit",
+        "clm_ordwarm2_logit_scale",
+        "clm_ordwarm2_probit_scale",
+        "clm_soup_probit_scale",
+    ],
+)
 def test_maximum_likelihood_is_that_of_clm(name, data_folder, reference_folder):
     entry = json.loads((reference_folder / "peers.json").read_text())[name]
     found = peers.errors(entry, jq.read_table(data_folder / f"{entry['data']}.csv"))

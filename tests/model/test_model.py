@@ -16,6 +16,7 @@ Y, WEIGHTS = np.arange(70) % 5, RANDOM.integers(1, 4, 70)
 POINT = {"beta": np.array([1.0, 0.5, -0.7]), "sigma": 0.8, "gamma": 0.6, "delta": np.array([0.1, -0.3])}
 COVARIANCE = np.array([[4, 1, 0.5], [1, 2, -0.3], [0.5, -0.3, 1]])
 KINDS = [{}, {"error": "al"}, {"cutpoint": None}, {"cutpoint": None, "error": "al"}]
+KINDS += [{"scale": True}, {"scale": True, "error": "normal", "cutpoint": None}]
 # Tight enough in one direction that the coordinates treat it apart.
 TIGHT = jq.Prior(
     beta_mean=[1, 0.4, -1], beta_cov=COVARIANCE * np.outer([1, 0.01, 1], [1, 0.01, 1]), delta_mean=0.3
@@ -133,6 +134,11 @@ def test_collapsing_expanding_and_padding_keep_the_likelihood():
     for rows in [whole.rows.collapse(), whole.rows.expand(), whole.rows.pad()]:
         rearranged = jq.Model(rows, whole.spec)
         assert_allclose(jax.jit(jq.Model.log_likelihood)(rearranged, POINT), whole.log_likelihood(POINT))
+
+
+def test_rows_that_differ_only_in_the_scale_equation_are_not_merged():
+    W = np.arange(70) % 3
+    assert len(model(scale=W).rows.collapse()) == len(np.unique(np.c_[X, Y, W], axis=0))
 
 
 def test_every_sample_size_up_to_two_thousand_shares_one_shape_of_tiles():

@@ -26,11 +26,12 @@ def test_the_page_holds_the_results_and_the_warnings(report, hostile):
     assert f"{hostile.criteria()['waic']:.1f}" in text
     assert hostile.warnings and all(note in text for note in hostile.warnings)
     assert recipe.python_call([hostile]) in text
+    assert re.findall(r'<h2 id="(\w+)"', text)[0] == "quantiles" and "0.9 - 0.1" in text
 
 
 def test_the_page_stands_alone_and_names_stay_text(report):
     page = report.read_text("utf-8")
-    assert [link[:15] for link in re.findall(r'src="([^"]*)"', page)] == ["data:image/png;"] * 5
+    assert [link[:15] for link in re.findall(r'src="([^"]*)"', page)] == ["data:image/png;"] * 6
     assert all(link.startswith("#") for link in re.findall(r'href="([^"]*)"', page))
     assert "<script" not in page and "&lt;script&gt;" in page and "{{ 7 * 7 }}" in page
 
@@ -49,7 +50,7 @@ def test_a_browser_finds_the_figures_and_no_script(report, tmp_path):
     ] + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [BROWSER, *flags, f"--user-data-dir={tmp_path}", report.as_uri()]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
-    assert dom.count("<figure><img") == 5 and "<script" not in dom
+    assert dom.count("<figure><img") == 6 and "<script" not in dom
     assert ">&lt;/td&gt;&lt;script&gt;alert(2)&lt;/script&gt;</th>" in dom
 
 
@@ -59,6 +60,7 @@ def test_the_printed_call_makes_the_fit_again():
     weights = np.arange(300) % 2 + 1
     prior = jq.Prior(beta_mean=[1, 0, 0], beta_cov=np.eye(3) * 9 + 1, delta_cov=2, gamma_a=3)
     options = {"cutpoint": 2, "weights": weights, "missing": {"x2": [-9]}, "levels": [4, 3, 2, 1], "seed": 7}
+    options["scale"] = "x1"
     fit = jq.fit("y ~ x1 + x2", data, quantile=0.3, prior=prior, draws=400, chains=3, thin=2, **options)
     names = {"data": data, "weights": weights}
     exec(recipe.python_call([fit]), names)

@@ -1,5 +1,6 @@
 import io
 import itertools
+import sys
 
 import matplotlib
 import numpy as np
@@ -25,8 +26,10 @@ def texts(figure):
         ("shares", "<script>"),
     ],
 )
-def test_a_figure_draws_any_name_and_leaves_matplotlib_alone(hostile, name, shown):
+def test_a_figure_draws_any_name_and_leaves_matplotlib_alone(hostile, name, shown, monkeypatch):
     before = dict.copy(matplotlib.rcParams)
+    # As in a program that does not use pyplot.
+    monkeypatch.delitem(sys.modules, "matplotlib.pyplot", raising=False)
     figure = getattr(jq.plots, name)(hostile)
     assert figure._repr_png_().startswith(b"\x89PNG")
     assert shown in texts(figure) and figure.get_suptitle()

@@ -88,8 +88,8 @@ def binary_fit(fit_quietly, poll):
 
 
 @pytest.fixture(scope="session")
-def brute_force():
-    """Probabilities as (draws, rows, categories), from the paper's mixture in SciPy's functions."""
+def brute_cdf():
+    """From the paper's mixture, in SciPy's functions."""
     from scipy.special import erfcx, log_ndtr, ndtr
 
     def cdf(y, quantile, gamma):
@@ -102,10 +102,19 @@ def brute_force():
         value = 2 * ndtr(t) - 1 - below + above
         return np.where(flip, 1 - value, value)
 
-    def probabilities(fit, X):
+    return cdf
+
+
+@pytest.fixture(scope="session")
+def brute_force(brute_cdf):
+    """Probabilities as (draws, rows, categories)."""
+
+    def probabilities(fit, X, W=None):
         draws = {name: np.concatenate(values) for name, values in fit.draws.items()}
         ends = draws["cutpoints"][:, None, :] - (draws["beta"] @ X.T)[:, :, None]
-        below = cdf(ends / draws["sigma"][:, None, None], fit.quantile, draws["gamma"][:, None, None])
+        if W is not None:
+            ends = ends / np.exp(draws["scale"] @ W.T)[:, :, None]
+        below = brute_cdf(ends / draws["sigma"][:, None, None], fit.quantile, draws["gamma"][:, None, None])
         return np.diff(below, prepend=0, append=1)
 
     return probabilities

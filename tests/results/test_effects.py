@@ -154,3 +154,27 @@ def test_quantiles_are_the_outer_level(poll_fits):
 def test_bad_options_are_named(poll_fit, options, message):
     with pytest.raises(jq.InputError, match=message):
         poll_fit.effects(**options)
+
+
+def test_two_groups_of_one_size_each_keep_their_own_complete_rows(poll_fit, poll):
+    first, second = poll[:50].reset_index(drop=True), poll[50:100].reset_index(drop=True)
+    gappy = first.assign(age=first["age"].mask(first.index < 10))
+
+    def between(*pair):
+        return poll_fit.effects(between=pair, draws=50)
+
+    with pytest.warns(jq.JaxqrorWarning, match="leaves out 10 rows"):
+        pd.testing.assert_frame_equal(between(gappy, second), between(first[10:], second))
+        pd.testing.assert_frame_equal(between(second, gappy), between(second, first[10:]))
+        # The same respondents are compared on the rows that are complete in both.
+        older = first.assign(age=70)
+        pd.testing.assert_frame_equal(between(gappy, older), between(first[10:], older[10:]))
+
+
+def test_an_effect_that_enters_an_empty_cell_is_left_out_unless_it_was_asked_for(fit_quietly, poll):
+    rows = poll[(poll["region"] == "north") | (poll["union"] == 0)]
+    fit = fit_quietly("answer ~ region * C(union) + age + income + town", rows)
+    with pytest.warns(jq.JaxqrorWarning, match="The effect of '(region|union)' .* is left out"):
+        assert list(fit.effects(draws=20).index.unique("variable")) == ["age", "income", "town"]
+    with pytest.raises(jq.InputError, match="No row of the fit has"):
+        fit.effects("region")

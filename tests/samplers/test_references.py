@@ -36,6 +36,24 @@ def test_the_posterior_matches_the_reference(label, options):
     assert references.passes(found), found
 
 
+@pytest.mark.parametrize(
+    "case", surveys.scale_cases()[::2], ids=lambda case: f"{case['data']} {case['options']}"
+)
+def test_the_posterior_with_a_scale_equation_matches_the_reference(case, request):
+    if case["data"] != "anes96":
+        request.getfixturevalue("data_folder")
+    found = references.errors(case, surveys.load(case["data"]))
+    assert references.passes(found), found
+
+
+def test_three_samplers_agree_with_a_scale_equation():
+    result = jq.crosscheck(FORMULA, STUDY, scale="x1", error="al", draws=1500, **PAPER)
+    assert result.verdict == "agree" and "scale[x1]" in result.differences.index.unique("parameter")
+    assert "scale equation" in " ".join(repr(result.fits[0.25]["gibbs"]).split())
+    with pytest.raises(jq.InputError, match="none for a scale equation"):
+        jq.fit(FORMULA, STUDY, scale="x1", method="gibbs-printed")
+
+
 def test_the_tax_posterior_matches_and_its_modes_are_reported(data_folder):
     case, data = CASES["tax_policy", 0.25, "gal"], jq.read_table(data_folder / "tax_policy.csv")
     assert references.passes(references.errors(case, data))
@@ -166,7 +184,7 @@ def test_gibbs_gets_a_second_proposal_only_where_gamma_has_a_mode_beyond_the_kin
 
     def roots(formula, data):
         _, shared = gibbs.start(jq.fit(formula, data, quantile=0.25, prior="paper").model, Settings())
-        return shared.tuning.scale_and_shape, shared.far_side
+        return shared.tuning.roots["scale_and_shape"], shared.far_side["scale_and_shape"]
 
     assert_array_equal(*roots(FORMULA, STUDY))
     tax = jq.read_table(data_folder / "tax_policy.csv")

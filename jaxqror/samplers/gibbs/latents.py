@@ -1,15 +1,16 @@
 """The paper's latent variables, and their conditional distributions, for all rows at once.
 
-    z = x'beta + A nu + alpha h + sqrt(sigma B nu) u,   nu ~ Exp(mean sigma),   h ~ N+(0, sigma^2)
+    z = x'beta + s (A nu + alpha h + sqrt(sigma B nu) u),   nu ~ Exp(mean sigma),   h ~ N+(0, sigma^2)
 
-with A = (1 - 2p) / (p (1 - p)), B = 2 / (p (1 - p)) and alpha = C |gamma|. Each draw is a function
-of uniform numbers: there is no rejection loop.
+with A = (1 - 2p) / (p (1 - p)), B = 2 / (p (1 - p)) and alpha = C |gamma|. s = exp(w'lambda) is 1
+without a scale equation. Each draw is a function of uniform numbers: there is no rejection loop.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import Float
 
@@ -44,6 +45,15 @@ def _ends(params: Params, model: Model) -> tuple[Array, Array]:
     return seen.standardised(regression.location(model.rows), regression.scale(model.rows))
 
 
+def stretch(params: Params, model: Model) -> Numeric:
+    """s: each row's scale over sigma."""
+    return model.spec.regression({**params, "sigma": np.ones(())}).scale(model.rows)
+
+
+def _residual(z: Numeric, params: Params, model: Model) -> Array:
+    return jnp.subtract(z, model.X @ params["beta"]) / stretch(params, model)
+
+
 def mixture(spec: Spec, gamma: Numeric) -> Mixture:
     sign, p, alpha = shape_at(spec, gamma)
     return Mixture(
@@ -59,7 +69,7 @@ def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
 def z_given_y(share: Array, params: Params, model: Model) -> Array:
     """The GAL, truncated to the row's category; h and nu are integrated out."""
     error = inversion.truncated_gal(share, *_ends(params, model), shape_at(model.spec, params["gamma"]))
-    return model.X @ params["beta"] + params["sigma"] * error
+    return model.X @ params["beta"] + stretch(params, model) * params["sigma"] * error
 
 
 def h_given_z(pick: Array, share: Array, z: Array, params: Params, model: Model) -> Array:
@@ -70,7 +80,7 @@ def h_given_z(pick: Array, share: Array, z: Array, params: Params, model: Model)
     sign, p, alpha = shape_at(model.spec, params["gamma"])
     if alpha is None:
         return jnp.zeros_like(z)
-    y = sign * (z - model.X @ params["beta"]) / params["sigma"]
+    y = sign * _residual(z, params, model) / params["sigma"]
     at, (t, _) = standard.terms(y, p, alpha), standard.threshold(y, p, alpha)
     below = pick * at.total < at.below
     centre = jnp.where(below, alpha * p, alpha * (p - 1))
@@ -82,7 +92,7 @@ def nu_given_z_h(pick: Array, share: Array, z: Numeric, h: Numeric, params: Para
     """GIG(1/2, a, b), the reciprocal of an inverse Gaussian (Michael, Schucany and Haas 1976)."""
     _, B, alpha = mixture(model.spec, params["gamma"])
     # With these a and b, sqrt(a / b) = 2 |residual| / B and 1 / b = 4 sigma / B.
-    centre = 2 * jnp.abs(z - model.X @ params["beta"] - alpha * h) / B
+    centre = 2 * jnp.abs(_residual(z, params, model) - alpha * h) / B
     spread = 2 * params["sigma"] / B * inversion.half_normal(share) ** 2
     larger = centre + spread + jnp.sqrt(spread * (spread + 2 * centre))
     return jnp.where(pick * (larger + centre) < larger, larger, centre * centre / larger)
@@ -93,7 +103,7 @@ def h_given_z_nu(share: Array, z: Numeric, nu: Numeric, params: Params, model: M
     A, B, alpha = mixture(model.spec, params["gamma"])
     pull = alpha / (params["sigma"] * B * nu)
     sd = jax.lax.rsqrt(1 / params["sigma"] ** 2 + alpha * pull)
-    centre = sd * pull * (z - model.X @ params["beta"] - A * nu)
+    centre = sd * pull * (_residual(z, params, model) - A * nu)
     return sd * (centre + inversion.truncated_normal(share, -centre, jnp.full_like(z, jnp.inf)))
 
 
@@ -102,7 +112,8 @@ def z_given_y_h_nu(share: Array, h: Numeric, nu: Numeric, params: Params, model:
     A, B, alpha = mixture(model.spec, params["gamma"])
     offset, sd = A * nu + alpha * h, jnp.sqrt(params["sigma"] * B * nu)
     lower, upper = ((params["sigma"] * end - offset) / sd for end in _ends(params, model))
-    return model.X @ params["beta"] + offset + sd * inversion.truncated_normal(share, lower, upper)
+    error = offset + sd * inversion.truncated_normal(share, lower, upper)
+    return model.X @ params["beta"] + error * stretch(params, model)
 
 
 def draw_latents(key: Array, params: Params, model: Model) -> Latents:

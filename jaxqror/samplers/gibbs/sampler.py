@@ -1,6 +1,6 @@
 """The paper's sampler: the sweep as a `lax.scan`, with its proposals set from the optimum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from jaxtyping import Float, Int, UInt32
 
 from jaxqror.gal.special import Numeric
 from jaxqror.model.distributions import StretchedBeta
+from jaxqror.model.likelihood import side_by_side
 from jaxqror.model.model import Model
 from jaxqror.runtime import compilation, devices
 from jaxqror.samplers import driver, optimum
@@ -22,21 +23,36 @@ from jaxqror.samplers.settings import Settings
 _TARGET_ACCEPTANCE = 0.33
 _DEFAULT_WARMUP = 1000
 _ROWS_A_CHUNK = 2**17
-# A chain that warms up across the kink, where D1 does not fit, must not be left with tiny steps.
-_LOG_FACTOR_RANGE = np.log([[0.5, 0.01], [30.0, 30.0]])
+_LARGEST_FACTOR = 30.0
+
+
+class Factor(NamedTuple):
+    """A move's iota."""
+
+    first: float
+    least: float
+    option: int  # which of the user's two factors fixes it
+
+
+_FACTORS = {
+    # A chain that warms up across the kink, where D1 does not fit, must not be left with tiny steps.
+    "scale_and_shape": Factor(1.7, 0.5, 0),
+    "cutpoints": Factor(2.0, 0.01, 1),
+    "scale_equation": Factor(2.0, 0.01, 1),
+}
 
 
 class Chain(NamedTuple):
     key: UInt32[Numeric, "*chains 2"]
     iteration: Int[Numeric, "*chains"]
     state: GibbsState
-    log_factors: Float[Numeric, "*chains moves"]  # of iota_1 and iota_2
+    log_factors: Mapping[str, Float[Numeric, "*chains"]]  # of each move
 
 
 class Shared(NamedTuple):
     model: Model
     tuning: Tuning  # at factors of 1
-    far_side: Float[np.ndarray, "2 2"]  # the root of D1 for odd sweeps
+    far_side: dict[str, np.ndarray]  # the root of D1 for odd sweeps
     adapt_until: Int[np.ndarray, ""]
 
 
@@ -50,11 +66,11 @@ def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
 
     def gibbs_chunk(chains: Chain, shared: Shared) -> tuple[Chain, Trace]:
         def step(chain: Chain, _: None) -> tuple[Chain, Trace]:
-            first, second = jnp.exp(chain.log_factors)
-            root = jnp.where(chain.iteration % 2 == 0, shared.tuning.scale_and_shape, shared.far_side)
+            roots = dict(shared.tuning.roots)
+            for name, root in shared.far_side.items():
+                roots[name] = jnp.where(chain.iteration % 2 == 0, roots[name], root)
             tuning = shared.tuning._replace(
-                scale_and_shape=first * root,
-                cutpoints=second * shared.tuning.cutpoints,
+                roots={name: jnp.exp(chain.log_factors[name]) * root for name, root in roots.items()}
             )
             state, info = kernel(
                 driver.iteration_key(chain.key, chain.iteration), chain.state, shared.model, tuning
@@ -63,10 +79,12 @@ def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
             gain: Array = (
                 jnp.where(chain.iteration < shared.adapt_until, lax.rsqrt(chain.iteration + 10.0), 0) / 2
             )
-            excess = jnp.stack([move.probability for move in info]) - _TARGET_ACCEPTANCE
-            log_factors = chain.log_factors + gain * excess
-            log_factors = jnp.where(gain > 0, jnp.clip(log_factors, *_LOG_FACTOR_RANGE), log_factors)
-            stats = {f"accepted_{name}": move.accepted for name, move in info._asdict().items()}
+            log_factors = {}
+            for name, move in info.items():
+                adapted = chain.log_factors[name] + gain * (move.probability - _TARGET_ACCEPTANCE)
+                bounded = jnp.clip(adapted, np.log(_FACTORS[name].least), np.log(_LARGEST_FACTOR))
+                log_factors[name] = jnp.where(gain > 0, bounded, adapted)
+            stats = {f"accepted_{name}": move.accepted for name, move in info.items()}
             return Chain(chain.key, chain.iteration + 1, state, log_factors), Trace(state.params, stats)
 
         return driver.over_chains(
@@ -76,8 +94,8 @@ def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
     return gibbs_chunk
 
 
-def _proposal_roots(model: Model, best: optimum.Optimum) -> tuple[np.ndarray, np.ndarray]:
-    """Roots of D1 and D2: the inverses of two diagonal blocks of minus the Hessian."""
+def _scale_and_shape_root(model: Model, best: optimum.Optimum) -> np.ndarray:
+    """The root of D1, the inverse of a diagonal block of minus the Hessian."""
     places, bounds = model.spec.places(), model.spec.prior("gamma", StretchedBeta)
     free = np.flatnonzero([len(places["sigma"]), len(places["gamma"])])
     largest_sd = np.array([best.params["sigma"], (bounds.upper - bounds.lower) / 4])
@@ -85,9 +103,20 @@ def _proposal_roots(model: Model, best: optimum.Optimum) -> tuple[np.ndarray, np
     first[np.ix_(free, free)] = best.conditional_covariance(np.r_[places["sigma"], places["gamma"]])
     sd = np.sqrt(np.diag(first))
     rho = np.clip(first[0, 1] / sd.prod(), -walks.LARGEST_CORRELATION, walks.LARGEST_CORRELATION)
-    second = best.conditional_covariance(places["delta"])
-    root = np.minimum(sd, largest_sd)[:, None] * np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
-    return root, np.linalg.cholesky(second)
+    return np.minimum(sd, largest_sd)[:, None] * np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
+
+
+def _proposal_roots(model: Model, best: optimum.Optimum) -> dict[str, np.ndarray]:
+    """For each move that the model needs."""
+    places = {name: place for name, place in model.spec.places().items() if len(place)}
+    roots = (
+        {"scale_and_shape": _scale_and_shape_root(model, best)} if places.keys() & {"sigma", "gamma"} else {}
+    )
+    return roots | {
+        name: np.linalg.cholesky(best.conditional_covariance(places[block]))
+        for name, block in sweep.WALKS.items()
+        if block in places
+    }
 
 
 def _far_side_root(model: Model, best: optimum.Optimum, near: Numeric) -> np.ndarray:
@@ -102,7 +131,7 @@ def _far_side_root(model: Model, best: optimum.Optimum, near: Numeric) -> np.nda
         beyond = np.cumsum(mass * (gamma * (best.params["gamma"] or -1) < 0))
         if beyond[-1] > 0.1 * mass.sum():
             middle = int(np.searchsorted(beyond, beyond[-1] / 2))
-            return _proposal_roots(model, optimum.along_ridge(model, best, middle))[0]
+            return _scale_and_shape_root(model, optimum.along_ridge(model, best, middle))
     return np.asarray(near)
 
 
@@ -115,27 +144,28 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     chosen = np.searchsorted(mass, mass[-1] * (np.arange(settings.chains) + 0.5) / settings.chains)
     params = driver.pick(best.ridge, chosen)
     basis, units = best.frame.basis, Model(model.rows.expand().pad(), model.spec)
-    tuning = Tuning(*_proposal_roots(model, best), basis, np.ascontiguousarray((units.X @ basis).T))
+    roots = _proposal_roots(model, best)
+    tuning = Tuning(roots, basis, np.ascontiguousarray((units.X @ basis).T))
+    far_side = {name: _far_side_root(model, best, roots[name]) for name in roots.keys() & {"scale_and_shape"}}
     # Latents that leave no residual, so that the first draw of beta stays near its start.
     nu = np.outer(params["sigma"], np.ones(len(units.y)))
-    z = params["beta"] @ units.X.T + latents.mixture(model.spec, params["gamma"]).A[:, None] * nu
+    regression = side_by_side(model.spec.regression(params))
+    z = (
+        regression.location(units.rows)
+        + regression.scale(units.rows) * latents.mixture(model.spec, params["gamma"]).A
+    )
+    factors = {
+        name: settings.tuning[factor.option] if settings.tuning else factor.first
+        for name, factor in _FACTORS.items()
+    }
     chains = Chain(
         driver.chain_keys(driver.generator(settings, 3), settings.chains),
         np.zeros(settings.chains, np.int64),
-        GibbsState(params, latents.Latents(z, np.zeros_like(nu), nu)),
-        np.tile(np.log(settings.tuning or (1.7, 2.0)), (settings.chains, 1)),
+        GibbsState(params, latents.Latents(np.ascontiguousarray(z.T), np.zeros_like(nu), nu)),
+        {name: np.full(settings.chains, np.log(factors[name])) for name in roots},
     )
-    return devices.agree(
-        (
-            chains,
-            Shared(
-                units,
-                tuning,
-                _far_side_root(model, best, tuning.scale_and_shape),
-                np.array(0 if settings.tuning else _warmup(settings), np.int64),
-            ),
-        )
-    )
+    adapt_until = np.array(0 if settings.tuning else _warmup(settings), np.int64)
+    return devices.agree((chains, Shared(units, tuning, far_side, adapt_until)))
 
 
 def _warmup(settings: Settings) -> int:
@@ -157,16 +187,9 @@ def sample(model: Model, settings: Settings, *, printed: bool = False) -> Poster
         chunk_length(shared.model),
     )
     info: dict[str, float] = {"warmup": _warmup(settings)}
-    moves = {
-        "scale_and_shape": model.spec.outcome.fixes_unit or model.spec.law.has_shape,
-        "cutpoints": model.spec.outcome.n_gaps,
-    }
-    for (name, is_made), log_factors in zip(moves.items(), chains.log_factors.T, strict=True):
-        if is_made:
-            info[f"acceptance_{name}"] = float(stats[f"accepted_{name}"].mean())
-            info[f"tuning_{name}"] = float(np.exp(log_factors.mean()))
-        else:
-            del stats[f"accepted_{name}"]
+    for name in (name for name in _FACTORS if name in chains.log_factors):
+        info[f"acceptance_{name}"] = float(stats[f"accepted_{name}"].mean())
+        info[f"tuning_{name}"] = float(np.exp(chains.log_factors[name].mean()))
     note = (
         "Method 'gibbs-printed' runs the steps in the paper's order, which does not leave the posterior "
         "invariant, so these draws are approximate. Use it for replication only; 'gibbs' is exact."

@@ -1,5 +1,6 @@
 """One sweep of the paper's Algorithm 1: in an order that is exact, and in the order printed."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
@@ -23,52 +24,58 @@ class GibbsState(NamedTuple):
     latents: Latents
 
 
-class GibbsInfo(NamedTuple):
-    scale_and_shape: Move
-    cutpoints: Move
+# The moves that a sweep made: "scale_and_shape", "cutpoints" and "scale_equation", as the model needs.
+GibbsInfo = dict[str, Move]
+# For those that are a plain random walk, the block that each moves.
+WALKS = {"cutpoints": "delta", "scale_equation": "scale"}
 
 
 class Tuning(NamedTuple):
-    """Roots of the two proposal covariances, iota^2 D; and a basis in which beta is well conditioned."""
+    """The root of each move's covariance, iota^2 D; and a basis in which beta is well conditioned."""
 
-    scale_and_shape: Float[Numeric, "2 2"]
-    cutpoints: Float[Numeric, "gaps gaps"]
+    roots: Mapping[str, Numeric]
     basis: Float[Numeric, "k k"]
     design: Float[Numeric, "k n"]  # (X basis)'
 
 
 def draw_coefficients(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> Params:
-    """beta from its normal conditional: a weighted regression of z - A nu - alpha h on x."""
+    """beta from its normal conditional: a weighted regression of z - s (A nu + alpha h) on x."""
     (params, (z, h, nu)), belief = state, model.spec.prior("beta", Normal)
     A, B, alpha = conditionals.mixture(model.spec, params["gamma"])
-    weighted = tuning.design * (model.weights / (params["sigma"] * B * nu))[None]
+    s = conditionals.stretch(params, model)
+    weighted = tuning.design * (model.weights / (s * s * params["sigma"] * B * nu))[None]
     prior = belief.precision_root @ tuning.basis
     root = jnp.linalg.cholesky(weighted @ tuning.design.T + prior.T @ prior, symmetrize_input=False)
-    pull = weighted @ (z - A * nu - alpha * h) + prior.T @ (belief.precision_root @ belief.mean)
+    pull = weighted @ (z - s * (A * nu + alpha * h)) + prior.T @ (belief.precision_root @ belief.mean)
     white = solve_triangular(root, pull, lower=True) + jax.random.normal(key, pull.shape)
     return {**params, "beta": tuning.basis @ solve_triangular(root, white, lower=True, trans="T")}
 
 
-def _scale_and_shape(key: Array, current: Position, model: Model, tuning: Tuning) -> tuple[Position, Move]:
-    if model.spec.outcome.fixes_unit or model.spec.law.has_shape:
-        return walks.move_scale_and_shape(key, current, model, tuning.scale_and_shape)
-    return current, Move(jnp.array(False), jnp.array(0.0))
-
-
-def _cutpoints(key: Array, current: Position, model: Model, tuning: Tuning) -> tuple[Position, Move]:
-    if model.spec.outcome.n_gaps:
-        return walks.move_block(key, current, model, "delta", tuning.cutpoints)
-    return current, Move(jnp.array(False), jnp.array(0.0))
+def _move(
+    name: str, key: Array, current: Position, model: Model, tuning: Tuning
+) -> tuple[Position, GibbsInfo]:
+    if name not in tuning.roots:
+        return current, {}
+    if name in WALKS:
+        current, move = walks.move_block(key, current, model, WALKS[name], tuning.roots[name])
+    else:
+        current, move = walks.move_scale_and_shape(key, current, model, tuning.roots[name])
+    return current, {name: move}
 
 
 def sweep(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> tuple[GibbsState, GibbsInfo]:
-    beta_key, shape_key, cut_key, latent_key = jax.random.split(key, 4)
+    beta_key, shape_key, cut_key, latent_key, scale_key = jax.random.split(key, 5)
     current = walks.position(draw_coefficients(beta_key, state, model, tuning), model)
-    current, shape_info = _scale_and_shape(shape_key, current, model, tuning)
-    current, cut_info = _cutpoints(cut_key, current, model, tuning)
-    # Both moves integrate the latents out, so all three are drawn afresh before beta uses them.
-    latents = conditionals.draw_latents(latent_key, current.params, model)
-    return GibbsState(current.params, latents), GibbsInfo(shape_info, cut_info)
+    info: GibbsInfo = {}
+    for name, move_key in (
+        ("scale_and_shape", shape_key),
+        ("cutpoints", cut_key),
+        ("scale_equation", scale_key),
+    ):
+        current, made = _move(name, move_key, current, model, tuning)
+        info |= made
+    # The moves integrate the latents out, so all three are drawn afresh before beta uses them.
+    return GibbsState(current.params, conditionals.draw_latents(latent_key, current.params, model)), info
 
 
 def printed_sweep(
@@ -78,9 +85,9 @@ def printed_sweep(
     beta_key, shape_key, cut_key, latent_key = jax.random.split(key, 4)
     shares, (z, h, _) = conditionals.uniforms(latent_key, (4, len(model.y))), state.latents
     current = walks.position(draw_coefficients(beta_key, state, model, tuning), model)
-    current, shape_info = _scale_and_shape(shape_key, current, model, tuning)
+    current, shape_info = _move("scale_and_shape", shape_key, current, model, tuning)
     nu = conditionals.nu_given_z_h(shares[0], shares[1], z, h, current.params, model)
     h = conditionals.h_given_z_nu(shares[2], z, nu, current.params, model)
-    current, cut_info = _cutpoints(cut_key, current, model, tuning)
+    current, cut_info = _move("cutpoints", cut_key, current, model, tuning)
     z = conditionals.z_given_y_h_nu(shares[3], h, nu, current.params, model)
-    return GibbsState(current.params, Latents(z, h, nu)), GibbsInfo(shape_info, cut_info)
+    return GibbsState(current.params, Latents(z, h, nu)), shape_info | cut_info

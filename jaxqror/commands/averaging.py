@@ -1,0 +1,50 @@
+"""What the commands that average over rows share: their options, and the table and figure that they give."""
+
+from argparse import Namespace
+from typing import TYPE_CHECKING, Any
+
+import jaxqror as jq
+from jaxqror.commands import flags, inputs, outputs
+from jaxqror.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def fits_and_options(arguments: Namespace) -> "tuple[jq.Fits, dict[str, Any]]":
+    between = getattr(arguments, "between", None) or ()
+    files = [name for name in (arguments.data, *between) if name is not None]
+    if not files:
+        inputs.refuse_unused(
+            arguments, (*flags.READING, "weights"), "is for the files of --data or --between."
+        )
+    if arguments.values and not getattr(arguments, "variables", True):
+        raise InputError(
+            f"--values needs its variable, as in: jaxqror {arguments.command} FIT age --values 30 60."
+        )
+    outputs.check(arguments, [*arguments.fits, *files])
+    fits = jq.Fits(inputs.each(inputs.load(arguments.fits[0], arguments)))
+    options = inputs.given(arguments, ("change", "values", "weights", "by", "draws", "level"))
+    options["at"] = inputs.by_name(arguments.at, "--at", "age 40")
+    if arguments.data is not None:
+        options["data"] = inputs.read(arguments.data, arguments)
+    if between:
+        options["between"] = tuple(inputs.read(name, arguments) for name in between)
+    return fits, options
+
+
+def deliver(fits: "jq.Fits", table: "pd.DataFrame", arguments: Namespace) -> int:
+    outputs.deliver(table, arguments, level=arguments.level)
+    if arguments.plot:
+        from jaxqror.report import canvas, effect_plots, naming
+
+        draw = {
+            "effects": effect_plots.draw_effects,
+            "quantile-effects": effect_plots.draw_quantile_effects,
+            "probabilities": effect_plots.draw_probabilities,
+        }[arguments.command]
+        every = inputs.each(fits)
+        with canvas.for_a_file():
+            figure = draw(every, table, arguments.level, naming.of_fits(every, arguments.labels))
+        outputs.write_figure(arguments.plot, figure)
+    return 0

@@ -1,0 +1,12 @@
+"""``jaxqror quantile-effects``."""
+
+from argparse import Namespace
+
+from jaxqror.commands import averaging, inputs
+
+
+def run(arguments: Namespace) -> int:
+    fits, options = averaging.fits_and_options(arguments)
+    source = fits if len(fits) > 1 else inputs.each(fits)[0]
+    table = source.quantile_effects(arguments.variables or None, quantiles=arguments.quantiles, **options)
+    return averaging.deliver(fits, table, arguments)

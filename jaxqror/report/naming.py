@@ -1,0 +1,39 @@
+"""The option `labels`: a variable's question in place of its name."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
+
+from jaxqror.errors import InputError, warn
+from jaxqror.results.fit import Fit
+
+Namer = Callable[[str], str]
+
+
+def from_labels(known: Mapping[str, str], labels: object) -> Namer:
+    """True takes the `known` labels, which came with the data; a mapping gives the user's own."""
+    if isinstance(labels, bool | np.bool_):
+        if labels and not known:
+            warn("The data came with no variable labels, so names are shown. Give labels your own mapping.")
+        labels = known if labels else {}
+    if not isinstance(labels, Mapping):
+        raise InputError(f"labels is {labels!r}. Give True, or a mapping such as {{'educ': 'Education'}}.")
+    if not labels:
+        return str
+    # The items of a battery often share one label.
+    uses = Counter(map(str, labels.values()))
+    texts = {
+        str(name): f"{text} ({name})" if uses[str(text)] > 1 else str(text) for name, text in labels.items()
+    }
+    names = "|".join(map(re.escape, sorted(texts, key=len, reverse=True)))
+    # A level in brackets, and a function's name, stay as they are.
+    pattern = re.compile(rf"(?<!\bscale)\[[^]]*\]|`?(?<![\w.])({names})(?![\w.(])`?")
+    return lambda name: pattern.sub(lambda found: texts.get(found[1], found[0]), name)
+
+
+def of_fits(fits: Iterable[Fit], labels: object) -> Namer:
+    return from_labels(
+        {name: text for fit in fits for name, text in fit.record.data.variable_labels.items()}, labels
+    )

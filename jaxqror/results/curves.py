@@ -1,0 +1,62 @@
+"""Each answer's average probability, as one variable is set to each of several values."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from jaxqror import checks
+from jaxqror.data.frames import coded
+from jaxqror.data.prepare import Prepared
+from jaxqror.errors import InputError
+from jaxqror.results import averages, contrasts, subgroups, summaries
+from jaxqror.results.merging import Answers
+from jaxqror.results.subgroups import Population
+from jaxqror.results.tiles import Cumulative, Tiles
+
+_GRID = 25
+
+
+def _grid(data: Prepared, name: str, values: object) -> list[object]:
+    if values is not None:
+        listed = list(values) if checks.is_several(values) else [values]
+        if not listed:
+            raise InputError(f"values is empty. Give values of {name!r}, or leave it out.")
+        return list(
+            dict.fromkeys(contrasts.value_of(data, name, "The list of values", value) for value in listed)
+        )
+    if name in data.design.factors:
+        return list(coded(data.frame[name])[1])
+    distinct = data.frame[name].drop_duplicates().sort_values()
+    if len(distinct) <= _GRID:
+        return distinct.tolist()
+    # Values that were observed, so that any transform can take them; but not the few furthest out.
+    low, high = data.frame[name].quantile([0.01, 0.99], interpolation="nearest")
+    wanted = np.linspace(0, 1, _GRID) * (high - low) + low
+    return distinct.iloc[np.unique(distinct.searchsorted(wanted).clip(max=len(distinct) - 1))].tolist()
+
+
+def table(
+    tiles: Tiles,
+    data: Prepared,
+    variable: object,
+    values: object,
+    population: Population,
+    answers: Answers,
+    tail: float,
+) -> pd.DataFrame:
+    if not isinstance(variable, str):
+        raise InputError(f"variable is {variable!r}. Give the name of one of the model's variables.")
+    (name,) = contrasts.variables(data, variable)
+    if isinstance(population.at, Mapping) and name in population.at:
+        raise InputError(f"at sets {name!r}, which the curve runs along. Give its values as values instead.")
+    grid, samples = _grid(data, name, values), subgroups.resolve(data, population, [name])
+    grouped = "" not in samples
+    found = {
+        (name, *[label] * grouped, value): answers.from_cumulative(
+            averages.mean(tiles, Cumulative(), sample.setting({name: value})), 1
+        )
+        for label, sample in samples.items()
+        for value in grid
+    }
+    return summaries.table(found, answers.names, ["variable", *["group"] * grouped, "value", "level"], tail)

@@ -1,0 +1,180 @@
+"""For each variable, whether the answers' spread or their shares depart from the fitted model."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxqror import spelling
+from jaxqror.data.design import FormulaDesign
+from jaxqror.data.formula import Atom
+from jaxqror.data.prepare import Prepared
+from jaxqror.data.values import listing
+from jaxqror.model.curvature import Differentiator
+from jaxqror.model.model import Model
+from jaxqror.model.spec import Params
+from jaxqror.results import scores
+from jaxqror.results.scores import Scores
+from jaxqror.samplers.driver import Posterior
+
+# On a large sample everything is significant, so a departure must also be large enough to matter.
+FALSE_ALARMS, LEAST_RATIO, LEAST_GAP = 0.01, 1.15, 0.02
+_MOST_CELLS, _MOST_BINS, _MOST_LEVELS, _MOST_ANSWERS = 200_000, 5, 12, 10
+
+
+class Spread(NamedTuple):
+    ratio: float  # of the scales one sd above and one sd below the mean, along the variable's terms
+    p_value: float
+    differs: bool
+
+
+class Candidate(NamedTuple):
+    """What a variable would add to the scale equation."""
+
+    terms: list[str]
+    columns: np.ndarray
+
+
+def _centre(posterior: Posterior) -> Params:
+    """The mean of the draws around gamma's median. The mean of all may fall between modes."""
+    draws = posterior.flat()
+    low, high = np.quantile(draws["gamma"], [0.4, 0.6], method="nearest")
+    near = (draws["gamma"] >= low) & (draws["gamma"] <= high)
+    return {name: values[near].mean(axis=0) for name, values in draws.items()}
+
+
+def _candidates(data: Prepared, chosen: np.ndarray) -> dict[str, Candidate]:
+    """A variable's own terms in the formula; or, if it has none, the variable as it is."""
+    design, found = data.design, {}
+    columns = design.columns_by_variable()
+    uses = np.bincount([column for each in columns.values() for column in each], minlength=len(data.columns))
+    for name in design.location_variables:
+        values, own = data.frame[name].iloc[chosen], [at for at in columns[name] if uses[at] == 1]
+        terms = design.location.terms_of(name) if isinstance(design, FormulaDesign) else [name]
+        if own:
+            matrix = data.X[chosen[:, None], own]
+        elif values.dtype.kind in "bif":
+            terms, matrix = [Atom(name).written], values.to_numpy(float)[:, None]
+        else:
+            codes, levels = pd.factorize(values)
+            terms = [f"C({Atom(name).written})"]
+            matrix = np.eye(len(levels))[codes, 1:]
+        if np.ptp(matrix, axis=0).any():
+            found[name] = Candidate(terms, matrix - np.average(matrix, 0, data.weights[chosen]))
+    return found
+
+
+def _bins(column: pd.Series, weights: np.ndarray, is_factor: bool) -> np.ndarray:
+    """A factor's levels, with the rarest as one; a number's values, or bins of about equal weight."""
+    codes = pd.factorize(column, sort=True)[0]
+    sizes = np.bincount(codes, weights)
+    if is_factor:
+        return np.minimum(np.argsort(np.argsort(-sizes, kind="stable")), _MOST_LEVELS - 1)[codes]
+    return _merged(sizes, _MOST_BINS)[codes]
+
+
+def _merged(sizes: np.ndarray, most: int) -> np.ndarray:
+    """Neighbours, as at most so many bins."""
+    if len(sizes) <= most:
+        return np.arange(len(sizes))
+    return np.unique((most * (np.cumsum(sizes) - sizes / 2) / sizes.sum()).astype(int), return_inverse=True)[
+        1
+    ]
+
+
+class Checker:
+    """Made before sampling, so that its one program, which `imh` shares, compiles meanwhile."""
+
+    def __init__(self, data: Prepared, model: Model) -> None:
+        count = min(len(data.y), _MOST_CELLS // len(data.levels))
+        self._chosen = np.sort(np.random.default_rng(0).choice(len(data.y), count, replace=False))
+        self._data, self._spec, self._rows = data, model.spec, model.rows.take(self._chosen)
+        self._units = None if data.cluster is None else pd.factorize(data.cluster[self._chosen])[0]
+        self._candidates = _candidates(data, self._chosen)
+        if self._candidates:
+            self._differentiate = Differentiator(model.spec, len(self._rows.distinct()[0]))
+
+    def _possible(self, posterior: Posterior) -> scores.Possible:
+        return scores.possible(self._spec, _centre(posterior), self._rows, self._differentiate)
+
+    def _spreads(self, found: scores.Possible) -> dict[str, Spread]:
+        """Variables are taken in by evidence, so that one is not blamed for another that it goes with."""
+        candidates, weights = self._candidates, self._rows.weights
+        matrix = np.hstack([candidate.columns for candidate in candidates.values()])
+        owner = np.repeat(list(candidates), [candidate.columns.shape[1] for candidate in candidates.values()])
+        tests = Scores(
+            self._spec,
+            self._rows,
+            found,
+            lambda at, y: matrix[at] * found.slopes[1, at, y, None],
+            self._units,
+        )
+
+        def spread(name: str, taken: list[str]) -> Spread:
+            others = np.isin(owner, taken) & (owner != name)
+            test = tests.test(np.flatnonzero(owner == name).tolist(), np.flatnonzero(others).tolist())
+            sd = np.sqrt(np.average((candidates[name].columns @ test.step) ** 2, weights=weights))
+            ratio = float(np.exp(min(2 * sd, 700))) if test.df else np.nan
+            return Spread(
+                ratio, test.p_value, test.p_value < FALSE_ALARMS / len(candidates) and ratio > LEAST_RATIO
+            )
+
+        taken: list[str] = []
+        while True:
+            spreads = {name: spread(name, taken) for name in candidates}
+            if not (more := [name for name in candidates if spreads[name].differs and name not in taken]):
+                return spreads
+            taken.append(min(more, key=lambda name: (spreads[name].p_value, -spreads[name].ratio)))
+
+    def _shares(self, name: str, found: scores.Possible) -> tuple[float, float]:
+        """The share of answers that would have to move for the bins to match the model, and its p-value."""
+        rows, data = self._rows, self._data
+        bins = _bins(data.frame[name].iloc[self._chosen], rows.weights, name in data.design.factors)
+        answer = _merged(np.bincount(rows.y, rows.weights, len(data.levels)) + 0.5, _MOST_ANSWERS)
+        in_bin, is_answer = np.eye(bins.max() + 1), np.eye(answer.max() + 1)[answer]
+        expected = found.chance @ is_answer
+
+        def surprises(at: np.ndarray, y: np.ndarray) -> np.ndarray:
+            return (in_bin[bins[at], :, None] * (is_answer[y] - expected[at])[:, None]).reshape(len(at), -1)
+
+        excess = (in_bin[bins].T * rows.weights) @ (is_answer[rows.y] - expected)
+        test = Scores(self._spec, rows, found, surprises, self._units).test(range(excess.size))
+        return float(np.abs(excess).sum() / 2 / rows.weights.sum()), test.p_value
+
+    def _mend(self, names: list[str]) -> str:
+        data = self._data
+        if data.formula is None:
+            return f"Fit again with {listing(names)} among the columns of scale."
+        terms = [data.scale_formula, *(term for name in names for term in self._candidates[name].terms)]
+        return f"Fit again with {spelling.option('scale', ' + '.join(filter(None, terms)))}."
+
+    def notes(self, posterior: Posterior) -> tuple[str, ...]:
+        """Two answers say nothing of a spread, except through the error's law."""
+        if not self._candidates or len(self._data.levels) == 2:
+            return ()
+        spreads = self._spreads(self._possible(posterior))
+        if not (names := [name for name, spread in spreads.items() if spread.differs]):
+            return ()
+        each = ", and with ".join(
+            f"{name!r}, by a factor of about {spreads[name].ratio:.1f}" for name in names[:4]
+        )
+        more = f", and with {len(names) - 4} more" * (len(names) > 4)
+        start = "The scale equation is not enough" if self._data.scale_columns else "One scale is not enough"
+        return (
+            f"{start}: the answers' spread changes with {each}{more}. Effects at the ends of the scale can "
+            f"then be wrong, even in sign. {self._mend(names)} The fit's check has the detail.",
+        )
+
+    def table(self, posterior: Posterior) -> pd.DataFrame:
+        rows = {}
+        if self._candidates:
+            found = self._possible(posterior)
+            for name, spread in self._spreads(found).items():
+                gap, p_value = self._shares(name, found)
+                departs = p_value < FALSE_ALARMS / len(self._candidates) and gap > LEAST_GAP
+                verdict = (
+                    "spread differs" if spread.differs else "shares differ" if departs else "no departure"
+                )
+                rows[name] = [spread.ratio, spread.p_value, gap, p_value, verdict]
+        columns = ["spread_ratio", "spread_p", "shares_gap", "shares_p", "verdict"]
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="variable"), columns)
