@@ -1,6 +1,6 @@
 """Run a library's reader in a process of its own.
 
-One wrong byte can make a reader crash, loop or take all memory, and would end the user's session with it.
+One wrong byte can make a reader crash, loop or take all memory, and would end the user's program with it.
 """
 
 import importlib.util

@@ -22,7 +22,7 @@ FALSE_ALARMS, LEAST_RATIO, LEAST_GAP = 0.01, 1.15, 0.02
 _MOST_CELLS, _MOST_BINS, _MOST_LEVELS, _MOST_ANSWERS = 200_000, 5, 12, 10
 
 
-class Spread(NamedTuple):
+class SpreadTest(NamedTuple):
     ratio: float  # of the scales one sd above and one sd below the mean, along the variable's terms
     p_value: float
     differs: bool
@@ -97,7 +97,7 @@ class Checker:
     def _possible(self, posterior: Posterior) -> scores.Possible:
         return scores.possible(self._spec, _centre(posterior), self._rows, self._differentiate)
 
-    def _spreads(self, found: scores.Possible) -> dict[str, Spread]:
+    def _spreads(self, found: scores.Possible) -> dict[str, SpreadTest]:
         """Variables are taken in by evidence, so that one is not blamed for another that it goes with."""
         candidates, weights = self._candidates, self._rows.weights
         matrix = np.hstack([candidate.columns for candidate in candidates.values()])
@@ -110,12 +110,12 @@ class Checker:
             self._units,
         )
 
-        def spread(name: str, taken: list[str]) -> Spread:
+        def spread(name: str, taken: list[str]) -> SpreadTest:
             others = np.isin(owner, taken) & (owner != name)
             test = tests.test(np.flatnonzero(owner == name).tolist(), np.flatnonzero(others).tolist())
             sd = np.sqrt(np.average((candidates[name].columns @ test.step) ** 2, weights=weights))
             ratio = float(np.exp(min(2 * sd, 700))) if test.df else np.nan
-            return Spread(
+            return SpreadTest(
                 ratio, test.p_value, test.p_value < FALSE_ALARMS / len(candidates) and ratio > LEAST_RATIO
             )
 

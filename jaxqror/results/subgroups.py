@@ -43,7 +43,8 @@ def fitted_column(data: Prepared, option: str, given: object) -> pd.Series:
             )
         return data.frame[name]
     if not hasattr(given, "__len__"):
-        raise InputError(f"{option} is {given!r}. Give a column's name, or a value for each row.")
+        none = ", or False for no clusters" * (option == "cluster")
+        raise InputError(f"{option} is {given!r}. Give a column's name, or a value for each row{none}.")
     column = normalise(given, option)
     if len(column) not in (len(data.y), data.n_input):
         raise InputError(

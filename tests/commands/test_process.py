@@ -112,8 +112,8 @@ def test_a_message_cannot_steer_the_terminal(capsys):
     "name, value, python, flags",
     [
         ("missing", [-1, 99], "missing=[-1, 99]", "--missing -1 99"),
-        ("missing", {"a b": [9]}, "missing={'a b': [9]}", "--missing-in 'a b' 9"),
-        ("missing", {"a": ["Don't"]}, """missing={'a': ["Don't"]}""", """--missing-in a 'Don'"'"'t'"""),
+        ("missing", {"a b": [9]}, "missing={'a b': [9]}", '--missing-in "a b" 9'),
+        ("missing", {"a": ["Don't"]}, """missing={'a': ["Don't"]}""", '--missing-in a "Don\'t"'),
         ("header_row", ..., "header_row=", "--header-row"),
     ],
 )

@@ -39,6 +39,7 @@ def test_the_printed_mean_holds_only_for_positive_alpha(gamma):
     assert (A + abs(alpha) * np.sqrt(2 / np.pi) == pytest.approx(actual)) == (alpha > 0)
 
 
+@pytest.mark.filterwarnings("ignore:One scale is not enough")
 def test_the_likelihood_at_the_posterior_mean_misleads_with_several_modes(data_folder):
     data = jq.read_table(data_folder / "tax_policy.csv")
     X, y = data.drop(columns="y").to_numpy(float), data["y"].to_numpy() - 1

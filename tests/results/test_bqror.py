@@ -14,6 +14,7 @@ def dic_error(parameters, effective_draws):
     return 2 * np.sqrt(2 * parameters / effective_draws)
 
 
+@pytest.mark.filterwarnings("ignore:One scale is not enough")
 def test_the_three_category_model_matches_quantregor2(data_folder):
     data = pd.read_csv(data_folder / "tax_policy.csv").drop(columns="Intercept")
     fit = jq.fit("y ~ .", data, error="al", prior="paper")

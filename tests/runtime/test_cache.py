@@ -42,10 +42,10 @@ def run(folder, rows=300):
 def test_a_later_process_compiles_nothing_and_a_damaged_entry_is_replaced(tmp_path):
     folder = tmp_path / "cache"
     total, compiled = run(folder)
-    assert compiled == "3"
+    assert compiled == "4"
     assert folder.stat().st_mode & 0o777 == 0o700
     assert run(folder, rows=1234)[1] == "0"
-    cut, flipped, _ = sorted(folder.glob("*-cache"))
+    cut, flipped, *_ = sorted(folder.glob("*-cache"))
     cut.write_bytes(cut.read_bytes()[:100])
     flipped.write_bytes(flipped.read_bytes()[:-1] + b"??")
     assert run(folder) == [total, "2"]
