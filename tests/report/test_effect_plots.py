@@ -87,8 +87,7 @@ def test_a_list_of_fits_is_one_table_with_one_row_for_an_interaction():
     assert table.loc["x1:x2"].xs("mean", level="statistic").tolist() == expected
 
 
-def test_pyplot_shows_a_figure_but_not_those_of_a_report(fit, tmp_path):
-    fit.save(tmp_path / "fit")
+def test_pyplot_shows_a_figure_but_not_those_of_a_report(tmp_path):
     (tmp_path / "screen.py").write_text("""
 from matplotlib.backend_bases import FigureManagerBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -101,12 +100,10 @@ class FigureCanvas(FigureCanvasAgg):
     code = f"""
 import sys; sys.path.append({str(tmp_path)!r})
 import matplotlib.pyplot as plt, jaxqror as jq
-from jaxqror.report import canvas
 plt.switch_backend("module://screen")
-fit = jq.load({str(tmp_path / "fit")!r})
+fit = jq.fit("y ~ x1", jq.datasets.load("study1"), draws=100)
 jq.plots.coefficients(fit)
-with canvas.for_a_file():
-    jq.plots.traces(fit)
+jq.write_report(fit, {str(tmp_path / "report.html")!r})
 plt.show()
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
