@@ -1,5 +1,6 @@
 """For each variable, whether the answers' spread or their shares depart from the fitted model."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,27 +41,26 @@ def _centre(posterior: Posterior) -> Params:
     draws = posterior.flat()
     low, high = np.quantile(draws["gamma"], [0.4, 0.6], method="nearest")
     near = (draws["gamma"] >= low) & (draws["gamma"] <= high)
-    return {name: values[near].mean(axis=0) for name, values in draws.items()}
+    return {name: values.compress(near, axis=0).mean(axis=0) for name, values in draws.items()}
 
 
 def _candidates(data: Prepared, chosen: np.ndarray) -> dict[str, Candidate]:
     """A variable's own terms in the formula; or, if it has none, the variable as it is."""
-    design, found = data.design, {}
+    design, found, shares = data.design, {}, data.weights[chosen] / data.weights[chosen].sum()
     columns = design.columns_by_variable()
     uses = np.bincount([column for each in columns.values() for column in each], minlength=len(data.columns))
     for name in design.location_variables:
-        values, own = data.frame[name].iloc[chosen], [at for at in columns[name] if uses[at] == 1]
         terms = design.location.terms_of(name) if isinstance(design, FormulaDesign) else [name]
-        if own:
+        if own := [at for at in columns[name] if uses[at] == 1]:
             matrix = data.X[chosen[:, None], own]
-        elif values.dtype.kind in "bif":
+        elif (values := data.frame[name].iloc[chosen]).dtype.kind in "bif":
             terms, matrix = [Atom(name).written], values.to_numpy(float)[:, None]
         else:
             codes, levels = pd.factorize(values)
             terms = [f"C({Atom(name).written})"]
             matrix = np.eye(len(levels))[codes, 1:]
         if np.ptp(matrix, axis=0).any():
-            found[name] = Candidate(terms, matrix - np.average(matrix, 0, data.weights[chosen]))
+            found[name] = Candidate(terms, matrix - shares @ matrix)
     return found
 
 
@@ -77,9 +77,8 @@ def _merged(sizes: np.ndarray, most: int) -> np.ndarray:
     """Neighbours, as at most so many bins."""
     if len(sizes) <= most:
         return np.arange(len(sizes))
-    return np.unique((most * (np.cumsum(sizes) - sizes / 2) / sizes.sum()).astype(int), return_inverse=True)[
-        1
-    ]
+    middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
+    return np.unique((most * middles).astype(int), return_inverse=True)[1]
 
 
 class Checker:
@@ -99,9 +98,10 @@ class Checker:
 
     def _spreads(self, found: scores.Possible) -> dict[str, SpreadTest]:
         """Variables are taken in by evidence, so that one is not blamed for another that it goes with."""
-        candidates, weights = self._candidates, self._rows.weights
+        candidates, shares = self._candidates, self._rows.weights / self._rows.weights.sum()
         matrix = np.hstack([candidate.columns for candidate in candidates.values()])
-        owner = np.repeat(list(candidates), [candidate.columns.shape[1] for candidate in candidates.values()])
+        ends = pairwise(np.cumsum([0, *(candidate.columns.shape[1] for candidate in candidates.values())]))
+        places = {name: range(*each) for name, each in zip(candidates, ends, strict=True)}
         tests = Scores(
             self._spec,
             self._rows,
@@ -111,9 +111,8 @@ class Checker:
         )
 
         def spread(name: str, taken: list[str]) -> SpreadTest:
-            others = np.isin(owner, taken) & (owner != name)
-            test = tests.test(np.flatnonzero(owner == name).tolist(), np.flatnonzero(others).tolist())
-            sd = np.sqrt(np.average((candidates[name].columns @ test.step) ** 2, weights=weights))
+            test = tests.test(places[name], [at for other in taken if other != name for at in places[other]])
+            sd = np.sqrt(shares @ (candidates[name].columns @ test.step) ** 2)
             ratio = float(np.exp(min(2 * sd, 700))) if test.df else np.nan
             return SpreadTest(
                 ratio, test.p_value, test.p_value < FALSE_ALARMS / len(candidates) and ratio > LEAST_RATIO

@@ -7,6 +7,7 @@ noisy near the GAL's kink. The model's own parameters are projected out, so the 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -16,9 +17,9 @@ from jaxqror.model import curvature
 from jaxqror.model.curvature import Differentiator
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
-from jaxqror.runtime import chunks
+from jaxqror.runtime import chunks, threads
 
-_RANK = 1e-7
+_RANK, _CELLS_IN_CACHE = 1e-7, 1 << 17
 # How far the law may be off, as the prior sd of each bend; twice that for a law with no shape of its own.
 # Bends with no bound could explain anything that is seen in two groups of rows.
 _BEND_SDS = np.array([0.2, 0.1, 0.05, 0.02])
@@ -51,13 +52,18 @@ class Test(NamedTuple):
 
 def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
     n_levels, point = spec.outcome.n_levels, (spec.regression(params), spec.cutpoints(params))
-    row, answer = np.divmod(np.arange(len(rows) * n_levels), n_levels)
+    distinct, place = rows.unanswered().distinct()
+    row, answer = np.repeat(distinct, n_levels), np.tile(np.arange(n_levels), len(distinct))
     parts = [slice(start, start + differentiate.chunk) for start in range(0, len(row), differentiate.chunk)]
-    found = [differentiate(*point, replace(rows.take(row[part]), y=answer[part]))[:2] for part in parts]
+    found = threads.in_parallel(
+        lambda part: differentiate(*point, replace(rows.take(row[part]), y=answer[part]))[:2], parts
+    )
     value, first = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
     # An answer that is all but impossible has no weight, and perhaps no digits either.
     first = np.where(value > -200, first, 0)
-    return Possible(np.exp(value).reshape(-1, n_levels), first.reshape(len(first), -1, n_levels))
+    return Possible(
+        np.exp(value).reshape(-1, n_levels)[place], first.reshape(len(first), -1, n_levels)[:, place]
+    )
 
 
 def _bends(chance: Float[np.ndarray, "n levels"]) -> Float[np.ndarray, "n levels bends"]:
@@ -67,7 +73,7 @@ def _bends(chance: Float[np.ndarray, "n levels"]) -> Float[np.ndarray, "n levels
     """
     below, above = np.cumsum(chance, axis=1)[:, :-1], np.cumsum(chance[:, ::-1], axis=1)[:, -2::-1]
     logit = np.log(np.maximum(below, 1e-300)) - np.log(np.maximum(above, 1e-300))
-    added = (below * above)[..., None] * logit[..., None] ** np.arange(len(_BEND_SDS))
+    added = np.stack(list(accumulate([below * above, *[logit] * (len(_BEND_SDS) - 1)], np.multiply)), axis=-1)
     changes = np.diff(added, axis=1, prepend=0, append=0)
     return np.where(chance[..., None] > 1e-12, changes / np.maximum(chance, 1e-12)[..., None], 0)
 
@@ -75,7 +81,7 @@ def _bends(chance: Float[np.ndarray, "n levels"]) -> Float[np.ndarray, "n levels
 def _inverse_root(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """R with R R' the inverse of a matrix on its range, which is judged against the diagonal `scale`."""
     unit = 1 / np.sqrt(np.where(scale > 0, scale, np.inf))
-    values, vectors = np.linalg.eigh(matrix * np.outer(unit, unit))
+    values, vectors = np.linalg.eigh(matrix * unit * unit[:, None])
     return unit[:, None] * vectors[:, values > _RANK] / np.sqrt(values[values > _RANK])
 
 
@@ -88,30 +94,33 @@ class Scores:
         # Centring keeps a column such as the calendar year from passing for the intercept.
         has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
         centre = np.where(np.ptp(rows.X, axis=0) > 0, rows.X.mean(axis=0), 0) * has_intercept
-        centred, bends = replace(rows, X=rows.X - centre), _bends(found.chance)
+        centred, n_levels = replace(rows, X=rows.X - centre), spec.outcome.n_levels
+        count = further(np.zeros(1, int), rows.y[:1]).shape[1]
 
-        def scores(at: np.ndarray, y: np.ndarray) -> np.ndarray:
+        def of_some(part: slice) -> tuple[np.ndarray, np.ndarray]:
+            """The information in these rows, and the scores of the answers that they gave."""
+            at, y = np.divmod(np.arange(part.start * n_levels, part.stop * n_levels), n_levels)
             designs = curvature.designs(spec, replace(centred.take(at), y=y))
             location, scale, lower, upper = (
-                d * s[at, y, None] for d, s in zip(designs, found.slopes, strict=True)
+                d * s[part].reshape(-1, 1) for d, s in zip(designs, found.slopes, strict=True)
             )
-            return np.hstack([further(at, y), location, scale, (lower + upper)[:, 1:], bends[at, y]])
+            bends = _bends(found.chance[part]).reshape(len(at), -1)
+            each = np.hstack([further(at, y), location, scale, (lower + upper)[:, 1:], bends])
+            given = each[y == rows.y[at]]
+            each *= np.sqrt(rows.weights[part, None] * found.chance[part]).reshape(-1, 1)
+            return each.T @ each, given
 
-        everyone = np.arange(len(rows))
-        count, width = (each(everyone[:1], rows.y[:1]).shape[1] for each in (further, scores))
+        width = len(of_some(slice(0, 1))[0])
         information, total, squares = np.zeros((width, width)), np.zeros(width), np.zeros((width, width))
         by_unit = np.zeros((0 if units is None else units.max() + 1, width))
-        for at in map(everyone.__getitem__, chunks.slices(len(rows), width)):
-            for level in range(spec.outcome.n_levels):
-                each = scores(at, np.full(len(at), level))
-                information += each.T @ (each * (rows.weights[at] * found.chance[at, level])[:, None])
-            each = scores(at, rows.y[at])
-            weighted = each * rows.weights[at, None]
-            total += weighted.sum(axis=0)
+        for part in chunks.slices(len(rows), width * n_levels, _CELLS_IN_CACHE):
+            expected, each = of_some(part)
+            weighted = each * rows.weights[part, None]
+            information, total = information + expected, total + weighted.sum(axis=0)
             if units is None:
                 squares += each.T @ weighted
             else:
-                np.add.at(by_unit, units[at], weighted)
+                np.add.at(by_unit, units[part], weighted)
         size = len(by_unit) or rows.weights.sum()
         scatter = (squares + by_unit.T @ by_unit - np.outer(total, total) / size) * size / max(size - 1, 1)
         sds = _BEND_SDS * (1 if spec.law.has_shape else 2)
@@ -125,9 +134,10 @@ class Scores:
     def test(self, tested: Sequence[int], given: Sequence[int] = ()) -> Test:
         """Of some of the further parameters, with others of them freed too."""
         tested, given, information = list(tested), list(given), self._information
-        freed = _inverse_root(information[np.ix_(given, given)], self._scale[given])
         project = np.eye(len(information))[tested]
-        project[:, given] -= information[np.ix_(tested, given)] @ freed @ freed.T
+        if given:
+            freed = _inverse_root(information[given][:, given], self._scale[given])
+            project[:, given] -= information[tested][:, given] @ freed @ freed.T
         root = _inverse_root(project @ information @ project.T, self._scale[tested])
         white, df = root.T @ project, root.shape[1]
         # Rao and Scott's correction, for clusters or a wrong law that make the scores vary too much.

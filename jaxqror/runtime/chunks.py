@@ -5,9 +5,9 @@ from collections.abc import Iterator
 _CELLS_AT_ONCE = 2**21
 
 
-def slices(count: int, width: int) -> Iterator[slice]:
+def slices(count: int, width: int, cells: int = _CELLS_AT_ONCE) -> Iterator[slice]:
     """Slices of rows, few enough at once that `width` numbers for each take little memory."""
-    step = max(_CELLS_AT_ONCE // max(width, 1), 1)
+    step = max(cells // max(width, 1), 1)
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxqror.runtime import chunks
+from jaxqror.runtime import chunks, threads
 
 Draws = Float[np.ndarray, "chain draw free"]
 Series = Float[np.ndarray, "free chain draw"]
 Each = Float[np.ndarray, " free"]
-_FEWEST_DRAWS = 4
+_FEWEST_DRAWS, _CELLS_AT_ONCE = 4, 1 << 15
 
 
 class Diagnostics(NamedTuple):
@@ -104,12 +104,14 @@ def _diagnose(series: Series) -> Diagnostics:
 
 def _in_parts(draws: Draws) -> list[Series]:
     """A few parameters at a time, since the transforms take several times their memory."""
-    return [_series(draws[..., part]) for part in chunks.slices(draws.shape[-1], draws[..., 0].size)]
+    parts = chunks.slices(draws.shape[-1], draws[..., 0].size, _CELLS_AT_ONCE)
+    return [_series(draws[..., part]) for part in parts]
 
 
 def diagnose(draws: Draws) -> Diagnostics:
     """NaN where there are too few draws."""
-    return Diagnostics(*map(np.concatenate, zip(*map(_diagnose, _in_parts(draws)), strict=True)))
+    found = threads.in_parallel(_diagnose, _in_parts(draws))
+    return Diagnostics(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def error_of_mean(draws: Draws) -> Each:

@@ -30,9 +30,9 @@ def test_a_forked_worker_is_told_to_spawn_at_once():
     printed = run("""
 import multiprocessing, jaxqror as jq
 data = jq.datasets.load("study1")
-fit = jq.fit("y ~ x1", data, error="logistic", draws=50)
+fit = jq.fit("y ~ x1", data, error="al", draws=50)
 calls = [lambda: jq.fit("y ~ x1", data), lambda: jq.optimize("y ~ x1", data)]
-calls += [fit.predict, fit.effects, fit.check]
+calls += [fit.predict, fit.effects, lambda: fit.check()]
 def work(at):
     try:
         calls[at]()
@@ -42,6 +42,20 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     print(*pool.map_async(work, range(5)).get(60), sep="\\n")
 """)
     assert printed.count("get_context('spawn')") == 5
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
+def test_a_forked_worker_can_summarise_a_saved_fit(tmp_path):
+    printed = run(f"""
+import multiprocessing, jaxqror as jq
+fit = jq.fit("y ~ x1", jq.datasets.load("study1"))
+fit.save({str(tmp_path / "fit")!r})
+def work(path):
+    return jq.load(path).summary()
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(work, [{str(tmp_path / "fit")!r}]).get(60).equals(fit.summary()))
+""")
+    assert printed.strip() == "True"
 
 
 @pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
