@@ -33,6 +33,14 @@ def synthetic(rows: int, covariates: int, levels: int, seed: int = 0) -> pd.Data
     return frame.assign(y=pd.qcut(latent, levels, labels=False) + 1)
 
 
+def panel(groups: int, size: int, sd: float, seed: int = 0) -> pd.DataFrame:
+    """z = 3 + x + u + a logistic error, cut at 0, 3 and 5."""
+    random, group = np.random.default_rng(seed), np.repeat(np.arange(groups), size)
+    x = random.standard_normal(len(group))
+    latent = 3 + x + sd * random.standard_normal(groups)[group] + random.logistic(size=len(group))
+    return pd.DataFrame({"y": np.searchsorted([0, 3, 5], latent), "x": x, "id": group})
+
+
 def reference_cases() -> list[dict[str, Any]]:
     return [
         {**case, "data": case["data"].removesuffix(".csv")}
@@ -40,18 +48,26 @@ def reference_cases() -> list[dict[str, Any]]:
     ]
 
 
-def scale_cases() -> list[dict[str, Any]]:
-    """The reference posteriors of an ordinal outcome with a scale equation."""
+def wider_cases(kind: str | None = None) -> list[dict[str, Any]]:
+    """The reference posteriors of the wider model; or those of one kind."""
+
+    def kind_of(case: dict[str, Any]) -> str:
+        if case["options"].keys() & {"outcome", "brackets"}:
+            return "other outcomes"
+        return "groups" if "|" in case["formula"] else "scale equation"
+
     cases = json.loads((REFERENCES / "wider_posteriors.json").read_text())
     return [
-        {**case, "data": case["data"].removesuffix(".csv")}
+        {**case, "data": case["data"].removesuffix(".csv"), "kind": kind_of(case)}
         for case in cases
-        if "scale" in case["options"] and "outcome" not in case["options"]
+        if kind in (None, kind_of(case))
     ]
 
 
 def reference_model(name: str) -> tuple[str, dict[str, Any]]:
     """The formula and options that the reference posteriors use for this data set."""
-    case = next(case for case in [*reference_cases(), *scale_cases()] if case["data"] == name)
-    options = {"scale": case["options"]["scale"]} if "options" in case else {}
+    case = next(case for case in [*reference_cases(), *wider_cases()] if case["data"] == name)
+    options = {
+        name: value for name, value in case.get("options", {}).items() if name not in ("quantile", "error")
+    }
     return case["formula"], {"cutpoint": case.get("cutpoint", 3.0), "prior": "paper", **options}

@@ -5,6 +5,7 @@ from typing import TypedDict, Unpack, overload
 
 from jaxqror import checks
 from jaxqror.data import prepare
+from jaxqror.data.rows import Sampling
 from jaxqror.errors import InputError, warn
 from jaxqror.model import build
 from jaxqror.model.prior import Prior
@@ -31,6 +32,9 @@ class Options(TypedDict, total=False):
     weights: object
     missing: object
     cluster: object
+    survey_weights: object
+    strata: object
+    subset: object
     draws: int
     chains: int
     warmup: int | None
@@ -58,6 +62,9 @@ def fit(  # type: ignore[misc]
     weights: object = None,
     missing: object = None,
     cluster: object = None,
+    survey_weights: object = None,
+    strata: object = None,
+    subset: object = None,
     draws: int = 2500,
     chains: int = 4,
     warmup: int | None = None,
@@ -71,7 +78,8 @@ def fit(  # type: ignore[misc]
     Parameters
     ----------
     formula : str
-        Such as ``"PID ~ selfLR + age + C(educ)"``. Put other names in backticks.
+        Such as ``"PID ~ selfLR + age + C(educ)"``. Put other names in backticks. ``+ (1 | id)`` adds
+        a random intercept.
     data : pandas or polars DataFrame, Arrow table, or dict of arrays
         Rows with a missing value in a variable that is used are dropped, and counted.
     quantile : float or sequence of float
@@ -96,7 +104,12 @@ def fit(  # type: ignore[misc]
     missing : sequence or mapping, optional
         Codes or labels that mean no answer: a list for the outcome, or a mapping from column to list.
     cluster : str or array, optional
-        Groups of dependent rows, kept for `Fit.jackknife`. They do not change the posterior.
+        Groups of dependent rows, kept for `Fit.jackknife`. They do not change the posterior. With
+        `survey_weights` or `strata`, they are the survey's PSUs, numbered within their strata.
+    survey_weights, strata : str or array, optional
+        A survey's sampling weights (1 if equal) and strata. Either makes every interval design-based.
+    subset : str or array, optional
+        True in the rows to fit. A survey's other rows still count in its design.
     draws, chains : int
         The draws kept from each chain, and the number of chains.
     warmup : int, optional
@@ -135,17 +148,11 @@ def fit(  # type: ignore[misc]
         seed=seed,
         progress=progress,
     )
+    sampling = Sampling(weights, cluster, survey_weights, strata, subset)
     prepared = prepare.from_formula(
-        formula,
-        data,
-        scale=scale,
-        levels=levels,
-        weights=weights,
-        missing=missing,
-        cluster=cluster,
-        context=callers_names(),
+        formula, data, scale=scale, levels=levels, missing=missing, context=callers_names(), **vars(sampling)
     )
-    asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, weights))
+    asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, sampling))
     fits = map(
         Fit, running.fit_each(prepared, running.models(prepared, quantile, error, prior, cutpoint), asked)
     )
@@ -153,9 +160,13 @@ def fit(  # type: ignore[misc]
 
 
 @overload
-def fit_arrays(X: object, y: object, *, quantile: float = ..., **options: Unpack[Options]) -> Fit: ...
+def fit_arrays(
+    X: object, y: object, *, quantile: float = ..., group: object = ..., **options: Unpack[Options]
+) -> Fit: ...
 @overload
-def fit_arrays(X: object, y: object, *, quantile: Sequence[float], **options: Unpack[Options]) -> Fits: ...
+def fit_arrays(
+    X: object, y: object, *, quantile: Sequence[float], group: object = ..., **options: Unpack[Options]
+) -> Fits: ...
 def fit_arrays(  # type: ignore[misc]
     X: object,
     y: object,
@@ -163,6 +174,7 @@ def fit_arrays(  # type: ignore[misc]
     quantile: float | Sequence[float] = 0.5,
     error: str = "gal",
     scale: object = None,
+    group: object = None,
     method: str = "auto",
     prior: Prior | str | None = None,
     cutpoint: float | None = 3.0,
@@ -170,6 +182,9 @@ def fit_arrays(  # type: ignore[misc]
     weights: object = None,
     missing: object = None,
     cluster: object = None,
+    survey_weights: object = None,
+    strata: object = None,
+    subset: object = None,
     draws: int = 2500,
     chains: int = 4,
     warmup: int | None = None,
@@ -188,6 +203,8 @@ def fit_arrays(  # type: ignore[misc]
         The outcome.
     scale : (n, m) array or data frame, or True, optional
         The scale equation's matrix, with no intercept. A column that is also in X is the same variable.
+    group : (n,) array, optional
+        Each row's group, for a random intercept.
     """
     run = settings.checked(
         method,
@@ -199,10 +216,11 @@ def fit_arrays(  # type: ignore[misc]
         seed=seed,
         progress=progress,
     )
+    sampling = Sampling(weights, cluster, survey_weights, strata, subset)
     prepared = prepare.from_arrays(
-        X, y, scale=scale, levels=levels, weights=weights, missing=missing, cluster=cluster
+        X, y, scale=scale, levels=levels, missing=missing, group=group, **vars(sampling)
     )
-    asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, weights))
+    asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, sampling))
     fits = map(
         Fit, running.fit_each(prepared, running.models(prepared, quantile, error, prior, cutpoint), asked)
     )
@@ -222,6 +240,10 @@ def optimize(
     levels: object = None,
     weights: object = None,
     missing: object = None,
+    cluster: object = None,
+    survey_weights: object = None,
+    strata: object = None,
+    subset: object = None,
 ) -> Estimate:
     """Find the posterior mode or the maximum likelihood estimate, searching all of gamma's range.
 
@@ -238,14 +260,19 @@ def optimize(
     with_prior = checks.choice("objective", objective, ("posterior", "likelihood")) == "posterior"
     if prior is not None and not with_prior:
         raise InputError("Maximum likelihood uses no prior. Leave it out, or use objective 'posterior'.")
+    if cluster is not None and survey_weights is None and strata is None:
+        raise InputError(
+            "optimize takes cluster only as a survey's PSUs. For equal weights, add survey_weights=1."
+        )
     if checks.is_several(quantile):
         raise InputError("optimize takes one quantile. Call it once for each.")
+    sampling = Sampling(weights, cluster, survey_weights, strata, subset)
     prepared = prepare.from_formula(
-        formula, data, scale=scale, levels=levels, weights=weights, missing=missing, context=callers_names()
+        formula, data, scale=scale, levels=levels, missing=missing, context=callers_names(), **vars(sampling)
     )
     (model,) = running.models(prepared, quantile, error, prior, cutpoint)
     with one_blas_thread():
-        found = optimum.find(model, with_prior=with_prior)
+        model, found = optimum.find_accurately(model, with_prior=with_prior)
     estimate = Estimate(prepared, model, found, build.prior_kind(prior) if with_prior else None)
     for note in estimate.warnings:
         warn(note)
@@ -264,6 +291,10 @@ def crosscheck(
     levels: object = None,
     weights: object = None,
     missing: object = None,
+    cluster: object = None,
+    survey_weights: object = None,
+    strata: object = None,
+    subset: object = None,
     draws: int = 2500,
     chains: int = 4,
     warmup: int | None = None,
@@ -288,10 +319,11 @@ def crosscheck(
     if isinstance(formula, Mapping):
         return _of_fits(formula, data)
     run = settings.checked("auto", draws=draws, chains=chains, warmup=warmup, seed=seed, progress=progress)
+    sampling = Sampling(weights, cluster, survey_weights, strata, subset)
     prepared = prepare.from_formula(
-        formula, data, scale=scale, levels=levels, weights=weights, missing=missing, context=callers_names()
+        formula, data, scale=scale, levels=levels, missing=missing, context=callers_names(), **vars(sampling)
     )
-    asked = Request("auto", build.prior_kind(prior), run, running.coding(levels, missing, weights))
+    asked = Request("auto", build.prior_kind(prior), run, running.coding(levels, missing, sampling))
     models = running.models(prepared, quantile, error, prior, cutpoint)
     records, seconds, left_out = running.fit_by_all(prepared, models, asked)
     fits = {at: {method: Fit(record) for method, record in group.items()} for at, group in records.items()}

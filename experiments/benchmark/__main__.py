@@ -8,7 +8,7 @@ import os
 import platform
 from importlib import metadata
 
-from experiments.benchmark import kernel, samplers, scale, startup
+from experiments.benchmark import kernel, samplers, scale, startup, structure
 
 SECTIONS = {
     "kernel": kernel.report,
@@ -16,6 +16,10 @@ SECTIONS = {
     "samplers": samplers.report,
     "default-sampler": lambda: samplers.report(("baseline", "auto")),
     "scale-equation": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",)),
+    "panel": lambda: samplers.report(("baseline", "auto"), ("nimh_schizophrenia",)),
+    "states": structure.report_states,
+    "many-groups": structure.report_many_groups,
+    "design": structure.report_design,
     "spread-check": scale.report_spread_check,
     "growth": scale.report_growth,
     "million": scale.report_million,

@@ -21,9 +21,17 @@ from experiments.benchmark import printed
 
 
 def sampler(
-    X: np.ndarray, y: np.ndarray, quantile: float, cutpoint: float, W: np.ndarray | None = None
+    X: np.ndarray,
+    y: np.ndarray,
+    quantile: float,
+    cutpoint: float,
+    W: np.ndarray | None = None,
+    group: np.ndarray | None = None,
 ) -> Callable[[int], dict]:
-    """A function from a seed to draws. It compiles on its first call only. `W` is a scale equation's."""
+    """A function from a seed to draws. It compiles on its first call only.
+
+    `W` is a scale equation's. Any groups' intercepts are non-centred, and get a diagonal mass matrix.
+    """
     numpyro.enable_x64()
     upper, lower = (brentq(lambda g, p=p: erfcx(g / 2**0.5) - p, 0, 1e3) for p in (quantile, 1 - quantile))
     gaps = int(y.max()) - 2
@@ -36,19 +44,25 @@ def sampler(
         cutpoints = jnp.cumsum(jnp.concatenate([jnp.array([0.0, cutpoint]), jnp.exp(delta)]))
         if W is not None:
             sigma = sigma * jnp.exp(W @ numpyro.sample("scale", dist.Normal(0, 1).expand([W.shape[1]])))
-        numpyro.factor("y", printed.log_likelihood(beta, sigma, gamma, cutpoints, X, y, quantile))
+        location = X @ beta
+        if group is not None:
+            sd = numpyro.sample("sd", dist.HalfNormal(10**0.5))
+            location = location + sd * numpyro.sample("v", dist.Normal(0, 1).expand([group.max() + 1]))[group]
+        numpyro.factor("y", printed.log_likelihood_at(location, sigma, gamma, cutpoints, y, quantile))
 
     # NumPyro's random start often lands where the printed formula is NaN.
     start = {"beta": np.zeros(X.shape[1]), "sigma": 1.0, "share": 0.4, "delta": np.zeros(gaps)}
     start |= {} if W is None else {"scale": np.zeros(W.shape[1])}
-    kernel = NUTS(model, dense_mass=True, init_strategy=init_to_value(values=start))
+    dense = [(*(name for name in start if gaps or name != "delta"), "sd")] if group is not None else True
+    start |= {} if group is None else {"sd": 1.0, "v": np.zeros(group.max() + 1)}
+    kernel = NUTS(model, dense_mass=dense, init_strategy=init_to_value(values=start))
 
     # MCMC.run traces again on every call; one jit around it gives the baseline a true compiled time.
     @jax.jit
     def run(key: jax.Array) -> dict:
         mcmc = MCMC(kernel, num_warmup=1000, num_samples=1000, progress_bar=False)
         mcmc.run(key)
-        return mcmc.get_samples(group_by_chain=True)
+        return {name: draws for name, draws in mcmc.get_samples(group_by_chain=True).items() if name != "v"}
 
     return lambda seed: jax.device_get(run(jax.random.key(seed)))
 

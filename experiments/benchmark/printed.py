@@ -30,9 +30,19 @@ def log_likelihood(
     y: jax.Array,
     quantile: float,
 ) -> jax.Array:
+    return log_likelihood_at(X @ beta, sigma, gamma, cutpoints, y, quantile)
+
+
+def log_likelihood_at(
+    location: jax.Array,
+    sigma: jax.Array,
+    gamma: jax.Array,
+    cutpoints: jax.Array,
+    y: jax.Array,
+    quantile: float,
+) -> jax.Array:
     """Sum over rows of log(F(upper) - F(lower)); `y` counts from 0, and `sigma` may differ by row."""
     top = len(cutpoints)
-    location = X @ beta
     lower = cdf((cutpoints[jnp.maximum(y - 1, 0)] - location) / sigma, quantile, gamma)
     upper = cdf((cutpoints[jnp.minimum(y, top - 1)] - location) / sigma, quantile, gamma)
     return jnp.sum(jnp.log(jnp.where(y == top, 1.0, upper) - jnp.where(y == 0, 0.0, lower)))

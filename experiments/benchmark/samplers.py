@@ -32,7 +32,14 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
     prepared = from_formula(formula, data, scale=options.get("scale"))
     W = prepared.W if prepared.scale_columns else None
     return (
-        baseline.sampler(prepared.X, prepared.y, QUANTILE, options["cutpoint"], W),
+        baseline.sampler(
+            prepared.X,
+            prepared.y,
+            QUANTILE,
+            options["cutpoint"],
+            W,
+            prepared.grouping and prepared.grouping.codes,
+        ),
         lambda draws: diagnose(np.dstack(list(draws.values()))).ess_bulk.min(),
     )
 

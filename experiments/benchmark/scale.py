@@ -42,23 +42,8 @@ def _table(sizes: list[tuple[int, int, int]], results: bool = False) -> pd.DataF
     return table.rename_axis(["rows", "coefficients", "categories"])
 
 
-def _states() -> str:
-    data = surveys.load("cces2016")
-    seconds, fit = measure.timed(
-        lambda: jq.fit("ideo ~ age + female + collegeed + famincr + racef + state", data)
-    )
-    summary = fit.summary()
-    return (
-        f"cces2016 with state: {fit.nobs:,} rows, {fit.model.X.shape[1]} coefficients, by {fit.method} in "
-        f"{seconds:.1f} s cold; ESS {summary.ess_bulk.min():,.0f}, R-hat {summary.r_hat.max():.3f}, "
-        f"{measure.peak_mib():,.0f} MiB"
-    )
-
-
 def report_growth() -> None:
     measure.show(_table(_SIZES))
-    if surveys.load("cces2016") is not None:
-        print(measure.in_new_process(_states))
 
 
 def report_million() -> None:

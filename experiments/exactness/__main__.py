@@ -19,12 +19,13 @@ from jaxqror.samplers.gibbs import sweep
 
 LEVEL = 0.001
 METHODS = ("imh", "gibbs", "nuts")
-# For calibration: the quantile, whether there is a scale equation, and whether the sampler is right.
-_CASES = {
-    "0.5": (0.5, False, True),
-    "0.1": (0.1, False, True),
-    "wrong": (0.5, False, False),
-    "scale": (0.25, True, True),
+# For calibration: the quantile, what the model has besides, and whether the sampler is right.
+_CASES: dict[str, tuple[float, dict[str, Any], bool]] = {
+    "0.5": (0.5, {}, True),
+    "0.1": (0.1, {}, True),
+    "wrong": (0.5, {}, False),
+    "scale": (0.25, {"scale": True}, True),
+    "groups": (0.25, {"groups": 8}, True),
 }
 _WORLDS: dict[str, dict[str, Any]] = {
     "GAL, 0.25": {"quantile": 0.25},
@@ -37,6 +38,8 @@ _WORLDS: dict[str, dict[str, Any]] = {
     "GAL, two categories, 0.25": {"quantile": 0.25, "cutpoint": None, "n_levels": 2},
     "GAL, scale equation, 0.25": {"quantile": 0.25, "scale": True},
     "AL, scale equation, 0.75": {"quantile": 0.75, "error": "al", "scale": True},
+    "GAL, groups, 0.25": {"quantile": 0.25, "groups": 3},
+    "AL, groups and a scale equation, 0.75": {"quantile": 0.75, "error": "al", "groups": 3, "scale": True},
 }
 
 
@@ -65,6 +68,7 @@ def _geweke(args: argparse.Namespace) -> pd.DataFrame:
         (first, "stale nu", wrong.with_stale_nu, None),
         (first, "no Jacobian", sweep.sweep, wrong.without_jacobian(worlds[first])),
         ("GAL, scale equation, 0.25", "one scale for the latents", wrong.with_one_scale_for_latents, None),
+        ("GAL, groups, 0.25", "no Jacobian in the stretches", wrong.without_jacobian_of_stretches, None),
     ]
     for seed, (name, label, kernel, believed) in enumerate(trials, 100 * args.seed):
         result = geweke.run(kernel, worlds[name], chains=20_000, sweeps=40, seed=seed, believed=believed)
@@ -91,14 +95,14 @@ def _histograms(ranks: pd.DataFrame) -> Any:
 def _calibration(args: argparse.Namespace) -> pd.DataFrame:
     rows, ranks, seeds = [], [], count(100 * args.seed)
     for method in METHODS:
-        for case, (quantile, scale, right) in _CASES.items():
-            seed, world = next(seeds), small_world(30, quantile, scale=scale)
+        for case, (quantile, more, right) in _CASES.items():
+            seed, world = next(seeds), small_world(30, quantile, **more)
             if method not in args.methods or case not in args.cases:
                 continue
             replications = args.replications if right else max(args.replications // 5, 100)
             believed = None if right else wrong.without_jacobian(world)
             result = calibration.run(method, world, replications=replications, seed=seed, believed=believed)
-            label = method + ", scale equation" * scale + ", no Jacobian" * (not right)
+            label = method + f", {case}" * bool(more) + ", no Jacobian" * (not right)
             row = {"sampler": label, "quantile": str(quantile), "replications": replications}
             row |= {"median thinning": int(np.median(result.thinning)), "least ESS": int(result.ess.min())}
             row["least uniform"] = result.ranks.apply(calibration.uniformity).idxmin()

@@ -55,7 +55,10 @@ def _tuning(world: World) -> Tuning:
     roots = {"scale_and_shape": root} if world.error == "gal" or world.cutpoint is not None else {}
     roots |= {"cutpoints": gaps} if len(gaps) else {}
     roots |= {} if world.W is None else {"scale_equation": 1.5 * np.linalg.cholesky(world.prior.scale_cov)}
-    return Tuning(roots, basis, (world.X @ basis).T)
+    if world.group is not None:
+        roots["group_spread"] = np.full((1, 1), 0.8)
+        roots |= {} if world.cutpoint is None else {"unit": np.full((1, 1), 0.4)}
+    return Tuning(roots, basis, (world.X @ basis).T, np.eye(len(basis))[0])
 
 
 def _test_functions(world: World, params: Params, latents: Latents, y: np.ndarray) -> dict[str, np.ndarray]:

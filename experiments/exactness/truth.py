@@ -20,6 +20,8 @@ class Params(NamedTuple):
     gamma: Any
     delta: Any
     scale: Any = None  # lambda, in a world with a scale equation
+    group_sd: Any = None
+    intercepts: Any = None
 
     @classmethod
     def of(cls, named: dict[str, Any]) -> "Params":
@@ -94,11 +96,18 @@ class World:
     error: str = "gal"
     cutpoint: float | None = 3.0
     W: np.ndarray | None = None  # the scale equation's matrix, centred
+    group: np.ndarray | None = None  # from 0
 
     def model(self, y: np.ndarray) -> jq.Model:
         options: dict[str, Any] = {"error": self.error, "prior": self.prior, "cutpoint": self.cutpoint}
         return jq.Model.from_arrays(
-            self.X, y, quantile=self.quantile, n_levels=self.n_levels, scale=self.W, **options
+            self.X,
+            y,
+            quantile=self.quantile,
+            n_levels=self.n_levels,
+            scale=self.W,
+            group=self.group,
+            **options,
         )
 
     def draw_params(self, random: np.random.Generator, count: int) -> Params:
@@ -109,13 +118,21 @@ class World:
 
         sigma = prior.sigma_scale / random.gamma(prior.sigma_shape, size=count)
         gamma = lower + (upper - lower) * random.beta(prior.gamma_a, prior.gamma_b, count)
-        return Params(
+        drawn = Params(
             normal(prior.beta_mean, prior.beta_cov),
             np.ones(count) if self.cutpoint is None else sigma,
             gamma if self.error == "gal" else np.zeros(count),
             normal(prior.delta_mean, prior.delta_cov),
             None if self.W is None else normal(prior.scale_mean, prior.scale_cov),
         )
+        if self.group is None:
+            return drawn
+        sd = prior.group_sd_scale * np.abs(random.standard_normal(count))
+        intercepts = sd[:, None] * random.standard_normal((count, self.group.max() + 1))
+        return drawn._replace(group_sd=sd, intercepts=intercepts)
+
+    def location(self, params: Params) -> np.ndarray:
+        return params.beta @ self.X.T + (0 if self.group is None else params.intercepts[:, self.group])
 
     def draw_latents(self, random: np.random.Generator, params: Params) -> Latents:
         size, sigma = (len(params.sigma), len(self.X)), params.sigma[:, None]
@@ -133,7 +150,7 @@ class World:
     def z_moments(self, params: Params, latents: Latents) -> tuple[np.ndarray, np.ndarray]:
         """The mean and sd of z, which is normal given h and nu."""
         _, A, B, alpha = mixture(self.quantile, params.gamma[:, None])
-        mean = params.beta @ self.X.T + self.stretch(params) * (A * latents.nu + alpha * latents.h)
+        mean = self.location(params) + self.stretch(params) * (A * latents.nu + alpha * latents.h)
         return mean, self.stretch(params) * np.sqrt(params.sigma[:, None] * B * latents.nu)
 
     def cutpoints(self, params: Params) -> np.ndarray:
@@ -145,14 +162,23 @@ class World:
 
     def probabilities(self, params: Params) -> np.ndarray:
         """Of each category, as (copy, row, category)."""
-        ends = self.cutpoints(params)[:, None] - (params.beta @ self.X.T)[..., None]
+        ends = self.cutpoints(params)[:, None] - self.location(params)[..., None]
         scale = params.sigma[:, None] * self.stretch(params)
         below = cdf(ends / scale[..., None], self.quantile, params.gamma[:, None, None])
         return np.diff(below, prepend=0, append=1)
 
     def log_likelihood(self, params: Params, y: np.ndarray) -> np.ndarray:
-        chosen = self.probabilities(params)[:, np.arange(len(y)), y]
-        return np.log(np.maximum(chosen, 1e-300)).sum(axis=1)
+        """With any intercepts integrated out, on a fixed grid."""
+
+        def by_row(params: Params) -> np.ndarray:
+            return np.log(np.maximum(self.probabilities(params)[:, np.arange(len(y)), y], 1e-300))
+
+        if self.group is None:
+            return by_row(params).sum(axis=1)
+        members, grid = np.eye(self.group.max() + 1)[self.group], np.linspace(-5, 5, 41)
+        sds = np.outer(params.group_sd, np.ones(members.shape[1]))
+        at = [by_row(params._replace(intercepts=v * sds)) @ members - v * v / 2 for v in grid]
+        return special.logsumexp(at, axis=0).sum(axis=1)
 
     def free(self, params: Params) -> dict[str, np.ndarray]:
         """The parameters that the model does not fix, by name."""
@@ -160,6 +186,7 @@ class World:
         named |= {"sigma": params.sigma} if self.cutpoint is not None else {}
         named |= {"gamma": params.gamma} if self.error == "gal" else {}
         named |= {f"delta[{at + 1}]": values for at, values in enumerate(params.delta.T)}
+        named |= {} if self.group is None else {"group_sd": params.group_sd}
         slopes = () if self.W is None else params.scale.T
         return named | {f"scale[{at + 1}]": values for at, values in enumerate(slopes)}
 
@@ -177,7 +204,13 @@ class World:
             normal(params.delta, prior.delta_mean, prior.delta_cov),
             None if self.W is None else normal(params.scale, prior.scale_mean, prior.scale_cov),
         )
-        return self.free(shares)
+        if self.group is None:
+            return self.free(shares)
+        named = self.free(
+            shares._replace(group_sd=special.erf(params.group_sd / prior.group_sd_scale / 2**0.5))
+        )
+        own = special.ndtr(params.intercepts / params.group_sd[:, None])
+        return named | {f"intercept[{at + 1}]": values for at, values in enumerate(own.T)}
 
 
 def small_world(
@@ -188,6 +221,7 @@ def small_world(
     error: str = "gal",
     cutpoint: float | None = 3.0,
     scale: bool = False,
+    groups: int = 0,
 ) -> World:
     """Three coefficients, and a prior that usually fills the categories.
 
@@ -209,6 +243,9 @@ def small_world(
         delta_cov=0.2 * np.eye(gaps) + 0.05,
         scale_mean=np.array([0.3, -0.2]),
         scale_cov=np.array([[0.15, 0.04], [0.04, 0.2]]),
+        group_sd_scale=0.8 * spread,
     )
     W = np.c_[X[:, 1], np.arange(rows) % 2]
-    return World(X, n_levels, quantile, prior, error, cutpoint, W - W.mean(axis=0) if scale else None)
+    # Groups of unequal sizes.
+    group = (groups * (np.arange(rows) / rows) ** 1.5).astype(int) if groups else None
+    return World(X, n_levels, quantile, prior, error, cutpoint, W - W.mean(axis=0) if scale else None, group)

@@ -33,6 +33,12 @@ def with_one_scale_for_latents(key: Array, state: GibbsState, *rest: Any) -> tup
         return sweep.sweep(key, state, *rest)
 
 
+def without_jacobian_of_stretches(key: Array, state: GibbsState, *rest: Any) -> tuple[GibbsState, Any]:
+    """The sweep, taking its stretches of the unit and of the intercepts to keep volume."""
+    with mock.patch.object(walks, "log_jacobian", lambda step, count: 0 * step):
+        return sweep.sweep(key, state, *rest)
+
+
 def without_jacobian(world: World) -> World:
     """What a sampler in (beta / sigma, log sigma, logit gamma) would target if it dropped the Jacobian.
 

@@ -1,4 +1,4 @@
-"""Cross-check the three samplers on five data sets: python -m experiments.validation.agreement [NAME ...]"""
+"""Cross-check the three samplers: python -m experiments.validation.agreement [NAME ...]"""
 
 import sys
 
@@ -12,6 +12,7 @@ CASES = {
     "anes96": QUARTILES,
     "tax_policy": [0.25],
     "ordwarm2": [0.25],
+    "nimh_schizophrenia": [0.25],
 }
 
 

@@ -1,4 +1,4 @@
-"""Compare fits with all the reference posteriors: python -m experiments.validation.references
+"""Compare fits with all the reference posteriors: python -m experiments.validation.references [KIND ...]
 
 The default sampler runs with default settings on every case, and the Gibbs sampler, thinned, on the
 12 simulated ones. The exit status is 1 if any misses a tolerance.
@@ -16,6 +16,7 @@ from experiments import surveys
 
 TOLERANCES = {"mean, in MC errors": 4.5, "sd, relative": 0.08, "log marginal likelihood": 0.05}
 SMALLEST_ESS = 2000
+KINDS = ("paper", "scale equation", "groups", "other outcomes")
 
 
 def errors(case: dict[str, Any], data: pd.DataFrame, **options: Any) -> dict[str, float]:
@@ -42,8 +43,8 @@ def passes(found: dict[str, float]) -> bool:
 
 def main() -> int:
     warnings.simplefilter("ignore", jq.JaxqrorWarning)
-    rows = {}
-    for case in surveys.reference_cases():
+    rows, kinds = {}, sys.argv[1:] or KINDS
+    for case in surveys.reference_cases() if "paper" in kinds else ():
         if (data := surveys.load(case["data"])) is None:
             continue
         label = case["data"], case["quantile"], case["error"]
@@ -54,12 +55,10 @@ def main() -> int:
                 rows["gibbs", *label] = errors(case, data, method="gibbs", thin=thin)
                 if rows["gibbs", *label]["smallest ESS"] >= SMALLEST_ESS:
                     break
-    for case in surveys.scale_cases():
-        if (data := surveys.load(case["data"])) is not None:
-            options = case["options"]
-            rows["auto, scale equation", case["data"], options["quantile"], options.get("error", "gal")] = (
-                errors(case, data)
-            )
+    for case in surveys.wider_cases():
+        if case["kind"] in kinds and (data := surveys.load(case["data"])) is not None:
+            label = case["data"], case["options"]["quantile"], case["options"].get("error", "gal")
+            rows[f"auto, {case['kind']}", *label] = errors(case, data)
     table = pd.DataFrame(rows).T.sort_index()
     print(table.round(3).to_string(), "\n\nWorst of each:")
     print(

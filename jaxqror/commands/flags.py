@@ -44,12 +44,12 @@ def cutpoint(word: str) -> float | str:
     return "none" if word.lower() == "none" else number(word)
 
 
-def model(parser: argparse.ArgumentParser, *, one_sampler: bool) -> None:
+def model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=FILE)
     parser.add_argument(
         "formula",
         metavar="FORMULA",
-        help="""in double quotes, such as "y ~ age + C(region) + Q('home owner')" """,
+        help="""in double quotes, such as "y ~ age + C(region) + Q('home owner') + (1 | id)" """,
     )
     add = parser.add_argument_group("the model").add_argument
     add("--quantile", type=number, metavar="P", help="one or more, in (0, 1) (default: 0.5)", **SEVERAL)
@@ -81,8 +81,18 @@ def model(parser: argparse.ArgumentParser, *, one_sampler: bool) -> None:
         help="the same for any column; repeat for each",
     )
     add("--weights", metavar="COLUMN", help="frequency weights")
-    if one_sampler:
-        add("--cluster", metavar="COLUMN", help="groups of dependent rows; implies --jackknife")
+    add("--subset", metavar="COLUMN", help="fit only the rows where it is true or 1")
+    add(
+        "--survey-weights",
+        nargs="?",
+        const=1,
+        metavar="COLUMN",
+        help="sampling weights, for design-based intervals; alone, equal ones",
+    )
+    add("--strata", metavar="COLUMN", help="a survey's strata")
+    add(
+        "--cluster", metavar="COLUMN", help="a survey's PSUs; or else dependent rows, and implies --jackknife"
+    )
 
 
 def sampling(parser: argparse.ArgumentParser, *, one_sampler: bool) -> None:
@@ -188,10 +198,11 @@ def population(parser: argparse.ArgumentParser) -> Group:
     return group
 
 
-def figure_results(parser: argparse.ArgumentParser) -> Group:
+def figure_results(parser: argparse.ArgumentParser, *, labels: bool = True) -> Group:
     group = results(parser)
     add = group.add_argument
     add("--plot", metavar="PATH", help="also draw it, to a .png, .pdf or .svg file")
-    add("--labels", action="store_true", help=LABELS)
+    if labels:
+        add("--labels", action="store_true", help=LABELS)
     add("--level", type=number, default=0.95, metavar="P", help=LEVEL)
     return group

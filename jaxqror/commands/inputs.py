@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _AS_GIVEN = (
     *("error", "scale", "method", "weights", "cluster", "draws", "chains"),
-    *("warmup", "thin", "tuning", "seed", "progress"),
+    *("warmup", "thin", "tuning", "seed", "progress", "survey_weights", "strata", "subset"),
 )
 _NAMED_PRIORS = {None: None, "scaled": None, "paper": "paper"}
 _LARGEST_PRIOR_BYTES = 2**27
@@ -83,13 +83,14 @@ def _missing(arguments: Namespace, data: "pd.DataFrame") -> object:
             )
     if not arguments.missing_in:
         return arguments.missing
-    from jaxqror.data import formula
+    from jaxqror.data import formula, grouping
     from jaxqror.data.expression import Expression, Scope
     from jaxqror.data.frames import Table
 
     table, missing = Table(data), {}
     if arguments.missing:
-        outcome = Expression(formula.split(arguments.formula, table.names)[0], Scope(table, {}))
+        fixed, _ = grouping.split(arguments.formula)
+        outcome = Expression(formula.split(fixed, table.names)[0], Scope(table, {}))
         missing = {name: list(arguments.missing) for name in outcome.variables}
     for column, *codes in arguments.missing_in:
         if not codes:

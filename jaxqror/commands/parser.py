@@ -67,7 +67,7 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     flags.results(describe, table=False)
 
     fit = command("fit", "FILE FORMULA", "fit a model at one or more quantiles")
-    flags.model(fit, one_sampler=True)
+    flags.model(fit)
     flags.sampling(fit, one_sampler=True)
     flags.reading(fit)
     flags.fit_results(fit).add_argument("--save", metavar="PATH", help="save the fit, for the other commands")
@@ -104,6 +104,10 @@ def build() -> tuple[Parser, dict[str, Parser]]:
         "--level", type=flags.number, default=0.95, metavar="P", help=flags.LEVEL
     )
 
+    groups = command("group-effects", "FIT", "show each group's own intercept")
+    flags.saved(groups)
+    flags.figure_results(groups, labels=False)
+
     check = command("check", "FIT", "say where the answers' spread or shares depart from a fit")
     flags.saved(check)
     flags.figure_results(check).add_argument(
@@ -121,7 +125,7 @@ def build() -> tuple[Parser, dict[str, Parser]]:
         "fit by gibbs, imh and nuts, and say whether they agree",
         "The exit status is 0 if they agree, 1 if they disagree, and 3 with too few effective draws to say.",
     )
-    flags.model(crosscheck, one_sampler=False)
+    flags.model(crosscheck)
     flags.sampling(crosscheck, one_sampler=False)
     flags.reading(crosscheck)
     flags.results(crosscheck, table=False)
@@ -148,6 +152,7 @@ def _predict(parser: Parser) -> None:
         help="for --kind quantile: any, from each fit",
         **flags.SEVERAL,
     )
+    add("--no-groups", action="store_true", help="average over the groups, instead of using each row's own")
     add("--keep", metavar="COLUMN", help="columns of FILE to copy beside the predictions", **flags.SEVERAL)
     flags.reading(parser)
     flags.merge(flags.results(parser))

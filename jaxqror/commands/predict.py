@@ -27,6 +27,8 @@ def run(arguments: Namespace) -> int:
     fits = inputs.each(inputs.load(arguments.fits[0], arguments))
     new = None if arguments.file is None else inputs.read(arguments.file, arguments)
     source = fits[0].record.data.frame if new is None else new
+    if new is None and (grouping := fits[0].record.data.grouping):
+        source = source.assign(**{grouping.name: grouping.index[grouping.codes]})
     kept = _kept(source, arguments)
     numbers = pd.Index(1 + (fits[0].record.data.rows if new is None else np.arange(len(new))), name="row")
     parts = {}
@@ -55,17 +57,18 @@ def _kept(source: "pd.DataFrame", arguments: Namespace) -> "dict[str, pd.Series]
 
 
 def _predictions(fit: "jq.Fit", new: "pd.DataFrame | None", arguments: Namespace) -> "pd.DataFrame":
+    group = False if arguments.no_groups else None
     if arguments.quantiles:
-        return fit.predict_quantile(new, quantile=arguments.quantiles).rename(
+        return fit.predict_quantile(new, quantile=arguments.quantiles, group=group).rename(
             columns="category at {:g}".format
         )
     if arguments.kind == "quantile":
-        return fit.predict_quantile(new).to_frame("category")
+        return fit.predict_quantile(new, group=group).to_frame("category")
     if arguments.kind == "draws":
-        drawn = fit.predict_draws(new, **inputs.given(arguments, ("draws", "seed")))
+        drawn = fit.predict_draws(new, group=group, **inputs.given(arguments, ("draws", "seed")))
         return drawn.set_axis([f"draw {at + 1}" for at in range(drawn.shape[1])], axis=1)
     ends = [""] if arguments.level is None else ["", " lower", " upper"]
-    found = fit.predict(new, level=arguments.level, merge=inputs.merged(arguments))
+    found = fit.predict(new, level=arguments.level, merge=inputs.merged(arguments), group=group)
     return found.set_axis(
         [f"P({level}){end}" for end in ends for level in found.columns.unique("level")], axis=1
     )

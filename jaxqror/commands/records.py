@@ -49,6 +49,7 @@ def fit(fit: "Fit", level: float) -> dict[str, object]:
     from jaxqror.results import printing
 
     data, request = fit.record.data, fit.record.request
+    survey, grouping = data.survey, data.grouping
     settings = ("draws", "chains", "warmup", "thin", "tuning", "seed")
     return {
         "quantile": fit.quantile,
@@ -57,7 +58,7 @@ def fit(fit: "Fit", level: float) -> dict[str, object]:
         "scale": fit.scale,
         "outcome": data.outcome,
         "levels": fit.levels,
-        "counts": np.bincount(data.y, data.weights, len(data.levels)).round().astype(np.int64),
+        "counts": printing.level_counts(data).round().astype(np.int64),
         "nobs": fit.nobs,
         "rows": {
             "given": data.n_input,
@@ -65,6 +66,9 @@ def fit(fit: "Fit", level: float) -> dict[str, object]:
             "dropped": data.n_input - len(data.y),
             "dropped_by_column": data.dropped,
         },
+        "survey": survey
+        and {"strata": len(survey.sizes), "psus": survey.sizes.sum(), "degrees_of_freedom": survey.degrees},
+        "groups": grouping and {"name": grouping.name, "count": len(grouping.labels)},
         "cutpoint": fit.cutpoint,
         "prior": {"kind": request.prior_kind, "description": dict(printing.fit_facts(fit.record))["Prior"]},
         "method": fit.method,

@@ -17,7 +17,9 @@ def run(arguments: Namespace) -> int:
     check(arguments, arguments.fits)
     result = inputs.load(arguments.fits[0], arguments)
     data = inputs.each(result)[0].record.data
-    if arguments.cluster not in (None, data.cluster_name, *data.frame.columns):
+    if data.survey and arguments.cluster is not None:
+        raise InputError("A survey's errors follow from its design. To change the PSUs, fit it again.")
+    if arguments.cluster not in (None, data.cluster_name, data.grouping and data.grouping.name, *data.frame):
         raise InputError(
             f"The saved fit holds only the model's variables, and {arguments.cluster!r} is not one. "
             "Fit again with --cluster, which keeps that column."
@@ -46,7 +48,9 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
     fits = inputs.each(result)
     # A new fit holds its own clusters; a saved one may be given a column.
     cluster = arguments.cluster if arguments.command == "summary" else None
-    wants_jackknife = arguments.jackknife or arguments.cluster is not None
+    wants_jackknife = arguments.jackknife or (
+        arguments.cluster is not None and not fits[0].record.data.survey
+    )
 
     def jackknife(fit: "jq.Fit") -> "pd.DataFrame":
         return fit.jackknife(cluster=cluster, level=arguments.level)
@@ -132,7 +136,7 @@ def _print_jackknife(
     fits: "list[jq.Fit]", jackknife: "Callable[[jq.Fit], pd.DataFrame]", cluster: str | None
 ) -> None:
     for fit in fits:
-        by = cluster or fit.record.data.cluster_name
+        by = cluster or fit.record.data.clustered_by
         caption = f"Jackknife errors at quantile {fit.quantile:g}" + (f", clustered by {by}" if by else "")
         console.write("\n" + jq.table(jackknife(fit), format="text", caption=caption))
 
@@ -143,4 +147,6 @@ def _print_cutpoints(fits: "list[jq.Fit]", level: float) -> None:
 
 def _print_criteria(fits: "list[jq.Fit]") -> None:
     criteria = jq.Fits(fits).criteria().rename(index="p = {:g}".format).T
-    console.write("\n" + jq.table(criteria, format="text", caption="Criteria", digits=3))
+    grouping = fits[0].record.data.grouping
+    caption = f"Criteria; waic and loo leave out each {grouping.name}" if grouping else "Criteria"
+    console.write("\n" + jq.table(criteria, format="text", caption=caption, digits=3))

@@ -32,7 +32,7 @@ class Atom:
     def written(self) -> str:
         """As it would stand in a formula."""
         with contextlib.suppress(ValueError):
-            if [token for token, _ in _tokens(self.text)] == [self]:
+            if [token for token, _ in scan(self.text)] == [self]:
                 return self.text
         return f"{{{self.text}}}" if self.code else f"`{self.text}`"
 
@@ -45,7 +45,7 @@ def split(formula: object, names: Sequence[str] = ()) -> tuple[Atom, list[Atom |
     if not isinstance(formula, str):
         raise InputError(f"The formula must be text, not {type(formula).__name__}. {_EXAMPLE}")
     try:
-        tokens = [token for token, _ in _tokens(formula)]
+        tokens = [token for token, _ in scan(formula)]
         if tokens.count("~") != 1:
             raise ValueError("it needs one ~ between the outcome and the covariates")
         left, right = tokens[: tokens.index("~")], tokens[tokens.index("~") + 1 :]
@@ -62,7 +62,7 @@ def split(formula: object, names: Sequence[str] = ()) -> tuple[Atom, list[Atom |
 def split_terms(text: str, names: Sequence[str] = ()) -> list[Atom | str]:
     """A right-hand side alone, as atoms and operators."""
     try:
-        tokens = [token for token, _ in _tokens(text)]
+        tokens = [token for token, _ in scan(text)]
         if "~" in tokens:
             raise ValueError("they take no outcome and no second ~")
         if not tokens:
@@ -76,7 +76,7 @@ def split_terms(text: str, names: Sequence[str] = ()) -> list[Atom | str]:
 
 def right_side(formula: str) -> str:
     """What follows the ~ of a formula that `split` accepts."""
-    return formula[next(end for token, end in _tokens(formula) if token == "~") :].strip()
+    return formula[next(end for token, end in scan(formula) if token == "~") :].strip()
 
 
 def unquoted(formula: str, names: Sequence[str]) -> str | None:
@@ -92,7 +92,7 @@ def quoting(formula: str, names: Sequence[str]) -> str:
     return f"Put the column's name in backticks: `{name}`." if name else _EXAMPLE
 
 
-def _tokens(formula: str) -> Iterator[tuple[Atom | str, int]]:
+def scan(formula: str) -> Iterator[tuple[Atom | str, int]]:
     """Each token, and where it ends."""
     at = 0
     while at < len(formula):
@@ -118,7 +118,7 @@ def _tokens(formula: str) -> Iterator[tuple[Atom | str, int]]:
             else:
                 yield word if re.fullmatch(r"[0-9.]+", word) else Atom(word), end
         elif char == "|":
-            raise ValueError("group effects and other parts after a | are not supported")
+            yield char, end
         elif not char.isspace():
             raise ValueError(f"{char!r} cannot stand outside a function such as I(...)")
         at = end
@@ -134,6 +134,8 @@ def _closing(formula: str, start: int) -> int:
 
 
 def _check_order(tokens: Sequence[Atom | str]) -> None:
+    if "|" in tokens:
+        raise ValueError("a | can stand only in the formula's own random intercept, (1 | id)")
     after_value, depth, previous = False, 0, None
     for token in tokens:
         text = token.text if isinstance(token, Atom) else token

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jaxqror.data import dot as dots
 from jaxqror.data import formula as formulas
+from jaxqror.data import grouping as groupings
 from jaxqror.data import scale as scales
 from jaxqror.data import store  # noqa: F401  (it teaches pickle and copy how to handle a Prepared)
 from jaxqror.data.arrays import array_table, join_scale, stack
@@ -20,13 +21,14 @@ from jaxqror.data.frames import LABELS, QUESTIONS, Table, attribute
 from jaxqror.data.outcome import code_outcome
 from jaxqror.data.prepared import Prepared, parameter_names
 from jaxqror.data.rank import check_rank
-from jaxqror.data.rows import Selection, select
+from jaxqror.data.rows import Sampling, Selection, select
 from jaxqror.data.suspects import covariate_notes
 from jaxqror.data.transforms import Factor
 from jaxqror.data.values import Value, rows_text
 from jaxqror.data.variables import missing_by_column
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
+from jaxqror.spelling import option
 
 __all__ = ["Design", "Prepared", "from_arrays", "from_formula"]
 
@@ -58,6 +60,9 @@ def from_formula(
     weights: object = None,
     missing: object = None,
     cluster: object = None,
+    survey_weights: object = None,
+    strata: object = None,
+    subset: object = None,
     context: Mapping[str, object] | None = None,
 ) -> Prepared:
     """Check and code the data that a formula uses.
@@ -73,6 +78,8 @@ def from_formula(
         The outcome's answers, lowest first. A nested list merges answers; a mapping also names them.
     weights, cluster : str or array, optional
         Frequency weights, and the groups for clustered errors: a column's name, or a value for each row.
+    survey_weights, strata, subset : str or array, optional
+        A survey's design, in which `cluster` is the PSU; and which rows to fit.
     missing : sequence or mapping, optional
         Codes or labels that mean no answer: a list for the outcome, or a mapping from column to list.
     context : mapping, optional
@@ -81,15 +88,18 @@ def from_formula(
     table = Table(data)
     context = {} if context is None else context
     scope = Scope(table, context)
-    left, right = formulas.split(formula, table.names)
+    asked = Sampling(weights, cluster, survey_weights, strata, subset)
+    fixed, group = groupings.split(formula)
+    group = group and table.require(group, ", which the formula groups by")
+    left, right = formulas.split(fixed, table.names)
     text, tokens = "", []
     if scales.is_on(scale):
         with scales.blamed(scale):
-            text = scales.text(scale, formula)
+            text = scales.text(scale, fixed)
             tokens = formulas.split_terms(text, table.names)
     with _quoting_hinted(formula, table.names):
         response = Expression(left, Scope(table, context))
-        dot, notes = _dot(table, [*right, *tokens], response, weights, cluster)
+        dot, notes = _dot(table, [*right, *tokens], response, group, *vars(asked).values())
         location = Equation(right, dot, scope)
     if response.direct in location.variables:
         raise InputError(
@@ -102,8 +112,10 @@ def from_formula(
             if response.variables and set(response.variables) <= set(spread.variables):
                 raise InputError(f"It uses the outcome {response.name!r}. Take that out.")
     names = list(dict.fromkeys([*location.variables, *(spread.variables if spread else ())]))
-    raw = {name: table.column(name) for name in (*response.variables, *names)}
-    kept = select(table, raw, missing_by_column(missing, response.variables, table), weights, cluster)
+    if group in response.variables:
+        raise InputError(f"The formula groups by its outcome, {group!r}. Group by another column.")
+    raw = {name: table.column(name) for name in (*response.variables, *names, *filter(None, [group]))}
+    kept = select(table, raw, missing_by_column(missing, response.variables, table), asked)
     outcome = _evaluate_outcome(response, kept, levels)
     rows = len(kept.rows)
 
@@ -127,7 +139,9 @@ def from_formula(
     declared = [kept.variables[name] for name in names]
     design = FormulaDesign(declared, kept.columns, location, spread, centre, dot, scope.borrowed)
     frame = pd.DataFrame({name: kept.columns[name] for name in names}, pd.RangeIndex(rows), copy=False)
-    return _finish(table, kept, outcome, first, second, design, frame)
+    if group in location.variables and group in design.factors:
+        raise InputError(f"{group!r} is both a factor and the groups of (1 | ...). Keep one of the two.")
+    return _finish(table, kept, outcome, first, second, design, frame, group)
 
 
 @contextmanager
@@ -184,6 +198,10 @@ def from_arrays(
     weights: object = None,
     missing: object = None,
     cluster: object = None,
+    survey_weights: object = None,
+    strata: object = None,
+    subset: object = None,
+    group: object = None,
 ) -> Prepared:
     """Check and code a matrix, which is used as given, and an outcome.
 
@@ -196,7 +214,9 @@ def from_arrays(
     scale : array, data frame or bool, optional
         The columns of a scale equation, with no constant. True takes those of X that vary. A column that is
         also one of X's is the same variable; new data gives the others after X's, or by name.
-    levels, weights, missing, cluster
+    group : array, optional
+        Each row's group, for a random intercept.
+    levels, weights, missing, cluster, survey_weights, strata, subset
         As in `from_formula`.
     """
     table, named = array_table(X)
@@ -205,7 +225,8 @@ def from_arrays(
         raise InputError("X has no columns. For a model with only an intercept, give a column of ones.")
     limits.check_design(len(table), len(names))
     title = _add_outcome(table, y)
-    for name, value in (("weights", weights), ("cluster", cluster)):
+    asked = Sampling(weights, cluster, survey_weights, strata, subset)
+    for name, value in (*vars(asked).items(), ("group", group)):
         if isinstance(value, str):
             raise InputError(f"With arrays, {name} must be an array with a value for each row, not a name.")
     in_scale: list[str] = []
@@ -214,8 +235,9 @@ def from_arrays(
         with scales.blamed(scale):
             in_scale, notes = join_scale(table, named, scale, title)
     variables = list(dict.fromkeys([*names, *in_scale]))
-    raw = {name: table.column(name) for name in (title, *variables)}
-    kept = select(table, raw, missing_by_column(missing, [title], table), weights, cluster)
+    by = None if group is None else _add_column(table, group, "group")
+    raw = {name: table.column(name) for name in (title, *variables, *filter(None, [by]))}
+    kept = select(table, raw, missing_by_column(missing, [title], table), asked)
     labels, rows = kept.variables[title].labels, len(kept.rows)
     outcome = _Outcome(title, *code_outcome(kept.columns[title], title, levels, labels, kept.weights.sum()))
 
@@ -240,20 +262,24 @@ def from_arrays(
     declared = [kept.variables[name] for name in variables]
     numbered = isinstance(X, pd.DataFrame) and not named
     design = ArrayDesign(declared, len(names), in_scale, centre, named, numbered)
-    return _finish(
-        table, kept, outcome, first, second, design, pd.DataFrame(matrix, columns=variables, copy=False)
-    )
+    frame = pd.DataFrame(matrix, columns=variables, copy=False)
+    return _finish(table, kept, outcome, first, second, design, frame, by)
+
+
+def _add_column(table: Table, values: object, usual: str) -> str:
+    """Put the values beside X's columns, and return their name."""
+    title = getattr(values, "name", None)
+    name = title if isinstance(title, str) and title else usual
+    while name in table.names:
+        name += "_"
+    table.add(name, values)
+    return name
 
 
 def _add_outcome(table: Table, y: object) -> str:
-    """Make `y` a column beside X's, and return its name."""
-    title = getattr(y, "name", None)
-    name = title if isinstance(title, str) and title else "y"
-    if name == title and name in table.names:
-        raise InputError(f"The outcome {name!r} is also a column of X. Take it out of X.")
-    while name in table.names:
-        name += "_"
-    table.add(name, y)
+    if isinstance(title := getattr(y, "name", None), str) and title in table.names:
+        raise InputError(f"The outcome {title!r} is also a column of X. Take it out of X.")
+    name = _add_column(table, y, "y")
     table.labels = {**attribute(y, LABELS), **table.labels}
     table.questions = {**attribute(y, QUESTIONS), **table.questions}
     return name
@@ -267,15 +293,27 @@ def _finish(
     scale: _Side,
     design: Design,
     frame: pd.DataFrame,
+    group: str | None,
 ) -> Prepared:
     notes = [note for v in design.declared for note in covariate_notes(v, kept.columns[v.name])]
+    grouping = None
+    if group is not None:
+        if kept.survey:
+            raise InputError(
+                "A survey design cannot be combined with a random intercept. Leave the groups out: the "
+                f"design's intervals allow for rows that are alike within {option('cluster')}."
+            )
+        grouping, found = groupings.build(
+            kept.variables[group], kept.columns[group], outcome.codes, kept.weights
+        )
+        notes += found
     questions = {name: table.questions.get(name) for name in kept.columns}
     frame.index = kept.index
     return Prepared(
         X=location.matrix,
         y=outcome.codes,
         weights=kept.weights,
-        columns=parameter_names(location.names, scale.names),
+        columns=parameter_names(location.names, scale.names, group),
         outcome=outcome.name,
         levels=outcome.levels,
         formula=location.text,
@@ -291,4 +329,6 @@ def _finish(
         scale_columns=tuple(scale.names),
         scale_formula=scale.text,
         variable_labels={name: text for name, text in questions.items() if isinstance(text, str) and text},
+        survey=kept.survey,
+        grouping=grouping,
     )

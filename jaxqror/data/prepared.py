@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.data.design import Design
+from jaxqror.data.grouping import Grouping
+from jaxqror.data.survey import Survey
 from jaxqror.data.values import Value
 
 _RESERVED = re.compile(r"sigma|gamma|(delta|cutpoints?)\[\d+\]")
@@ -20,7 +22,8 @@ class Prepared:
     Attributes
     ----------
     X, y, weights : ndarray
-        The design matrix, of full column rank; codes 0 to J - 1; and frequency weights. One row a row used.
+        The design matrix, of full column rank; codes 0 to J - 1; and frequencies, or survey weights with a
+        mean of 1. One row a row used.
     W, scale_columns, scale_formula
         The scale equation's matrix, centred at its weighted mean; the names of its columns; and its terms as
         text. Without a scale equation W has no columns, and with arrays there is no text.
@@ -34,6 +37,8 @@ class Prepared:
         The positions of the rows used, the number given, and the number missing in each column.
     cluster, cluster_name
         Each row's cluster as a code, and its name; or None.
+    survey, grouping
+        Any survey design, and any groups of a random intercept.
     variable_labels : dict
         The question behind the outcome and each variable, where the data had one.
     notes : tuple of str
@@ -59,16 +64,27 @@ class Prepared:
     scale_columns: tuple[str, ...]
     scale_formula: str | None
     variable_labels: dict[str, str]
+    survey: Survey | None = None
+    grouping: Grouping | None = None
+
+    @property
+    def clustered_by(self) -> str | None:
+        """The name of the units that the jackknife takes to be independent, if they are not the rows."""
+        return self.cluster_name or (self.grouping.name if self.grouping else None)
 
     def __repr__(self) -> str:
         return f"<Prepared: {self.outcome!r}, {len(self.levels)} levels, X of shape {self.X.shape}>"
 
 
-def parameter_names(names: Sequence[str], scale_columns: Sequence[str] = ()) -> tuple[str, ...]:
+def parameter_names(
+    names: Sequence[str], scale_columns: Sequence[str] = (), group: str | None = None
+) -> tuple[str, ...]:
     """The columns' names, changed only where one would be taken for another parameter's."""
     unique: dict[str, None] = {}
     for name in names:
-        while name in unique or name in scale_columns or _RESERVED.fullmatch(name):
+        while (
+            name in unique or name in (*scale_columns, group and f"sd({group})") or _RESERVED.fullmatch(name)
+        ):
             name = f"beta[{name}]"
         unique[name] = None
     return tuple(unique)

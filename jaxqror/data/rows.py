@@ -7,13 +7,32 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.frames import Table, coded, is_categorical
-from jaxqror.data.values import as_number, listing, rows_text
+from jaxqror.checks import real
+from jaxqror.data import survey as surveys
+from jaxqror.data import weighting
+from jaxqror.data.frames import Table, coded
+from jaxqror.data.survey import Survey
+from jaxqror.data.values import key, listing, rows_text
 from jaxqror.data.variables import Variable, declare
 from jaxqror.errors import InputError
 from jaxqror.spelling import option
 
-ZERO_WEIGHT = "zero weight"
+ZERO_WEIGHT, OUTSIDE = "zero weight", "outside the subset"
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """The user's options that say which rows count, for how much, and with which others. Not yet checked."""
+
+    weights: object = None
+    cluster: object = None
+    survey_weights: object = None
+    strata: object = None
+    subset: object = None
+
+    @property
+    def is_survey(self) -> bool:
+        return self.survey_weights is not None or self.strata is not None
 
 
 @dataclass
@@ -29,16 +48,18 @@ class Selection:
     cluster_name: str | None
     dropped: dict[str, int]
     notes: list[str]
+    survey: Survey | None = None
 
 
 def select(
-    table: Table,
-    raw: Mapping[str, pd.Series],
-    missing: Mapping[str, list[object]],
-    weights: object,
-    cluster: object,
+    table: Table, raw: Mapping[str, pd.Series], missing: Mapping[str, list[object]], asked: Sampling
 ) -> Selection:
-    """Drop the rows with a missing value or no weight, and count them by column."""
+    """Drop the rows outside the subset, or with a missing value or no weight, and count them by column."""
+    if asked.is_survey and asked.weights is not None:
+        raise InputError(
+            f"{option('weights')} counts identical rows, and cannot go with a survey design. Give a row for "
+            f"each respondent, and their sampling weights as {option('survey_weights')}."
+        )
     if len(table) == 0:
         raise InputError("The data has no rows.")
     variables, columns, notes = {}, {}, []
@@ -50,12 +71,19 @@ def select(
                 f"No row of {name!r} has {listing(missing[name])}, which {option('missing')} lists. Check it."
             )
     absent = {name: pd.isna(column.array) for name, column in columns.items()}
-    counts = np.ones(len(table))
-    if weights is not None:
-        name, column = _option(table, weights, "weights", missing)
-        counts = _frequencies(column, name)
-        absent[name] = absent.get(name, False) | np.isnan(counts)
+    counts, weights_name = np.ones(len(table)), None
+    # A survey of equal weights may give a single number.
+    role = "weights" if asked.weights is not None else "survey_weights"
+    if (given := getattr(asked, role)) is not None and not (asked.is_survey and 0 < real(given) < np.inf):
+        weights_name, column = _option(table, given, role, missing)
+        counts = weighting.checked(column, weights_name, are_counts=role == "weights")
+        absent[weights_name] = absent.get(weights_name, False) | np.isnan(counts)
         absent[ZERO_WEIGHT] = counts == 0
+    if asked.subset is not None:
+        name, column = _option(table, asked.subset, "subset", missing)
+        inside, unknown = _mask(column, name)
+        absent = {OUTSIDE: ~inside & ~unknown, **{cause: mask & inside for cause, mask in absent.items()}}
+        absent[name] = absent.get(name, False) | unknown
     dropped = {name: int(mask.sum()) for name, mask in absent.items() if mask.any()}
     keep = np.ones(len(table), dtype=bool)
     for name in dropped:
@@ -66,7 +94,7 @@ def select(
         raise InputError(
             f"No row is complete. Rows lost, by column: {causes}. Leave out the emptiest column."
         )
-    if len(rows) < (len(table) - dropped.get(ZERO_WEIGHT, 0)) / 2:
+    if len(rows) < (len(table) - dropped.get(ZERO_WEIGHT, 0) - dropped.get(OUTSIDE, 0)) / 2:
         notes.append(f"Only {len(rows):,} of {rows_text(len(table))} are complete. Rows lost: {causes}.")
     index = table.index
     if dropped:
@@ -75,11 +103,33 @@ def select(
     for name, column in columns.items():
         if column.dtype == "boolean":
             columns[name] = column.astype(bool)
-    cluster_name, groups = None, None
-    if cluster is not None:
-        cluster_name, column = _option(table, cluster, "cluster", missing)
-        groups = _clusters(column.iloc[rows], cluster_name)
-    return Selection(variables, columns, rows, index, counts[rows], groups, cluster_name, dropped, notes)
+    cluster_name, clusters, groups = None, None, None
+    if asked.cluster is not None:
+        cluster_name, clusters = _option(table, asked.cluster, "cluster", missing)
+        groups = _clusters(clusters.iloc[rows], cluster_name, asked.strata is None)
+    kept = Selection(variables, columns, rows, index, counts[rows], groups, cluster_name, dropped, notes)
+    if asked.is_survey:
+        strata_name, strata = None, pd.Series(np.zeros(len(table), int))
+        if asked.strata is not None:
+            strata_name, strata = _option(table, asked.strata, "strata", missing)
+        kept.survey, found = surveys.build(rows, strata, clusters, (weights_name, strata_name))
+        kept.weights, kept.cluster = surveys.scaled(kept.weights), None if groups is None else kept.survey.psu
+        notes += [*found, *surveys.weight_notes(kept.weights, dropped.get(ZERO_WEIGHT, 0), str(weights_name))]
+    return kept
+
+
+def _mask(column: pd.Series, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The rows inside the subset, and those of which that is not known."""
+    codes, found = coded(column)
+    meanings = [{"true": 1, "1": 1, "false": 0, "0": 0}.get(key(value)) for value in found]
+    if None in meanings:
+        raise InputError(
+            f"The subset {name!r} has the values {listing(found, 5)}. It must be true or false, or 1 or 0, "
+            "in each row: make such a column from your condition."
+        )
+    if 1 not in meanings:
+        raise InputError(f"The subset {name!r} is true in no row. Check its condition.")
+    return np.array([*meanings, 0], bool)[codes], codes < 0
 
 
 def _option(
@@ -87,9 +137,10 @@ def _option(
 ) -> tuple[str, pd.Series]:
     _check_one_column(table, value, role)
     if not isinstance(value, str):
-        name = getattr(value, "name", None) if role == "cluster" else None
+        name = getattr(value, "name", None) if role != "weights" else None
         return name if isinstance(name, str) and name else role, table.beside(value, role)
-    name = table.require(value, f", which {option(role)} names")
+    hint = ". It takes a column, not a condition" * (role == "subset" and bool(re.search("[<>=]", value)))
+    name = table.require(value, f", which {option(role)} names{hint}")
     column = table.column(name)
     return name, declare(name, column, missing.get(name, ()), table.labels.get(name, {})).blank(column)
 
@@ -108,47 +159,21 @@ def _check_one_column(table: Table, value: object, role: str) -> None:
     if names := names or (
         list(value.columns) if isinstance(value, pd.DataFrame) and value.shape[1] > 1 else []
     ):
-        mend = (
-            "Clustering in several ways at once is not supported. If one lies within the other, give the "
-            "larger units; if it is their combination that is meant, make that a column."
-            if role == "cluster"
-            else "Make one column that holds the count of each row."
-        )
+        mend = {
+            "cluster": "Clustering in several ways at once is not supported. If one lies within the other, "
+            "give the larger units; if it is their combination that is meant, make that a column.",
+            "weights": "Make one column that holds the count of each row.",
+        }.get(role, "Combine them into one.")
         raise InputError(f"{option(role)} takes one column, not {listing(names)}. {mend}")
 
 
-def _frequencies(column: pd.Series, name: str) -> np.ndarray:
-    meaning = "These are frequency weights: each is the number of respondents that its row stands for."
-    if column.dtype.kind not in "bif":
-        codes, found = coded(column)
-        numbers = [as_number(value) for value in found]
-        if None in numbers or not is_categorical(column):
-            text = [value for value in found if as_number(value) is None]
-            raise InputError(f"The weights in {name!r} must be numbers, not {listing(text, 3)}. {meaning}")
-        column = pd.Series(np.array([*numbers, np.nan], dtype=float)[codes])
-    weights = column.to_numpy(float, na_value=np.nan)
-    if (bad := np.isinf(weights) | (weights < 0) | (weights > 2**53)).any():
-        raise InputError(
-            f"The weights in {name!r} are negative, infinite or too large in {rows_text(int(bad.sum()))}, "
-            f"such as {listing(weights[bad][:1])}. {meaning}"
-        )
-    whole = np.round(weights)
-    if (bad := np.abs(weights - whole) > 1e-12 * whole).any():
-        raise InputError(
-            f"The weights in {name!r} are not whole numbers in {rows_text(int(bad.sum()))}, such as "
-            f"{listing(weights[bad][:1])}. {meaning} Sampling weights would make the intervals wrong; put "
-            "the variables that they were built from in the formula instead."
-        )
-    return whole
-
-
-def _clusters(column: pd.Series, name: str) -> np.ndarray:
+def _clusters(column: pd.Series, name: str, must_differ: bool) -> np.ndarray:
     codes, distinct = pd.factorize(column, sort=True)
     if count := int((codes < 0).sum()):
         raise InputError(
             f"The cluster {name!r} is missing in {rows_text(count)} that the model uses. Fill it in, or "
             "leave those rows out."
         )
-    if len(distinct) < 2:
+    if len(distinct) < 2 and must_differ:
         raise InputError(f"The cluster {name!r} has one value. Clustered errors need several clusters.")
     return codes.astype(np.int32)

@@ -16,7 +16,9 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.data import formula as formulas
+from jaxqror.data import grouping as groupings
 from jaxqror.data import scale as scales
+from jaxqror.data import survey as surveys
 from jaxqror.data.design import ArrayDesign, Design, FormulaDesign, centred
 from jaxqror.data.equation import Equation
 from jaxqror.data.expression import Scope, constant
@@ -57,6 +59,10 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
     }
     if prepared.variable_labels:
         meta["variable_labels"] = dict(prepared.variable_labels)
+    if prepared.survey:
+        meta["survey"] = surveys.to_stored(prepared.survey, arrays)
+    if prepared.grouping:
+        meta["grouping"] = groupings.to_stored(prepared.grouping, arrays)
     scale = {"formula": prepared.scale_formula, "columns": list(prepared.scale_columns)}
     if prepared.scale_columns:
         meta["scale"], arrays["scale_check"] = scale, _fingerprint(prepared.W)
@@ -83,8 +89,8 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
 
 def format_needed(prepared: Prepared) -> int:
     """1 if the first release would read this data correctly, and else 2."""
-    design = prepared.design
-    return 2 if prepared.scale_columns or (isinstance(design, FormulaDesign) and design.revised) else 1
+    design, is_wider = prepared.design, prepared.scale_columns or prepared.survey or prepared.grouping
+    return 2 if is_wider or (isinstance(design, FormulaDesign) and design.revised) else 1
 
 
 def _fingerprint(X: np.ndarray) -> np.ndarray:
@@ -120,8 +126,12 @@ def from_stored(
     limits.check_design(rows, len(columns))
     y = get_codes(arrays, "y", rows, 0, len(levels)).astype(np.int32)
     weights = get_array(arrays, "weights", "f", (rows,)).astype(np.float64)
+    survey = surveys.from_stored(meta["survey"], arrays, rows) if "survey" in meta else None
     whole = (weights >= 1) & (weights <= 2**53) & (weights == np.round(weights))
-    if not whole.all() or not np.bincount(y, minlength=len(levels)).all():
+    if (
+        not np.all((weights >= 0) & (weights <= rows) if survey else whole)
+        or not np.bincount(y, minlength=len(levels)).all()
+    ):
         raise damaged("a weight is not a count, or a category is empty")
     entries = get(meta, "variables", list)
     variables = [
@@ -175,6 +185,8 @@ def from_stored(
         scale_columns=tuple(scale["columns"]),
         scale_formula=get(scale, "formula", type(None) if formula is None else (str, type(None))),
         variable_labels=dict(get(meta, "variable_labels", dict, str)) if "variable_labels" in meta else {},
+        survey=survey,
+        grouping=groupings.from_stored(meta["grouping"], arrays, rows) if "grouping" in meta else None,
     )
 
 
@@ -218,7 +230,10 @@ def _relearn(
 ) -> tuple[FormulaDesign, np.ndarray, np.ndarray, list[str]]:
     """The design, X, W and warnings. A fit made under the first reading of its formula keeps that."""
     table, dot = scope.table, get(meta, "dot", list, str)
-    location = Equation(formulas.split(get(meta, "formula", str))[1], dot, scope, stored=True)
+    fixed, group = groupings.split(get(meta, "formula", str))
+    if (group is None) == ("grouping" in meta):
+        raise damaged("its groups are not those of its formula")
+    location = Equation(formulas.split(fixed)[1], dot, scope, stored=True)
     scale = None
     if "scale" in meta:
         text = get(meta["scale"], "formula", str)
@@ -232,7 +247,7 @@ def _relearn(
         X = location.learn(columns, weights)
         W, centre = centred(scale.learn(columns, weights)[:, 1:] if scale else X[:, :0], weights)
         scale_columns = scales.column_names(scale.names[1:] if scale else ())
-        named_alike = list(parameter_names(location.names, scale_columns)) == meta["columns"]
+        named_alike = list(parameter_names(location.names, scale_columns, group)) == meta["columns"]
         if not (named_alike and _matches(X, arrays, "check") and _is_scale(meta, arrays, W, scale_columns)):
             raise InputError(
                 "The saved formula no longer gives the design matrix that was fitted. Either the file is "

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from jaxqror.gal import standard
 from jaxqror.gal.inversion import invert_left, invert_right
-from jaxqror.gal.special import ROOT_2_OVER_PI, inverse_mills, mills
+from jaxqror.gal.special import inverse_mills, mills
 
 
 class _Law(NamedTuple):
@@ -201,8 +201,7 @@ def sample(
 def mean(quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> Array:
     """mu + sigma (alpha sqrt(2 / pi) + (1 - 2p) / (p (1 - p))). Arguments as in `logpdf`."""
     law = _law(*_floats(quantile, gamma, loc, scale))
-    y = law.alpha * ROOT_2_OVER_PI + 1 / law.p - 1 / (1 - law.p)
-    return law.checked(law.loc + law.scale * law.sign * y)
+    return law.checked(law.loc + law.scale * standard.mean(law.shape))
 
 
 @jax.jit

@@ -90,7 +90,7 @@ def inverse_mills(value: Same) -> Same:
 @jax.custom_jvp
 @jax.jit
 def log(x: Array) -> Array:
-    """The log of max(x, smallest normal number), for finite x.
+    """The log of max(x, smallest normal number), for x below 1e307.
 
     XLA's own float64 log is a scalar library call in JAX 0.10, and costs as much as a whole cdf.
     """
@@ -100,7 +100,8 @@ def log(x: Array) -> Array:
     # Split x into 2^exponent * mantissa, with the mantissa in [sqrt(1/2), sqrt(2)).
     bits = lax.bitcast_convert_type(floored, jnp.int64)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
+    # A product, and no change of bits: JAX forgets the rule below when it differentiates a loop twice.
+    mantissa = floored * lax.bitcast_convert_type((1023 - exponent) << 52, jnp.float64)
     s = (mantissa - 1) / (mantissa + 1)
     square: Array = s * s
     series: Array | float = 2 / 21

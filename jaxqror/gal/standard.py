@@ -53,6 +53,11 @@ def gal_shape(quantile: Numeric, gamma: Numeric) -> Shape:
     return Shape(sign, p, sign * gamma / (1 - p))
 
 
+def mean(shape: Shape) -> Array:
+    half_normal = 0 if shape.alpha is None else shape.alpha * ROOT_2_OVER_PI
+    return shape.sign * (half_normal + 1 / shape.p - 1 / (1 - shape.p))
+
+
 def variance(shape: Shape) -> Array:
     laplace = 1 / shape.p**2 + 1 / (1 - shape.p) ** 2
     return laplace if shape.alpha is None else laplace + shape.alpha**2 * (1 - ROOT_2_OVER_PI**2)

@@ -15,9 +15,11 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jaxqror.gal.special import Numeric
+from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Regression, side_by_side
 from jaxqror.model.outcomes.ordinal import Ordinal
 from jaxqror.model.rows import Rows
+from jaxqror.model.spec import Params, Spec
 from jaxqror.runtime import chunks
 
 
@@ -43,6 +45,10 @@ class Batch(NamedTuple):
 
     regression: Regression
     cutpoints: Float[Numeric, "points cuts"]
+
+    @classmethod
+    def of(cls, spec: Spec, params: Params, law: Law | None = None) -> "Batch":
+        return cls(spec.regression(params, law), spec.cutpoints(params))
 
 
 def arrange(outcome: Ordinal, rows: Rows) -> Tiles:

@@ -13,13 +13,13 @@ import numpy as np
 
 from jaxqror.errors import InputError
 from jaxqror.model import scales
-from jaxqror.model.distributions import Distribution, Fields, InverseGamma, Normal, StretchedBeta
+from jaxqror.model.distributions import Distribution, Fields, HalfNormal, InverseGamma, Normal, StretchedBeta
 from jaxqror.model.laws.law import Law
 from jaxqror.model.outcomes.ordinal import Ordinal
 from jaxqror.model.rows import Rows
 from jaxqror.model.scales import Guide
 
-# For the blocks that multiply a design matrix, the names of its columns.
+# The labels of those blocks that the data names, such as a design matrix's columns.
 Columns = Mapping[str, Sequence[str]]
 _WIDTH = 2.5
 
@@ -116,6 +116,15 @@ class Scale(Block):
         return rows.W
 
 
+class GroupSd(Block):
+    """The sd of the groups' intercepts."""
+
+    name, family = "group_sd", HalfNormal
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        return {"scale": np.array(_WIDTH * guide.spread)}
+
+
 def of_model(law: type[Law], outcome: Ordinal, rows: Rows) -> tuple[Block, ...]:
     """A model's blocks, in the order of every table."""
     return (
@@ -124,4 +133,5 @@ def of_model(law: type[Law], outcome: Ordinal, rows: Rows) -> tuple[Block, ...]:
         Gamma((), law.has_shape),
         Delta((outcome.n_gaps,), outcome.n_gaps > 0),
         *([Scale(rows.W.shape[1:], True)] if rows.W.shape[1] else []),
+        *([GroupSd((), True)] if rows.group is not None else []),
     )

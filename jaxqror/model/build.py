@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from jaxqror import checks
 from jaxqror.errors import InputError
-from jaxqror.model import blocks, laws, scales
+from jaxqror.model import blocks, groups, laws, scales
 from jaxqror.model.blocks import Block, Columns
 from jaxqror.model.distributions import Fields
 from jaxqror.model.outcomes.ordinal import Ordinal
@@ -65,8 +66,17 @@ def _centred(scale: object, X: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return W
 
 
+def _group_codes(group: object, count: int) -> np.ndarray | None:
+    if group is None:
+        return None
+    labels = np.asarray(group)
+    if labels.shape != (count,) or pd.isna(labels).any():
+        raise InputError("group must have a value for each row of X, and none missing.")
+    return pd.factorize(labels, sort=True)[0].astype(np.int32)
+
+
 def checked_rows(
-    X: object, y: object, weights: object, n_levels: int | None, scale: object
+    X: object, y: object, weights: object, n_levels: int | None, scale: object, group: object
 ) -> tuple[Rows, int]:
     try:
         matrix, answers = np.array(X, dtype=float), np.array(y, dtype=float)
@@ -90,7 +100,8 @@ def checked_rows(
             raise InputError("y has one value only. An ordinal model needs two or more.")
     elif not np.isin(answers, np.arange(checks.whole_number("n_levels", n_levels, 2))).all():
         raise InputError(f"With n_levels={n_levels}, y must hold whole numbers from 0 to {n_levels - 1}.")
-    return Rows(matrix, _centred(scale, matrix, counts), answers.astype(np.int32), counts), int(n_levels)
+    W, codes = _centred(scale, matrix, counts), _group_codes(group, len(matrix))
+    return Rows(matrix, W, answers.astype(np.int32), counts, codes), int(n_levels)
 
 
 def columns_of(X: object) -> Columns:
@@ -132,4 +143,6 @@ def assemble(
     declared = blocks.of_model(laws.named(error), outcome, rows)
     priors = {block.name: block.prior(prior_of(block), quantile) for block in declared}
     normaliser = sum(priors[block.name].log_normaliser() for block in declared if block.is_free)
-    return Spec(error, outcome, declared, np.array(quantile), known, priors, np.array(normaliser))
+    sizes = np.zeros(0) if rows.group is None else np.bincount(rows.group, rows.weights)
+    grouping = (len(sizes), groups.usual_nodes(sizes)) if len(sizes) else ()
+    return Spec(error, outcome, declared, np.array(quantile), known, priors, np.array(normaliser), *grouping)

@@ -4,7 +4,8 @@ A point is theta = (b, g, r, u). With tau the error's standard deviation:
 
     b   beta / tau in an orthonormal basis of the design, the intercept measured from mid-scale
     g   the logs of the gaps between the cut-points, over tau; with them sigma and delta follow
-    r   every other block, on the real line, and in an orthonormal basis of any design that it has
+    r   every other block, on the real line, and in an orthonormal basis of any design that it has; the
+        groups' sd is unbent from its log, in which its posterior has a long tail toward zero
     u   logit((gamma - L) / (U - L)); absent if the law has no shape
 
 In a direction where the prior outweighs the data it is beta itself that is pinned, not beta / tau,
@@ -27,6 +28,29 @@ from jaxqror.model.outcomes.ordinal import cumulate
 from jaxqror.model.spec import Params, Spec
 
 
+class Bend(NamedTuple):
+    """sd = noise * sinh(knee * softplus(r)).
+
+    So r is the log near zero, the sd itself where the data begin to show it, and the log again once the sd
+    outweighs the noise in a group's mean.
+    """
+
+    noise: Float[np.ndarray, ""]
+    knee: Float[np.ndarray, ""]
+
+    def log_sd(self, real: Numeric) -> tuple[Numeric, Numeric]:
+        """And its log Jacobian."""
+        xp = namespace(real)
+        soft = xp.logaddexp(real, 0)
+        return xp.log(self.noise * xp.sinh(self.knee * soft)), real - soft + xp.log(
+            self.knee / xp.tanh(self.knee * soft)
+        )
+
+    def real(self, log_sd: np.ndarray) -> np.ndarray:
+        soft = np.arcsinh(np.exp(log_sd) / self.noise) / self.knee
+        return soft + np.log(-np.expm1(-soft))
+
+
 class Frame(NamedTuple):
     """What fixes the coordinates for one data set."""
 
@@ -37,6 +61,7 @@ class Frame(NamedTuple):
     others: dict[str, np.ndarray]  # the basis of each block in r
     log_volume: Float[np.ndarray, ""]  # log |det| of all the bases
     start: Float[np.ndarray, " d"]  # (b, g, r) of a model with no covariates
+    bends: dict[str, Bend]
 
 
 class Located(NamedTuple):
@@ -75,11 +100,21 @@ def frame(model: Model) -> Frame:
     flat = root @ constant * (NormalDist().inv_cdf(quantile) - anchor @ scores)
     others = {block.name: _other_basis(block, model) for block in _others(spec)}
     start = [np.where(pinned, root @ prior.mean / tau, flat), np.log(np.diff(scores))]
-    start += [np.zeros(len(other)) for other in others.values()]
+    bends = {}
+    if spec.groups:
+        bends["group_sd"] = Bend(
+            tau * np.sqrt(spec.groups / rows.weights.sum()), np.array(0.25 * spec.groups**-0.25)
+        )
+    start += [
+        bends[name].real(np.log([tau / 2])) if name in bends else np.zeros(len(each))
+        for name, each in others.items()
+    ]
     constant = constant - basis @ (pinned * (root @ constant))
     basis = basis * np.where(pinned, tau, 1)
     log_volume = np.array(sum(np.linalg.slogdet(each)[1] for each in (basis, *others.values())))
-    return Frame(basis, pinned.astype(float), constant, anchor, others, log_volume, np.concatenate(start))
+    return Frame(
+        basis, pinned.astype(float), constant, anchor, others, log_volume, np.concatenate(start), bends
+    )
 
 
 def size(spec: Spec, frame: Frame) -> int:
@@ -124,15 +159,27 @@ def locate_given(spec: Spec, frame: Frame, theta: Numeric, gamma: Numeric, error
         log_jacobian = log_jacobian + log_tau - xp.log(error_sd)
     for block in _others(spec):
         start, end = end, end + block.size
-        real = (theta[..., start:end] @ frame.others[block.name].T).reshape(*theta.shape[:-1], *block.shape)
+        real = (theta[..., start:end] @ frame.others[block.name].T).reshape(theta.shape[:-1] + block.shape)
+        if block.name in frame.bends:
+            real, stretch = frame.bends[block.name].log_sd(real)
+            log_jacobian = log_jacobian + stretch
         params[block.name], stretch = spec.priors[block.name].from_real(real)
         log_jacobian = log_jacobian + stretch
     return Located(params, log_jacobian)
 
 
-def log_density(model: Model, frame: Frame, theta: Float[Array, " size"]) -> Float[Array, ""]:
-    """The log posterior of theta, up to the marginal likelihood."""
-    params, log_jacobian = locate(model.spec, frame, theta)
+def log_density(model: Model, frame: Frame, theta: Float[Array, " size+groups"]) -> Float[Array, ""]:
+    """The log posterior of theta, up to the marginal likelihood.
+
+    With groups, theta is followed by each intercept's distance from a guess at it, in that guess's sds.
+    That is the non-centred form for a small group, and the centred one for a large group.
+    """
+    spec, count = model.spec, size(model.spec, frame)
+    params, log_jacobian = locate(spec, frame, theta[:count])
+    if spec.groups:
+        (centre, width), sd = spec.integrand(params, model.rows).guess(), params["group_sd"]
+        params = {**params, "intercepts": sd * (centre + width * theta[count:])}
+        log_jacobian = log_jacobian + namespace(theta).log(sd * width).sum()
     return model.spec.log_posterior(params, model.rows) + log_jacobian
 
 
@@ -140,7 +187,8 @@ def theta_of(spec: Spec, frame: Frame, params: Params) -> Float[np.ndarray, "poi
     """The inverse of `locate`, in NumPy, for parameters with one leading axis."""
 
     def real(name: str) -> np.ndarray:
-        return spec.priors[name].to_real(np.asarray(params[name])).reshape(len(tau), -1)
+        found = spec.priors[name].to_real(np.asarray(params[name])).reshape(len(tau), -1)
+        return frame.bends[name].real(found) if name in frame.bends else found
 
     tau, cuts = (params["sigma"] * spec.law_at(params["gamma"]).sd())[:, None], spec.cutpoints(params)
     b = np.linalg.solve(frame.basis, (params["beta"] - np.outer(cuts @ frame.anchor, frame.constant)).T).T

@@ -56,8 +56,9 @@ def row_derivatives(numbers: Float[Array, "few n"], law: Law) -> ByRow:
 
 
 def vectors(regression: Regression, cutpoints: Numeric) -> Float[Numeric, " d"]:
-    """What the matrices of `designs` multiply, end to end."""
-    return namespace(cutpoints).concatenate([*regression.vectors(), cutpoints, cutpoints])
+    """What the matrices of `designs` multiply, end to end; and then any groups' sd."""
+    sd = [] if regression.group_sd is None else [regression.group_sd[None]]
+    return namespace(cutpoints).concatenate([*regression.vectors(), cutpoints, cutpoints, *sd])
 
 
 def designs(spec: Spec, rows: Rows) -> list[np.ndarray]:
@@ -91,5 +92,5 @@ class Differentiator:
     def __call__(self, regression: Regression, cutpoints: Numeric, rows: Rows) -> ByRow:
         numbers, count = np.zeros((4, self.chunk)), len(rows)
         numbers[0, :count], numbers[1, :count] = regression.location(rows), np.log(regression.scale(rows))
-        numbers[2:, :count] = self._spec.outcome.observed(cutpoints, rows.y)
+        numbers[2:, :count] = self._spec.outcome.observed(cutpoints, rows)
         return ByRow(*(part[..., :count] for part in self._program(numbers, regression.law)))

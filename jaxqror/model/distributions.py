@@ -82,9 +82,46 @@ class Normal(Distribution):
         return f"N({numbers(self.mean)}, {f'diag{variances}' if '[' in variances else f'{variances} I'})"
 
 
+class Positive(Distribution):
+    """Of one number above zero."""
+
+    def contains(self, value: Numeric) -> Bool[Numeric, "*points"]:
+        return value > 0
+
+    def from_real(self, real: Numeric) -> tuple[Numeric, Numeric]:
+        return namespace(real).exp(real), real
+
+    def to_real(self, value: np.ndarray) -> np.ndarray:
+        return np.log(value)
+
+    def room(self, value: np.ndarray) -> np.ndarray:
+        return value
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
-class InverseGamma(Distribution):
+class HalfNormal(Positive):
+    scale: Float[np.ndarray, ""]
+
+    fields: ClassVar = ("scale",)
+
+    def log_kernel(self, value: Numeric) -> Float[Numeric, "*points"]:
+        return -((value / self.scale) ** 2) / 2
+
+    def log_normaliser(self) -> float:
+        return math.log(math.sqrt(2 / math.pi) / self.scale)
+
+    def describe(self) -> str:
+        return f"half-normal({self.scale:.3g})"
+
+    def room(self, value: np.ndarray) -> np.ndarray:
+        """The likelihood is even in an sd, so it has its curvature at zero too."""
+        return np.maximum(value, self.scale / 10)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class InverseGamma(Positive):
     shape: Float[np.ndarray, ""]
     scale: Float[np.ndarray, ""]
 
@@ -98,18 +135,6 @@ class InverseGamma(Distribution):
 
     def describe(self) -> str:
         return f"IG({self.shape:.3g}, {self.scale:.3g})"
-
-    def contains(self, value: Numeric) -> Bool[Numeric, "*points"]:
-        return value > 0
-
-    def from_real(self, real: Numeric) -> tuple[Numeric, Numeric]:
-        return namespace(real).exp(real), real
-
-    def to_real(self, value: np.ndarray) -> np.ndarray:
-        return np.log(value)
-
-    def room(self, value: np.ndarray) -> np.ndarray:
-        return value
 
 
 @jax.tree_util.register_dataclass

@@ -40,6 +40,16 @@ class Interval(NamedTuple):
     def log_probability(self, law: Law, location: Numeric, scale: Numeric) -> Float[Array, "*n"]:
         return law.log_mass(*self.standardised(location, scale))
 
+    def as_measurement(self, spread: Numeric) -> tuple[Array, Array]:
+        """Roughly where z is, if the error has this sd; and that guess's variance about z's mean."""
+        no_lower, no_upper = map(jnp.isinf, self)
+        lower, upper = (
+            jnp.where(no_lower, self.upper, self.lower),
+            jnp.where(no_upper, self.lower, self.upper),
+        )
+        beyond = spread * jnp.where(no_upper, 0.8, jnp.where(no_lower, -0.8, 0))
+        return (lower + upper) / 2 + beyond, spread**2 + beyond**2 + (upper - lower) ** 2 / 12
+
 
 class Segment(NamedTuple):
     """z lies between two finite ends. An interval, at a little less cost."""
@@ -73,9 +83,15 @@ class Regression(NamedTuple):
     sigma: Float[Numeric, "*points"]
     scale_slopes: Float[Numeric, " m *points"] | None  # lambda
     law: Law
+    group_sd: Float[Numeric, "*points"] | None = None
+    intercepts: Float[Numeric, " groups *points"] | None = None  # where they are not integrated out
 
     def location(self, rows: Rows) -> Float[Numeric, " n *points"]:
-        return rows.X @ self.beta
+        return (
+            rows.X @ self.beta
+            if self.intercepts is None
+            else rows.X @ self.beta + self.intercepts[rows.group]
+        )
 
     def scale(self, rows: Rows) -> Float[Numeric, "#n *points"]:
         if self.scale_slopes is None:

@@ -22,8 +22,8 @@ class Model:
     """Data and prior as a pytree, with pure log densities for your own `jit`, `grad` and `vmap`.
 
     Get one from `Model.from_arrays` or as `fit.model`. A point is a mapping with "beta", "sigma",
-    "gamma", "delta" and any "scale", like one draw of `fit.draws`; what the model fixes may be left out.
-    Results are float64 only where JAX's 64-bit mode is on.
+    "gamma", "delta" and any "scale" or "group_sd", like one draw of `fit.draws`; what the model fixes may be
+    left out. Results are float64 only where JAX's 64-bit mode is on.
     """
 
     rows: Rows
@@ -42,14 +42,16 @@ class Model:
         weights: ArrayLike | None = None,
         n_levels: int | None = None,
         scale: ArrayLike | None = None,
+        group: ArrayLike | None = None,
     ) -> "Model":
         """Build a model from numbers, outside `jit`. Options are those of `jaxqror.fit`.
 
         The distinct values of `y`, in increasing order, are the categories. With `n_levels`, `y`
         instead holds numbers from 0 to n_levels - 1, and a category may be empty. `scale` is the
-        matrix of a scale equation, with no intercept; it is centred here.
+        matrix of a scale equation, with no intercept; it is centred here. `group` labels the rows that
+        share a random intercept.
         """
-        rows, n_levels = build.checked_rows(X, y, weights, n_levels, scale)
+        rows, n_levels = build.checked_rows(X, y, weights, n_levels, scale, group)
         return cls(rows, build.spec(rows, n_levels, quantile, error, prior, cutpoint, build.columns_of(X)))
 
     @property
@@ -67,13 +69,17 @@ class Model:
         return self.rows.weights
 
     def pointwise_log_likelihood(self, params: Mapping[str, ArrayLike]) -> Array:
-        """Each row's log probability, before weights; NaN for a sigma or gamma out of range."""
-        point = self._point(params)
-        return jnp.where(self.spec.in_support(point), self.spec.row_log_likelihood(point, self.rows), jnp.nan)
+        """Each row's log probability, before weights; NaN for a parameter out of range.
+
+        With groups, that of each whole group, in sorted order, with its intercept integrated out.
+        """
+        point, spec = self._point(params), self.spec
+        of_each = spec.group_log_likelihood if spec.groups else spec.row_log_likelihood
+        return jnp.where(spec.in_support(point), of_each(point, self.rows), jnp.nan)
 
     def log_likelihood(self, params: Mapping[str, ArrayLike]) -> Array:
         """The weighted sum of `pointwise_log_likelihood`."""
-        return jnp.sum(self.weights * self.pointwise_log_likelihood(params))
+        return jnp.sum((1 if self.spec.groups else self.weights) * self.pointwise_log_likelihood(params))
 
     def log_prior(self, params: Mapping[str, ArrayLike]) -> Array:
         """The normalised log prior density of the free parameters; -inf out of range."""

@@ -33,6 +33,8 @@ class Prior:
         delta is normal, given as for beta.
     scale_mean, scale_cov
         So are the coefficients of a scale equation. Their names are those of the summary, as `scale[male]`.
+    group_sd_scale : float
+        The sd of the groups' intercepts is the size of a normal with this sd.
     """
 
     beta_mean: Values = 0.0
@@ -45,6 +47,7 @@ class Prior:
     delta_cov: Values = 1.0
     scale_mean: Values = 0.0
     scale_cov: Values = 1.0
+    group_sd_scale: float = 10**0.5
 
     def __post_init__(self) -> None:
         for field in fields(self):

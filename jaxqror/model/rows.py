@@ -3,6 +3,7 @@
 Every method maps over all the fields, so none can be forgotten.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import jax
@@ -22,6 +23,7 @@ class Rows:
     W: Float[np.ndarray, "n m"]  # of the scale equation, centred; with no columns if there is none
     y: Int[np.ndarray, " n"]
     weights: Float[np.ndarray, " n"]
+    group: Int[np.ndarray, " n"] | None = None  # from 0; in rows to predict for, below 0 for one not fitted
 
     @classmethod
     def new(cls, X: np.ndarray, W: np.ndarray, weights: np.ndarray | None = None) -> "Rows":
@@ -40,7 +42,7 @@ class Rows:
 
     def distinct(self) -> tuple[Int[np.ndarray, " sets"], Int[np.ndarray, " n"]]:
         """The first of each set of rows that differ in weight alone, in order of y; and each row's set."""
-        fields = [value for name, value in vars(self).items() if name != "weights"]
+        fields = [value for name, value in vars(self).items() if name != "weights" and value is not None]
         digest = np.empty(len(self), np.uint64)
         for start in range(0, len(self), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
@@ -62,12 +64,27 @@ class Rows:
         first, group = self.distinct()
         return self.take(first, np.bincount(group, self.weights))
 
+    def parts(self, size: int) -> Iterator["Rows"]:
+        """Sets of up to so many rows that are independent of each other. A larger group stays whole."""
+        if self.group is None:
+            yield from (self.take(slice(start, start + size)) for start in range(0, len(self), size))
+            return
+        order, ends, start = np.argsort(self.group, kind="stable"), np.cumsum(np.bincount(self.group)), 0
+        while start < len(self):
+            end = max(ends[ends > start][0], ends[ends <= start + size].max(initial=0))
+            yield self.take(order[start:end])
+            start = end
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether the weights are whole numbers, as a survey's are not."""
+        return bool(np.all(self.weights == np.round(self.weights)))
+
     def frequencies(self) -> Int[np.ndarray, " n"]:
         """The weights as counts. The only place that makes integers of them, so none is ever truncated."""
-        counts = self.weights.astype(np.int64)
-        if np.any(counts != self.weights):
+        if not self.has_counts:
             raise ValueError("Only whole weights can be counted out.")
-        return counts
+        return self.weights.astype(np.int64)
 
     def units(self) -> Int[np.ndarray, " observations"]:
         """Each row's position, once for each unit of its weight."""

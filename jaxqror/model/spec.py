@@ -14,12 +14,14 @@ from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model import laws
 from jaxqror.model.blocks import Block, Columns
 from jaxqror.model.distributions import Distribution
+from jaxqror.model.groups import Integrand, log_likelihoods, log_normal
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Interval, Regression
 from jaxqror.model.outcomes.ordinal import Ordinal
 from jaxqror.model.rows import Rows
 
-# A value for every block, fixed ones too: one point, or several along leading axes.
+# A value for every block, fixed ones too: one point, or several along leading axes. With "intercepts" too,
+# the groups' are given; without, they are integrated out.
 Params: TypeAlias = Mapping[str, Numeric]
 Family = TypeVar("Family", bound=Distribution)
 
@@ -36,6 +38,8 @@ class Spec:
     known: Float[np.ndarray, " known"]  # the cut-points that are fixed
     priors: dict[str, Distribution]
     log_normaliser: Float[np.ndarray, ""]  # of the free blocks' priors
+    groups: int = field(default=0, metadata={"static": True})  # how many have an intercept of their own
+    nodes: int = field(default=0, metadata={"static": True})  # of the rule that integrates those out
 
     @property
     def law(self) -> type[Law]:
@@ -60,24 +64,34 @@ class Spec:
 
     def regression(self, params: Params, law: Law | None = None) -> Regression:
         """`law` saves working it out again from gamma."""
-        return Regression(
-            params["beta"], params["sigma"], params.get("scale"), law or self.law_at(params["gamma"])
-        )
+        law, of_groups = law or self.law_at(params["gamma"]), map(params.get, ("group_sd", "intercepts"))
+        return Regression(params["beta"], params["sigma"], params.get("scale"), law, *of_groups)
 
     def cutpoints(self, params: Params) -> Float[Numeric, "*points cuts"]:
         return self.outcome.cutpoints(self.known, params["delta"])
 
     def observed(self, params: Params, rows: Rows) -> Interval:
-        return self.outcome.observed(self.cutpoints(params), rows.y)
+        return self.outcome.observed(self.cutpoints(params), rows)
 
     def row_log_likelihood(self, params: Params, rows: Rows) -> Float[Array, " n"]:
         return self.regression(params).log_probability(self.observed(params, rows), rows)
 
+    def integrand(self, params: Params, rows: Rows) -> Integrand:
+        return Integrand.of(self.regression(params), self.observed(params, rows), rows, self.groups)
+
+    def group_log_likelihood(self, params: Params, rows: Rows) -> Float[Array, " groups"]:
+        return jnp.asarray(log_likelihoods(self.integrand(params, rows), self.nodes))
+
     def log_likelihood(self, params: Params, rows: Rows) -> Float[Array, ""]:
+        if self.groups and "intercepts" not in params:
+            return self.group_log_likelihood(params, rows).sum()
         return jnp.dot(rows.weights, self.row_log_likelihood(params, rows))
 
     def log_prior(self, params: Params) -> Float[Numeric, "*points"]:
-        kernels = (self.priors[block.name].log_kernel(params[block.name]) for block in self.free)
+        kernels = [self.priors[block.name].log_kernel(params[block.name]) for block in self.free]
+        if "intercepts" in params:
+            sd = params["group_sd"]
+            kernels.append((log_normal(params["intercepts"] / sd) - jnp.log(sd)).sum())
         return sum(kernels, self.log_normaliser)
 
     def log_posterior(self, params: Params, rows: Rows) -> Float[Array, ""]:

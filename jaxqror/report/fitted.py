@@ -12,16 +12,18 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from jaxqror import checks
 from jaxqror.data.prepare import Prepared
 from jaxqror.model.laws.law import Law
 from jaxqror.report import canvas, naming
 from jaxqror.report.canvas import BAND, INK, LITERAL, RULE
 from jaxqror.report.naming import Namer
 from jaxqror.report.sources import each_fit
-from jaxqror.results import contrasts, subgroups, summaries
+from jaxqror.results import contrasts, subgroups
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
-from jaxqror.runtime import chunks, compilation
+from jaxqror.results.shares import expected_shares
+from jaxqror.runtime import compilation
 
 _MOST_PANELS, _MOST_VALUES, _DRAWS = 24, 9, 512
 
@@ -43,10 +45,10 @@ def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    fits, tail = each_fit(fit), summaries.tail(level)
+    fits, level = each_fit(fit), checks.fraction("level", level, 0.95)
     figure, strip = canvas.panels(len(fits), 3, 2.7, 2.4 if len(fits) > 1 else 3)
     for axes, one in zip(strip, fits, strict=True):
-        spec, draws = one.model.spec, one.record.posterior.flat(_DRAWS)
+        spec, draws = one.model.spec, one.record.flat(_DRAWS)
         sd = np.sqrt(np.mean((draws["sigma"] * spec.law_at(draws["gamma"]).sd()) ** 2))
         x = sd * np.linspace(-6, 6, 801)
         # The law at gamma = 0, with the same variance, rides along as one more draw.
@@ -55,7 +57,9 @@ def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
         curves = np.asarray(compilation.local(_densities, *arguments)(*arguments))
         density, laplace = curves[:, :-1], curves[:, -1]
         mean = density.mean(axis=1)
-        axes.fill_between(x, *np.quantile(density, [tail, 1 - tail], axis=1), color=BAND, lw=0)
+        axes.fill_between(
+            x, *np.maximum(one.record.intervals(level, _DRAWS).ends(density.T), 0), color=BAND, lw=0
+        )
         handles: list[Patch | Line2D] = [*axes.plot(x, mean, color=INK), Patch(color=BAND)]
         if spec.law.has_shape:
             handles += axes.plot(x, laplace, color="black", ls="--", lw=1)
@@ -69,18 +73,6 @@ def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
     canvas.legend(figure, handles, labels[: len(handles)])
     canvas.heading(figure, "The density of the error" + ", for the average row" * ("scale" in spec.priors))
     return figure
-
-
-def replicated_shares(fit: Fit, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """The categories' shares in surveys simulated from the posterior, at the fit's rows: (draw, level)."""
-    rows, random = fit.model.rows.take(chosen), np.random.default_rng(0)
-    tiles = fit.record.tiles(_DRAWS)
-    counts = np.zeros((tiles.size, len(fit.levels)))
-    for part in map(rows.take, chunks.slices(len(rows), counts.size)):
-        chances = tiles.probabilities(part, lambda draws: draws, tiles.size)
-        chances /= chances.sum(axis=-1, keepdims=True)
-        counts += random.multinomial(part.frequencies()[:, None], chances).sum(axis=0)
-    return counts / rows.weights.sum()
 
 
 def worst_variable(check: pd.DataFrame) -> str | None:
@@ -130,7 +122,7 @@ def shares(
     -------
     matplotlib.figure.Figure
     """
-    fits, tail = each_fit(fit), summaries.tail(level)
+    fits, level = each_fit(fit), checks.fraction("level", level, 0.95)
     data, name = fits[0].record.data, naming.of_fits(fits, labels)
     groups, count = _subgroups(data, by, name), len(data.levels)
     shown = list(groups.items())[:_MOST_PANELS]
@@ -142,19 +134,21 @@ def shares(
         axes.bar(range(count), observed, 0.85, color="#e4e4e4", ec=RULE, lw=0.6)
         handles: list[Patch | Line2D] = [Patch(fc="#e4e4e4", ec=RULE, lw=0.6)]
         for at, one in enumerate(fits):
-            values = summaries.of_draws(replicated_shares(one, rows), tail)[:, [0, 2, 3]]
-            handles.append(canvas.dots(axes, at, len(fits), values))
+            handles.append(canvas.dots(axes, at, len(fits), expected_shares(one.record, rows, level)))
         canvas.category_axis(axes, data.levels, name(data.outcome), width - 0.8)
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         if label:
             axes.set_title(
-                canvas.wrapped(f"{label} (n = {total:,.0f})", int(11 * width)), fontsize=9, **LITERAL
+                canvas.wrapped(f"{label} (n = {len(rows) if data.survey else total:,.0f})", int(11 * width)),
+                fontsize=9,
+                **LITERAL,
             )
     for axes in strip:
         axes.set_ylim(0, max(each.get_ylim()[1] for each in strip))
     figure.supylabel("Share of observations", fontsize=9)
     canvas.legend(figure, handles, ["Observed", *(f"Predicted at {one.quantile:g}" for one in fits)])
     cut = f": the first {len(shown)} of {len(groups)} subgroups" * (len(shown) < len(groups))
-    canvas.heading(figure, f"Observed and predicted shares, with {100 * level:g}% predictive intervals{cut}")
+    kind = "design-based" if data.survey else "predictive"
+    canvas.heading(figure, f"Observed and predicted shares, with {100 * level:g}% {kind} intervals{cut}")
     return figure

@@ -109,8 +109,9 @@ def _image(figure: Figure) -> dict[str, object]:
 def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
     together = Fits(fits)
     check = (together if len(fits) > 1 else fits[0]).check()
-    criteria = together.criteria()[list(CRITERIA)].rename(index="p = {:g}".format, columns=CRITERIA).T
-    clustered = fits[0].record.data.cluster is not None
+    criteria = together.criteria().filter(list(CRITERIA)).rename(index="p = {:g}".format, columns=CRITERIA).T
+    data = fits[0].record.data
+    clustered = data.cluster is not None and not data.survey
     return {
         "estimates": _html(
             together, uncertainty="interval", level=level, stacked=len(fits) > 3, labels=labels
@@ -118,6 +119,9 @@ def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> d
         "jackknife": _html(together, uncertainty="jackknife", labels=labels) if clustered else None,
         "coefficients": _image(plots.coefficients(together, level=level, labels=labels)),
         **_effects(fits, level, labels),
+        "survey": data.survey is not None,
+        "group": data.grouping and data.grouping.name,
+        "group_effects": data.grouping and _image(plots.group_effects(together, level=level)),
         "criteria": _html(criteria, digits=1),
         "crossing": f"{together.crossing():.1%}" if len(fits) > 1 else None,
         "check": _html(check, digits=3, labels=labels) if len(check) else None,

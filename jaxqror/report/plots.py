@@ -7,11 +7,13 @@ figure is one of its own, which `plt.show()` shows and `plt.close` frees. No set
 from jaxqror.report.draws import coefficients, traces
 from jaxqror.report.effect_plots import effects, probabilities, quantile_effects
 from jaxqror.report.fitted import error_density, shares
+from jaxqror.report.group_plots import group_effects
 
 __all__ = [
     "coefficients",
     "effects",
     "error_density",
+    "group_effects",
     "probabilities",
     "quantile_effects",
     "shares",

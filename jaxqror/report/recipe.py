@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxqror.data.rows import OUTSIDE, ZERO_WEIGHT
 from jaxqror.model import prior
 from jaxqror.results.fit import Fit
 from jaxqror.results.record import Record
@@ -24,7 +25,7 @@ def _prior(fit: Record) -> str:
 
 
 def python_call(fits: list[Fit]) -> str:
-    """Source code that needs `data` (or `X`, `y` and any `W`), and `weights` if they were an array."""
+    """Source code that needs `data` (or `X`, `y` and any `W`), and any option that was an array."""
     first = fits[0]
     data, request = first.record.data, first.record.request
     quantiles = [fit.quantile for fit in fits]
@@ -38,11 +39,18 @@ def python_call(fits: list[Fit]) -> str:
     }
     if data.scale_columns:
         options["scale"] = repr(data.scale_formula) if data.formula else "W"
-    if (data.weights != 1).any() or "zero weight" in data.dropped:
+    if data.grouping and not data.formula:
+        options["group"] = "group"
+    if data.survey:
+        options["survey_weights"] = "survey_weights" if data.survey.weights_name else "1"
+        options |= {"strata": "strata"} if data.survey.strata_name else {}
+    elif (data.weights != 1).any() or ZERO_WEIGHT in data.dropped:
         options["weights"] = "weights"
+    if OUTSIDE in data.dropped:
+        options["subset"] = "subset"
     options |= {
         name: repr(request.coding[name])
-        for name in ("levels", "missing", "weights")
+        for name in ("levels", "missing", "weights", "survey_weights", "strata", "subset")
         if name in request.coding
     }
     if data.cluster_name is not None:

@@ -25,6 +25,7 @@ Key = tuple[object, ...]
 _FORMATS = ("frame", "text", "markdown", "latex", "html", "csv")
 _STATISTICS = {"sd": ["sd"], "interval": ["lower", "upper"], "jackknife": ["se"]}
 _MOST_DIGITS = 15
+_GREEK = re.compile(r"sigma|gamma|delta\[\d+\]")
 CRITERIA = {
     "log_likelihood": "Log-likelihood",
     "aic": "AIC",
@@ -77,7 +78,7 @@ def table(  # type: ignore[misc]
     format : {"frame", "text", "markdown", "latex", "html", "csv"}
         "frame" gives a DataFrame of numbers, and the others a string in which names are escaped.
     uncertainty : {"sd", "interval", "jackknife"}
-        What goes with each posterior mean.
+        What goes with each posterior mean. For a survey, "sd" gives the design-based standard error.
     level : float
         The probability of the intervals.
     cluster : str or array, optional
@@ -125,7 +126,7 @@ def table(  # type: ignore[misc]
     if format == "csv":
         return formats.to_csv(frame, digits)
     if fits:
-        note = _note(fits, uncertainty, level, cluster, stacked)
+        note = _note(fits, uncertainty, level, cluster, stacked, criteria)
         cells = Grid(*_cells(frame, fits, criteria, level, stacked, digits), 1, caption, note)
     else:
         cells = grid.from_frame(frame, digits, caption)
@@ -198,13 +199,15 @@ def _estimates(fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster:
     parts = {}
     for key, fit in fits.items():
         found = fit.jackknife(cluster=cluster) if uncertainty == "jackknife" else fit.summary(level=level)
-        parts[key] = found[["mean", *_STATISTICS[uncertainty]]].rename(index=same).reindex([*slopes, *others])
+        statistics = ["se"] if uncertainty == "sd" and fit.record.data.survey else _STATISTICS[uncertainty]
+        parts[key] = found[["mean", *statistics]].rename(index=same).reindex([*slopes, *others])
     return _side_by_side(parts)
 
 
 def _criteria(fits: Mapping[Key, Fit]) -> pd.DataFrame:
     parts = {
-        key: fit.criteria()[list(CRITERIA)].rename(CRITERIA).to_frame("mean") for key, fit in fits.items()
+        key: fit.criteria().filter(list(CRITERIA)).rename(CRITERIA).to_frame("mean")
+        for key, fit in fits.items()
     }
     return _side_by_side(parts)
 
@@ -264,7 +267,8 @@ def _cells(
         scale = float(np.min(spreads[spreads > 0], initial=1))
         texts = [[grid.number(value, scale, digits) for value in column] for column in row.tolist()]
         section = sections[at >= len(slopes)]
-        name = Symbol(name) if at >= len(slopes) and name == others[at - len(slopes)] else name
+        if at >= len(slopes) and name == others[at - len(slopes)] and _GREEK.fullmatch(name):
+            name = Symbol(name)
         if stacked:
             form = "({})" if len(statistics) == 2 else "[{}, {}]"
             section.append([name, *(column[0] for column in texts)])
@@ -273,16 +277,30 @@ def _cells(
             section.append([name, *(cell for column in texts for cell in column)])
     ends = {"lower": f"{50 * (1 - level):.6g}%", "upper": f"{50 * (1 + level):.6g}%"}
     keys = [(*map(plain, key[:-1]), f"p = {key[-1]:g}") for key in fits]
-    keys = keys if stacked else [(*key, ends.get(name, name)) for key in keys for name in statistics]
+    if not stacked:
+        named = frame.columns.get_level_values(-1)
+        keys = [(*keys[at // len(statistics)], ends.get(name, name)) for at, name in enumerate(named)]
     return grid.spans(keys, [""]), [section for section in sections if section]
 
 
-def _note(fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object, stacked: bool) -> str:
+def _note(
+    fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object, stacked: bool, criteria: bool
+) -> str:
     what = {"sd": "standard deviations", "interval": f"{100 * level:g}% intervals"}.get(uncertainty)
-    if what is None:
+    surveys = [fit.record.data.survey is not None for fit in fits.values()]
+    by_design = "design-based " + (str(what) if uncertainty == "interval" else "standard errors")
+    if all(surveys):
+        what = by_design
+    elif what is None:
         given = cluster if isinstance(cluster, str) else getattr(cluster, "name", None) or "the groups given"
-        by = {fit.record.data.cluster_name if cluster is None else given for fit in fits.values()}
+        by = {fit.record.data.clustered_by if cluster is None else given for fit in fits.values()}
         what = "infinitesimal-jackknife standard errors"
         if named := sorted(plain(name) for name in by if name is not None):
             what += f", clustered by {' or '.join(named)}" + " where the model has clusters" * (None in by)
-    return f"Posterior means at quantile p, with {what}{', in brackets' * stacked}."
+    if any(surveys) and not all(surveys):
+        what += f" or, for a survey design, {by_design}"
+    groups = [grouping.name for fit in fits.values() if (grouping := fit.record.data.grouping)]
+    left_out = (
+        f" With groups, WAIC and LOO leave out a whole {plain(groups[0])}." if groups and criteria else ""
+    )
+    return f"Posterior means at quantile p, with {what}{', in brackets' * stacked}.{left_out}"

@@ -1,23 +1,63 @@
-"""A measure averaged over rows at every draw, and the derivatives of that average in the variables."""
+"""A measure averaged over rows at every draw, and the derivatives of that average in the variables.
+
+A survey's own rows are a sample too, so their average has an error even if the parameters are known. Its
+draws are then followed by the average at the posterior's centre, and by that as each PSU is deleted. Sums and
+differences carry those rows along, and `DesignIntervals` reads them.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float
 
 from jaxqror.data.prepare import Prepared
+from jaxqror.model.rows import Rows
 from jaxqror.results import counterfactual
 from jaxqror.results.counterfactual import NoDerivative, Sample
+from jaxqror.results.summaries import Draws
 from jaxqror.results.tiles import Measure, Tiles
 from jaxqror.runtime import chunks
 
-Draws = Float[np.ndarray, "draws outputs"]
+
+def _averaged(total: np.ndarray, sample: Sample) -> Draws:
+    """From the sum at each draw, which for a survey is followed by each PSU's."""
+    if not sample.survey:
+        return total / sample.weights.sum()
+    draws, by_psu = np.split(total, [len(total) - len(sample.survey.stratum)])
+    whole = by_psu.sum(axis=0) / sample.weights.sum()
+    return np.vstack(
+        [draws / sample.weights.sum(), whole, whole + sample.survey.shifts_of_mean(by_psu, sample.weights)]
+    )
+
+
+def _total(tiles: Tiles, measure: Measure, sample: Sample) -> np.ndarray:
+    found = tiles.total(measure, rows := sample.rows())
+    if not sample.survey:
+        return found
+    return np.vstack([found, sample.survey.totals(tiles.by_row(measure, rows) * rows.weights[:, None])])
+
+
+def _total_slopes(
+    tiles: Tiles,
+    measure: Measure,
+    sample: Sample,
+    rows: Rows,
+    block: str,
+    moves: list[tuple[np.ndarray, np.ndarray]],
+) -> list[np.ndarray]:
+    found = list(tiles.slopes(measure, rows, block, moves))
+    if not (survey := sample.survey):
+        return found
+    by_row, coefficients = tiles.by_row(measure, rows, block) * rows.weights[:, None], tiles.centre[block]
+    return [
+        np.vstack([total, survey.totals(by_row * (rates @ coefficients[columns])[:, None])])
+        for total, (columns, rates) in zip(found, moves, strict=True)
+    ]
 
 
 def mean(tiles: Tiles, measure: Measure, sample: Sample) -> Draws:
-    width = sum(block.size for block in tiles.spec.free) // 2
-    parts = (sample.take(part).rows() for part in chunks.slices(len(sample.weights), width))
-    return sum(tiles.total(measure, rows) for rows in parts) / sample.weights.sum()
+    width = sum(block.size for block in tiles.spec.free) // 2 * tiles.versions
+    parts = map(sample.take, chunks.slices(len(sample.weights), width))
+    return _averaged(sum((_total(tiles, measure, part) for part in parts), np.zeros(())), sample)
 
 
 def derivatives(
@@ -29,7 +69,7 @@ def derivatives(
     ranges, k = np.r_[np.ptp(data.X, axis=0), np.ptp(data.W, axis=0)], data.X.shape[1]
     spreads = {name: float(data.frame[name].std()) for name in names}
     totals: dict[str, list[np.ndarray]] = {name: [] for name in names}
-    for part in chunks.slices(len(sample.weights), len(ranges)):
+    for part in chunks.slices(len(sample.weights), len(ranges) * tiles.versions):
         some, moves = sample.take(part), {}
         for name in list(totals):
             try:
@@ -44,15 +84,15 @@ def derivatives(
                 if (inside := (columns >= first) & (columns < last)).any()
             }
             for name, found in zip(
-                own, tiles.slopes(measure, rows, block, [*own.values()]) if own else (), strict=True
+                own,
+                _total_slopes(tiles, measure, some, rows, block, [*own.values()]) if own else (),
+                strict=True,
             ):
                 totals[name] = [sum(totals[name], found)]
     flat = {name for name, total in totals.items() if not total and _is_smooth(data, name, ranges)}
-    zero = 0 * mean(tiles, measure, sample.take(slice(1))) if flat else np.zeros(())
+    zero = 0 * _total(tiles, measure, sample.take(slice(1))) if flat else np.zeros(())
     return {
-        name: sum(total, zero) / sample.weights.sum()
-        for name, total in totals.items()
-        if total or name in flat
+        name: _averaged(sum(total, zero), sample) for name, total in totals.items() if total or name in flat
     }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.data.prepare import Prepared
+from jaxqror.data.survey import are_alike
 from jaxqror.errors import InputError, warn
 from jaxqror.results import criteria
 from jaxqror.results.record import Record
@@ -35,7 +36,13 @@ def _difference(one: Prepared, other: Prepared) -> str:
             f"different outcomes: {one.outcome!r} with {len(one.levels)} levels, and {other.outcome!r} with "
             f"{len(other.levels)}. Use one outcome, with the same levels in the same order."
         )
-    return "" if np.array_equal(one.weights, other.weights) else "different weights. Use the same for each."
+    if not np.allclose(one.weights, other.weights, rtol=1e-12, atol=0):
+        return "different weights. Use the same for each."
+    if not are_alike(one.survey, other.survey):
+        return "different survey designs. Give each the same weights, strata and cluster."
+    if one.grouping and other.grouping and not one.grouping.is_like(other.grouping):
+        return "different groups, and a whole group is what is left out. Compare their criteria() instead."
+    return ""
 
 
 def table(named: Mapping[Hashable, Record], index_name: str) -> pd.DataFrame:
@@ -46,16 +53,23 @@ def table(named: Mapping[Hashable, Record], index_name: str) -> pd.DataFrame:
                 raise InputError(f"{label!r} and {labels[at]!r} cannot be compared. They have {why}")
     index = pd.Index(labels, name=index_name, tupleize_cols=False)
     table = pd.DataFrame([fit.criteria for fit in models], index)
-    for label, fit in named.items():
-        for note in fit.criteria_notes():
-            warn(f"For {label!r}: {note}")
+    survey, units = models[0].data.survey, [fit.pointwise for fit in models]
+    grouping = next((fit.data.grouping for fit in models if fit.data.grouping), None)
+    for at, (label, fit) in enumerate(named.items()):
+        if grouping and not fit.data.grouping:
+            units[at] = fit.by_groups(grouping)
+            table.iloc[at] = list((table.iloc[at].to_dict() | criteria.predictive(units[at])).values())
+        for note in criteria.notes(table.iloc[at], units[at]) if not (survey and at) else ():
+            warn(note if survey else f"For {label!r}: {note}")
     order = np.argsort(-table["elpd_loo"].to_numpy(), kind="stable")
-    best = models[order[0]]
-    table["elpd_diff"] = table["elpd_loo"] - best.criteria["elpd_loo"]
+    best, first = units[order[0]], table.iloc[order[0]]
+    table["elpd_diff"] = table["elpd_loo"] - first["elpd_loo"]
     table["elpd_diff_se"] = [
-        criteria.error_of_sum(fit.pointwise.elpd - best.pointwise.elpd, best.data.weights) for fit in models
+        criteria.error_of_sum(each.elpd - best.elpd, best.weights, survey) for each in units
     ]
-    table["log_bayes_factor"] = table["log_marginal_likelihood"] - best.criteria["log_marginal_likelihood"]
-    errors = np.hypot(table["log_marginal_likelihood_mcse"], best.criteria["log_marginal_likelihood_mcse"])
-    table["log_bayes_factor_mcse"] = np.where([fit is best for fit in models], 0, errors)
-    return table.iloc[order][list(_COLUMNS)]
+    if not survey:
+        table["log_bayes_factor"] = table["log_marginal_likelihood"] - first["log_marginal_likelihood"]
+        errors = np.hypot(table["log_marginal_likelihood_mcse"], first["log_marginal_likelihood_mcse"])
+        table["log_bayes_factor_mcse"] = np.where([fit is models[order[0]] for fit in models], 0, errors)
+    table = table.iloc[order][[column for column in _COLUMNS if column in table]]
+    return criteria.captioned(table, grouping)

@@ -11,6 +11,7 @@ from jaxqror import spelling
 from jaxqror.data.design import ArrayDesign, Design
 from jaxqror.data.frames import Table
 from jaxqror.data.prepare import Prepared
+from jaxqror.data.survey import Survey
 from jaxqror.data.values import rows_text
 from jaxqror.data.variables import conform
 from jaxqror.errors import InputError, warn
@@ -32,9 +33,11 @@ class Sample:
     design: Design
     frame: pd.DataFrame
     weights: np.ndarray
+    survey: Survey | None = None  # if the rows were sampled by one, with `psu` for these rows
 
     def take(self, rows: np.ndarray | slice) -> "Sample":
-        return replace(self, frame=self.frame.iloc[rows], weights=self.weights[rows])
+        survey = self.survey and replace(self.survey, psu=self.survey.psu[rows])
+        return replace(self, frame=self.frame.iloc[rows], weights=self.weights[rows], survey=survey)
 
     def numbers(self, name: str) -> np.ndarray:
         return self.frame[name].to_numpy(float)
@@ -66,7 +69,7 @@ def _literal(design: Design) -> Design:
 
 
 def fitted(data: Prepared) -> Sample:
-    return Sample(_literal(data.design), data.frame, data.weights)
+    return Sample(_literal(data.design), data.frame, data.weights, data.survey)
 
 
 def given(
@@ -166,7 +169,7 @@ def usable(sample: Sample, complete: np.ndarray, option: str) -> tuple[Sample, n
 
 
 def warn_of_weights(data: Prepared, weights: object, *samples: Sample) -> None:
-    if weights is None and data.weights.max() > 1 and any(len(sample.weights) > 1 for sample in samples):
+    if weights is None and (data.weights != 1).any() and any(len(sample.weights) > 1 for sample in samples):
         warn(
             "The fit has weights, but each row given here counts once. "
             f"Give {spelling.option('weights')} to say how many it is."

@@ -12,6 +12,7 @@ from jaxqror.errors import InputError
 from jaxqror.results import averages, contrasts, subgroups, summaries
 from jaxqror.results.merging import Answers
 from jaxqror.results.subgroups import Population
+from jaxqror.results.summaries import Intervals
 from jaxqror.results.tiles import Cumulative, Tiles
 
 _GRID = 25
@@ -43,7 +44,7 @@ def table(
     values: object,
     population: Population,
     answers: Answers,
-    tail: float,
+    intervals: Intervals,
 ) -> pd.DataFrame:
     if not isinstance(variable, str):
         raise InputError(f"variable is {variable!r}. Give the name of one of the model's variables.")
@@ -59,4 +60,6 @@ def table(
         for label, sample in samples.items()
         for value in grid
     }
-    return summaries.table(found, answers.names, ["variable", *["group"] * grouped, "value", "level"], tail)
+    return summaries.table(
+        found, answers.names, ["variable", *["group"] * grouped, "value", "level"], intervals, True
+    )

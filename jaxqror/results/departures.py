@@ -13,9 +13,9 @@ from jaxqror.data.prepare import Prepared
 from jaxqror.data.values import listing
 from jaxqror.model.curvature import Differentiator
 from jaxqror.model.model import Model
-from jaxqror.model.spec import Params
 from jaxqror.results import scores
 from jaxqror.results.scores import Scores
+from jaxqror.results.tiles import centre
 from jaxqror.samplers.driver import Posterior
 
 # On a large sample everything is significant, so a departure must also be large enough to matter.
@@ -34,14 +34,6 @@ class Candidate(NamedTuple):
 
     terms: list[str]
     columns: np.ndarray
-
-
-def _centre(posterior: Posterior) -> Params:
-    """The mean of the draws around gamma's median. The mean of all may fall between modes."""
-    draws = posterior.flat()
-    low, high = np.quantile(draws["gamma"], [0.4, 0.6], method="nearest")
-    near = (draws["gamma"] >= low) & (draws["gamma"] <= high)
-    return {name: values.compress(near, axis=0).mean(axis=0) for name, values in draws.items()}
 
 
 def _candidates(data: Prepared, chosen: np.ndarray) -> dict[str, Candidate]:
@@ -88,13 +80,14 @@ class Checker:
         count = min(len(data.y), _MOST_CELLS // len(data.levels))
         self._chosen = np.sort(np.random.default_rng(0).choice(len(data.y), count, replace=False))
         self._data, self._spec, self._rows = data, model.spec, model.rows.take(self._chosen)
-        self._units = None if data.cluster is None else pd.factorize(data.cluster[self._chosen])[0]
+        units = data.survey.psu if data.survey else data.grouping.codes if data.grouping else data.cluster
+        self._units = None if units is None else pd.factorize(units[self._chosen])[0]
         self._candidates = _candidates(data, self._chosen)
         if self._candidates:
             self._differentiate = Differentiator(model.spec, len(self._rows.distinct()[0]))
 
     def _possible(self, posterior: Posterior) -> scores.Possible:
-        return scores.possible(self._spec, _centre(posterior), self._rows, self._differentiate)
+        return scores.possible(self._spec, centre(posterior.flat()), self._rows, self._differentiate)
 
     def _spreads(self, found: scores.Possible) -> dict[str, SpreadTest]:
         """Variables are taken in by evidence, so that one is not blamed for another that it goes with."""

@@ -36,6 +36,11 @@ def data_notes(data: Prepared) -> list[str]:
             "column all gave the lowest answer, or all the highest. Such a coefficient's size comes from "
             "the prior. Report its sign or its effects, merge rare levels, or give a prior of your own."
         )
+    if data.survey and data.cluster is not None and (alone := in_one_cluster(data.X, data.cluster)).any():
+        notes.append(
+            f"{_listed(data.columns, alone)} rests on one PSU, so the design cannot measure its error, and "
+            "the interval shown is too narrow. Merge that level with another."
+        )
     if unbounded := _unbounded_scales(data):
         notes.append(
             f"The data do not bound the scale where {', or '.join(unbounded[:4])}: the answers there lie "
@@ -43,6 +48,11 @@ def data_notes(data: Prepared) -> list[str]:
             "coefficient's size comes from the prior. Merge the level, or take the variable out of the scale."
         )
     return notes
+
+
+def in_one_cluster(X: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Columns such as a cluster's own dummy. The fit sets their one score to zero, so it shows no spread."""
+    return np.array([np.ptp(codes[column != 0]) == 0 for column in X.T])
 
 
 def _unbounded_scales(data: Prepared) -> list[str]:
@@ -122,6 +132,17 @@ def mode_notes(gamma: np.ndarray, ess: float) -> list[str]:
         f"gamma has several modes, near {where}: the data support more than one shape of the error. "
         "Posterior means may fall between them, so report intervals, effects or predictions, and look at "
         "the densities."
+    ]
+
+
+def group_notes(name: str, sd: np.ndarray) -> list[str]:
+    """A density that is still high at zero puts its 2.5% point very near there."""
+    lowest, middle, highest = np.quantile(sd, [0.025, 0.5, 0.975])
+    if lowest > 0.1 * middle:
+        return []
+    return [
+        f"The data do not show that the groups of {name!r} differ: their sd may be zero, and is below "
+        f"{highest:.2g}. Its mean and lower end are above zero only because an sd cannot be less."
     ]
 
 

@@ -9,10 +9,10 @@ from jaxqror.data.empty_cells import EmptyCellError
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError, warn
 from jaxqror.results import averages, contrasts, counterfactual, subgroups
-from jaxqror.results.averages import Draws
 from jaxqror.results.contrasts import Contrast
 from jaxqror.results.counterfactual import Sample
 from jaxqror.results.subgroups import Population
+from jaxqror.results.summaries import Draws
 from jaxqror.results.tiles import Measure, Tiles
 
 

@@ -5,10 +5,9 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from jaxqror import checks
 from jaxqror.data.prepare import Prepared
 from jaxqror.model.model import Model
-from jaxqror.results import printing
+from jaxqror.results import printing, replicates, summaries
 from jaxqror.results.diagnostics import data_notes
 from jaxqror.results.record import columns_of
 from jaxqror.samplers.optimum import Optimum
@@ -20,7 +19,8 @@ class Estimate:
     Attributes
     ----------
     params : dict
-        "beta", "sigma", "gamma", "delta" and "cutpoints"; a point for `model`'s methods.
+        "beta", "sigma", "gamma", "delta", any "scale" or "group_sd", and "cutpoints"; a point for
+        `model`'s methods.
     log_likelihood : float
     model : Model
     warnings : list of str
@@ -52,6 +52,17 @@ class Estimate:
                 "The objective is flat in some direction, as when a covariate separates a category. "
                 "The estimates and standard errors along it mean little. Use a full fit."
             )
+        if self._data.grouping and found.params["group_sd"] < 0.01 * found.params["sigma"]:
+            notes.append(
+                f"The sd of the groups of {self._data.grouping.name!r} is estimated at zero, where its "
+                "standard error does not hold. The rest is as without the groups. A full fit gives the sd "
+                "an interval."
+            )
+        if not found.rule_error < 0.05:
+            notes.append(
+                f"The groups' intercepts are integrated out with an error of {found.rule_error:.2f} in the "
+                "log-likelihood, even by the finest rule. Use a full fit by method 'nuts'."
+            )
         if rivals := found.rival_gammas:
             notes.append(
                 f"gamma has peaks almost as high near {', '.join(f'{gamma:.2f}' for gamma in rivals)}. "
@@ -60,13 +71,18 @@ class Estimate:
         return notes
 
     def covariance(self) -> pd.DataFrame:
-        """The inverse of minus the Hessian, repaired if it is not positive definite."""
-        matrix = self._found.conditional_covariance(np.arange(len(self._names)))
+        """The inverse of minus the Hessian, repaired if it is not positive definite; or a survey's own."""
+        if self._data.survey:
+            shifts = replicates.of_optimum(self.model, self._found, self._data.survey)
+            matrix = shifts.T @ shifts
+        else:
+            matrix = self._found.conditional_covariance(np.arange(len(self._names)))
         return pd.DataFrame(matrix, self._names, self._names)
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """A row for each free parameter: estimate, se, and the normal interval from lower to upper."""
-        z = NormalDist().inv_cdf((1 + checks.fraction("level", level, 0.95)) / 2)
+        """A row for each free parameter: estimate, se, and the interval from lower to upper."""
+        tail, survey = summaries.tail(level), self._data.survey
+        z = summaries.student_reach(survey.degrees, tail) if survey else -NormalDist().inv_cdf(tail)
         value, se = self.model.spec.stack(self._found.params), np.sqrt(np.diag(self.covariance()))
         return pd.DataFrame(
             {"estimate": value, "se": se, "lower": value - z * se, "upper": value + z * se}, self._names

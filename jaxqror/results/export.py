@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from jaxqror.errors import InputError, warn
+from jaxqror.results import intercepts
 from jaxqror.results.record import Record
 from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import limits
@@ -21,7 +22,11 @@ def includes_likelihood(fits: Sequence[Record], asked: object) -> bool:
         raise InputError(
             f"log_likelihood is {asked!r}. Give True, False, or None to include it if it is small."
         )
-    size = sum(8 * fit.nobs * fit.posterior.size for fit in fits)
+    if fits[0].data.survey:
+        if asked:
+            raise InputError("ArviZ's criteria would ignore the survey's design. Use criteria() and compare.")
+        return False
+    size = sum(8 * (fit.spec.groups or fit.nobs) * fit.posterior.size for fit in fits)
     cost = f"The pointwise log-likelihood would take {size / limits.GIB:,.1f} GiB"
     if asked and size > limits.MAX_DESIGN_BYTES:
         raise InputError(f"{cost}. Fit with fewer draws, or use criteria() and loo(), which never hold it.")
@@ -50,7 +55,13 @@ def groups(fit: Record, log_likelihood: bool) -> dict[str, xr.Dataset]:
         "posterior": _posterior(fit),
         "sample_stats": xr.Dataset({name: (_SAMPLE, a.copy()) for name, a in fit.posterior.stats.items()}),
     }
-    if log_likelihood:
+    if log_likelihood and data.grouping:
+        by_group = intercepts.log_likelihoods(fit.model, fit.posterior, fit.request.settings).reshape(
+            chains, length, -1
+        )
+        labels = {"group": [str(label) for label in data.grouping.labels]}
+        found["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, "group"), by_group)}, labels)
+    elif log_likelihood:
         # A weighted row is repeated, so that ArviZ leaves out one observation at a time.
         rows = fit.model.rows.units()
         coords = {"observation": np.arange(len(rows)), "row": ("observation", data.rows[rows])}

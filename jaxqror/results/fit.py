@@ -10,12 +10,13 @@ import pandas as pd
 
 from jaxqror import checks
 from jaxqror.data.values import Value
-from jaxqror.errors import each_warning_once, warn
+from jaxqror.errors import InputError, each_warning_once, warn
 from jaxqror.model import build
 from jaxqror.results import (
     curves,
     effects,
     hypotheses,
+    intercepts,
     jackknife,
     merging,
     prediction,
@@ -28,7 +29,7 @@ from jaxqror.results.departures import Checker
 from jaxqror.results.effects import Question
 from jaxqror.results.record import Record
 from jaxqror.results.subgroups import Population
-from jaxqror.results.tiles import Cumulative
+from jaxqror.results.tiles import Cumulative, Tiles
 from jaxqror.runtime.imports import uninterrupted
 from jaxqror.runtime.threads import one_blas_thread
 
@@ -60,9 +61,10 @@ class Fit:
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        """Arrays of "beta", "sigma", "gamma", "delta", any "scale", and "cutpoints", as (chain, draw, ...).
+        """Arrays of "beta", "sigma", "gamma", "delta", any "scale" or "group_sd", and "cutpoints".
 
-        What the model fixes is there too: gamma = 0 for a law with no shape, sigma = 1 for a fixed scale.
+        Each is (chain, draw, ...). What the model fixes is there too: gamma = 0 for a law with no shape,
+        sigma = 1 for a fixed scale.
         """
         return dict(self.record.posterior.draws)
 
@@ -126,15 +128,29 @@ class Fit:
         -------
         DataFrame
             mean, sd, lower, upper; mcse, the mean's Monte Carlo error; ess_bulk, ess_tail and the
-            rank-normalised r_hat; and inefficiency, the draws kept over ess_bulk.
+            rank-normalised r_hat; and inefficiency, the draws kept over ess_bulk. With a survey design,
+            this and every other table has se, the design-based error, and its interval is a t interval.
         """
         return self.record.labelled(self.record.summary(level))
 
     def cutpoints(self, *, level: float = 0.95) -> pd.DataFrame:
         """The posterior mean, sd, lower and upper of each cut-point, named for the levels that it parts."""
         names = pd.Index([f"{low} | {high}" for low, high in pairwise(self.levels)], name="cutpoint")
-        found = summaries.of_draws(self.record.posterior.flat()["cutpoints"], summaries.tail(level))
-        return pd.DataFrame(found, names, summaries.COLUMNS)
+        intervals = self.record.intervals(level)
+        return pd.DataFrame(intervals.of(self.record.flat()["cutpoints"]), names, list(intervals.columns))
+
+    def group_effects(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each group's own intercept, as its distance from the average group on the latent scale.
+
+        Returns
+        -------
+        DataFrame
+            For each group, the posterior mean, sd, lower and upper; and nobs, its observations.
+        """
+        data, tail = self.record.data, summaries.tail(level)
+        if not data.grouping:
+            raise InputError("This fit has no groups. Add a random intercept to its formula: + (1 | id).")
+        return intercepts.table(self.record.intercepts.groups, data.grouping, data.weights, tail)
 
     def hypothesis(self, hypothesis: str | Sequence[str], *, level: float = 0.95) -> pd.DataFrame:
         """The posterior of linear combinations of the parameters.
@@ -153,7 +169,7 @@ class Fit:
             mean, sd, lower, upper; and p_positive, the posterior probability that it is above zero.
         """
         draws = np.concatenate(self.record.stacked())
-        return hypotheses.table(draws, self.record.names, hypothesis, summaries.tail(level))
+        return hypotheses.table(draws, self.record.names, hypothesis, self.record.intervals(level))
 
     def check(self) -> pd.DataFrame:
         """For each variable of the formula, whether the answers depart from the model as it changes.
@@ -169,7 +185,12 @@ class Fit:
             return self.record.labelled(Checker(self.record.data, self.model).table(self.record.posterior))
 
     def predict(
-        self, new: object = None, *, level: float | None = None, merge: Merge | None = None
+        self,
+        new: object = None,
+        *,
+        level: float | None = None,
+        merge: Merge | None = None,
+        group: object = None,
     ) -> pd.DataFrame:
         """Each category's posterior mean probability.
 
@@ -181,6 +202,9 @@ class Fit:
             Also give equal-tailed intervals of this probability, such as 0.95.
         merge : mapping, optional
             Levels to report as one answer, such as ``{"agree": [4, 5]}``.
+        group : label, array or False, optional
+            With a random intercept, each row's group; by default the data's own column, if it has one. A
+            row whose group was not fitted, or is absent, or False, is averaged over the groups' distribution.
 
         Returns
         -------
@@ -188,21 +212,27 @@ class Fit:
             A row for each row of `new`, missing where a covariate is, and a column for each category.
             With `level`, the columns are ("mean", "lower" or "upper", category).
         """
-        cases, answers = prediction.cases(self.record.data, new), merging.answers(self.levels, merge)
-        return prediction.probabilities(self.record.tiles(), cases, answers, level)
+        cases, answers = prediction.cases(self.record.data, new, group), merging.answers(self.levels, merge)
+        intervals = None if level is None else self.record.intervals(level)
+        tiles = Tiles(self.model.spec, self.record.draws_for(cases.rows))
+        return prediction.probabilities(tiles, cases, answers, intervals)
 
     @overload
-    def predict_quantile(self, new: object = None, *, quantile: float | None = None) -> pd.Series: ...
-    @overload
-    def predict_quantile(self, new: object = None, *, quantile: Sequence[float]) -> pd.DataFrame: ...
     def predict_quantile(
-        self, new: object = None, *, quantile: float | Sequence[float] | None = None
+        self, new: object = None, *, quantile: float | None = None, group: object = None
+    ) -> pd.Series: ...
+    @overload
+    def predict_quantile(
+        self, new: object = None, *, quantile: Sequence[float], group: object = None
+    ) -> pd.DataFrame: ...
+    def predict_quantile(
+        self, new: object = None, *, quantile: float | Sequence[float] | None = None, group: object = None
     ) -> pd.Series | pd.DataFrame:
         """The category that a conditional quantile falls in, at the posterior means.
 
         Parameters
         ----------
-        new : data frame, dict or array, optional
+        new, group : optional
             As in `predict`.
         quantile : float or sequence of float, optional
             By default the fit's own, which is x'beta. All come from this one fit, so they never cross.
@@ -213,8 +243,10 @@ class Fit:
             Ordered categories, a row for each row of `new`; for a sequence, a column for each quantile.
         """
         shares = build.checked_quantiles(self.quantile if quantile is None else quantile)
-        cases, draws = prediction.cases(self.record.data, new), self.record.posterior.flat()
-        codes = answer_quantiles.categories(self.model.spec, draws, cases.rows, shares)
+        cases = prediction.cases(self.record.data, new, group)
+        codes = prediction.quantile_codes(
+            self.model.spec, self.record.draws_for(cases.rows), cases.rows, shares
+        )
         columns = {
             at: prediction.categorical(each, cases, self.levels)
             for at, each in zip(shares, codes, strict=True)
@@ -222,16 +254,19 @@ class Fit:
         table = pd.DataFrame(columns, cases.labels).rename_axis(columns="quantile")
         return table if checks.is_several(quantile) else table[shares[0]].rename(self.record.data.outcome)
 
-    def predict_draws(self, new: object = None, *, draws: int = 100, seed: int = 0) -> pd.DataFrame:
+    def predict_draws(
+        self, new: object = None, *, draws: int = 100, seed: int = 0, group: object = None
+    ) -> pd.DataFrame:
         """Simulate outcomes from the posterior predictive distribution.
 
         Returns
         -------
         DataFrame
             Ordered categories: a row for each row of `new`, which is as in `predict`, and `draws` columns.
-            Each column uses one posterior draw for all of its rows.
+            Each column uses one posterior draw for all of its rows, and one intercept for each new group.
         """
-        flat, cases = self.record.posterior.flat(), prediction.cases(self.record.data, new)
+        cases = prediction.cases(self.record.data, new, group)
+        flat = self.record.draws_for(cases.rows)
         return prediction.predictive_draws(self.model.spec, flat, cases, self.levels, draws, seed)
 
     def effects(
@@ -286,12 +321,12 @@ class Fit:
         DataFrame
             The posterior mean, sd, lower and upper, indexed by variable, contrast, any group, and level.
         """
-        answers, tail = merging.answers(self.levels, merge), summaries.tail(level)
+        answers, intervals = merging.answers(self.levels, merge), self.record.intervals(level, draws)
         question = Question(variable, change, values, between, Population(data, weights, by, at))
         with each_warning_once():
             names, found = effects.compute(self.record.tiles(draws), Cumulative(), self.record.data, question)
         changes = {key: answers.from_cumulative(each, 0) for key, each in found.items()}
-        return self.record.labelled(summaries.table(changes, answers.names, [*names, "level"], tail))
+        return self.record.labelled(summaries.table(changes, answers.names, [*names, "level"], intervals))
 
     def quantile_effects(
         self,
@@ -324,14 +359,12 @@ class Fit:
             The posterior mean, sd, lower and upper, indexed by variable, contrast, any group, and quantile.
             A last row, such as "0.9 - 0.1", is the effect on the highest minus that on the lowest.
         """
-        shares, tail = (
-            build.checked_quantiles(USUAL_QUANTILES if quantiles is None else quantiles, "quantiles"),
-            summaries.tail(level),
-        )
+        shares = build.checked_quantiles(USUAL_QUANTILES if quantiles is None else quantiles, "quantiles")
+        intervals = self.record.intervals(level, draws)
         question = Question(variable, change, values, between, Population(data, weights, by, at))
         with each_warning_once():
             found = answer_quantiles.effects_on(self.record.tiles(draws), shares, self.record.data, question)
-        return self.record.labelled(answer_quantiles.table(found, shares, tail))
+        return self.record.labelled(answer_quantiles.table(found, shares, intervals))
 
     def probabilities(
         self,
@@ -360,10 +393,10 @@ class Fit:
         DataFrame
             The posterior mean, sd, lower and upper, indexed by variable, any group, value and level.
         """
-        answers, tail = merging.answers(self.levels, merge), summaries.tail(level)
+        answers, intervals = merging.answers(self.levels, merge), self.record.intervals(level, draws)
         tiles, population = self.record.tiles(draws), Population(data, weights, by, at)
         return self.record.labelled(
-            curves.table(tiles, self.record.data, variable, values, population, answers, tail)
+            curves.table(tiles, self.record.data, variable, values, population, answers, intervals)
         )
 
     def criteria(self) -> pd.Series:
@@ -375,8 +408,13 @@ class Fit:
             log_likelihood, at the posterior mean; aic, bic, dic and waic, where lower is better; elpd_loo
             and log_marginal_likelihood, where higher is better. Then waic_se, elpd_loo_se,
             log_marginal_likelihood_mcse, n_parameters, p_dic, p_waic, p_loo and max_pareto_k.
+            With groups, waic and elpd_loo leave out a whole group. A survey has only those that suit one.
         """
-        return _warned(self.record.criteria.copy(), self.record.criteria_notes())
+        from jaxqror.results.criteria import captioned
+
+        return _warned(
+            captioned(self.record.criteria.copy(), self.record.data.grouping), self.record.criteria_notes()
+        )
 
     def loo(self) -> pd.DataFrame:
         """Leave-one-out cross-validation by Pareto-smoothed importance sampling.
@@ -386,12 +424,13 @@ class Fit:
         DataFrame
             For each row fitted: elpd, the log predictive probability of one of its observations when that
             one is left out; pareto_k, which should be under 0.7; and weight, its number of observations.
+            With a random intercept, the same for each whole group.
         """
         from jaxqror.results import criteria
 
-        rows, data = self.record.pointwise, self.record.data
-        table = criteria.loo_table(rows, data.weights, data.frame.index)
-        return _warned(table, criteria.loo_notes(rows, self.record.posterior.size))
+        units, data = self.record.pointwise, self.record.data
+        table = criteria.loo_table(units, data.grouping.index if data.grouping else data.frame.index)
+        return _warned(criteria.captioned(table, data.grouping), criteria.loo_notes(units))
 
     def jackknife(self, *, cluster: object = None, level: float = 0.95) -> pd.DataFrame:
         """Infinitesimal-jackknife standard errors, which do not assume that the error law is right.
@@ -409,8 +448,7 @@ class Fit:
         DataFrame
             For each parameter, the posterior mean and sd, and the jackknife's se, lower and upper.
         """
-        record, codes = self.record, jackknife.cluster_codes(self.record.data, cluster)
-        return _warned(*jackknife.table(self.model, record.posterior, record.names, codes, level))
+        return _warned(*jackknife.table(self.record, cluster, level))
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
         """The groups posterior, sample_stats, log_likelihood and observed_data, for ArviZ.

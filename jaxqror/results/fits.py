@@ -9,10 +9,11 @@ import pandas as pd
 from jaxqror import checks
 from jaxqror.errors import InputError, collected_warnings, each_warning_once, warn
 from jaxqror.model import build
-from jaxqror.results import prediction, printing, saving, summaries
+from jaxqror.results import prediction, printing, saving
 from jaxqror.results import quantiles as answer_quantiles
 from jaxqror.results.effects import Question
 from jaxqror.results.fit import Fit, Merge
+from jaxqror.results.record import joint_intervals
 from jaxqror.results.subgroups import Population
 from jaxqror.runtime.imports import uninterrupted
 
@@ -50,6 +51,10 @@ class Fits(Mapping[float, Fit]):
         """Each fit's `Fit.cutpoints`, indexed by quantile and cut-point."""
         return self._stacked(lambda fit: fit.cutpoints(level=level))
 
+    def group_effects(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each fit's `Fit.group_effects`, indexed by quantile and group."""
+        return self._stacked(lambda fit: fit.group_effects(level=level))
+
     def hypothesis(self, hypothesis: str | Sequence[str], *, level: float = 0.95) -> pd.DataFrame:
         """Each fit's `Fit.hypothesis`, indexed by quantile and hypothesis."""
         return self._stacked(lambda fit: fit.hypothesis(hypothesis, level=level))
@@ -59,14 +64,19 @@ class Fits(Mapping[float, Fit]):
         return self._stacked(Fit.check)
 
     def predict(
-        self, new: object = None, *, level: float | None = None, merge: Merge | None = None
+        self,
+        new: object = None,
+        *,
+        level: float | None = None,
+        merge: Merge | None = None,
+        group: object = None,
     ) -> pd.DataFrame:
         """Each fit's `Fit.predict`, with the quantile as the outer level of the index."""
-        return self._stacked(lambda fit: fit.predict(new, level=level, merge=merge))
+        return self._stacked(lambda fit: fit.predict(new, level=level, merge=merge, group=group))
 
-    def predict_quantile(self, new: object = None) -> pd.DataFrame:
+    def predict_quantile(self, new: object = None, *, group: object = None) -> pd.DataFrame:
         """Each fit's `Fit.predict_quantile`, as a column for each quantile."""
-        columns = {quantile: fit.predict_quantile(new) for quantile, fit in self.items()}
+        columns = self._each(lambda fit: fit.predict_quantile(new, group=group))
         return pd.concat(columns, axis=1, names=["quantile"])
 
     def crossing(self, new: object = None) -> float:
@@ -78,9 +88,8 @@ class Fits(Mapping[float, Fit]):
             Its complete rows are counted. By default, the rows fitted, with their weights.
         """
         rising = [self[quantile].record for quantile in sorted(self)]
-        return prediction.crossing(
-            [(fit.spec, fit.posterior.flat()) for fit in rising], prediction.cases(rising[0].data, new)
-        )
+        cases = prediction.cases(rising[0].data, new)
+        return prediction.crossing([(fit.spec, fit.draws_for(cases.rows)) for fit in rising], cases)
 
     def effects(
         self,
@@ -122,7 +131,8 @@ class Fits(Mapping[float, Fit]):
     ) -> pd.DataFrame:
         """`Fit.quantile_effects`, with each quantile's effect from the fit at that quantile.
 
-        The interval of the difference takes the two fits to be independent, though they share their data.
+        The interval of the difference takes the two fits to be independent, though they share their data;
+        with a survey design it allows for that.
         `quantiles` chooses among the fits; by default all are used, from the lowest.
         """
         shares = sorted(self) if quantiles is None else build.checked_quantiles(quantiles, "quantiles")
@@ -132,14 +142,16 @@ class Fits(Mapping[float, Fit]):
                 "fits, which gives any quantile."
             )
         question = Question(variable, change, values, between, Population(data, weights, by, at))
-        tail, records = summaries.tail(level), [self[share].record for share in shares]
+        records = [self[share].record for share in shares]
+        paired = answer_quantiles.pairings([len(fit.flat(draws)["beta"]) for fit in records])
+        intervals = joint_intervals(records, level, draws, paired)
         with each_warning_once():
             each = [
                 answer_quantiles.effects_on(fit.tiles(draws), [fit.quantile], fit.data, question)
                 for fit in records
             ]
         return records[0].labelled(
-            answer_quantiles.table(answer_quantiles.of_separate_fits(each), shares, tail)
+            answer_quantiles.table(answer_quantiles.of_separate_fits(each, paired), shares, intervals)
         )
 
     def probabilities(

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from jaxqror.data.values import suggestion
 from jaxqror.data.variables import as_list
 from jaxqror.errors import InputError
-from jaxqror.results import summaries
+from jaxqror.results.summaries import Intervals
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w\[])"
 _EXAMPLE = "Write a linear combination of the summary's rows, such as 'educ - 2 * income' or 'educ > income'."
@@ -74,13 +74,11 @@ def _linear(text: object, names: Sequence[str]) -> np.ndarray:
 
 
 def table(
-    draws: Float[np.ndarray, "draws free"], names: Sequence[str], asked: object, tail: float
+    draws: Float[np.ndarray, "draws free"], names: Sequence[str], asked: object, intervals: Intervals
 ) -> pd.DataFrame:
     if not (texts := as_list(asked)):
         raise InputError(f"No hypothesis is given. {_EXAMPLE}")
     weights = np.column_stack([_linear(text, names) for text in texts])
     values = draws @ weights[:-1] + weights[-1]
-    found = pd.DataFrame(
-        summaries.of_draws(values, tail), pd.Index(texts, name="hypothesis"), summaries.COLUMNS
-    )
-    return found.assign(p_positive=(values > 0).mean(axis=0))
+    found = pd.DataFrame(intervals.of(values), pd.Index(texts, name="hypothesis"), list(intervals.columns))
+    return found.assign(p_positive=intervals.chance_above_zero(values))

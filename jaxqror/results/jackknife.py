@@ -10,23 +10,38 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from jaxqror import checks
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.values import listing, rows_text
 from jaxqror.errors import InputError
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
-from jaxqror.results import subgroups
-from jaxqror.results.tiles import Tiles
+from jaxqror.results import subgroups, summaries
+from jaxqror.results.diagnostics import in_one_cluster
+from jaxqror.results.intercepts import Intercepts
+from jaxqror.results.record import Record
+from jaxqror.results.tiles import Reduction, Tiles
 from jaxqror.runtime import chunks
-from jaxqror.runtime.imports import uninterrupted
-from jaxqror.samplers.driver import Posterior
 
 _FEW_CLUSTERS = 20
+# For some observations or clusters at a time: (units, half of the draws, parameter), and their counts.
+Influences = Iterator[tuple[np.ndarray, np.ndarray]]
 
 
 def cluster_codes(data: Prepared, cluster: object) -> np.ndarray | None:
     """Each row's cluster, numbered from 0 with no gaps; None where the observations are independent."""
+    if not data.grouping:
+        return _codes(data, cluster)
+    own = isinstance(cluster, str) and cluster == data.grouping.name
+    if own or (codes := _codes(data, cluster)) is None:
+        return data.grouping.codes
+    if len(np.unique(np.c_[data.grouping.codes, codes], axis=0)) > len(data.grouping.labels):
+        raise InputError(
+            f"A group of {data.grouping.name!r} lies in several clusters. Give clusters of whole groups."
+        )
+    return codes
+
+
+def _codes(data: Prepared, cluster: object) -> np.ndarray | None:
     if cluster is False or (cluster is None and data.cluster is None):
         return None
     kept = cluster is None or (isinstance(cluster, str) and cluster == data.cluster_name)
@@ -40,19 +55,29 @@ def cluster_codes(data: Prepared, cluster: object) -> np.ndarray | None:
     return codes
 
 
-def _influences(
-    tiles: Tiles, data: Rows, codes: np.ndarray | None
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For some observations or clusters at a time, (units, half of the draws, parameter) and counts."""
-    draws = tiles.spec.stack(tiles.draws)
-    middle, width = tiles.size // 2, 2 * draws.shape[1]
-    halves = slice(middle), slice(middle, None)
+def _covariances(draws: np.ndarray) -> Reduction:
+    """Of each row of log-likelihoods with each parameter, in each half of the draws."""
+    halves = slice(len(draws) // 2), slice(len(draws) // 2, None)
     centred = [(draws[half] - draws[half].mean(axis=0)) / (len(draws[half]) - 1) for half in halves]
 
     def covariances(block: np.ndarray) -> np.ndarray:
-        block -= block[:, :1].copy()
+        block = block - block[:, :1]
         return np.hstack([block[:, half] @ values for half, values in zip(halves, centred, strict=True)])
 
+    return covariances
+
+
+def _of_groups(model: Model, found: Intercepts, codes: np.ndarray) -> Influences:
+    assert model.rows.group is not None
+    each = _covariances(model.spec.stack(found.draws))(np.asarray(found.groups.log_likelihood).T)
+    sums = np.zeros((codes.max() + 1, each.shape[1]))
+    np.add.at(sums, codes[np.unique(model.rows.group, return_index=True)[1]], each)
+    yield sums.reshape(len(sums), 2, -1), np.ones(len(sums))
+
+
+def _of_rows(tiles: Tiles, data: Rows, codes: np.ndarray | None) -> Influences:
+    draws = tiles.spec.stack(tiles.draws)
+    covariances, width = _covariances(draws), 2 * draws.shape[1]
     order = np.arange(len(data.y)) if codes is None else np.argsort(codes, kind="stable")
     unfinished = np.zeros(width)
     for part in chunks.slices(len(order), width):
@@ -69,39 +94,36 @@ def _influences(
         yield sums.reshape(len(sums), 2, width // 2), np.ones(len(sums))
 
 
-def variances(model: Model, posterior: Posterior, codes: np.ndarray | None) -> tuple[np.ndarray, float]:
+def variances(size: int, influences: Influences) -> tuple[np.ndarray, float]:
     """Each posterior mean's sampling variance, and the number of independent units.
 
     Squaring a covariance would also square its Monte Carlo error, in every row. The product of the
     estimates from the two halves of the draws has no such bias.
     """
-    size = sum(block.size for block in model.spec.free)
     products, sums, units = np.zeros(size), np.zeros((2, size)), 0.0
-    for influence, counts in _influences(Tiles(model.spec, posterior.flat()), model.rows, codes):
+    for influence, counts in influences:
         products += counts @ (influence[:, 0] * influence[:, 1])
         sums += np.tensordot(counts, influence, 1)
         units += counts.sum()
     return (products - sums[0] * sums[1] / units) * units / (units - 1), units
 
 
-def _in_one_cluster(X: np.ndarray, codes: np.ndarray) -> list[int]:
-    """Columns such as a cluster's own dummy. The fit sets their one score to zero, so it shows no spread."""
-    return [at for at, column in enumerate(X.T) if np.ptp(codes[column != 0]) == 0]
-
-
-def table(
-    model: Model, posterior: Posterior, names: list[str], codes: np.ndarray | None, level: float
-) -> tuple[pd.DataFrame, list[str]]:
+def table(fit: Record, cluster: object, level: float) -> tuple[pd.DataFrame, list[str]]:
     """The table, and what to warn of."""
-    with uninterrupted():
-        from scipy.special import stdtrit
-
-    level = checks.fraction("level", level, 0.95)
-    variance, units = variances(model, posterior, codes)
-    alone = [] if codes is None else _in_one_cluster(model.X, codes)
+    if fit.data.survey:
+        if cluster is not None:
+            raise InputError("A survey's errors follow from its design. To change the PSUs, fit it again.")
+        return fit.summary(level)[list(summaries.DesignIntervals.columns)], []
+    model, posterior, names, tail = fit.model, fit.posterior, fit.names, summaries.tail(level)
+    codes = cluster_codes(fit.data, cluster)
+    if fit.data.grouping and codes is not None:
+        variance, units = variances(len(names), _of_groups(model, fit.intercepts, codes))
+    else:
+        variance, units = variances(len(names), _of_rows(fit.tiles(), model.rows, codes))
+    alone = [] if codes is None else np.flatnonzero(in_one_cluster(model.X, codes)).tolist()
     variance[alone] = np.nan
     draws, se = model.spec.stack(posterior.draws), np.sqrt(np.where(variance > 0, variance, np.nan))
-    mean, reach = draws.mean(axis=(0, 1)), stdtrit(units - 1, (1 + level) / 2) * se
+    mean, reach = draws.mean(axis=(0, 1)), summaries.student_reach(units - 1, tail) * se
     columns = {"mean": mean, "sd": draws.std(axis=(0, 1), ddof=1), "se": se}
     notes = []
     if codes is not None and units < _FEW_CLUSTERS:

@@ -1,20 +1,24 @@
 """Category probabilities, crossing quantiles, and posterior predictive draws."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxqror import checks
+from jaxqror.data.frames import Table, is_table
+from jaxqror.data.grouping import Grouping
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.values import Value
 from jaxqror.errors import InputError
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
-from jaxqror.results import quantiles, ranks, summaries
+from jaxqror.results import quantiles
 from jaxqror.results.merging import Answers
 from jaxqror.results.record import rows_of
+from jaxqror.results.summaries import Intervals
 from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import chunks, limits
 from jaxqror.samplers.driver import pick
@@ -28,12 +32,31 @@ class Cases(NamedTuple):
     labels: pd.Index
 
 
-def cases(data: Prepared, new: object) -> Cases:
+def cases(data: Prepared, new: object, group: object = None) -> Cases:
     """The user's rows or, with None, those fitted."""
     if new is None:
-        return Cases(rows_of(data), np.ones(len(data.y), bool), data.frame.index)
-    X, W, valid = data.design.matrices(new)
-    return Cases(Rows.new(X, W), valid, data.design.index(new))
+        found = Cases(rows_of(data), np.ones(len(data.y), bool), data.frame.index)
+    else:
+        X, W, valid = data.design.matrices(new)
+        found = Cases(Rows.new(X, W), valid, data.design.index(new))
+    if not data.grouping:
+        if group is not None and group is not False:
+            raise InputError("group is for a fit with a random intercept. Leave it out.")
+        return found
+    if new is None and group is None:
+        return found
+    return found._replace(rows=replace(found.rows, group=_groups(data.grouping, new, group, found.labels)))
+
+
+def _groups(grouping: Grouping, new: object, group: object, labels: pd.Index) -> np.ndarray:
+    if group is None and is_table(new) and (name := Table(new).find(grouping.name)):
+        column = Table(new).column(name)
+    elif group is None or group is False:
+        column = pd.Series(np.full(len(labels), np.nan))
+    else:
+        each = group if checks.is_several(group) else [group] * len(labels)
+        column = Table(pd.DataFrame(index=labels)).beside(each, "group")
+    return grouping.of_new(column).astype(np.int32)
 
 
 def categorical(codes: np.ndarray, asked: Cases, levels: Sequence[Value]) -> pd.Categorical:
@@ -41,12 +64,11 @@ def categorical(codes: np.ndarray, asked: Cases, levels: Sequence[Value]) -> pd.
     return pd.Categorical.from_codes(np.where(asked.is_complete, codes, -1), dtype=dtype)
 
 
-def probabilities(tiles: Tiles, asked: Cases, answers: Answers, level: float | None) -> pd.DataFrame:
-    tail = None if level is None else summaries.tail(level)
-    names = ["mean"] if tail is None else ["mean", "lower", "upper"]
+def probabilities(tiles: Tiles, asked: Cases, answers: Answers, intervals: Intervals | None) -> pd.DataFrame:
+    names = ["mean", "lower", "upper"] if intervals else ["mean"]
 
     def reduce(draws: np.ndarray) -> np.ndarray:
-        return np.column_stack([draws.mean(axis=1), *(() if tail is None else ranks.interval(draws, tail))])
+        return np.column_stack([draws.mean(axis=1), *(intervals.ends(draws.T, True) if intervals else ())])
 
     rows, count = asked.rows, len(answers.names)
     found = np.empty((len(rows), len(names), count))
@@ -54,7 +76,7 @@ def probabilities(tiles: Tiles, asked: Cases, answers: Answers, level: float | N
         found[part] = tiles.probabilities(rows.take(part), reduce, len(names), answers.of_level)
     found[~asked.is_complete] = np.nan
     columns = pd.Index(answers.names, name="level")
-    if tail is not None:
+    if intervals:
         codes = np.divmod(np.arange(3 * count), count)
         columns = pd.MultiIndex([names, columns], [*codes], names=["statistic", "level"])  # type: ignore
     return pd.DataFrame(found.reshape(len(rows), len(columns)), asked.labels, columns, copy=False)
@@ -70,12 +92,37 @@ def predictive_draws(
         raise InputError(
             f"{count:,} draws of {len(rows):,} rows would not fit in memory. Ask for fewer draws."
         )
-    every, columns = spec.regression(draws), {}
+    every, columns, unseen = (
+        spec.regression(draws),
+        {},
+        0 if rows.group is None else -min(rows.group.min(initial=0), 0),
+    )
     for column, at in enumerate(np.resize(random.permutation(len(draws["cutpoints"])), count)):
         regression = pick(every, at)
+        if regression.group_sd is not None:
+            # The codes of new groups are below 0, and so count from the end.
+            known = () if regression.intercepts is None else regression.intercepts
+            regression = regression._replace(
+                intercepts=np.r_[known, regression.group_sd * random.standard_normal(unseen)]
+            )
         latent = regression.location(rows) + regression.scale(rows) * regression.law.draw(random, len(rows))
         columns[column] = categorical(np.searchsorted(draws["cutpoints"][at], latent), asked, levels)
     return pd.DataFrame(columns, asked.labels, copy=False).rename_axis(columns="draw")
+
+
+def quantile_codes(spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]) -> np.ndarray:
+    """As (quantile, row). For a group that was not fitted, it is the quantile over all groups."""
+    if rows.group is None:
+        return quantiles.categories(spec, draws, rows, shares)
+    codes, unseen = np.empty((len(shares), len(rows)), int), rows.group < 0
+    if not unseen.all():
+        codes[:, ~unseen] = quantiles.categories(spec, draws, rows.take(~unseen), shares)
+    if unseen.any():
+        chances = Tiles(spec, draws).probabilities(
+            rows.take(unseen), lambda each: each.mean(axis=1)[:, None], 1
+        )
+        codes[:, unseen] = (np.cumsum(chances[:, :, :-1], axis=2) < np.array(shares)[:, None]).sum(axis=2).T
+    return codes
 
 
 def crossing(rising: Sequence[tuple[Spec, Params]], asked: Cases) -> float:
@@ -83,7 +130,7 @@ def crossing(rising: Sequence[tuple[Spec, Params]], asked: Cases) -> float:
     if not asked.is_complete.any():
         raise InputError("No row of the new data is complete. Fill in the variables that the fit used.")
     codes = np.array(
-        [quantiles.categories(spec, draws, asked.rows, [float(spec.quantile)])[0] for spec, draws in rising]
+        [quantile_codes(spec, draws, asked.rows, [float(spec.quantile)])[0] for spec, draws in rising]
     )
     crosses = (np.diff(codes, axis=0) < 0).any(axis=0)
     return float(np.average(crosses, weights=asked.rows.weights * asked.is_complete))

@@ -8,7 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from jaxqror.data.grouping import Grouping
 from jaxqror.data.prepare import Prepared
+from jaxqror.data.survey import Survey
 from jaxqror.data.values import listing
 from jaxqror.model.spec import Spec
 from jaxqror.results.record import Record
@@ -40,18 +42,46 @@ def prior_text(spec: Spec, kind: str) -> str:
     return f"{name}: {', '.join(parts)}"
 
 
+def level_counts(data: Prepared) -> np.ndarray:
+    """Of respondents, so a survey's weights do not enter."""
+    return np.bincount(data.y, None if data.survey else data.weights, len(data.levels))
+
+
+def _counted(count: int, one: str, several: str) -> str:
+    return f"{count:,} {one if count == 1 else several}"
+
+
+def _design_text(data: Prepared, survey: Survey) -> str:
+    strata = _counted(len(survey.sizes), "stratum", "strata") + f" ({survey.strata_name})" * bool(
+        survey.strata_name
+    )
+    weights = f"weights {survey.weights_name}" if survey.weights_name else "equal weights"
+    return (
+        f"{weights}; {strata}, {survey.sizes.sum():,} PSUs ({data.cluster_name or 'the rows'}), "
+        f"{_counted(survey.degrees, 'degree', 'degrees')} of freedom. se and all intervals are design-based"
+    )
+
+
+def _groups_text(grouping: Grouping, weights: np.ndarray) -> str:
+    sizes = np.bincount(grouping.codes, weights)
+    span = " to ".join(dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max())))
+    return f"{len(sizes):,} of {grouping.name}, with {span} observation{'s' * int(sizes.max() > 1)} each"
+
+
 def model_facts(data: Prepared, spec: Spec, prior_kind: str | None) -> Facts:
     """The model, the rows, the levels, the identification and, if there is one, the prior."""
     rows = f"{len(data.y):,} used"
-    if (data.weights != 1).any():
+    if (data.weights != 1).any() and not data.survey:
         rows += f", weighted to {data.weights.sum():,.0f} observations"
     causes = ", ".join(f"{name}: {count:,}" for name, count in data.dropped.items() if count)
     rows += f"; {data.n_input - len(data.y):,} dropped" + (f" ({causes})" if causes else "")
-    counts = np.bincount(data.y, data.weights, len(data.levels))
+    counts = level_counts(data)
     facts = [
         ("Model", data.formula or f"{data.outcome} on the {len(data.columns)} columns of X"),
         *[("Scale", data.scale_formula or listing(data.design.scale_variables))] * bool(data.scale_columns),
         ("Rows", rows),
+        *([("Design", _design_text(data, data.survey))] if data.survey else []),
+        *([("Groups", _groups_text(data.grouping, data.weights))] if data.grouping else []),
         (
             "Levels",
             " < ".join(f"{level} ({count:,.0f})" for level, count in zip(data.levels, counts, strict=True)),
@@ -75,6 +105,10 @@ def _sampler(fit: Record) -> str:
     parts.append(f"seed {settings.seed}")
     if method == "imh":
         parts.append(f"{info['acceptance']:.0%} accepted, Pareto k {info['pareto_k']:.2f}")
+    if "quadrature_nodes" in info:
+        parts.append(
+            f"intercepts integrated by {info['quadrature_nodes']} nodes, to {info['quadrature_error']:.1g}"
+        )
     if method == "nuts":
         depth = (
             f"tree depth {info['mean_tree_depth']:.1f} on average and {info['largest_tree_depth']} at most"
@@ -84,6 +118,8 @@ def _sampler(fit: Record) -> str:
         ("scale_and_shape", "scale and shape"),
         ("cutpoints", "cut-points"),
         ("scale_equation", "scale equation"),
+        ("group_spread", "groups' spread"),
+        ("unit", "unit"),
     ):
         if f"acceptance_{move}" in info:
             parts.append(
@@ -101,7 +137,7 @@ def skewness(fit: Record) -> dict[str, float]:
     """The error's skewness: its posterior mean and 95% interval, and its value at the mean of gamma."""
     gamma = fit.posterior.draws["gamma"].ravel()
     values = np.asarray(fit.spec.law_at(np.r_[gamma.mean(), gamma]).skewness())
-    lower, upper = np.quantile(values[1:], [0.025, 0.975]).tolist()
+    lower, upper = fit.intervals(0.95).of(values[1:, None])[0, -2:].tolist()
     return {
         "mean": float(values[1:].mean()),
         "lower": lower,
@@ -133,9 +169,10 @@ def significant(values: list[float], scale: float) -> list[str]:
 def formatted_summary(fit: Record, level: float = 0.95) -> pd.DataFrame:
     """The summary as text cells."""
     summary, ends = fit.summary(level), [f"{50 * (1 + side * level):.6g}%" for side in (-1, 1)]
+    spreads = ["sd", "se"] if fit.data.survey else ["sd"]
     cells = [
         [
-            *significant([row.mean, row.sd, row.lower, row.upper], row.sd),
+            *significant([getattr(row, name) for name in ("mean", *spreads, "lower", "upper")], row.sd),
             *significant([row.mcse], row.sd / 10),
             f"{row.ess_bulk:.0f}",
             f"{row.ess_tail:.0f}",
@@ -143,7 +180,9 @@ def formatted_summary(fit: Record, level: float = 0.95) -> pd.DataFrame:
         ]
         for row in summary.itertuples()
     ]
-    return pd.DataFrame(cells, summary.index, ["mean", "sd", *ends, "mcse", "ess_bulk", "ess_tail", "r_hat"])
+    return pd.DataFrame(
+        cells, summary.index, ["mean", *spreads, *ends, "mcse", "ess_bulk", "ess_tail", "r_hat"]
+    )
 
 
 def _fact_lines(facts: Facts) -> list[str]:

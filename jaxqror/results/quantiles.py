@@ -19,6 +19,7 @@ from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results import effects, summaries
 from jaxqror.results.effects import Effects, Question
+from jaxqror.results.summaries import Intervals
 from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import chunks, compilation
 
@@ -39,22 +40,33 @@ class Interpolated(NamedTuple):
         return passed + (shares - lower) / (upper - lower)
 
 
-def table(found: Effects, shares: Sequence[float], tail: float) -> pd.DataFrame:
+def table(found: Effects, shares: Sequence[float], intervals: Intervals) -> pd.DataFrame:
     """The effect on each quantile, and then on the highest minus that on the lowest."""
     outputs: list[object] = list(shares)
     draws, low, high = found.draws, int(np.argmin(shares)), int(np.argmax(shares))
     if low != high:
         outputs.append(f"{shares[high]:g} - {shares[low]:g}")
         draws = {key: np.c_[each, each[:, high] - each[:, low]] for key, each in draws.items()}
-    return summaries.table(draws, outputs, [*found.names, "quantile"], tail)
+    return summaries.table(draws, outputs, [*found.names, "quantile"], intervals)
 
 
-def of_separate_fits(each: Sequence[Effects]) -> Effects:
-    """One quantile from each fit. The draws are paired at random, since one seed moves them together."""
-    random, draws = np.random.default_rng(0), {}
-    for key in each[0].draws:
-        count = min(len(found.draws[key]) for found in each)
-        draws[key] = np.hstack([random.permutation(found.draws[key])[:count] for found in each])
+def pairings(counts: Sequence[int]) -> list[np.ndarray]:
+    """Which draws of separate fits to set side by side: at random, since one seed moves them together."""
+    random = np.random.default_rng(0)
+    return [random.permutation(count) for count in counts]
+
+
+def of_separate_fits(each: Sequence[Effects], orders: Sequence[np.ndarray]) -> Effects:
+    """One quantile from each fit."""
+    count = min(map(len, orders))
+
+    def paired(draws: np.ndarray, order: np.ndarray) -> np.ndarray:
+        return np.vstack([draws[order[:count]], draws[len(order) :]])
+
+    draws = {
+        key: np.hstack(list(map(paired, (found.draws[key] for found in each), orders)))
+        for key in each[0].draws
+    }
     return Effects(each[0].names, draws)
 
 
@@ -97,11 +109,12 @@ def categories(
         _errors(spec, np.asarray(draws["gamma"]), shares),
         side_by_side(spec.regression(draws)),
     )
-    latent = np.tile(rows.X @ draws["beta"].mean(axis=0), (len(shares), 1))
+    means = {name: values.mean(axis=0) for name, values in draws.items()}
+    latent = np.tile(spec.regression(means).location(rows), (len(shares), 1))
     if errors.any():
         first, group = Rows.new(rows.X[:, :0], rows.W).distinct()
         offsets = np.empty((len(first), len(shares)))
         for part in chunks.slices(len(first), errors.shape[1]):
             offsets[part] = regression.scale(rows.take(first[part])) @ errors.T / errors.shape[1]
         latent += offsets[group].T
-    return np.searchsorted(draws["cutpoints"].mean(axis=0), latent)
+    return np.searchsorted(means["cutpoints"], latent)

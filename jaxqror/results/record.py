@@ -1,5 +1,6 @@
 """All that one run holds, and what is worked out from it once. `Fit` is the public front on a `Record`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,14 +10,20 @@ import pandas as pd
 
 from jaxqror import checks
 from jaxqror.data.frames import QUESTIONS
+from jaxqror.data.grouping import Grouping
 from jaxqror.data.prepare import Prepared
+from jaxqror.data.survey import are_alike
+from jaxqror.errors import InputError
 from jaxqror.model.blocks import Columns
 from jaxqror.model.distributions import Normal
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Spec
-from jaxqror.results import diagnostics, summaries
+from jaxqror.results import diagnostics, intercepts, replicates
+from jaxqror.results.intercepts import Intercepts
+from jaxqror.results.summaries import DesignIntervals, Intervals
 from jaxqror.results.tiles import Tiles
+from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers import chain_statistics
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.settings import Settings
@@ -36,11 +43,12 @@ class Request:
 
 
 def rows_of(data: Prepared) -> Rows:
-    return Rows(data.X, data.W, data.y, data.weights)
+    return Rows(data.X, data.W, data.y, data.weights, data.grouping.codes if data.grouping else None)
 
 
 def columns_of(data: Prepared) -> Columns:
-    return {"beta": data.columns, "scale": data.scale_columns}
+    of_groups = {"group_sd": [f"sd({data.grouping.name})"]} if data.grouping else {}
+    return {"beta": data.columns, "scale": data.scale_columns, **of_groups}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,9 +94,37 @@ class Record:
 
     def tiles(self, draws: object = None) -> Tiles:
         """All the draws, or only so many, evenly spaced."""
-        return Tiles(
-            self.spec, self.posterior.flat(None if draws is None else checks.whole_number("draws", draws, 2))
+        return Tiles(self.spec, self.flat(draws))
+
+    def flat(self, draws: object = None) -> dict[str, np.ndarray]:
+        fewest = replicates.DRAWS_A_PARAMETER * len(self.names) if self.data.survey else 2
+        return self.posterior.flat(
+            None if draws is None else max(checks.whole_number("draws", draws, 2), fewest)
         )
+
+    def draws_for(self, rows: Rows) -> dict[str, np.ndarray]:
+        """All the draws; or those that have the groups' intercepts, if some of these rows need them."""
+        if rows.group is None or not np.any(rows.group >= 0):
+            return self.flat()
+        return {**self.intercepts.draws, "intercepts": np.asarray(self.intercepts.groups.intercepts)}
+
+    def intervals(self, level: object, draws: object = None) -> Intervals:
+        """For quantities that are computed from `flat(draws)`."""
+        if not self.data.survey:
+            return Intervals(level)
+        return DesignIntervals(
+            level, self.spec.stack(self.flat(draws)), self.shifts, self.data.survey.degrees
+        )
+
+    @cached_property
+    @one_blas_thread()
+    def shifts(self) -> replicates.Shifts:
+        assert self.data.survey
+        return replicates.of_posterior(self.model, self.posterior, self.data.survey)
+
+    @cached_property
+    def intercepts(self) -> Intercepts:
+        return intercepts.compute(self.model, self.posterior, self.request.settings)
 
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """With the data's variable labels, if it had any, where `table` can find them."""
@@ -97,8 +133,8 @@ class Record:
         return table
 
     def summary(self, level: float) -> pd.DataFrame:
-        flat = np.concatenate(self.stacked())
-        columns = dict(zip(summaries.COLUMNS, summaries.of_draws(flat, summaries.tail(level)).T, strict=True))
+        flat, intervals = np.concatenate(self.stacked()), self.intervals(level)
+        columns = dict(zip(intervals.columns, intervals.of(flat).T, strict=True))
         columns |= {"mcse": self.mcse, **self.diagnostics._asdict()}
         return pd.DataFrame({**columns, "inefficiency": len(flat) / self.diagnostics.ess_bulk}, self.names)
 
@@ -112,20 +148,39 @@ class Record:
 
     @cached_property
     def pointwise(self) -> "Pointwise":
-        from jaxqror.results.criteria import pointwise
+        """For the units that are left out in turn: observations, groups, or a survey's PSUs."""
+        from jaxqror.results import criteria
 
-        return pointwise(self.model, self.posterior, self.diagnostics.ess_bulk)
+        if self.data.survey:
+            return criteria.of_survey(self.model, self.posterior, self.data.survey, self.shifts)
+        if self.data.grouping:
+            return self.by_groups(self.data.grouping)
+        return criteria.of_rows(self.model, self.posterior, self.diagnostics.ess_bulk)
+
+    def by_groups(self, grouping: Grouping) -> "Pointwise":
+        """A fit with no groups of its own can leave out another's."""
+        from jaxqror.results import criteria
+
+        if self.data.grouping:
+            found = np.asarray(self.intercepts.groups.log_likelihood).T
+        else:
+            found = self.tiles(intercepts.draw_count(len(grouping.labels))).totals(
+                self.model.rows, grouping.codes
+            )
+        return criteria.of_groups(found, self.diagnostics.ess_bulk)
 
     @cached_property
     def criteria(self) -> pd.Series:
         from jaxqror.results.criteria import compute
 
-        return compute(self.model, self.posterior, self.pointwise, self.request.settings.seed)
+        return compute(
+            self.model, self.posterior, self.pointwise, self.request.settings.seed, self.data.survey
+        )
 
     def criteria_notes(self) -> list[str]:
         from jaxqror.results.criteria import notes
 
-        return notes(self.criteria, self.pointwise, self.posterior.size)
+        return notes(self.criteria, self.pointwise)
 
     @cached_property
     def draw_notes(self) -> list[str]:
@@ -134,13 +189,33 @@ class Record:
         if self.spec.law.has_shape:
             notes += diagnostics.mode_notes(posterior.draws["gamma"], found.ess_bulk[names.index("gamma")])
         for block in self.spec.free:
-            if block.name in self.columns:
+            if block.design(self.model.rows) is not None:
                 draws, prior = posterior.draws[block.name], self.spec.prior(block.name, Normal)
                 notes += diagnostics.prior_notes(
                     block.labels(self.columns), draws, prior, self.request.prior_kind
                 )
+        if self.data.grouping:
+            notes += diagnostics.group_notes(self.data.grouping.name, posterior.draws["group_sd"])
         return [*notes, *self.model_notes]
 
     @property
     def warnings(self) -> list[str]:
         return [*self.data_notes, *self.draw_notes]
+
+
+def joint_intervals(
+    fits: Sequence[Record], level: object, draws: object, paired: Sequence[np.ndarray]
+) -> Intervals:
+    """For quantities of several fits, whose draws are set side by side in these orders."""
+    survey = fits[0].data.survey
+    if not all(are_alike(survey, fit.data.survey) for fit in fits):
+        raise InputError("These fits have different survey designs. Fit all the quantiles in one call.")
+    if not survey:
+        return Intervals(level)
+    count = min(map(len, paired))
+    parameters = [
+        fit.spec.stack(fit.flat(draws))[chosen[:count]] for fit, chosen in zip(fits, paired, strict=True)
+    ]
+    return DesignIntervals(
+        level, np.hstack(parameters), np.hstack([fit.shifts for fit in fits]), survey.degrees
+    )

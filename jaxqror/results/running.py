@@ -9,9 +9,11 @@ import numpy as np
 
 from jaxqror import checks
 from jaxqror.data.prepare import Prepared
-from jaxqror.errors import warn
+from jaxqror.data.rows import Sampling
+from jaxqror.errors import InputError, warn
 from jaxqror.model import build
 from jaxqror.model.model import Model
+from jaxqror.results import replicates
 from jaxqror.results.agreement import smallest_ess
 from jaxqror.results.departures import Checker
 from jaxqror.results.diagnostics import data_notes
@@ -34,9 +36,12 @@ def _plain(value: object) -> object:
     )
 
 
-def coding(levels: object, missing: object, weights: object) -> dict[str, object]:
+def coding(levels: object, missing: object, sampling: Sampling) -> dict[str, object]:
     """These checked options as plain values, so that a report can state the call."""
-    given = {"levels": levels, "missing": missing, "weights": weights if isinstance(weights, str) else None}
+    named = {
+        name: value for name, value in vars(sampling).items() if isinstance(value, str) and name != "cluster"
+    }
+    given = {"levels": levels, "missing": missing, **named}
     # An iterator has been used up by now.
     return {name: _plain(value) for name, value in given.items() if not isinstance(value, Iterator | None)}
 
@@ -67,6 +72,11 @@ def _sample(data: Prepared, model: Model, asked: Request, notes: tuple[str, ...]
 
 def fit_each(data: Prepared, models: Sequence[Model], asked: Request) -> list[Record]:
     choose.check(models[0], asked.method, asked.settings, len(models))
+    fewest = replicates.DRAWS_A_PARAMETER * sum(block.size for block in models[0].spec.free)
+    if data.survey and asked.settings.draws * asked.settings.chains < fewest:
+        raise InputError(
+            f"A survey's errors need {fewest:,} draws in all for this model. Ask for more draws."
+        )
     notes, records = _warn_of_data(data), []
     for model in models:
         records.append(record := _sample(data, model, asked, notes))
@@ -92,7 +102,7 @@ def fit_by_all(
     data: Prepared, models: Sequence[Model], asked: Request
 ) -> tuple[dict[float, dict[str, Record]], dict[tuple[float, str], float], dict[str, str]]:
     """The records by quantile and sampler, their seconds, and why any sampler was left out."""
-    left_out = {method: why for method in _WITNESSES if (why := choose.why_not(models[0].spec, method))}
+    left_out = {method: why for method in _WITNESSES if (why := choose.why_not(models[0], method))}
     methods = [method for method in _WITNESSES if method not in left_out]
     for method in methods:
         choose.check(models[0], method, asked.settings, len(methods) * len(models))

@@ -18,6 +18,7 @@ from jaxqror.errors import InputError, warn
 from jaxqror.model import build, laws
 from jaxqror.model.blocks import Block
 from jaxqror.model.distributions import Fields, Normal
+from jaxqror.model.groups import RULES
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Spec
 from jaxqror.results import archive
@@ -205,6 +206,10 @@ def _sampler_info(entry: object, sampler: str) -> dict[str, object]:
     ]
     for name in (*needed, *info.keys() & {"warmup", *_WORDS}):
         _get(info, name, str if name in _WORDS else Real)
+    if "quadrature_nodes" in info and (
+        info["quadrature_nodes"] not in RULES or "quadrature_error" not in info
+    ):
+        raise damaged("its rule for the groups is not one of ours")
     return info
 
 

@@ -17,9 +17,10 @@ from jaxqror.model import curvature
 from jaxqror.model.curvature import Differentiator
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
+from jaxqror.results import population
 from jaxqror.runtime import chunks, threads
 
-_RANK, _CELLS_IN_CACHE = 1e-7, 1 << 17
+_RANK, _CELLS_IN_CACHE, _NODES_APART = 1e-7, 1 << 17, 0.5
 # How far the law may be off, as the prior sd of each bend; twice that for a law with no shape of its own.
 # Bends with no bound could explain anything that is seen in two groups of rows.
 _BEND_SDS = np.array([0.2, 0.1, 0.05, 0.02])
@@ -51,6 +52,18 @@ class Test(NamedTuple):
 
 
 def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
+    """With groups, over their whole population: the tests allow for a group's rows being alike."""
+    if not spec.groups:
+        return _given_intercepts(spec, params, rows, differentiate)
+    rows, chance, slopes = replace(rows, group=np.zeros(len(rows), int)), np.zeros(()), np.zeros(())
+    for v, share in zip(*population.nodes(spec, params, _NODES_APART), strict=True):
+        point = {**params, "intercepts": np.array([v * params["group_sd"]])}
+        found = _given_intercepts(spec, point, rows, differentiate)
+        chance, slopes = chance + share * found.chance, slopes + share * found.chance * found.slopes
+    return Possible(chance, slopes / np.maximum(chance, 1e-300))
+
+
+def _given_intercepts(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
     n_levels, point = spec.outcome.n_levels, (spec.regression(params), spec.cutpoints(params))
     distinct, place = rows.unanswered().distinct()
     row, answer = np.repeat(distinct, n_levels), np.tile(np.arange(n_levels), len(distinct))

@@ -4,7 +4,9 @@ A tile has one shape whatever the number of rows or draws, so memory stays bound
 programs here are compiled once for many fits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import jax
@@ -17,7 +19,8 @@ from jaxqror.gal.special import Numeric
 from jaxqror.model.likelihood import DIRECTIONS, Regression, Seen, side_by_side, standardise
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
-from jaxqror.runtime import compilation, devices, threads
+from jaxqror.results import population
+from jaxqror.runtime import chunks, compilation, devices, threads
 from jaxqror.runtime.chunks import round_up
 
 # A strip's intermediate arrays stay in cache, and a tile is worth the cost of a call.
@@ -69,8 +72,8 @@ def signed_tails(rows: Rows, regression: Regression, cut: Array) -> Array:
     return _by_strips(signed, rows, regression.sigma.size)
 
 
-def sums(rows: Rows, weights: Array, draws: _Draws, measure: Measure, direction: Array | None) -> Array:
-    """Weighted sums of a measure; or of its derivative, along a `direction` in (location, log scale)."""
+def measures(rows: Rows, draws: _Draws, measure: Measure, direction: Array | None) -> Array:
+    """A measure in each row; or its derivative, along a `direction` in (location, log scale)."""
     regression, law = draws.regression, jax.tree.map(lambda leaf: leaf[None], draws.regression.law)
 
     def measured(location: Numeric, scale: Numeric) -> Array:
@@ -82,8 +85,19 @@ def sums(rows: Rows, weights: Array, draws: _Draws, measure: Measure, direction:
             return measured(location, scale)
         return jax.jvp(measured, (location, scale), (direction[0] + 0 * location, direction[1] * scale))[1]
 
-    total = weights.T @ _by_strips(of_strip, rows, draws.cutpoints.size)
-    return total.reshape(len(total), -1, regression.sigma.size)
+    return _by_strips(of_strip, rows, draws.cutpoints.size)
+
+
+def sums(rows: Rows, weights: Array, draws: _Draws, measure: Measure, direction: Array | None) -> Array:
+    total = weights.T @ measures(rows, draws, measure, direction)
+    return total.reshape(len(total), -1, draws.regression.sigma.size)
+
+
+def centre(draws: Params) -> Params:
+    """The mean of the draws around gamma's median. The mean of all may fall between modes."""
+    low, high = np.quantile(draws["gamma"], [0.4, 0.6], method="nearest")
+    near = np.asarray((draws["gamma"] >= low) & (draws["gamma"] <= high))
+    return {name: np.compress(near, values, axis=0).mean(axis=0) for name, values in draws.items()}
 
 
 def _filled(array: np.ndarray, height: int) -> np.ndarray:
@@ -94,7 +108,11 @@ def _filled(array: np.ndarray, height: int) -> np.ndarray:
 
 
 class Tiles:
-    """A model's draws, end to end, dealt into tiles. `size` is their number."""
+    """A model's draws, end to end, dealt into tiles. `size` is their number.
+
+    With groups, a row takes its group's intercept from the draws. A row with no group, or one below 0, is
+    averaged over the population of groups.
+    """
 
     def __init__(self, spec: Spec, draws: Params) -> None:
         stacked = spec.stack(draws)
@@ -106,9 +124,12 @@ class Tiles:
         moved = np.r_[True, np.diff(stacked, axis=0).any(axis=1)]
         fresh, self._places = np.flatnonzero(moved), np.cumsum(moved) - 1
         self._chosen = np.resize(fresh, round_up(len(fresh), self._width)).reshape(-1, self._width)
-        self._tiles = []
+        self._tiles, self._nodes = [], population.nodes(spec, draws)
         for chosen in self._chosen:
             some = {name: np.asarray(values[chosen]) for name, values in draws.items()}
+            if spec.groups:
+                known = some.get("intercepts", np.zeros((len(chosen), 0)))
+                some["intercepts"] = np.hstack([np.outer(some["group_sd"], self._nodes.places), known])
             regression = jax.tree.map(lambda leaf: _filled(leaf, len(leaf)), spec.regression(some))
             tile = jax.tree.map(np.ascontiguousarray, side_by_side(_Draws(regression, spec.cutpoints(some))))
             self._tiles.append(tile._replace(regression=devices.resident(tile.regression)))
@@ -116,9 +137,24 @@ class Tiles:
     def _block(self, rows: Rows) -> Rows:
         return jax.tree.map(lambda field: _filled(field, round_up(len(rows), self._height)), rows)
 
+    def _versions(self, rows: Rows) -> list[tuple[Rows, float]]:
+        """Rows that all have a fitted group, or all have none, at each intercept that they may have."""
+        if not self.spec.groups:
+            return [(rows, 1.0)]
+        if rows.group is not None and rows.group[0] >= 0:
+            return [(replace(rows, group=rows.group + len(self._nodes.shares)), 1.0)]
+        return [
+            (replace(rows, group=np.full(len(rows), at, np.int32)), share)
+            for at, share in enumerate(self._nodes.shares.tolist())
+        ]
+
     def _across_draws(self, kernel: Callable, like: Rows, arguments: list) -> Callable[[Rows], np.ndarray]:
         """`kernel`, given an argument for each tile, as a function of a few rows: a column a draw."""
-        example = self._block(like.take(slice(1))), self._tiles[0].regression, arguments[0]
+        example = (
+            self._block(self._versions(like.take(slice(1)))[0][0]),
+            self._tiles[0].regression,
+            arguments[0],
+        )
         program = compilation.local(kernel, *example)
 
         def run(rows: Rows) -> np.ndarray:
@@ -149,10 +185,23 @@ class Tiles:
         threads.in_parallel(fill, tasks)
         return found, group
 
+    def totals(
+        self, rows: Rows, codes: Int[np.ndarray, " n"], reduce: Reduction = lambda block: block
+    ) -> Float[np.ndarray, "sets width"]:
+        """A linear `reduce` of the weighted log-likelihood of each set of rows."""
+        width, order = reduce(np.zeros((1, self.size))).shape[1], np.argsort(codes, kind="stable")
+        totals = np.zeros((codes.max() + 1, width))
+        for at in map(order.__getitem__, chunks.slices(len(order), width)):
+            found, place = self.log_likelihoods(rows.take(at), reduce, width)
+            starts = np.flatnonzero(np.diff(codes[at], prepend=-1))
+            totals[codes[at[starts]]] += np.add.reduceat(found[place] * rows.weights[at, None], starts)
+        return totals
+
     def probabilities(
         self, rows: Rows, reduce: Reduction, width: int, merged: Int[np.ndarray, " levels"] | None = None
     ) -> Float[np.ndarray, "n width answers"]:
         """`reduce` of each category's probability; or of their sums, if `merged` gives each one's answer."""
+        rows = rows if rows.group is None else replace(rows, group=np.maximum(rows.group, -1))
         (first, group), count = rows.unanswered().distinct(), self.spec.outcome.n_levels
         answers = np.arange(count) if merged is None else merged
         found = np.empty((len(first), width, answers.max() + 1))
@@ -161,24 +210,40 @@ class Tiles:
             for cut in range(count - 1)
         ]
 
-        def fill(some: np.ndarray) -> None:
+        def masses(block: Rows) -> Iterator[np.ndarray]:
             # The cdf is held as a whole part, 0 or 1, and a signed tail, so a small mass keeps its digits.
-            block, lower = rows.take(first[some]), np.zeros((1, 1))
-            unfinished: dict[int, np.ndarray] = {}
+            lower = np.zeros((1, 1))
             for level in range(count):
                 upper = tails[level](block) if level < count - 1 else -np.zeros((1, 1))
                 mass = upper - lower
                 mass += np.signbit(upper) > np.signbit(lower)
-                mass, answer = np.abs(mass, out=mass), answers[level]
+                yield np.abs(mass, out=mass)
+                lower = upper
+
+        def averaged(block: Rows) -> Iterable[np.ndarray]:
+            if len(versions := self._versions(block)) == 1:
+                return masses(versions[0][0])
+            total = np.zeros((count, len(block), self.size))
+            for version, share in versions:
+                for level, mass in enumerate(masses(version)):
+                    total[level] += share * mass
+            return total
+
+        def fill(some: np.ndarray) -> None:
+            unfinished: dict[int, np.ndarray] = {}
+            for level, mass in enumerate(averaged(rows.take(first[some]))):
+                answer = answers[level]
                 if answer in unfinished:
                     mass += unfinished.pop(answer)
                 if answer in answers[level + 1 :]:
                     unfinished[answer] = mass
                 else:
                     found[some, :, answer] = reduce(mass)
-                lower = upper
 
-        threads.in_parallel(fill, self._in_blocks(np.arange(len(first))))
+        unseen = np.zeros(len(first), bool) if rows.group is None else rows.group[first] < 0
+        threads.in_parallel(
+            fill, [*self._in_blocks(np.flatnonzero(unseen)), *self._in_blocks(np.flatnonzero(~unseen))]
+        )
         return found[group]
 
     def _sums(
@@ -191,7 +256,9 @@ class Tiles:
     ) -> np.ndarray:
         """`finish` is linear. It takes sums as (columns, outputs, draws), and which draws those are."""
         first, group = rows.unanswered().distinct()
-        block, merged = self._block(rows.take(first)), [np.bincount(group, column) for column in weights.T]
+        versions, shares = zip(*self._versions(rows.take(first)), strict=True)
+        block = self._block(jax.tree.map(lambda *fields: np.concatenate(fields), *versions))
+        merged = [np.outer(shares, np.bincount(group, column)).ravel() for column in weights.T]
         # One column is the usual case, and needs no company.
         stacked = _filled(np.column_stack(merged), len(block))[:, : 1 if len(merged) == 1 else None]
         parts = [slice(start, start + self._height) for start in range(0, len(block), self._height)]
@@ -209,9 +276,33 @@ class Tiles:
         by_tile = [sum(found[start : start + lanes]) for start in range(0, len(found), lanes)]
         return np.swapaxes(np.concatenate(by_tile, axis=-1)[..., self._places], -1, -2)
 
+    @property
+    def versions(self) -> int:
+        """How many times a row with no group is evaluated."""
+        return len(self._nodes.shares)
+
     def total(self, measure: Measure, rows: Rows) -> Float[np.ndarray, "draws outputs"]:
         """The weighted sum of a measure over the rows."""
         return self._sums(measure, rows, rows.weights[:, None], None, lambda found, _: found[0])
+
+    def by_row(
+        self, measure: Measure, rows: Rows, block: str | None = None
+    ) -> Float[np.ndarray, "n outputs"]:
+        """A measure at the posterior's centre; or its derivative in what `block` is the coefficients of."""
+        point = {name: values[None] for name, values in self.centre.items()}
+        regression = jax.tree.map(lambda leaf: _filled(leaf, 1), self.spec.regression(point))
+        rest = (
+            side_by_side(_Draws(regression, self.spec.cutpoints(point))),
+            measure,
+            block and np.array(DIRECTIONS[block]),
+        )
+        parts = [jax.tree.map(lambda field: _filled(field, _STRIP), part) for part in rows.parts(_STRIP)]
+        program = compilation.local(measures, parts[0], *rest)
+        return np.concatenate([program(part, *rest) for part in parts])[: len(rows)]
+
+    @cached_property
+    def centre(self) -> Params:
+        return centre(self.draws)
 
     def slopes(
         self, measure: Measure, rows: Rows, block: str, moves: list[tuple[np.ndarray, np.ndarray]]

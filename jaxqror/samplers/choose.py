@@ -5,7 +5,6 @@ from dataclasses import replace
 from jaxqror.errors import InputError
 from jaxqror.model.laws.gal import GAL
 from jaxqror.model.model import Model
-from jaxqror.model.spec import Spec
 from jaxqror.runtime import limits
 from jaxqror.runtime.imports import uninterrupted
 from jaxqror.samplers.driver import Posterior
@@ -14,18 +13,23 @@ from jaxqror.samplers.imh import sampler as imh
 from jaxqror.samplers.settings import Settings
 
 
-def why_not(spec: Spec, method: str) -> str:
+def why_not(model: Model, method: str) -> str:
     """Why this sampler does not apply to this model; empty if it does."""
+    spec = model.spec
+    if method.startswith("gibbs") and not model.rows.has_counts:
+        return "a likelihood that is raised to survey weights has no latent variables to draw"
     if method.startswith("gibbs") and not issubclass(spec.law, GAL):
         return f"it has conditionals for GAL and AL errors only, not {spec.law.label} ones"
     if method == "gibbs-printed" and "scale" in spec.priors:
         return "the paper's steps have none for a scale equation"
+    if method == "gibbs-printed" and spec.groups:
+        return "the paper's steps have none for groups"
     return ""
 
 
 def check(model: Model, method: str, settings: Settings, fits: int) -> None:
     """Refuse a sampler that does not apply, or so many fits by it that they would not fit in memory."""
-    if reason := why_not(model.spec, method):
+    if reason := why_not(model, method):
         raise InputError(f"Method {method!r} cannot fit this model: {reason}. Use method 'auto' or 'nuts'.")
     width = sum(block.size for block in model.spec.blocks) + model.spec.outcome.n_levels + 1
     limits.check_draws(settings.chains, settings.draws, width * fits)

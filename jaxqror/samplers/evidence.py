@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxqror.model import coordinates
+from jaxqror.model.integrator import Integrator
 from jaxqror.model.model import Model
 from jaxqror.samplers import driver
 from jaxqror.samplers.chain_statistics import error_of_mean
@@ -31,8 +32,10 @@ def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Ev
     marginal, fitted = warmed.marginal, warmed.proposal
     offered = imh.propose(random, marginal, fitted, _PROPOSALS)[1].log_weight
     check = importance.check(offered)
+    likelihood = marginal.likelihood
+    bias = likelihood.check(posterior.flat()).bias if isinstance(likelihood, Integrator) else 0
     if not check.complaint():
-        return Evidence(check.log_marginal_likelihood, check.log_marginal_likelihood_error)
+        return Evidence(check.log_marginal_likelihood - bias, check.log_marginal_likelihood_error)
 
     # The first half of each chain corrects the proposal, and the second half is bridged to it.
     chains, length = posterior.shape
@@ -45,7 +48,7 @@ def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Ev
     fitted = proposal.refit(fitted, first, np.ones(len(first)))
     offered = imh.propose(random, marginal, fitted, _PROPOSALS)[1].log_weight
     drawn = marginal.log_densities(second)[0] - proposal.log_density(fitted, second)
-    return bridge(drawn.reshape(chains, -1), offered)
+    return bridge(drawn.reshape(chains, -1) - bias, offered - bias)
 
 
 def bridge(drawn: np.ndarray, offered: np.ndarray) -> Evidence:

@@ -1,5 +1,7 @@
 """BlackJAX's NUTS on the marginal posterior. It shares the log density with the others, and no logic.
 
+It samples any groups' intercepts, and so checks the rule that integrates them out for `imh`.
+
 The window adaptation is put together from BlackJAX's schedule, dual averaging and mass matrix
 estimator, because its one-call form could show no progress and would not stop at Ctrl-C.
 """
@@ -29,7 +31,7 @@ from jaxqror.samplers.driver import Posterior, Trace
 from jaxqror.samplers.settings import Settings
 
 _DEFAULT_WARMUP, _TARGET_ACCEPTANCE, _DEEPEST, _FIRST_STEP = 1000, 0.9, 10, 0.25
-_ROWS_A_CHUNK = 2**15
+_ROWS_A_CHUNK, _MOST_DENSE_GROUPS = 2**15, 60
 _SAMPLING, _FAST, _SLOW, _WINDOW_END, _WARMUP_END = range(5)
 _start_step, _update_step, _finish_step = dual_averaging_adaptation(_TARGET_ACCEPTANCE)
 
@@ -57,24 +59,26 @@ class Shared(NamedTuple):
     scale: Float[np.ndarray, " size"]  # theta = scale * position, so that a unit mass matrix is a fair start
 
 
-def _mass_estimator(size: int) -> tuple[Callable, Callable, Callable]:
+def _mass_estimator(size: int, is_dense: bool) -> tuple[Callable, Callable, Callable]:
     """An early window has fewer draws than a large model has parameters, so each leans on the last."""
+    if not is_dense:
+        return mass_matrix_adaptation(is_diagonal_matrix=True, imm_shrinkage_to_previous=5.0)
     return mass_matrix_adaptation(is_diagonal_matrix=False, imm_shrinkage_to_previous=float(size))
 
 
-def _fresh(size: int) -> Adaptation:
-    fresh = Adaptation(_FIRST_STEP, _start_step(_FIRST_STEP), _mass_estimator(size)[0](size))
+def _fresh(size: int, is_dense: bool) -> Adaptation:
+    fresh = Adaptation(_FIRST_STEP, _start_step(_FIRST_STEP), _mass_estimator(size, is_dense)[0](size))
     return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), fresh)
 
 
 @cache
-def _layout(size: int) -> Adaptation:
+def _layout(size: int, is_dense: bool) -> Adaptation:
     with jax.enable_x64(True):
-        return jax.eval_shape(lambda: _fresh(size))
+        return jax.eval_shape(lambda: _fresh(size, is_dense))
 
 
 def _adapt(phase: Numeric, old: Adaptation, position: Array, acceptance: Array) -> Adaptation:
-    _, update_mass, finish_mass = _mass_estimator(len(position))
+    _, update_mass, finish_mass = _mass_estimator(len(position), old.mass.inverse_mass_matrix.ndim == 2)
 
     def fast() -> Adaptation:
         step = _update_step(old.step, acceptance)
@@ -106,7 +110,7 @@ def nuts_chunk(chains: Chain, shared: Shared) -> tuple[Chain, dict[str, Array]]:
             key, metric = driver.iteration_key(chain.key, iteration), adaptation.mass.inverse_mass_matrix
             state, info = kernel(key, state, log_density, adaptation.step_size, metric, _DEEPEST)
             record = {
-                "position": state.position,
+                "position": state.position[: coordinates.size(shared.model.spec, shared.frame)],
                 "acceptance_rate": info.acceptance_rate,
                 "diverging": info.is_divergent,
                 "energy": info.energy,
@@ -122,7 +126,7 @@ def nuts_chunk(chains: Chain, shared: Shared) -> tuple[Chain, dict[str, Array]]:
 
         adaptation = jax.tree.map(
             lambda new, old: jnp.where(chain.iteration == 0, new, old),
-            _fresh(len(chain.position)),
+            _fresh(len(chain.position), chain.adaptation.mass.inverse_mass_matrix.ndim == 2),
             chain.adaptation,
         )
         initial = blackjax.nuts.init(chain.position, log_density), adaptation, chain.iteration
@@ -145,7 +149,10 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     if model.spec.law.has_shape:
         share = 0.1 + 0.8 * (np.arange(count) + 0.5) / count
         thetas, scale = np.c_[thetas, np.log(share / (1 - share))], np.r_[scale, min(0.5, 4 * scale[0])]
-    blank = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), _layout(len(scale)))
+    if groups := model.spec.groups:
+        thetas, scale = np.c_[thetas, random.standard_normal((count, groups))], np.r_[scale, np.ones(groups)]
+    layout = _layout(len(scale), groups <= _MOST_DENSE_GROUPS)
+    blank = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), layout)
     phases = np.zeros((count, int(np.clip(_ROWS_A_CHUNK // len(padded.y), 1, 50))), np.int32)
     chains = Chain(driver.chain_keys(random, count), np.zeros(count, np.int64), thetas / scale, blank, phases)
     return devices.agree((chains, Shared(padded, frame, scale)))
@@ -171,7 +178,8 @@ def sample(model: Model, settings: Settings) -> Posterior:
         coming = np.full(chains.phases.shape, _SAMPLING, np.int32)
         coming[:, : len(phases[first : first + chunk])] = phases[first : first + chunk]
         chains, records = run(chains._replace(phases=coming))
-        points = coordinates.locate(model.spec, shared.frame, shared.scale * records.pop("position"))
+        thetas = records.pop("position")
+        points = coordinates.locate(model.spec, shared.frame, shared.scale[: thetas.shape[-1]] * thetas)
         return chains, Trace(points.params, records)
 
     _, draws, stats = driver.run("nuts", model.spec, settings, advance, chains, warmup, chunk)

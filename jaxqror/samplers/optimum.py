@@ -4,6 +4,7 @@ gamma can have several modes and has a kink at zero, so the search first holds i
 its whole range, zero among them, and then releases it from each peak of that ridge.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -13,6 +14,8 @@ from jax import Array, lax
 
 from jaxqror.model import coordinates
 from jaxqror.model.coordinates import Frame
+from jaxqror.model.groups import RULES
+from jaxqror.model.integrator import Integrator
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params
 from jaxqror.runtime import chunks, compilation
@@ -21,7 +24,7 @@ from jaxqror.samplers.driver import pick
 
 _RIDGE_STEP, _RIDGE_REACH = 0.5, 4.0
 _STEPS_A_CALL, _MOST_CALLS = 50, 20
-_ROWS_AT_ONCE = 8192
+_ROWS_AT_ONCE, _RULE_ERROR = 8192, 0.005
 # With a logit this much further out than the kink's, gamma is at its bound for any purpose.
 _EDGE = 6.0
 
@@ -36,6 +39,7 @@ class Optimum(NamedTuple):
     frame: Frame
     axes: np.ndarray  # a well-scaled basis of the free parameters
     precision: np.ndarray  # minus the Hessian along those axes
+    rule_error: float = 0.0  # in the log-likelihood, from integrating out any groups' intercepts
 
     @property
     def is_definite(self) -> bool:
@@ -168,9 +172,9 @@ def _expand(
     spec, size = model.spec, min(chunks.padded_size(len(model.rows)), _ROWS_AT_ONCE)
     vector, axes = spec.stack(params), coordinates.axes(spec, frame, params)
     likelihood, hessian = 0.0, np.zeros_like(axes)
-    for first in range(0, len(model.rows), size):
-        part = Model(model.rows.take(slice(first, first + size)).pad(size), spec)
-        arguments = vector, axes, part, prior_weight * (first == 0)
+    for at, rows in enumerate(model.rows.parts(size)):
+        part = Model(rows.pad(size if len(rows) <= size else None), spec)
+        arguments = vector, axes, part, prior_weight * (at == 0)
         value, bend = compilation.local(curvature, *arguments)(*arguments)
         likelihood, hessian = likelihood + float(value), hessian + np.asarray(bend)
     return likelihood, axes, -(hessian + hessian.T) / 2
@@ -205,3 +209,21 @@ def find(model: Model, *, with_prior: bool = True) -> Optimum:
         axes,
         precision,
     )
+
+
+def find_accurately(model: Model, *, with_prior: bool) -> tuple[Model, Optimum]:
+    """`find`, and again with a finer rule for any groups if the first was too rough at the optimum."""
+    found = find(model, with_prior=with_prior)
+    if not model.spec.groups:
+        return model, found
+    integrator = Integrator(model)
+
+    def error(nodes: int) -> float:
+        point = pick(found.params, None)
+        return float(np.ptp([integrator.log_likelihoods(point, each) for each in (nodes, 2 * RULES[-1])]))
+
+    if error(model.spec.nodes) > _RULE_ERROR:
+        finer = (nodes for nodes in RULES if nodes > model.spec.nodes and error(nodes) < _RULE_ERROR / 2)
+        model = Model(model.rows, replace(model.spec, nodes=next(finer, RULES[-1])))
+        found = find(model, with_prior=with_prior)
+    return model, found._replace(rule_error=error(model.spec.nodes))

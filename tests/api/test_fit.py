@@ -66,7 +66,9 @@ jax.monitoring.register_event_duration_secs_listener(
 )
 fit = jq.fit({FORMULA!r}, jq.datasets.load("study1"))
 repr(fit)
-names = sorted(details["fun_name"][len("jit(jaxqror_") : -1] for details in compiled)
+# An XLA that does not know one of our options refuses at once, and is asked again without it.
+names = sorted({{details["fun_name"][len("jit(jaxqror_") : -1] for details in compiled}})
+assert jq.runtime.compilation.compiled.cache_info().misses == len(names)
 assert names == ["in_coordinates", "log_likelihoods", "row_derivatives"], names
 assert fit.draws["beta"].dtype == "float64"
 assert dict(jax.config.values) == before and jax.numpy.ones(1).dtype == "float32"

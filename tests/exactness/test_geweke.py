@@ -53,3 +53,11 @@ def test_the_sweep_keeps_the_joint_distribution_with_a_scale_equation():
     assert result.p_value > 1e-4, result.errors.abs().nlargest(3)
     assert result.moved.min() > 0.15 and result.outside == 0
     assert geweke.run(wrong.with_one_scale_for_latents, world, **SIZE).p_value < 1e-6
+
+
+def test_the_sweep_keeps_the_joint_distribution_with_groups():
+    world = small_world(5, 0.25, n_levels=5, groups=3)
+    result = geweke.run(sweep.sweep, world, **SIZE)
+    assert result.p_value > 1e-4, result.errors.abs().nlargest(3)
+    assert result.moved.min() > 0.15 and result.outside == 0
+    assert geweke.run(wrong.without_jacobian_of_stretches, world, **SIZE).p_value < 1e-6

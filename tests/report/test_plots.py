@@ -8,7 +8,8 @@ import pytest
 from matplotlib.text import Text
 
 import jaxqror as jq
-from jaxqror.report import canvas, fitted
+from jaxqror.report import canvas
+from jaxqror.results.shares import replicated_shares
 
 
 def texts(figure):
@@ -77,7 +78,7 @@ def test_shares_are_those_of_the_predictive_draws(fits):
     fit = fits[0.25]
     (axes,) = jq.plots.shares(fit).axes
     np.testing.assert_allclose([bar.get_height() for bar in axes.patches], np.array([42, 81, 99, 78]) / 300)
-    ours, drawn = fitted.replicated_shares(fit), fit.predict_draws(draws=512).to_numpy(int)
+    ours, drawn = replicated_shares(fit.record), fit.predict_draws(draws=512).to_numpy(int)
     theirs = np.stack([(drawn == level).mean(axis=0) for level in fit.levels], axis=1)
     error = theirs.std(axis=0) * np.sqrt(2 / 512)
     assert (np.abs(axes.lines[0].get_ydata() - theirs.mean(axis=0)) < 4.5 * error).all()

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +6,7 @@ from scipy import stats
 
 import jaxqror as jq
 from jaxqror.results import jackknife
+from jaxqror.results.tiles import Tiles
 
 
 @pytest.mark.parametrize("clusters", [None, 2, 25])
@@ -53,12 +52,12 @@ def test_few_draws_do_not_inflate_the_variance(fit_quietly, poll_formula, poll):
     fit = fit_quietly(poll_formula, poll, error="al", draws=2000, thin=6)
 
     def part(at):
-        draws = {name: np.concatenate(values)[None, at::200] for name, values in fit.draws.items()}
-        return replace(fit.record.posterior, draws=draws)
+        draws = {name: np.concatenate(values)[at::200] for name, values in fit.draws.items()}
+        return jackknife._of_rows(Tiles(fit.model.spec, draws), fit.model.rows, None)
 
     # Squared covariances of 40 draws would be too large by about a quarter.
     ratios = np.mean(
-        [jackknife.variances(fit.model, part(at), None)[0] for at in range(200)]
+        [jackknife.variances(len(fit.record.names), part(at))[0] for at in range(200)]
         / fit.jackknife()["se"].to_numpy() ** 2,
         axis=1,
     )

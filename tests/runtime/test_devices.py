@@ -90,7 +90,7 @@ def test_each_program_lowers_for_cuda_with_no_host_callback(alone, name, x64):
     function, *arguments = {
         "imh": lambda: (
             batched.log_likelihoods,
-            marginal.batch(coordinates.locate(spec, frame, np.zeros((8, 6))).params),
+            batched.Batch.of(spec, coordinates.locate(spec, frame, np.zeros((8, 6))).params),
             batched.arrange(spec.outcome, model.rows),
         ),
         "rows": lambda: (curvature.row_derivatives, np.zeros((4, 64)), law),

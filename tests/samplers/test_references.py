@@ -37,7 +37,7 @@ def test_the_posterior_matches_the_reference(label, options):
 
 
 @pytest.mark.parametrize(
-    "case", surveys.scale_cases()[::2], ids=lambda case: f"{case['data']} {case['options']}"
+    "case", surveys.wider_cases("scale equation")[::2], ids=lambda case: f"{case['data']} {case['options']}"
 )
 def test_the_posterior_with_a_scale_equation_matches_the_reference(case, request):
     if case["data"] != "anes96":

@@ -39,6 +39,9 @@ class GAL(Law):
         far = jnp.full_like(share, jnp.inf)
         return inversion.truncated_gal(share, -far, far, self.shape)
 
+    def mean(self) -> Float[Numeric, "*points"]:
+        return standard.mean(self.shape)
+
     def sd(self) -> Float[Numeric, "*points"]:
         return standard.variance(self.shape) ** 0.5
 

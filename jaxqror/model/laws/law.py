@@ -30,8 +30,8 @@ def _log_difference(one: Tail, other: Tail) -> Float[Array, "*n"]:
 class Law(ABC):
     """A standard error e with P(e <= 0) = quantile. A subclass is a dataclass, registered as a pytree.
 
-    Its fields have the shape of gamma, and broadcast against the argument of each method. `at`, `sd`,
-    `skewness` and `draw` must work in NumPy too, so that small steps on the host compile nothing.
+    Its fields have the shape of gamma, and broadcast against the argument of each method. `at`, the
+    moments and `draw` must work in NumPy too, so that small steps on the host compile nothing.
     """
 
     label: ClassVar[str]
@@ -51,6 +51,9 @@ class Law(ABC):
 
     @abstractmethod
     def inverse_cdf(self, share: Float[Array, "*n"]) -> Float[Array, "*n"]: ...
+
+    @abstractmethod
+    def mean(self) -> Float[Numeric, "*points"]: ...
 
     @abstractmethod
     def sd(self) -> Float[Numeric, "*points"]: ...

@@ -39,6 +39,9 @@ class Logistic(Law):
     def inverse_cdf(self, share: Float[Array, "*n"]) -> Float[Array, "*n"]:
         return jnp.log(share) - jnp.log1p(-share) - self.shift
 
+    def mean(self) -> Float[Numeric, "*points"]:
+        return -self.shift
+
     def sd(self) -> Float[Numeric, "*points"]:
         return namespace(self.shift).full_like(self.shift, math.pi / math.sqrt(3))
 

@@ -40,6 +40,9 @@ class Normal(Law):
     def inverse_cdf(self, share: Float[Array, "*n"]) -> Float[Array, "*n"]:
         return ndtri(share) - self.shift
 
+    def mean(self) -> Float[Numeric, "*points"]:
+        return -self.shift
+
     def sd(self) -> Float[Numeric, "*points"]:
         return namespace(self.shift).ones_like(self.shift)
 

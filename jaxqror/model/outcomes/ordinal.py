@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model.likelihood import HalfLine, Interval, Seen, Segment
+from jaxqror.model.rows import Rows
 
 
 def cumulate(gaps: Float[Numeric, "*points gaps"]) -> Float[Numeric, "*points gaps+1"]:
@@ -47,10 +48,10 @@ class Ordinal:
         first = xp.broadcast_to(known[:-1], (*delta.shape[:-1], self.n_known - 1))
         return xp.concatenate([first, known[-1] + cumulate(xp.exp(delta))], axis=-1)
 
-    def observed(self, cutpoints: Float[Numeric, " cuts"], y: Int[Numeric, " n"]) -> Interval:
-        xp = namespace(cutpoints, y)
+    def observed(self, cutpoints: Float[Numeric, " cuts"], rows: Rows) -> Interval:
+        xp = namespace(cutpoints, rows.y)
         edges = xp.concatenate([xp.array([-np.inf]), cutpoints, xp.array([np.inf])])
-        return Interval(_pick(edges, y), _pick(edges, y + 1))
+        return Interval(_pick(edges, rows.y), _pick(edges, rows.y + 1))
 
     def designs(self, y: Int[np.ndarray, " n"]) -> list[np.ndarray]:
         """Each finite end of `observed` is one of these matrices times the cut-points."""

@@ -1,6 +1,6 @@
 """The paper's latent variables, and their conditional distributions, for all rows at once.
 
-    z = x'beta + s (A nu + alpha h + sqrt(sigma B nu) u),   nu ~ Exp(mean sigma),   h ~ N+(0, sigma^2)
+    z = x'beta + u_g + s (A nu + alpha h + sqrt(sigma B nu) u),   nu ~ Exp(mean sigma),   h ~ N+(0, sigma^2)
 
 with A = (1 - 2p) / (p (1 - p)), B = 2 / (p (1 - p)) and alpha = C |gamma|. s = exp(w'lambda) is 1
 without a scale equation. Each draw is a function of uniform numbers: there is no rejection loop.
@@ -50,8 +50,12 @@ def stretch(params: Params, model: Model) -> Numeric:
     return model.spec.regression({**params, "sigma": np.ones(())}).scale(model.rows)
 
 
+def _location(params: Params, model: Model) -> Array:
+    return jnp.asarray(model.spec.regression(params).location(model.rows))
+
+
 def _residual(z: Numeric, params: Params, model: Model) -> Array:
-    return jnp.subtract(z, model.X @ params["beta"]) / stretch(params, model)
+    return jnp.subtract(z, _location(params, model)) / stretch(params, model)
 
 
 def mixture(spec: Spec, gamma: Numeric) -> Mixture:
@@ -69,7 +73,7 @@ def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
 def z_given_y(share: Array, params: Params, model: Model) -> Array:
     """The GAL, truncated to the row's category; h and nu are integrated out."""
     error = inversion.truncated_gal(share, *_ends(params, model), shape_at(model.spec, params["gamma"]))
-    return model.X @ params["beta"] + stretch(params, model) * params["sigma"] * error
+    return _location(params, model) + stretch(params, model) * params["sigma"] * error
 
 
 def h_given_z(pick: Array, share: Array, z: Array, params: Params, model: Model) -> Array:
@@ -113,7 +117,7 @@ def z_given_y_h_nu(share: Array, h: Numeric, nu: Numeric, params: Params, model:
     offset, sd = A * nu + alpha * h, jnp.sqrt(params["sigma"] * B * nu)
     lower, upper = ((params["sigma"] * end - offset) / sd for end in _ends(params, model))
     error = offset + sd * inversion.truncated_normal(share, lower, upper)
-    return model.X @ params["beta"] + error * stretch(params, model)
+    return _location(params, model) + error * stretch(params, model)
 
 
 def draw_latents(key: Array, params: Params, model: Model) -> Latents:

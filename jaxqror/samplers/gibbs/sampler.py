@@ -1,6 +1,7 @@
 """The paper's sampler: the sweep as a `lax.scan`, with its proposals set from the optimum."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from jaxqror.samplers.settings import Settings
 _TARGET_ACCEPTANCE = 0.33
 _DEFAULT_WARMUP = 1000
 _ROWS_A_CHUNK = 2**17
-_LARGEST_FACTOR = 30.0
+_LARGEST_FACTOR, _TUNING_NODES = 30.0, 12
 
 
 class Factor(NamedTuple):
@@ -39,6 +40,8 @@ _FACTORS = {
     "scale_and_shape": Factor(1.7, 0.5, 0),
     "cutpoints": Factor(2.0, 0.01, 1),
     "scale_equation": Factor(2.0, 0.01, 1),
+    "group_spread": Factor(2.0, 0.01, 1),
+    "unit": Factor(2.0, 0.01, 1),
 }
 
 
@@ -85,7 +88,8 @@ def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
                 bounded = jnp.clip(adapted, np.log(_FACTORS[name].least), np.log(_LARGEST_FACTOR))
                 log_factors[name] = jnp.where(gain > 0, bounded, adapted)
             stats = {f"accepted_{name}": move.accepted for name, move in info.items()}
-            return Chain(chain.key, chain.iteration + 1, state, log_factors), Trace(state.params, stats)
+            kept = {block.name: state.params[block.name] for block in shared.model.spec.blocks}
+            return Chain(chain.key, chain.iteration + 1, state, log_factors), Trace(kept, stats)
 
         return driver.over_chains(
             lambda chain: lax.scan(step, chain, length=chunk_length(shared.model)), chains
@@ -112,6 +116,13 @@ def _proposal_roots(model: Model, best: optimum.Optimum) -> dict[str, np.ndarray
     roots = (
         {"scale_and_shape": _scale_and_shape_root(model, best)} if places.keys() & {"sigma", "gamma"} else {}
     )
+    if model.spec.groups:
+        # The likelihood of the intercepts' common factor is about this wide; warm-up corrects it.
+        spread = best.params["sigma"] * model.spec.law_at(best.params["gamma"]).sd()
+        width = spread / best.params["group_sd"] / np.sqrt(model.weights.sum())
+        roots["group_spread"] = np.full((1, 1), min(width, 0.5))
+        if model.spec.outcome.fixes_unit:
+            roots["unit"] = np.full((1, 1), min(2 / np.sqrt(model.weights.sum()), 0.3))
     return roots | {
         name: np.linalg.cholesky(best.conditional_covariance(places[block]))
         for name, block in sweep.WALKS.items()
@@ -137,15 +148,21 @@ def _far_side_root(model: Model, best: optimum.Optimum, near: Numeric) -> np.nda
 
 def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     """Chains at the conditional modes of different gammas that the posterior can reach."""
+    # A rough rule for any groups will do, since the optimum only tunes the moves.
+    model = Model(model.rows, replace(model.spec, nodes=min(model.spec.nodes, _TUNING_NODES)))
     best = optimum.find(model)
     # Tempering spreads the chains, but none starts where there is no mass: it could be trapped there.
     widths = np.gradient(best.ridge["gamma"]) if model.spec.law.has_shape else 1.0
     mass = np.cumsum(np.exp((best.ridge_values - best.ridge_values.max()) / 1.5) * widths)
     chosen = np.searchsorted(mass, mass[-1] * (np.arange(settings.chains) + 0.5) / settings.chains)
-    params = driver.pick(best.ridge, chosen)
+    params = dict(driver.pick(best.ridge, chosen))
+    if model.spec.groups:
+        # The mode may be at zero, from where a chain would be slow to leave.
+        params["group_sd"] = np.maximum(params["group_sd"], 0.2 * params["sigma"])
+        params["intercepts"] = np.zeros((settings.chains, model.spec.groups))
     basis, units = best.frame.basis, Model(model.rows.expand().pad(), model.spec)
     roots = _proposal_roots(model, best)
-    tuning = Tuning(roots, basis, np.ascontiguousarray((units.X @ basis).T))
+    tuning = Tuning(roots, basis, np.ascontiguousarray((units.X @ basis).T), best.frame.constant)
     far_side = {name: _far_side_root(model, best, roots[name]) for name in roots.keys() & {"scale_and_shape"}}
     # Latents that leave no residual, so that the first draw of beta stays near its start.
     nu = np.outer(params["sigma"], np.ones(len(units.y)))

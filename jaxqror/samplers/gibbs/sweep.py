@@ -4,17 +4,14 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Float
 
 from jaxqror.gal.special import Numeric
-from jaxqror.model.distributions import Normal
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params
+from jaxqror.samplers.gibbs import coefficients, walks
 from jaxqror.samplers.gibbs import latents as conditionals
-from jaxqror.samplers.gibbs import walks
 from jaxqror.samplers.gibbs.latents import Latents
 from jaxqror.samplers.gibbs.walks import Move, Position
 
@@ -24,8 +21,9 @@ class GibbsState(NamedTuple):
     latents: Latents
 
 
-# The moves that a sweep made: "scale_and_shape", "cutpoints" and "scale_equation", as the model needs.
+# The moves that a sweep made, of those in `MOVES` that the model needs.
 GibbsInfo = dict[str, Move]
+MOVES = ("scale_and_shape", "cutpoints", "scale_equation", "group_spread", "unit")
 # For those that are a plain random walk, the block that each moves.
 WALKS = {"cutpoints": "delta", "scale_equation": "scale"}
 
@@ -36,19 +34,11 @@ class Tuning(NamedTuple):
     roots: Mapping[str, Numeric]
     basis: Float[Numeric, "k k"]
     design: Float[Numeric, "k n"]  # (X basis)'
+    constant: Float[Numeric, " k"]  # the coefficients of a predictor of 1, or as near as there are
 
 
 def draw_coefficients(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> Params:
-    """beta from its normal conditional: a weighted regression of z - s (A nu + alpha h) on x."""
-    (params, (z, h, nu)), belief = state, model.spec.prior("beta", Normal)
-    A, B, alpha = conditionals.mixture(model.spec, params["gamma"])
-    s = conditionals.stretch(params, model)
-    weighted = tuning.design * (model.weights / (s * s * params["sigma"] * B * nu))[None]
-    prior = belief.precision_root @ tuning.basis
-    root = jnp.linalg.cholesky(weighted @ tuning.design.T + prior.T @ prior, symmetrize_input=False)
-    pull = weighted @ (z - s * (A * nu + alpha * h)) + prior.T @ (belief.precision_root @ belief.mean)
-    white = solve_triangular(root, pull, lower=True) + jax.random.normal(key, pull.shape)
-    return {**params, "beta": tuning.basis @ solve_triangular(root, white, lower=True, trans="T")}
+    return coefficients.draw(key, *state, model, tuning.basis, tuning.design)
 
 
 def _move(
@@ -58,20 +48,22 @@ def _move(
         return current, {}
     if name in WALKS:
         current, move = walks.move_block(key, current, model, WALKS[name], tuning.roots[name])
+    elif name == "unit":
+        current, move = walks.move_unit(key, current, model, tuning.roots[name], tuning.constant)
     else:
-        current, move = walks.move_scale_and_shape(key, current, model, tuning.roots[name])
+        make = walks.move_group_spread if name == "group_spread" else walks.move_scale_and_shape
+        current, move = make(key, current, model, tuning.roots[name])
     return current, {name: move}
 
 
 def sweep(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> tuple[GibbsState, GibbsInfo]:
-    beta_key, shape_key, cut_key, latent_key, scale_key = jax.random.split(key, 5)
-    current = walks.position(draw_coefficients(beta_key, state, model, tuning), model)
+    beta_key, latent_key, sd_key, *move_keys = jax.random.split(key, 3 + len(MOVES))
+    params = draw_coefficients(beta_key, state, model, tuning)
+    if model.spec.groups:
+        params = coefficients.draw_group_sd(sd_key, params, model)
+    current = walks.position(params, model)
     info: GibbsInfo = {}
-    for name, move_key in (
-        ("scale_and_shape", shape_key),
-        ("cutpoints", cut_key),
-        ("scale_equation", scale_key),
-    ):
+    for name, move_key in zip(MOVES, move_keys, strict=True):
         current, made = _move(name, move_key, current, model, tuning)
         info |= made
     # The moves integrate the latents out, so all three are drawn afresh before beta uses them.

@@ -1,4 +1,4 @@
-"""The sweep's two random-walk moves, on the likelihood with the latent variables integrated out."""
+"""The sweep's random-walk moves, on the likelihood with the latent variables integrated out."""
 
 import math
 from typing import NamedTuple
@@ -91,3 +91,32 @@ def move_block(
     step_key, accept_key = jax.random.split(key)
     moved = current.params[name] + root @ jax.random.normal(step_key, (len(root),))
     return _metropolis(accept_key, current, position({**current.params, name: moved}, model), 0.0)
+
+
+def log_jacobian(step: Array, count: int) -> Array:
+    """Of multiplying so many numbers by exp(step)."""
+    return count * step
+
+
+def move_group_spread(key: Array, current: Position, model: Model, root: Numeric) -> tuple[Position, Move]:
+    """Stretch the intercepts and their sd together. Near zero, each holds the other fast."""
+    step_key, accept_key = jax.random.split(key)
+    step = root[0, 0] * jax.random.normal(step_key)
+    moved = {name: current.params[name] * jnp.exp(step) for name in ("group_sd", "intercepts")}
+    proposed = position({**current.params, **moved}, model)
+    return _metropolis(accept_key, current, proposed, log_jacobian(step, model.spec.groups + 1))
+
+
+def move_unit(
+    key: Array, current: Position, model: Model, root: Numeric, constant: Numeric
+) -> tuple[Position, Move]:
+    """Stretch the latent scale about the second cut-point, so that only the first category's edge moves."""
+    (step_key, accept_key), params = jax.random.split(key), current.params
+    step, pivot = root[0, 0] * jax.random.normal(step_key), model.spec.known[1] * constant
+    lengths = [name for name in ("sigma", "group_sd", "intercepts") if name in params]
+    moved = {name: params[name] * jnp.exp(step) for name in lengths}
+    moved |= {"beta": pivot + (params["beta"] - pivot) * jnp.exp(step), "delta": params["delta"] + step}
+    stretched = sum(params[name].size for name in ("beta", *lengths))
+    return _metropolis(
+        accept_key, current, position({**params, **moved}, model), log_jacobian(step, stretched)
+    )

@@ -5,11 +5,14 @@ is a cheap pass over their importance weights. The same weights check the propos
 marginal likelihood.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from jaxqror.model import coordinates
+from jaxqror.model.integrator import Accuracy, Integrator
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params
 from jaxqror.runtime import devices
@@ -24,6 +27,7 @@ _DEFAULT_PILOT, _SMALLEST_PILOT = 1024, 256
 _GOOD_EFFICIENCY, _MOST_REFITS = 0.6, 3
 _MANY_ROWS = 50_000
 _ROWS_A_CHUNK = 2**25
+_WARNED_ERROR = 0.05
 
 
 class Candidates(NamedTuple):
@@ -48,11 +52,21 @@ def propose(
     return thetas, Candidates(params, log_posterior - log_proposal)
 
 
+def _typical(random: np.random.Generator, fitted: Proposal) -> np.ndarray:
+    """Draws of the proposal, less those from its far tails."""
+    thetas, log_density = proposal.draw(random, fitted, _SMALLEST_PILOT)
+    return thetas[log_density > np.quantile(log_density, 0.15)]
+
+
 def pilot(model: Model, settings: Settings) -> Pilot:
     """The warm-up: build the proposal, and correct it from trial batches."""
     marginal, random = Marginal(model), driver.generator(settings, 1)
     fitted = devices.agree(proposal.from_profile(profile.profile(marginal)))
-    usual = _DEFAULT_PILOT if len(marginal.rows) < _MANY_ROWS else _DEFAULT_PILOT // 2
+    if isinstance(marginal.likelihood, Integrator):
+        marginal.likelihood.refine(
+            coordinates.locate(model.spec, marginal.frame, _typical(random, fitted)).params
+        )
+    usual = _DEFAULT_PILOT if marginal.likelihood.cost < _MANY_ROWS else _DEFAULT_PILOT // 2
     size = usual if settings.warmup is None else max(settings.warmup * settings.chains, _SMALLEST_PILOT)
     best, spent = None, 0
     for _ in range(_MOST_REFITS + 1):
@@ -104,7 +118,7 @@ def sample(model: Model, settings: Settings, warmed: Pilot | None = None) -> Pos
     weights = importance.truncated_weights(warmed.sample.log_weight)
     starts = random.choice(len(weights), chains, p=weights / weights.sum())
     state = driver.pick(warmed.sample, starts)
-    proposals = int(np.clip(_ROWS_A_CHUNK // len(marginal.rows) // 64 * 64, 64, 16384))
+    proposals = int(np.clip(_ROWS_A_CHUNK // marginal.likelihood.cost // 64 * 64, 64, 16384))
     _, draws, stats = driver.run("imh", model.spec, settings, advance, state, 0, max(proposals // chains, 1))
 
     check = importance.check(np.concatenate(log_weights))
@@ -119,4 +133,24 @@ def sample(model: Model, settings: Settings, warmed: Pilot | None = None) -> Pos
         f"The imh proposal covers this posterior poorly ({check.complaint()}), so the draws may be wrong "
         "even if R-hat looks fine. Use method 'auto' or 'nuts'."
     ]
-    return Posterior("imh", draws, stats, info, tuple(notes) if check.complaint() else ())
+    posterior = Posterior("imh", draws, stats, info, tuple(notes) if check.complaint() else ())
+    if isinstance(marginal.likelihood, Integrator):
+        return _with_accuracy(posterior, marginal.likelihood.check(posterior.flat()))
+    return posterior
+
+
+def _with_accuracy(posterior: Posterior, found: Accuracy) -> Posterior:
+    """The part of the rule's error that is the same at every draw changes the marginal likelihood alone."""
+    info = posterior.info | {
+        "quadrature_nodes": found.nodes,
+        "quadrature_error": found.spread,
+        "log_marginal_likelihood": posterior.info["log_marginal_likelihood"] - found.bias,
+    }
+    note = (
+        f"The groups' intercepts are integrated out with an error of {found.spread:.2f} in the "
+        f"log-likelihood, even with {found.nodes} nodes, so a mean may be off by that share of its sd. "
+        "Use method 'nuts', which samples them."
+    )
+    return replace(
+        posterior, info=info, notes=posterior.notes + (note,) * (not found.spread <= _WARNED_ERROR)
+    )

@@ -1,0 +1,171 @@
+"""Each group's likelihood, with its intercept u = sd * v integrated out by the trapezoid rule.
+
+The integrand is log-concave, but has exponential tails and near-kinks, on which Gauss-Hermite rules converge
+slowly. Each group's nodes are placed by the mean and sd of its v, which the rule itself finds, so the one
+method serves groups of one row and of thousands, and needs no derivative.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from jaxqror.gal.special import Numeric
+from jaxqror.model.laws.law import Law
+from jaxqror.model.likelihood import Interval, Regression
+from jaxqror.model.rows import Rows
+
+# The numbers of nodes to choose among. Each is checked against the one two steps on.
+RULES = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
+_STRETCH, _MOST_MOVES, _NODES_TO_PLACE = 4.5, 40, 12
+
+
+class Placement(NamedTuple):
+    """Where each group's v lies."""
+
+    centre: Float[Numeric, " groups"]
+    width: Float[Numeric, " groups"]
+
+    def moved(self, by: "Placement") -> "Placement":
+        """`by` is in units of this one's width."""
+        return Placement(self.centre + self.width * by.centre, self.width * by.width)
+
+    def relative_to(self, other: "Placement") -> "Placement":
+        return Placement((self.centre - other.centre) / other.width, self.width / other.width)
+
+
+class Integral(NamedTuple):
+    log_likelihood: Float[Numeric, " groups"]
+    nodes_at: Placement
+    moments: Placement  # the mean and sd of v, relative to `nodes_at`
+
+    @property
+    def posterior(self) -> Placement:
+        return self.nodes_at.moved(self.moments)
+
+
+class Integrand(NamedTuple):
+    """All that does not change with the intercepts, at one point."""
+
+    law: Law
+    location: Float[Numeric, " n"]
+    scale: Float[Numeric, "#n"]
+    seen: Interval
+    weights: Float[Numeric, " n"]
+    group: Int[Numeric, " n"]
+    sd: Float[Numeric, ""]
+    sizes: Float[Numeric, " groups"]
+
+    @classmethod
+    def of(cls, regression: Regression, seen: Interval, rows: Rows, count: int) -> "Integrand":
+        assert rows.group is not None and regression.group_sd is not None
+        sizes = jax.ops.segment_sum(rows.weights, rows.group, count)
+        location, scale = regression.location(rows), regression.scale(rows)
+        return cls(
+            regression.law, location, scale, seen, rows.weights, rows.group, regression.group_sd, sizes
+        )
+
+    def by_group(self, values: Float[Numeric, " n *more"]) -> Float[Array, " groups *more"]:
+        """Weighted sums."""
+        weighted = values * self.weights.reshape(-1, *[1] * (values.ndim - 1))
+        return jax.ops.segment_sum(weighted, self.group, len(self.sizes), mode="promise_in_bounds")
+
+    def by_row(self, values: Float[Numeric, " groups"]) -> Float[Array, " n"]:
+        return jnp.asarray(values).at[self.group].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    def log_density(self, v: Float[Numeric, " groups"]) -> Float[Array, " groups"]:
+        """Of each group's answers and its v."""
+        location = self.location + self.by_row(self.sd * v)
+        return self.by_group(self.seen.log_probability(self.law, location, self.scale)) + log_normal(v)
+
+    def guess(self) -> Placement:
+        """As if each z were normal, and seen at the middle of its interval. Smooth in the parameters."""
+        spread = self.scale * self.law.sd()
+        middle, variance = self.seen.as_measurement(spread)
+        residual = middle - self.location - self.scale * self.law.mean()
+        precision = 1 + self.sd**2 * self.by_group(1 / variance)
+        return Placement(self.sd * self.by_group(residual / variance) / precision, lax.rsqrt(precision))
+
+
+def log_normal(v: Numeric) -> Numeric:
+    return -(v * v + math.log(2 * math.pi)) / 2
+
+
+def _reach(nodes: Numeric | int) -> Array:
+    return 4 + 0.9 * jnp.log(nodes / 8)
+
+
+def node(index: Numeric, nodes: Numeric | int) -> tuple[Array, Array]:
+    """A node in sds from the mean, and its log weight. They spread out in the tails."""
+    step = 2 * _reach(nodes) / (nodes - 1)
+    along = (index - (nodes - 1) / 2) * step / _STRETCH
+    return _STRETCH * jnp.sinh(along), jnp.log(step * jnp.cosh(along))
+
+
+def _rule(integrand: Integrand, at: Placement, nodes: Numeric | int) -> Integral:
+    """One node at a time, so that neither the memory nor the compiled program grows with their number."""
+
+    @jax.checkpoint
+    def add(index: Array, sums: tuple[Array, ...]) -> tuple[Array, ...]:
+        (top, *moments), (t, log_weight) = sums, node(index, nodes)
+        value = integrand.log_density(at.centre + at.width * t) + log_weight
+        higher = jnp.maximum(top, value)
+        old, new = jnp.exp(top - higher), jnp.exp(value - higher)
+        return higher, *(old * moment + new * t**power for power, moment in enumerate(moments))
+
+    zero = jnp.zeros_like(at.centre)
+    top, mass, first, second = lax.fori_loop(0, nodes, add, (zero - jnp.finfo(zero.dtype).max, *[zero] * 3))
+    mean = first / mass
+    return Integral(
+        jnp.where(integrand.sizes > 0, top + jnp.log(mass * at.width), 0),
+        at,
+        Placement(mean, jnp.sqrt(jnp.maximum(second / mass - mean**2, 0))),
+    )
+
+
+def integrate(integrand: Integrand, start: Placement, nodes: Numeric | int) -> Integral:
+    """Move the nodes until they lie where the mass is. From a good start that takes one pass."""
+
+    def is_misplaced(state: tuple[Array, Placement, Integral]) -> Array:
+        moves, _, (_, _, (mean, sd)) = state
+        return (moves == 0) | (moves < _MOST_MOVES) & jnp.any(
+            (jnp.abs(mean) > 0.7) | (sd < 0.7) | (sd > 1.35)
+        )
+
+    def again(state: tuple[Array, Placement, Integral]) -> tuple[Array, Placement, Integral]:
+        found = _rule(integrand, state[1], nodes)
+        # Mass that falls between two nodes, or beyond the last, shows no spread.
+        (mean, sd), reach = found.moments, _reach(nodes)
+        width = jnp.where(jnp.abs(mean) > 0.75 * reach, 2, jnp.maximum(sd, 0.6 * reach / nodes))
+        return state[0] + 1, found.nodes_at.moved(Placement(mean, width)), found
+
+    return lax.while_loop(is_misplaced, again, (jnp.array(0), start, Integral(start.centre, start, start)))[2]
+
+
+def log_likelihoods(integrand: Integrand, nodes: int) -> Float[Numeric, " groups"]:
+    """For autodiff, which takes the nodes as fixed."""
+    fixed = lax.stop_gradient(integrand)
+    return _rule(integrand, integrate(fixed, fixed.guess(), _NODES_TO_PLACE).posterior, nodes).log_likelihood
+
+
+def draw(key: Array, integrand: Integrand, at: Placement, nodes: Numeric | int) -> Float[Array, " groups"]:
+    """Each v given the answers: a node, by its weight, of a rule that is shifted at random."""
+    shift = jax.random.uniform(key, at.centre.shape) - 0.5
+
+    def offer(index: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        t, log_weight = node(index + shift, nodes)
+        v = at.centre + at.width * t
+        noise = jax.random.gumbel(jax.random.fold_in(key, index), v.shape)
+        value = integrand.log_density(v) + log_weight + noise
+        return jnp.maximum(value, best[0]), jnp.where(value > best[0], v, best[1])
+
+    return lax.fori_loop(0, nodes, offer, (jnp.full_like(shift, -jnp.inf), at.centre))[1]
+
+
+def usual_nodes(sizes: np.ndarray) -> int:
+    """The larger a group, the nearer to normal its integrand."""
+    return 12 if np.quantile(sizes, 0.1) >= 50 else 48

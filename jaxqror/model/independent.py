@@ -1,0 +1,47 @@
+"""The likelihood of independent rows, compiled: its value at many points, and its expansion about one."""
+
+from functools import reduce
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxqror.model import batched, curvature
+from jaxqror.model.batched import Batch
+from jaxqror.model.curvature import Expansion
+from jaxqror.model.model import Model
+from jaxqror.model.spec import Params
+from jaxqror.runtime import compilation, devices, threads
+
+_MOST_SHARES = 8
+
+
+class IndependentRows:
+    """For a model with no groups. `Integrator` is its counterpart for one with them."""
+
+    def __init__(self, model: Model, example: Params) -> None:
+        self.spec, tiles = model.spec, batched.arrange(model.spec.outcome, model.rows)
+        self.rows, points = tiles.end_to_end(), Batch.of(self.spec, example)
+        at_once = batched.batch_size(tiles) * (1 if devices.on_cpu() else 32)
+        self._program = compilation.Spread(
+            batched.log_likelihoods, points, tiles, at_once, options=compilation.SHORT_LOOPS
+        )
+        self._differentiate = curvature.Differentiator(self.spec, int(np.count_nonzero(self.rows.weights)))
+        starts = np.arange(0, len(self.rows), self._differentiate.chunk)
+        self._shares = np.array_split(starts, min(_MOST_SHARES, -(-len(starts) // 4)))
+
+    @property
+    def cost(self) -> int:
+        """Of one point, in rows."""
+        return len(self.rows)
+
+    def log_likelihoods(self, params: Params) -> Float[np.ndarray, " points"]:
+        return np.asarray(self._program(Batch.of(self.spec, params)))
+
+    def expansion(self, point: Batch) -> Expansion:
+        @np.errstate(all="ignore")
+        def of_some(starts: np.ndarray) -> Expansion:
+            each = (self.rows.take(slice(start, start + self._differentiate.chunk)) for start in starts)
+            parts = (curvature.chain(self.spec, rows, self._differentiate(*point, rows)) for rows in each)
+            return reduce(Expansion.plus, parts)
+
+        return reduce(Expansion.plus, threads.in_parallel(of_some, self._shares))

@@ -1,0 +1,59 @@
+"""beta and any intercepts, from their joint normal conditional; and the intercepts' sd given them."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Float
+
+from jaxqror.gal.special import Numeric
+from jaxqror.model.distributions import HalfNormal, Normal
+from jaxqror.model.model import Model
+from jaxqror.model.spec import Params
+from jaxqror.samplers.gibbs import latents as conditionals
+from jaxqror.samplers.gibbs.latents import Latents
+
+
+def draw(
+    key: Array,
+    params: Params,
+    latents: Latents,
+    model: Model,
+    basis: Float[Numeric, "k k"],
+    design: Float[Numeric, "k n"],
+) -> Params:
+    """A weighted regression of z - s (A nu + alpha h) on x. `design` is (X basis)'."""
+    (z, h, nu), belief = latents, model.spec.prior("beta", Normal)
+    A, B, alpha = conditionals.mixture(model.spec, params["gamma"])
+    s = conditionals.stretch(params, model)
+    weights, target = model.weights / (s * s * params["sigma"] * B * nu), z - s * (A * nu + alpha * h)
+    weighted, prior = design * weights[None], belief.precision_root @ basis
+    precision = weighted @ design.T + prior.T @ prior
+    pull = weighted @ target + prior.T @ (belief.precision_root @ belief.mean)
+    if model.rows.group is None:
+        return {**params, "beta": basis @ _normal(key, precision, pull)}
+
+    # beta with the intercepts integrated out, and then the intercepts given beta.
+    by_row = jnp.column_stack([weighted.T, weights, weights * target])
+    sums = jax.ops.segment_sum(by_row, model.rows.group, model.spec.groups)
+    cross, own, seen = sums[:, :-2], sums[:, -2] + params["group_sd"] ** -2, sums[:, -1]
+    beta_key, own_key = jax.random.split(key)
+    shared = (cross / own[:, None]).T
+    beta = _normal(beta_key, precision - shared @ cross, pull - shared @ seen)
+    intercepts = (seen - cross @ beta) / own + jax.random.normal(own_key, own.shape) / jnp.sqrt(own)
+    return {**params, "beta": basis @ beta, "intercepts": intercepts}
+
+
+def _normal(key: Array, precision: Array, pull: Array) -> Array:
+    root = jnp.linalg.cholesky(precision, symmetrize_input=False)
+    white = solve_triangular(root, pull, lower=True) + jax.random.normal(key, pull.shape)
+    return solve_triangular(root, white, lower=True, trans="T")
+
+
+def draw_group_sd(key: Array, params: Params, model: Model) -> Params:
+    """Proposed from its conditional under a flat prior, and accepted by the ratio of the half-normal's."""
+    (noise_key, accept_key), prior = jax.random.split(key), model.spec.prior("group_sd", HalfNormal)
+    noise = jax.random.normal(noise_key, (model.spec.groups - 1,))
+    here, there = params["group_sd"], jnp.linalg.norm(params["intercepts"]) / jnp.linalg.norm(noise)
+    accepted = -jax.random.exponential(accept_key) < prior.log_kernel(there) - prior.log_kernel(here)
+    return {**params, "group_sd": jnp.where(accepted, there, here)}
