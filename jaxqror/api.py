@@ -35,6 +35,9 @@ class Options(TypedDict, total=False):
     survey_weights: object
     strata: object
     subset: object
+    outcome: str
+    censor: object
+    brackets: object
     draws: int
     chains: int
     warmup: int | None
@@ -65,6 +68,9 @@ def fit(  # type: ignore[misc]
     survey_weights: object = None,
     strata: object = None,
     subset: object = None,
+    outcome: str = "ordinal",
+    censor: object = None,
+    brackets: object = None,
     draws: int = 2500,
     chains: int = 4,
     warmup: int | None = None,
@@ -73,7 +79,7 @@ def fit(  # type: ignore[misc]
     seed: int = 0,
     progress: bool | None = None,
 ) -> Fit | Fits:
-    """Fit a Bayesian quantile regression to an ordinal outcome.
+    """Fit a Bayesian quantile regression to an ordinal, bracketed, continuous or censored outcome.
 
     Parameters
     ----------
@@ -91,8 +97,8 @@ def fit(  # type: ignore[misc]
         own. Without them all quantiles of the latent outcome move in parallel.
     method : {"auto", "imh", "gibbs", "gibbs-printed", "nuts"}
         "auto" runs "imh" if its proposal is good, and else "nuts".
-    prior : None, "paper" or Prior
-        The default is weak and scaled to the data.
+    prior : None, "paper", "lasso" or Prior
+        The default is weak and scaled to the data. "lasso" is the same, but shrinks the slopes toward zero.
     cutpoint : float or None
         The second cut-point, which sets the latent scale. None fixes sigma = 1 instead, as is done
         for any outcome with two categories.
@@ -110,6 +116,12 @@ def fit(  # type: ignore[misc]
         A survey's sampling weights (1 if equal) and strata. Either makes every interval design-based.
     subset : str or array, optional
         True in the rows to fit. A survey's other rows still count in its design.
+    outcome : {"ordinal", "continuous"}
+    censor : (lower, upper), optional
+        A continuous outcome's limits, at or beyond which only that is known. Each is a number, a column or
+        None; a missing value in a column means that its row has none.
+    brackets : sequence of float, optional
+        The known boundaries between the outcome's levels, which put the results in their unit.
     draws, chains : int
         The draws kept from each chain, and the number of chains.
     warmup : int, optional
@@ -150,7 +162,17 @@ def fit(  # type: ignore[misc]
     )
     sampling = Sampling(weights, cluster, survey_weights, strata, subset)
     prepared = prepare.from_formula(
-        formula, data, scale=scale, levels=levels, missing=missing, context=callers_names(), **vars(sampling)
+        formula,
+        data,
+        scale=scale,
+        levels=levels,
+        missing=missing,
+        context=callers_names(),
+        outcome=outcome,
+        censor=censor,
+        brackets=brackets,
+        is_lasso=build.is_lasso(prior),
+        **vars(sampling),
     )
     asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, sampling))
     fits = map(
@@ -185,6 +207,9 @@ def fit_arrays(  # type: ignore[misc]
     survey_weights: object = None,
     strata: object = None,
     subset: object = None,
+    outcome: str = "ordinal",
+    censor: object = None,
+    brackets: object = None,
     draws: int = 2500,
     chains: int = 4,
     warmup: int | None = None,
@@ -218,7 +243,17 @@ def fit_arrays(  # type: ignore[misc]
     )
     sampling = Sampling(weights, cluster, survey_weights, strata, subset)
     prepared = prepare.from_arrays(
-        X, y, scale=scale, levels=levels, missing=missing, group=group, **vars(sampling)
+        X,
+        y,
+        scale=scale,
+        levels=levels,
+        missing=missing,
+        group=group,
+        outcome=outcome,
+        censor=censor,
+        brackets=brackets,
+        is_lasso=build.is_lasso(prior),
+        **vars(sampling),
     )
     asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, sampling))
     fits = map(
@@ -244,6 +279,9 @@ def optimize(
     survey_weights: object = None,
     strata: object = None,
     subset: object = None,
+    outcome: str = "ordinal",
+    censor: object = None,
+    brackets: object = None,
 ) -> Estimate:
     """Find the posterior mode or the maximum likelihood estimate, searching all of gamma's range.
 
@@ -264,11 +302,23 @@ def optimize(
         raise InputError(
             "optimize takes cluster only as a survey's PSUs. For equal weights, add survey_weights=1."
         )
+    if build.is_lasso(prior):
+        raise InputError("The lasso's mode lies on kinks, where it has no standard errors. Use fit.")
     if checks.is_several(quantile):
         raise InputError("optimize takes one quantile. Call it once for each.")
     sampling = Sampling(weights, cluster, survey_weights, strata, subset)
     prepared = prepare.from_formula(
-        formula, data, scale=scale, levels=levels, missing=missing, context=callers_names(), **vars(sampling)
+        formula,
+        data,
+        scale=scale,
+        levels=levels,
+        missing=missing,
+        context=callers_names(),
+        outcome=outcome,
+        censor=censor,
+        brackets=brackets,
+        is_lasso=build.is_lasso(prior),
+        **vars(sampling),
     )
     (model,) = running.models(prepared, quantile, error, prior, cutpoint)
     with one_blas_thread():
@@ -295,6 +345,9 @@ def crosscheck(
     survey_weights: object = None,
     strata: object = None,
     subset: object = None,
+    outcome: str = "ordinal",
+    censor: object = None,
+    brackets: object = None,
     draws: int = 2500,
     chains: int = 4,
     warmup: int | None = None,
@@ -321,7 +374,17 @@ def crosscheck(
     run = settings.checked("auto", draws=draws, chains=chains, warmup=warmup, seed=seed, progress=progress)
     sampling = Sampling(weights, cluster, survey_weights, strata, subset)
     prepared = prepare.from_formula(
-        formula, data, scale=scale, levels=levels, missing=missing, context=callers_names(), **vars(sampling)
+        formula,
+        data,
+        scale=scale,
+        levels=levels,
+        missing=missing,
+        context=callers_names(),
+        outcome=outcome,
+        censor=censor,
+        brackets=brackets,
+        is_lasso=build.is_lasso(prior),
+        **vars(sampling),
     )
     asked = Request("auto", build.prior_kind(prior), run, running.coding(levels, missing, sampling))
     models = running.models(prepared, quantile, error, prior, cutpoint)

@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import TypeGuard
 
@@ -43,6 +44,20 @@ def fraction(name: str, value: object, example: float) -> float:
             f"{name} is {value!r}, but must lie strictly between 0 and 1, such as {suggestion:g}."
         )
     return number
+
+
+def brackets(given: object) -> tuple[float, ...] | None:
+    if given is None:
+        return None
+    edges = tuple(map(real, given)) if is_several(given) else ()
+    if len(edges) < 2 or not all(map(math.isfinite, edges)):
+        raise InputError(
+            "brackets must be two or more finite numbers: the boundaries between the levels. Leave out the "
+            "lowest level's lower end and the highest one's upper end."
+        )
+    if any(low >= high for low, high in pairwise(edges)):
+        raise InputError(f"brackets must rise, but is {list(edges)}. Give each boundary once, in order.")
+    return edges
 
 
 def real(value: object) -> float:

@@ -17,6 +17,7 @@ SECTIONS = {
     "default-sampler": lambda: samplers.report(("baseline", "auto")),
     "scale-equation": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",)),
     "panel": lambda: samplers.report(("baseline", "auto"), ("nimh_schizophrenia",)),
+    "continuous": lambda: samplers.report(("baseline", "auto"), ("igg", "mroz")),
     "states": structure.report_states,
     "many-groups": structure.report_many_groups,
     "design": structure.report_design,

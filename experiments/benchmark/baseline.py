@@ -27,14 +27,16 @@ def sampler(
     cutpoint: float,
     W: np.ndarray | None = None,
     group: np.ndarray | None = None,
+    z: np.ndarray | None = None,
 ) -> Callable[[int], dict]:
     """A function from a seed to draws. It compiles on its first call only.
 
     `W` is a scale equation's. Any groups' intercepts are non-centred, and get a diagonal mass matrix.
+    With a continuous outcome `z`, `y` is 0 in any rows that are censored below and 1 in the others.
     """
     numpyro.enable_x64()
     upper, lower = (brentq(lambda g, p=p: erfcx(g / 2**0.5) - p, 0, 1e3) for p in (quantile, 1 - quantile))
-    gaps = int(y.max()) - 2
+    gaps = max(int(y.max()) - 2, 0)
 
     def model() -> None:
         beta = numpyro.sample("beta", dist.Normal(0, 10**0.5).expand([X.shape[1]]))
@@ -48,7 +50,10 @@ def sampler(
         if group is not None:
             sd = numpyro.sample("sd", dist.HalfNormal(10**0.5))
             location = location + sd * numpyro.sample("v", dist.Normal(0, 1).expand([group.max() + 1]))[group]
-        numpyro.factor("y", printed.log_likelihood_at(location, sigma, gamma, cutpoints, y, quantile))
+        if z is None:
+            numpyro.factor("y", printed.log_likelihood_at(location, sigma, gamma, cutpoints, y, quantile))
+        else:
+            numpyro.factor("y", printed.log_density(location, sigma, gamma, z, y < y.max(), quantile))
 
     # NumPyro's random start often lands where the printed formula is NaN.
     start = {"beta": np.zeros(X.shape[1]), "sigma": 1.0, "share": 0.4, "delta": np.zeros(gaps)}

@@ -2,6 +2,7 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import ndtr
 
 
@@ -46,3 +47,30 @@ def log_likelihood_at(
     lower = cdf((cutpoints[jnp.maximum(y - 1, 0)] - location) / sigma, quantile, gamma)
     upper = cdf((cutpoints[jnp.minimum(y, top - 1)] - location) / sigma, quantile, gamma)
     return jnp.sum(jnp.log(jnp.where(y == top, 1.0, upper) - jnp.where(y == 0, 0.0, lower)))
+
+
+def pdf(y: jax.Array, quantile: float, gamma: jax.Array) -> jax.Array:
+    """The quantile-fixed density, term by term."""
+    size = jnp.abs(gamma)
+    negative = jnp.where(gamma < 0, 1.0, 0.0)
+    p = negative + (quantile - negative) / (2 * ndtr(-size) * jnp.exp(gamma**2 / 2))
+    plus, minus = p - (gamma > 0), p - negative
+    same_side = y / gamma > 0
+    inside, ratio = jnp.where(same_side, y, 0.0), minus / plus * size
+    first = (ndtr(-inside * plus / size + ratio) - ndtr(ratio)) * jnp.exp(-inside * minus + ratio**2 / 2)
+    second = ndtr(-size + inside * plus / size) * jnp.exp(-y * plus + gamma**2 / 2)
+    return 2 * p * (1 - p) * (jnp.where(same_side, first, 0.0) + second)
+
+
+def log_density(
+    location: jax.Array,
+    sigma: jax.Array,
+    gamma: jax.Array,
+    z: np.ndarray,
+    is_censored: np.ndarray,
+    quantile: float,
+) -> jax.Array:
+    """Of a continuous outcome, of which some rows may be censored below."""
+    error = (z - location) / sigma
+    total = jnp.sum(jnp.log(pdf(error[~is_censored], quantile, gamma) / sigma))
+    return total + jnp.sum(jnp.log(cdf(error[is_censored], quantile, gamma))) if is_censored.any() else total

@@ -29,7 +29,9 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
     from jaxqror.data.prepare import from_formula
     from jaxqror.samplers.chain_statistics import diagnose
 
-    prepared = from_formula(formula, data, scale=options.get("scale"))
+    prepared = from_formula(
+        formula, data, **{name: options[name] for name in options.keys() - {"cutpoint", "prior"}}
+    )
     W = prepared.W if prepared.scale_columns else None
     return (
         baseline.sampler(
@@ -39,6 +41,7 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
             options["cutpoint"],
             W,
             prepared.grouping and prepared.grouping.codes,
+            prepared.measurement and prepared.measurement.z,
         ),
         lambda draws: diagnose(np.dstack(list(draws.values()))).ess_bulk.min(),
     )

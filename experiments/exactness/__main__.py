@@ -40,6 +40,17 @@ _WORLDS: dict[str, dict[str, Any]] = {
     "AL, scale equation, 0.75": {"quantile": 0.75, "error": "al", "scale": True},
     "GAL, groups, 0.25": {"quantile": 0.25, "groups": 3},
     "AL, groups and a scale equation, 0.75": {"quantile": 0.75, "error": "al", "groups": 3, "scale": True},
+    "GAL, continuous, 0.25": {"quantile": 0.25, "limits": ()},
+    "GAL, censored, 0.9": {"quantile": 0.9, "limits": (0, 5)},
+    "AL, censored, groups and a scale equation, 0.25": {
+        "quantile": 0.25,
+        "error": "al",
+        "limits": (0, 5),
+        "groups": 3,
+        "scale": True,
+    },
+    "GAL, lasso, 0.25": {"quantile": 0.25, "lasso": (3, 2)},
+    "GAL, continuous, lasso, 0.5": {"quantile": 0.5, "limits": (), "lasso": (3, 2)},
 }
 
 

@@ -36,9 +36,9 @@ class Result(NamedTuple):
 
 @cache
 def _compiled(kernel: Callable) -> Callable:
-    def one(key: Any, state: GibbsState, y: Any, model: Model, tuning: Tuning) -> GibbsState:
+    def one(key: Any, state: GibbsState, seen: Any, model: Model, tuning: Tuning) -> GibbsState:
         return kernel(
-            jax.random.wrap_key_data(key), state, replace(model, rows=replace(model.rows, y=y)), tuning
+            jax.random.wrap_key_data(key), state, replace(model, rows=replace(model.rows, **seen)), tuning
         )[0]
 
     return jax.jit(jax.vmap(one, in_axes=(0, 0, 0, None, None)))
@@ -57,7 +57,7 @@ def _tuning(world: World) -> Tuning:
     roots |= {} if world.W is None else {"scale_equation": 1.5 * np.linalg.cholesky(world.prior.scale_cov)}
     if world.group is not None:
         roots["group_spread"] = np.full((1, 1), 0.8)
-        roots |= {} if world.cutpoint is None else {"unit": np.full((1, 1), 0.4)}
+        roots |= {} if world.cutpoint is None or world.limits is not None else {"unit": np.full((1, 1), 0.4)}
     return Tuning(roots, basis, (world.X @ basis).T, np.eye(len(basis))[0])
 
 
@@ -78,9 +78,10 @@ def _test_functions(world: World, params: Params, latents: Latents, y: np.ndarra
             values[f"{first} * {second}"] = centred[first] * centred[second] - (first == second) / 12
     # These tie the new parameters to the data that they were drawn from.
     surprise = (y[..., None] == np.arange(world.n_levels)) - world.probabilities(params)
-    for level in range(world.n_levels):
+    for level in range(world.n_levels if world.n_levels > 1 else 0):
         values[f"(y = {level + 1}) - P"] = surprise[..., level]
-    residual = surprise @ np.arange(world.n_levels)
+    # With one level, which is a continuous outcome's, z is what is seen.
+    residual = surprise @ np.arange(world.n_levels) if world.n_levels > 1 else centred["u"]
     for column in range(world.X.shape[1]):
         values[f"(y - E y) x[{column + 1}] * beta"] = (
             residual * world.X[:, column] * centred[f"beta[{column + 1}]"]
@@ -95,14 +96,17 @@ def run(
     random = np.random.default_rng(seed)
     params = world.draw_params(random, chains)
     latents = world.draw_latents(random, params)
-    model, tuning = (believed or world).model(np.zeros(len(world.X))), _tuning(world)
+    example = np.zeros(len(world.X)) if world.limits is None else np.linspace(1, 2, len(world.X))
+    model, tuning = (believed or world).model(example), _tuning(world)
     totals: Any = 0
     moved, outside = 0, 0.0
     for _ in range(sweeps):
         y, before = world.outcome(params, latents.z), pd.DataFrame(world.free(params))
         keys = random.integers(2**32, size=(chains, 2), dtype=np.uint32)
         with jax.enable_x64(True):
-            state = _compiled(kernel)(keys, GibbsState(params.named(), latents), y, model, tuning)
+            state = _compiled(kernel)(
+                keys, GibbsState(params.named(), latents), world.seen(params, latents.z), model, tuning
+            )
         drawn, latents = jax.tree.map(np.asarray, state)
         params = Params(**drawn)
         totals = totals + pd.DataFrame(_test_functions(world, params, latents, y))

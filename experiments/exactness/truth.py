@@ -22,6 +22,7 @@ class Params(NamedTuple):
     scale: Any = None  # lambda, in a world with a scale equation
     group_sd: Any = None
     intercepts: Any = None
+    lasso_rate: Any = None
 
     @classmethod
     def of(cls, named: dict[str, Any]) -> "Params":
@@ -97,18 +98,22 @@ class World:
     cutpoint: float | None = 3.0
     W: np.ndarray | None = None  # the scale equation's matrix, centred
     group: np.ndarray | None = None  # from 0
+    limits: tuple[float, ...] | None = None  # makes the outcome continuous: with no limits, or with two
 
     def model(self, y: np.ndarray) -> jq.Model:
         options: dict[str, Any] = {"error": self.error, "prior": self.prior, "cutpoint": self.cutpoint}
+        if self.limits is None:
+            options["n_levels"] = self.n_levels
+        else:
+            options |= {"outcome": "continuous", "censor": self.limits or None}
         return jq.Model.from_arrays(
-            self.X,
-            y,
-            quantile=self.quantile,
-            n_levels=self.n_levels,
-            scale=self.W,
-            group=self.group,
-            **options,
+            self.X, y, quantile=self.quantile, scale=self.W, group=self.group, **options
         )
+
+    def seen(self, params: Params, z: np.ndarray) -> dict[str, np.ndarray]:
+        """As the package's rows hold it."""
+        values = {} if self.limits is None else {"z": z.clip(*self.limits) if self.limits else z}
+        return {"y": self.outcome(params, z), **values}
 
     def draw_params(self, random: np.random.Generator, count: int) -> Params:
         prior, (lower, upper) = self.prior, bounds(self.quantile)
@@ -125,6 +130,12 @@ class World:
             normal(prior.delta_mean, prior.delta_cov),
             None if self.W is None else normal(prior.scale_mean, prior.scale_cov),
         )
+        if prior.lasso:
+            rate = np.sqrt(random.gamma(prior.lasso[0], 1 / prior.lasso[1], count))
+            slopes = random.laplace(size=(count, self.X.shape[1] - 1)) / np.outer(
+                rate, self.X[:, 1:].std(axis=0, ddof=1)
+            )
+            drawn = drawn._replace(beta=np.c_[drawn.beta[:, 0], slopes], lasso_rate=rate)
         if self.group is None:
             return drawn
         sd = prior.group_sd_scale * np.abs(random.standard_normal(count))
@@ -154,6 +165,8 @@ class World:
         return mean, self.stretch(params) * np.sqrt(params.sigma[:, None] * B * latents.nu)
 
     def cutpoints(self, params: Params) -> np.ndarray:
+        if self.limits is not None:
+            return np.tile(self.limits, (len(params.sigma), 1))
         fixed = np.tile([0.0] if self.cutpoint is None else [0.0, self.cutpoint], (len(params.delta), 1))
         return np.cumsum(np.hstack([fixed, np.exp(params.delta)]), axis=1)
 
@@ -187,6 +200,7 @@ class World:
         named |= {"gamma": params.gamma} if self.error == "gal" else {}
         named |= {f"delta[{at + 1}]": values for at, values in enumerate(params.delta.T)}
         named |= {} if self.group is None else {"group_sd": params.group_sd}
+        named |= {"lasso_rate": params.lasso_rate} if self.prior.lasso else {}
         slopes = () if self.W is None else params.scale.T
         return named | {f"scale[{at + 1}]": values for at, values in enumerate(slopes)}
 
@@ -204,6 +218,12 @@ class World:
             normal(params.delta, prior.delta_mean, prior.delta_cov),
             None if self.W is None else normal(params.scale, prior.scale_mean, prior.scale_cov),
         )
+        if prior.lasso:
+            slopes = params.beta[:, 1:] * np.outer(params.lasso_rate, self.X[:, 1:].std(axis=0, ddof=1))
+            rate = special.gammainc(prior.lasso[0], prior.lasso[1] * params.lasso_rate**2)
+            shares = shares._replace(
+                beta=np.c_[shares.beta[:, 0], stats.laplace.cdf(slopes)], lasso_rate=rate
+            )
         if self.group is None:
             return self.free(shares)
         named = self.free(
@@ -222,6 +242,8 @@ def small_world(
     cutpoint: float | None = 3.0,
     scale: bool = False,
     groups: int = 0,
+    limits: tuple[float, ...] | None = None,
+    lasso: tuple[float, float] | None = None,
 ) -> World:
     """Three coefficients, and a prior that usually fills the categories.
 
@@ -231,6 +253,8 @@ def small_world(
     """
     X = np.c_[np.ones(rows), np.random.default_rng(0).uniform(-1, 1.5, (rows, 2))]
     gaps, laplace_sd = n_levels - 2 - (cutpoint is not None), np.hypot(1 / quantile, 1 / (1 - quantile))
+    if limits is not None:
+        gaps, n_levels = 0, len(limits) + 1
     spread = laplace_sd if cutpoint is None else 2.0
     prior = jq.Prior(
         beta_mean=spread * np.array([1 + stats.norm.ppf(quantile), 0.4, -0.2]),
@@ -244,8 +268,11 @@ def small_world(
         scale_mean=np.array([0.3, -0.2]),
         scale_cov=np.array([[0.15, 0.04], [0.04, 0.2]]),
         group_sd_scale=0.8 * spread,
+        lasso=lasso,
     )
     W = np.c_[X[:, 1], np.arange(rows) % 2]
     # Groups of unequal sizes.
     group = (groups * (np.arange(rows) / rows) ** 1.5).astype(int) if groups else None
-    return World(X, n_levels, quantile, prior, error, cutpoint, W - W.mean(axis=0) if scale else None, group)
+    return World(
+        X, n_levels, quantile, prior, error, cutpoint, W - W.mean(axis=0) if scale else None, group, limits
+    )

@@ -13,6 +13,8 @@ CASES = {
     "tax_policy": [0.25],
     "ordwarm2": [0.25],
     "nimh_schizophrenia": [0.25],
+    "igg": [0.25, 0.9],
+    "mroz": [0.25, 0.75],
 }
 
 

@@ -25,6 +25,7 @@ def errors(case: dict[str, Any], data: pd.DataFrame, **options: Any) -> dict[str
     fit = jq.fit(case["formula"], data, prior="paper", **model, **options)
     ours, theirs = fit.summary(), pd.DataFrame(case["parameters"]).T
     assert list(ours.index) == list(theirs.index)
+    assert fit.method == options.get("method", "imh"), fit.sampler_info
     return {
         "mean, in MC errors": np.max(abs(ours["mean"] - theirs["mean"]) / np.hypot(ours.mcse, theirs.mcse)),
         "sd, relative": np.max(abs(ours.sd / theirs.sd - 1)),

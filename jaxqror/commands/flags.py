@@ -44,6 +44,22 @@ def cutpoint(word: str) -> float | str:
     return "none" if word.lower() == "none" else number(word)
 
 
+def limit(word: str) -> float | str | None:
+    try:
+        return None if word.lower() == "none" else float(word)
+    except ValueError:
+        return word
+
+
+def censored(group: Group) -> None:
+    group.add_argument(
+        "--censored",
+        action="store_true",
+        default=None,
+        help="the quantiles of what is seen, between the limits",
+    )
+
+
 def model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help=FILE)
     parser.add_argument(
@@ -61,9 +77,12 @@ def model(parser: argparse.ArgumentParser) -> None:
         metavar="TERMS",
         help='what the spread depends on, such as "age + male"; alone, the formula\'s own terms',
     )
-    add("--prior", help="scaled (default), paper, or a JSON file with the fields of jaxqror.Prior")
+    add("--prior", help="scaled (default), paper, lasso, or a JSON file with the fields of jaxqror.Prior")
     add("--cutpoint", type=cutpoint, metavar="C", help="the second cut-point (default: 3); none fixes sigma")
     add = parser.add_argument_group("the data").add_argument
+    add("--outcome", choices=("ordinal", "continuous"), help="the outcome's kind (default: ordinal)")
+    add("--censor", type=limit, nargs=2, metavar=("LOWER", "UPPER"), help="each a number, a column or none")
+    add("--brackets", type=number, metavar="EDGE", help="the known boundaries between the levels", **SEVERAL)
     add("--levels", metavar="LEVEL", help="the outcome's answers, lowest first; needed for text", **SEVERAL)
     add(
         "--merge",

@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 _AS_GIVEN = (
     *("error", "scale", "method", "weights", "cluster", "draws", "chains"),
     *("warmup", "thin", "tuning", "seed", "progress", "survey_weights", "strata", "subset"),
+    *("outcome", "censor", "brackets"),
 )
-_NAMED_PRIORS = {None: None, "scaled": None, "paper": "paper"}
+_NAMED_PRIORS = {None: None, "scaled": None, "paper": "paper", "lasso": "lasso"}
 _LARGEST_PRIOR_BYTES = 2**27
 
 
@@ -105,7 +106,7 @@ def _prior(path: str) -> "jq.Prior":
             fields = json.loads(file.read(_LARGEST_PRIOR_BYTES))
     except OSError as error:
         raise InputError(
-            f"--prior is scaled, paper, or a JSON file, and {path!r} cannot be read: {error.strerror}."
+            f"--prior is scaled, paper, lasso, or a JSON file, and {path!r} cannot be read: {error.strerror}."
         ) from None
     except (ValueError, RecursionError) as error:
         raise InputError(

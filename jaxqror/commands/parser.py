@@ -39,7 +39,7 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     """The program's parser, and each command's."""
     parser = Parser(
         prog="jaxqror",
-        description="Bayesian quantile regression for ordinal outcomes.",
+        description="Bayesian quantile regression for ordinal, bracketed and continuous outcomes.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -82,9 +82,9 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     flags.merge(
         _effects(command("effects", operands, "show how covariates move each category's probability"))
     )
-    _effects(
-        command("quantile-effects", operands, "show by how many answers covariates move each quantile")
-    ).add_argument(
+    group = _effects(command("quantile-effects", operands, "show how far covariates move each quantile"))
+    flags.censored(group)
+    group.add_argument(
         "--quantiles",
         type=flags.number,
         metavar="P",
@@ -107,6 +107,16 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     groups = command("group-effects", "FIT", "show each group's own intercept")
     flags.saved(groups)
     flags.figure_results(groups, labels=False)
+
+    below = command("share-below", "FIT", "show the share of a continuous outcome below each fitted quantile")
+    flags.saved(below)
+    add = flags.figure_results(below).add_argument
+    add("--quantiles", type=flags.number, metavar="P", help="from one fit, any", **flags.SEVERAL)
+    add(
+        "--along",
+        metavar="VARIABLE",
+        help="the covariate along which --plot draws the quantiles over the data",
+    )
 
     check = command("check", "FIT", "say where the answers' spread or shares depart from a fit")
     flags.saved(check)
@@ -139,8 +149,7 @@ def _predict(parser: Parser) -> None:
     add(
         "--kind",
         choices=("probabilities", "quantile", "draws"),
-        default="probabilities",
-        help="each category's probability (default), the fitted quantile's category, or simulated answers",
+        help="each category's probability (default, unless there are none), a quantile, or simulated answers",
     )
     add("--level", type=flags.number, metavar="P", help="add intervals of this probability, such as 0.95")
     add("--draws", type=flags.whole, metavar="N", help="simulated answers for each row (default: 100)")
@@ -155,7 +164,8 @@ def _predict(parser: Parser) -> None:
     add("--no-groups", action="store_true", help="average over the groups, instead of using each row's own")
     add("--keep", metavar="COLUMN", help="columns of FILE to copy beside the predictions", **flags.SEVERAL)
     flags.reading(parser)
-    flags.merge(flags.results(parser))
+    flags.merge(group := flags.results(parser))
+    flags.censored(group)
 
 
 def _effects(parser: Parser) -> flags.Group:

@@ -11,12 +11,6 @@ if TYPE_CHECKING:
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.kind != "probabilities":
-        inputs.refuse_unused(arguments, ("level", "merge"), "is for --kind probabilities. Leave it out.")
-    if arguments.kind != "quantile":
-        inputs.refuse_unused(arguments, ("quantiles",), "is for --kind quantile. Give that too.")
-    if arguments.kind != "draws":
-        inputs.refuse_unused(arguments, ("draws", "seed"), "is for simulated answers. Give --kind draws too.")
     if arguments.file is None:
         inputs.refuse_unused(arguments, flags.READING, "is for reading FILE. Give one after FIT.")
     outputs.check(arguments, [*arguments.fits, arguments.file])
@@ -25,6 +19,7 @@ def run(arguments: Namespace) -> int:
     import pandas as pd
 
     fits = inputs.each(inputs.load(arguments.fits[0], arguments))
+    _settle_kind(arguments, fits[0])
     new = None if arguments.file is None else inputs.read(arguments.file, arguments)
     source = fits[0].record.data.frame if new is None else new
     if new is None and (grouping := fits[0].record.data.grouping):
@@ -46,6 +41,19 @@ def run(arguments: Namespace) -> int:
     return 0
 
 
+def _settle_kind(arguments: Namespace, fit: "jq.Fit") -> None:
+    arguments.kind = arguments.kind or ("probabilities" if len(fit.levels) > 1 else "quantile")
+    if arguments.kind != "probabilities":
+        has_interval = arguments.kind == "quantile" and fit.model.spec.outcome.has_unit
+        inputs.refuse_unused(
+            arguments, ("level", "merge")[has_interval:], "is for --kind probabilities. Leave it out."
+        )
+    if arguments.kind != "quantile":
+        inputs.refuse_unused(arguments, ("quantiles", "censored"), "is for --kind quantile. Give that too.")
+    if arguments.kind != "draws":
+        inputs.refuse_unused(arguments, ("draws", "seed"), "is for simulated answers. Give --kind draws too.")
+
+
 def _kept(source: "pd.DataFrame", arguments: Namespace) -> "dict[str, pd.Series]":
     from jaxqror.data.frames import Table
 
@@ -58,16 +66,20 @@ def _kept(source: "pd.DataFrame", arguments: Namespace) -> "dict[str, pd.Series]
 
 def _predictions(fit: "jq.Fit", new: "pd.DataFrame | None", arguments: Namespace) -> "pd.DataFrame":
     group = False if arguments.no_groups else None
-    if arguments.quantiles:
-        return fit.predict_quantile(new, quantile=arguments.quantiles, group=group).rename(
-            columns="category at {:g}".format
-        )
+    ends = [""] if arguments.level is None else ["", " lower", " upper"]
     if arguments.kind == "quantile":
-        return fit.predict_quantile(new, group=group).to_frame("category")
+        shares, what = (
+            arguments.quantiles or [fit.quantile],
+            "value" if fit.model.spec.outcome.has_unit else "category",
+        )
+        found = fit.predict_quantile(
+            new, quantile=shares, group=group, **inputs.given(arguments, ("level", "censored"))
+        )
+        names = [what + f" at {share:g}" * bool(arguments.quantiles) for share in shares]
+        return found.set_axis([name + end for end in ends for name in names], axis=1)
     if arguments.kind == "draws":
         drawn = fit.predict_draws(new, group=group, **inputs.given(arguments, ("draws", "seed")))
         return drawn.set_axis([f"draw {at + 1}" for at in range(drawn.shape[1])], axis=1)
-    ends = [""] if arguments.level is None else ["", " lower", " upper"]
     found = fit.predict(new, level=arguments.level, merge=inputs.merged(arguments), group=group)
     return found.set_axis(
         [f"P({level}){end}" for end in ends for level in found.columns.unique("level")], axis=1

@@ -69,6 +69,9 @@ def fit(fit: "Fit", level: float) -> dict[str, object]:
         "survey": survey
         and {"strata": len(survey.sizes), "psus": survey.sizes.sum(), "degrees_of_freedom": survey.degrees},
         "groups": grouping and {"name": grouping.name, "count": len(grouping.labels)},
+        "outcome_kind": "continuous" if data.measurement else "ordinal",
+        "censor": data.measurement and data.measurement.limits,
+        "brackets": data.brackets,
         "cutpoint": fit.cutpoint,
         "prior": {"kind": request.prior_kind, "description": dict(printing.fit_facts(fit.record))["Prior"]},
         "method": fit.method,
@@ -80,7 +83,9 @@ def fit(fit: "Fit", level: float) -> dict[str, object]:
         "level": level,
         "summary": fit.summary(level=level).to_dict("index"),
         "cutpoints": fit.draws["cutpoints"].mean(axis=(0, 1)),
-        "cutpoint_summary": fit.cutpoints(level=level).to_dict("index"),
+        "cutpoint_summary": None
+        if fit.model.spec.outcome.has_unit
+        else fit.cutpoints(level=level).to_dict("index"),
         "skewness": printing.skewness(fit.record),
         "warnings": fit.warnings,
     }

@@ -27,15 +27,18 @@ _MANY = 20
 
 
 def code_outcome(
-    column: pd.Series, name: str, levels: object, labels: Mapping[str, str], total: float
+    column: pd.Series, name: str, levels: object, labels: Mapping[str, str], total: float, boundaries: int = 0
 ) -> tuple[np.ndarray, tuple[Value, ...], list[str]]:
-    """Codes, level names and warnings, for a column with no missing value that stands for `total` rows."""
+    """Codes, level names and warnings, for a column with no missing value that stands for `total` rows.
+
+    With known `boundaries` between the levels, a level that nobody chose keeps its place.
+    """
     if column.dtype.kind in "mM":
         raise InputError(f"Outcome {name!r} holds dates or times. Group them into ordered categories.")
     check_finite(column, name)
     ordered = is_categorical(column) and bool(column.cat.ordered)
     if levels is None and not is_categorical(column):
-        limits.check_categories(len(column.unique()), name)
+        _check_count(len(column.unique()), name)
     codes, found = coded(column, unused=ordered)
     counts = np.bincount(codes, minlength=len(found))
     if levels is not None:
@@ -43,9 +46,17 @@ def code_outcome(
     elif ordered:
         names, places = found, list(range(len(found)))
     else:
-        names, places = _by_number(found, name, total)
+        names, places = _by_number(found, name, np.inf if boundaries else total)
     totals = np.bincount(np.array(places)[counts > 0], counts[counts > 0], minlength=len(names))
     chosen = tuple(level for level, count in zip(names, totals, strict=True) if count)
+    if boundaries and len(names) == boundaries + 1 and len(chosen) > 1:
+        chosen, totals = tuple(names), totals + 1
+    elif boundaries and len(chosen) != boundaries + 1:
+        raise InputError(
+            f"{option('brackets')} has {boundaries} boundaries, which part {boundaries + 1} levels, but "
+            f"outcome {name!r} has {len(chosen)}: {listing(chosen)}. Give one between each level and the "
+            f"next. If a bracket is empty, list them all in {option('levels')}."
+        )
     limits.check_categories(len(chosen), name)
     if len(chosen) < 2:
         raise InputError(
@@ -59,12 +70,21 @@ def code_outcome(
             f"Nobody in the rows used chose {listing(empty)} of outcome {name!r}, so the model leaves it out "
             f"and has {len(chosen)} categories: {listing(chosen)}."
         )
-    if len(chosen) > _MANY and levels is None:
+    if len(chosen) > _MANY and levels is None and not boundaries:
         notes.append(
             f"Outcome {name!r} has {len(chosen)} categories, each with a cut-point to estimate. If it is a "
-            "count or a measurement, group it, or use ordinary quantile regression."
+            "count or a measurement, group it, or give " + option("outcome", "continuous") + "."
         )
     return (np.cumsum(totals > 0) - 1)[places].astype(np.int32)[codes], chosen, notes
+
+
+def _check_count(count: int, name: str) -> None:
+    try:
+        limits.check_categories(count, name)
+    except InputError as error:
+        raise InputError(
+            f"{error} To fit a measurement as it is, give {option('outcome', 'continuous')}."
+        ) from None
 
 
 def _same_number(found: list[Value], name: str) -> list[str]:
@@ -91,8 +111,9 @@ def _by_number(found: list[Value], name: str, total: float) -> tuple[list[Value]
     if (fractional and len(order) > _MANY + 1) or len(order) > max(total / 2, 5 if fractional else 11):
         raise InputError(
             f"Outcome {name!r} has {len(order)} distinct values in {rows_text(int(total))}, from {order[0]} "
-            f"to {order[-1]}, so it looks continuous. Group it into ordered categories, or use ordinary "
-            f"quantile regression. If these are its categories, list them in {option('levels')}."
+            f"to {order[-1]}, so it looks continuous. To fit it as it is, give "
+            f"{option('outcome', 'continuous')}. If these are its categories, list them in "
+            f"{option('levels')}."
         )
     # A column of numbers is not named by a file's labels: it may have been recoded since it was read.
     return list(order), [order.index(number) for number in numbers]

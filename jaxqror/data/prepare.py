@@ -18,27 +18,17 @@ from jaxqror.data.equation import Equation
 from jaxqror.data.expression import Expression, Scope
 from jaxqror.data.formula import Atom
 from jaxqror.data.frames import LABELS, QUESTIONS, Table, attribute
-from jaxqror.data.outcome import code_outcome
 from jaxqror.data.prepared import Prepared, parameter_names
-from jaxqror.data.rank import check_rank
+from jaxqror.data.rank import check_location
+from jaxqror.data.response import Coded, Reading
 from jaxqror.data.rows import Sampling, Selection, select
 from jaxqror.data.suspects import covariate_notes
-from jaxqror.data.transforms import Factor
-from jaxqror.data.values import Value, rows_text
 from jaxqror.data.variables import missing_by_column
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 from jaxqror.spelling import option
 
 __all__ = ["Design", "Prepared", "from_arrays", "from_formula"]
-
-
-@dataclass
-class _Outcome:
-    name: str
-    codes: np.ndarray
-    levels: tuple[Value, ...]
-    notes: list[str]
 
 
 @dataclass
@@ -63,6 +53,10 @@ def from_formula(
     survey_weights: object = None,
     strata: object = None,
     subset: object = None,
+    outcome: object = "ordinal",
+    censor: object = None,
+    brackets: object = None,
+    is_lasso: bool = False,
     context: Mapping[str, object] | None = None,
 ) -> Prepared:
     """Check and code the data that a formula uses.
@@ -80,6 +74,10 @@ def from_formula(
         Frequency weights, and the groups for clustered errors: a column's name, or a value for each row.
     survey_weights, strata, subset : str or array, optional
         A survey's design, in which `cluster` is the PSU; and which rows to fit.
+    outcome, censor, brackets
+        What is seen of the outcome, as in `jaxqror.fit`.
+    is_lasso : bool
+        If so, the columns need not be independent.
     missing : sequence or mapping, optional
         Codes or labels that mean no answer: a list for the outcome, or a mapping from column to list.
     context : mapping, optional
@@ -89,6 +87,7 @@ def from_formula(
     context = {} if context is None else context
     scope = Scope(table, context)
     asked = Sampling(weights, cluster, survey_weights, strata, subset)
+    reading = Reading.checked(levels, outcome, censor, brackets, table)
     fixed, group = groupings.split(formula)
     group = group and table.require(group, ", which the formula groups by")
     left, right = formulas.split(fixed, table.names)
@@ -99,7 +98,7 @@ def from_formula(
             tokens = formulas.split_terms(text, table.names)
     with _quoting_hinted(formula, table.names):
         response = Expression(left, Scope(table, context))
-        dot, notes = _dot(table, [*right, *tokens], response, group, *vars(asked).values())
+        dot, notes = _dot(table, [*right, *tokens], response, group, *reading.limits, *vars(asked).values())
         location = Equation(right, dot, scope)
     if response.direct in location.variables:
         raise InputError(
@@ -116,12 +115,17 @@ def from_formula(
         raise InputError(f"The formula groups by its outcome, {group!r}. Group by another column.")
     raw = {name: table.column(name) for name in (*response.variables, *names, *filter(None, [group]))}
     kept = select(table, raw, missing_by_column(missing, response.variables, table), asked)
-    outcome = _evaluate_outcome(response, kept, levels)
+    coded = reading.of_expression(response, table, kept)
     rows = len(kept.rows)
 
     X = location.learn(kept.columns, kept.weights)
     with _bases_suspected(location, kept):
-        first = _Side(X, location.names, formula, [*notes, *location.notes, *check_rank(X, location.names)])
+        first = _Side(
+            X,
+            location.names,
+            formula,
+            [*notes, *location.notes, *check_location(X, location.names, is_lasso, reading.has_unit)],
+        )
     second = _Side(np.empty((rows, 0)))
     if spread:
         with scales.blamed(scale):
@@ -141,7 +145,7 @@ def from_formula(
     frame = pd.DataFrame({name: kept.columns[name] for name in names}, pd.RangeIndex(rows), copy=False)
     if group in location.variables and group in design.factors:
         raise InputError(f"{group!r} is both a factor and the groups of (1 | ...). Keep one of the two.")
-    return _finish(table, kept, outcome, first, second, design, frame, group)
+    return _finish(table, kept, coded, first, second, design, frame, group)
 
 
 @contextmanager
@@ -176,19 +180,6 @@ def _dot(
     return dots.columns(table, [*response.variables, *taken], written)
 
 
-def _evaluate_outcome(response: Expression, kept: Selection, levels: object) -> _Outcome:
-    result = response.evaluate(kept.columns, learn=True)
-    if isinstance(result, Factor):
-        levels = result.levels if levels is None else levels
-        result = result.values
-    column = Table({"rows": kept.rows}).beside(result, response.name)
-    if count := int(column.isna().sum()):
-        raise InputError(f"Outcome {response.name!r} is undefined in {rows_text(count)}. Cover every row.")
-    name = response.direct or response.name
-    labels = kept.variables[response.direct].labels if response.direct else {}
-    return _Outcome(name, *code_outcome(column, name, levels, labels, kept.weights.sum()))
-
-
 def from_arrays(
     X: object,
     y: object,
@@ -201,6 +192,10 @@ def from_arrays(
     survey_weights: object = None,
     strata: object = None,
     subset: object = None,
+    outcome: object = "ordinal",
+    censor: object = None,
+    brackets: object = None,
+    is_lasso: bool = False,
     group: object = None,
 ) -> Prepared:
     """Check and code a matrix, which is used as given, and an outcome.
@@ -216,8 +211,8 @@ def from_arrays(
         also one of X's is the same variable; new data gives the others after X's, or by name.
     group : array, optional
         Each row's group, for a random intercept.
-    levels, weights, missing, cluster, survey_weights, strata, subset
-        As in `from_formula`.
+
+    The other options are those of `from_formula`.
     """
     table, named = array_table(X)
     names = list(table.names)
@@ -225,6 +220,7 @@ def from_arrays(
         raise InputError("X has no columns. For a model with only an intercept, give a column of ones.")
     limits.check_design(len(table), len(names))
     title = _add_outcome(table, y)
+    reading = Reading.checked(levels, outcome, censor, brackets, table)
     asked = Sampling(weights, cluster, survey_weights, strata, subset)
     for name, value in (*vars(asked).items(), ("group", group)):
         if isinstance(value, str):
@@ -238,11 +234,13 @@ def from_arrays(
     by = None if group is None else _add_column(table, group, "group")
     raw = {name: table.column(name) for name in (title, *variables, *filter(None, [by]))}
     kept = select(table, raw, missing_by_column(missing, [title], table), asked)
-    labels, rows = kept.variables[title].labels, len(kept.rows)
-    outcome = _Outcome(title, *code_outcome(kept.columns[title], title, levels, labels, kept.weights.sum()))
+    coded, rows = reading.of_column(title, table, kept), len(kept.rows)
 
     matrix = stack({name: kept.columns[name] for name in names}, rows)
-    first, second = _Side(matrix, names, None, check_rank(matrix, names)), _Side(np.empty((rows, 0)))
+    first, second = (
+        _Side(matrix, names, None, check_location(matrix, names, is_lasso, reading.has_unit)),
+        _Side(np.empty((rows, 0))),
+    )
     if scales.is_on(scale):
         if scales.is_true(scale):
             in_scale = [name for name, varies in zip(names, np.ptp(matrix, axis=0), strict=True) if varies]
@@ -263,7 +261,7 @@ def from_arrays(
     numbered = isinstance(X, pd.DataFrame) and not named
     design = ArrayDesign(declared, len(names), in_scale, centre, named, numbered)
     frame = pd.DataFrame(matrix, columns=variables, copy=False)
-    return _finish(table, kept, outcome, first, second, design, frame, by)
+    return _finish(table, kept, coded, first, second, design, frame, by)
 
 
 def _add_column(table: Table, values: object, usual: str) -> str:
@@ -288,7 +286,7 @@ def _add_outcome(table: Table, y: object) -> str:
 def _finish(
     table: Table,
     kept: Selection,
-    outcome: _Outcome,
+    outcome: Coded,
     location: _Side,
     scale: _Side,
     design: Design,
@@ -304,7 +302,7 @@ def _finish(
                 f"design's intervals allow for rows that are alike within {option('cluster')}."
             )
         grouping, found = groupings.build(
-            kept.variables[group], kept.columns[group], outcome.codes, kept.weights
+            kept.variables[group], kept.columns[group], outcome.values, kept.weights
         )
         notes += found
     questions = {name: table.questions.get(name) for name in kept.columns}
@@ -331,4 +329,6 @@ def _finish(
         variable_labels={name: text for name, text in questions.items() if isinstance(text, str) and text},
         survey=kept.survey,
         grouping=grouping,
+        measurement=outcome.measurement,
+        brackets=outcome.brackets,
     )

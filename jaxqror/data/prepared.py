@@ -9,10 +9,11 @@ import pandas as pd
 
 from jaxqror.data.design import Design
 from jaxqror.data.grouping import Grouping
+from jaxqror.data.measurement import Bounds, Measurement
 from jaxqror.data.survey import Survey
 from jaxqror.data.values import Value
 
-_RESERVED = re.compile(r"sigma|gamma|(delta|cutpoints?)\[\d+\]")
+_RESERVED = re.compile(r"sigma|gamma|lasso_rate|(delta|cutpoints?)\[\d+\]")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +40,9 @@ class Prepared:
         Each row's cluster as a code, and its name; or None.
     survey, grouping
         Any survey design, and any groups of a random intercept.
+    measurement, brackets
+        A continuous outcome's values and limits, in which case `y` says if a row is censored; or the known
+        boundaries between the levels.
     variable_labels : dict
         The question behind the outcome and each variable, where the data had one.
     notes : tuple of str
@@ -66,6 +70,15 @@ class Prepared:
     variable_labels: dict[str, str]
     survey: Survey | None = None
     grouping: Grouping | None = None
+    measurement: Measurement | None = None
+    brackets: tuple[float, ...] | None = None
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.measurement.bounds if self.measurement else Bounds()
+
+    def bounds_of(self, new: object, count: int) -> Bounds:
+        return self.measurement.bounds_of(new, count) if self.measurement else Bounds()
 
     @property
     def clustered_by(self) -> str | None:

@@ -6,10 +6,25 @@ import numpy as np
 
 from jaxqror.data.values import listing, rows_text, shown
 from jaxqror.errors import InputError
+from jaxqror.spelling import option
 
 # A column is a combination of others if what is left of it is no more than their rounding errors.
 _ROUNDING = 5e-14
 _NEARLY = 1e-6
+_NO_INTERCEPT = (
+    "The model has no intercept. The first cut-point is fixed at 0, so this forces the quantile to "
+    "lie on that cut-point where every covariate is 0. Unless that is meant, add an intercept "
+    "(in a matrix, a column of ones)."
+)
+
+
+def check_location(X: np.ndarray, names: Sequence[str], is_lasso: bool, has_unit: bool) -> list[str]:
+    """The lasso tells any columns apart, so long as they vary."""
+    if not is_lasso:
+        return [note for note in check_rank(X, names) if not (has_unit and note is _NO_INTERCEPT)]
+    constant = np.flatnonzero(np.ptp(X, axis=0) == 0)[:2]
+    notes = check_rank(X[:, constant], [names[at] for at in constant]) if len(constant) else [_NO_INTERCEPT]
+    return [] if has_unit else notes
 
 
 def check_rank(X: np.ndarray, names: Sequence[str]) -> list[str]:
@@ -18,7 +33,7 @@ def check_rank(X: np.ndarray, names: Sequence[str]) -> list[str]:
     if rows < width:
         raise InputError(
             f"The design has {width:,} columns but only {rows_text(rows)} can be used, so its coefficients "
-            "cannot be told apart. Use fewer terms."
+            f"cannot be told apart. Use fewer terms, or {option('prior', 'lasso')}."
         )
     low, high = X.min(axis=0), X.max(axis=0)
     size, constant = np.maximum(-low, high), low == high
@@ -49,11 +64,7 @@ def check_rank(X: np.ndarray, names: Sequence[str]) -> list[str]:
                 "taking its powers."
             )
     if not constant.any() and abs(Q[0, width]) > 1e-11:
-        notes.append(
-            "The model has no intercept. The first cut-point is fixed at 0, so this forces the quantile to "
-            "lie on that cut-point where every covariate is 0. Unless that is meant, add an intercept "
-            "(in a matrix, a column of ones)."
-        )
+        notes.append(_NO_INTERCEPT)
     return notes
 
 

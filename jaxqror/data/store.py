@@ -17,6 +17,7 @@ import pandas as pd
 
 from jaxqror.data import formula as formulas
 from jaxqror.data import grouping as groupings
+from jaxqror.data import measurement as measurements
 from jaxqror.data import scale as scales
 from jaxqror.data import survey as surveys
 from jaxqror.data.design import ArrayDesign, Design, FormulaDesign, centred
@@ -63,6 +64,10 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
         meta["survey"] = surveys.to_stored(prepared.survey, arrays)
     if prepared.grouping:
         meta["grouping"] = groupings.to_stored(prepared.grouping, arrays)
+    if prepared.measurement:
+        meta["measurement"] = measurements.to_stored(prepared.measurement, arrays)
+    if prepared.brackets:
+        meta["brackets"] = list(prepared.brackets)
     scale = {"formula": prepared.scale_formula, "columns": list(prepared.scale_columns)}
     if prepared.scale_columns:
         meta["scale"], arrays["scale_check"] = scale, _fingerprint(prepared.W)
@@ -89,8 +94,15 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
 
 def format_needed(prepared: Prepared) -> int:
     """1 if the first release would read this data correctly, and else 2."""
-    design, is_wider = prepared.design, prepared.scale_columns or prepared.survey or prepared.grouping
-    return 2 if is_wider or (isinstance(design, FormulaDesign) and design.revised) else 1
+    design, wider = (
+        prepared.design,
+        (prepared.survey, prepared.grouping, prepared.measurement, prepared.brackets),
+    )
+    return (
+        2
+        if prepared.scale_columns or any(wider) or (isinstance(design, FormulaDesign) and design.revised)
+        else 1
+    )
 
 
 def _fingerprint(X: np.ndarray) -> np.ndarray:
@@ -119,7 +131,12 @@ def from_stored(
     """
     rows = len(get_array(arrays, "y", "i", None))
     levels, columns = get(meta, "levels", list, VALUE), get(meta, "columns", list, str)
-    if rows == 0 or len(levels) < 2 or len(set(levels)) < len(levels) or not columns:
+    if (
+        rows == 0
+        or len(levels) < 2 - ("measurement" in meta)
+        or len(set(levels)) < len(levels)
+        or not columns
+    ):
         raise damaged("it has no rows, no columns, or too few levels")
     outcome, n_input = get(meta, "outcome", str), get(meta, "n_input", int)
     limits.check_categories(len(levels), outcome)
@@ -127,10 +144,13 @@ def from_stored(
     y = get_codes(arrays, "y", rows, 0, len(levels)).astype(np.int32)
     weights = get_array(arrays, "weights", "f", (rows,)).astype(np.float64)
     survey = surveys.from_stored(meta["survey"], arrays, rows) if "survey" in meta else None
+    has_unit = "measurement" in meta or "brackets" in meta
+    brackets = tuple(get(meta, "brackets", list, (int, float))) if "brackets" in meta else None
+    if brackets is not None and not (len(brackets) == len(levels) - 1 > 1 and np.all(np.diff(brackets) > 0)):
+        raise damaged("its brackets do not match its levels")
     whole = (weights >= 1) & (weights <= 2**53) & (weights == np.round(weights))
-    if (
-        not np.all((weights >= 0) & (weights <= rows) if survey else whole)
-        or not np.bincount(y, minlength=len(levels)).all()
+    if not np.all((weights >= 0) & (weights <= rows) if survey else whole) or not (
+        has_unit or np.bincount(y, minlength=len(levels)).all()
     ):
         raise damaged("a weight is not a count, or a category is empty")
     entries = get(meta, "variables", list)
@@ -186,6 +206,10 @@ def from_stored(
         scale_formula=get(scale, "formula", type(None) if formula is None else (str, type(None))),
         variable_labels=dict(get(meta, "variable_labels", dict, str)) if "variable_labels" in meta else {},
         survey=survey,
+        measurement=measurements.from_stored(meta["measurement"], arrays, y, levels)
+        if "measurement" in meta
+        else None,
+        brackets=brackets,
         grouping=groupings.from_stored(meta["grouping"], arrays, rows) if "grouping" in meta else None,
     )
 

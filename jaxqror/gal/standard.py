@@ -19,7 +19,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from jaxqror.gal.special import ROOT_2_OVER_PI, Numeric, mills, mills_polynomial, namespace
+from jaxqror.gal.special import ROOT_2_OVER_PI, Numeric, log, mills, mills_polynomial, namespace
 
 # exp(-40^2 / 2) is zero in float64, so t = a + 40 stands for any larger t, infinity included.
 _FAR = 40.0
@@ -189,4 +189,4 @@ def log_density(y: Array, shape: Shape) -> Array:
     if shape.alpha is None:
         return jnp.log(p * (1 - p)) + jnp.where(y > 0, -p, 1 - p) * y
     at = terms(y, p, shape.alpha)
-    return at.exponent + jnp.log(p * (1 - p) * at.total)
+    return at.exponent + log(p * (1 - p) * at.total)

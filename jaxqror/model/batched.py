@@ -17,7 +17,7 @@ from jaxtyping import Float, Int
 from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Regression, side_by_side
-from jaxqror.model.outcomes.ordinal import Ordinal
+from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.runtime import chunks
@@ -26,7 +26,7 @@ from jaxqror.runtime import chunks
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Tiles:
-    outcome: Ordinal = field(metadata={"static": True})
+    outcome: Outcome = field(metadata={"static": True})
     rows: Rows  # as (tiles, height, ...); weightless where a tile is not full
     edges: Int[np.ndarray, " kinds+1"]  # where the tiles of each kind begin, and where the last end
 
@@ -51,7 +51,7 @@ class Batch(NamedTuple):
         return cls(spec.regression(params, law), spec.cutpoints(params))
 
 
-def arrange(outcome: Ordinal, rows: Rows) -> Tiles:
+def arrange(outcome: Outcome, rows: Rows) -> Tiles:
     """Collapse identical rows, and deal the rest into tiles."""
     first, group = rows.distinct()
     merged, height = np.bincount(group, rows.weights), 16 if len(first) <= 2048 else 128
@@ -76,7 +76,7 @@ def batch_size(tiles: Tiles) -> int:
 
 def log_likelihoods(batch: Batch, tiles: Tiles) -> Float[Array, " points"]:
     regression, cutpoints = side_by_side(batch)
-    total = jnp.zeros((tiles.height, cutpoints.shape[1]))
+    total = jnp.zeros((tiles.height, regression.sigma.size))
     for kind in range(tiles.outcome.kinds):
 
         def add(index: Array, total: Array, kind: int = kind) -> Array:
@@ -84,7 +84,7 @@ def log_likelihoods(batch: Batch, tiles: Tiles) -> Float[Array, " points"]:
                 lambda part: lax.dynamic_index_in_dim(part, index, 0, False, allow_negative_indices=False),
                 tiles.rows,
             )
-            seen = tiles.outcome.observed_alike(kind, cutpoints, rows.y[:1])
+            seen = tiles.outcome.observed_alike(kind, cutpoints, rows.y[:1], rows)
             if seen is None:
                 return total
             return total + rows.weights[:, None] * regression.log_probability(seen, rows)

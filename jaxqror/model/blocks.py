@@ -6,16 +6,16 @@ Summaries, saving, export, figures, NUTS and the optimiser loop over a model's b
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import ClassVar
 
 import numpy as np
 
 from jaxqror.errors import InputError
-from jaxqror.model import scales
+from jaxqror.model import lasso, scales
 from jaxqror.model.distributions import Distribution, Fields, HalfNormal, InverseGamma, Normal, StretchedBeta
+from jaxqror.model.lasso import Lasso, RootOfGamma
 from jaxqror.model.laws.law import Law
-from jaxqror.model.outcomes.ordinal import Ordinal
+from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 from jaxqror.model.scales import Guide
 
@@ -58,7 +58,8 @@ class Block(ABC):
 
 
 class Beta(Block):
-    name, family, axis, counted = "beta", Normal, "coefficient", "coefficient(s), with any intercept"
+    name, axis, counted = "beta", "coefficient", "coefficient(s), with any intercept"
+    family: ClassVar[type[Distribution]] = Normal
     scaled_text = f"N(flat predictor, ({_WIDTH} s)^2 (X'X/n)^-1)"
 
     def scaled_prior(self, guide: Guide) -> Fields:
@@ -68,18 +69,33 @@ class Beta(Block):
             raise InputError(
                 "The columns of X are collinear, so the default prior is improper. Drop a column."
             )
-        flat = guide.spread * (NormalDist().inv_cdf(guide.quantile) - guide.scores[0])
-        return {"mean": constant * flat, "precision_root": root / (_WIDTH * guide.spread)}
+        return {"mean": constant * guide.flat, "precision_root": root / (_WIDTH * guide.spread)}
 
     def design(self, rows: Rows) -> np.ndarray:
         return rows.X
+
+
+class ShrunkBeta(Beta):
+    family, scaled_text = Lasso, ""
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        mean, sd = np.full(self.size, guide.flat), np.full(self.size, _WIDTH * guide.spread)
+        return lasso.fields(guide.rows, mean, sd, centred=True)
+
+
+class LassoRate(Block):
+    name, family = "lasso_rate", RootOfGamma
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        """Yan and Kottas's, for a latent variable of sd 1."""
+        return {"shape": np.array(0.1), "rate": np.array(0.1 * guide.spread**2)}
 
 
 class Sigma(Block):
     name, family, fixed_at = "sigma", InverseGamma, 1.0
 
     def scaled_prior(self, guide: Guide) -> Fields:
-        return {"shape": np.array(2.0), "scale": np.array(0.5 * guide.spread / guide.error_sd)}
+        return {"shape": np.array(2.0), "scale": np.array(0.5 * guide.noise / guide.error_sd)}
 
 
 class Gamma(Block):
@@ -97,7 +113,7 @@ class Delta(Block):
     name, family, axis, counted = "delta", Normal, "gap", "free cut-point(s)"
 
     def scaled_prior(self, guide: Guide) -> Fields:
-        gaps = np.diff(guide.scores)[len(guide.scores) - 1 - self.size :]
+        gaps = np.diff(guide.scores)[::-1][: self.size][::-1]
         return {"mean": np.log(guide.spread * gaps), "precision_root": np.eye(self.size) / 1.5}
 
 
@@ -125,13 +141,14 @@ class GroupSd(Block):
         return {"scale": np.array(_WIDTH * guide.spread)}
 
 
-def of_model(law: type[Law], outcome: Ordinal, rows: Rows) -> tuple[Block, ...]:
+def of_model(law: type[Law], outcome: Outcome, rows: Rows, is_lasso: bool) -> tuple[Block, ...]:
     """A model's blocks, in the order of every table."""
     return (
-        Beta(rows.X.shape[1:], True),
+        (ShrunkBeta if is_lasso else Beta)(rows.X.shape[1:], True),
         Sigma((), outcome.fixes_unit),
         Gamma((), law.has_shape),
         Delta((outcome.n_gaps,), outcome.n_gaps > 0),
         *([Scale(rows.W.shape[1:], True)] if rows.W.shape[1] else []),
         *([GroupSd((), True)] if rows.group is not None else []),
+        *([LassoRate((), True)] if is_lasso else []),
     )

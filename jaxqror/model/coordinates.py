@@ -8,8 +8,9 @@ A point is theta = (b, g, r, u). With tau the error's standard deviation:
         groups' sd is unbent from its log, in which its posterior has a long tail toward zero
     u   logit((gamma - L) / (U - L)); absent if the law has no shape
 
-In a direction where the prior outweighs the data it is beta itself that is pinned, not beta / tau,
-so there b is left unscaled.
+For an outcome with a unit of its own, b is measured from the least-squares fit, and g is the one number
+log tau. In a direction where the prior outweighs the data it is beta itself that is pinned, not
+beta / tau, so there b is left unscaled.
 """
 
 from statistics import NormalDist
@@ -23,6 +24,7 @@ from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model import scales
 from jaxqror.model.blocks import Block
 from jaxqror.model.distributions import Normal
+from jaxqror.model.lasso import Lasso
 from jaxqror.model.model import Model
 from jaxqror.model.outcomes.ordinal import cumulate
 from jaxqror.model.spec import Params, Spec
@@ -62,6 +64,9 @@ class Frame(NamedTuple):
     log_volume: Float[np.ndarray, ""]  # log |det| of all the bases
     start: Float[np.ndarray, " d"]  # (b, g, r) of a model with no covariates
     bends: dict[str, Bend]
+    origin: Float[np.ndarray, " k"]  # what b is measured from, besides mid-scale
+    unit: Float[np.ndarray, ""]  # a first guess at tau
+    zeros: dict[str, np.ndarray]  # what each block in r is measured from
 
 
 class Located(NamedTuple):
@@ -81,11 +86,31 @@ def _other_basis(block: Block, model: Model) -> np.ndarray:
     return np.linalg.inv(scales.triangle(np.vstack(roots)))
 
 
+def guide(model: Model) -> scales.Guide:
+    spec = model.spec
+    return scales.guide(model.rows, spec.outcome, spec.known, spec.law, float(spec.quantile))
+
+
+def normal_prior(spec: Spec, spread: float) -> Normal:
+    """That of beta, or one like it."""
+    prior = spec.priors["beta"]
+    return prior.as_normal(1.5 * spread) if isinstance(prior, Lasso) else spec.prior("beta", Normal)
+
+
+def _least_squares(model: Model, flat: np.ndarray, prior: Normal, prior_root: np.ndarray) -> np.ndarray:
+    """With the prior as further rows. `flat` is a rough answer, which keeps the digits of a far origin."""
+    rows, k = model.rows, len(flat)
+    rest = model.spec.outcome.stand_ins(model.spec.known, rows) - rows.X @ flat
+    believed = np.column_stack([prior_root, prior_root @ (prior.mean - flat)])
+    root = scales.triangle(np.vstack([scales.joint_root(rows.X, rest, rows.weights), believed]))
+    return flat + np.linalg.solve(root[:k, :k], root[:k, k])
+
+
 def frame(model: Model) -> Frame:
-    spec, rows = model.spec, model.rows
-    n_levels, prior = spec.outcome.n_levels, spec.prior("beta", Normal)
-    data_root, constant = scales.moments(rows.X, rows.weights)
-    _, quantile, scores, tau, _ = scales.guide(rows, n_levels, spec.law, float(spec.quantile), spec.cutpoint)
+    spec, rows, (_, scores, spread, level, tau, _) = model.spec, model.rows, guide(model)
+    prior, (data_root, constant) = normal_prior(spec, spread), scales.moments(rows.X, rows.weights)
+    if not constant.any():
+        constant = np.divide(1, rows.X[0], where=np.ptp(rows.X, axis=0) == 0, out=constant)
     # The prior has its say, so that a direction which the data leave open is still well scaled.
     prior_root = prior.precision_root * tau / np.sqrt(rows.weights.sum())
     root = scales.triangle(np.vstack([data_root, prior_root]))
@@ -94,12 +119,17 @@ def frame(model: Model) -> Frame:
     pinned = prior_share**2 > 0.5
     if pinned.any():
         basis, root = basis @ rotation.T, rotation @ root
-    counts = np.bincount(rows.y, rows.weights, n_levels) + 0.5
-    anchor = np.sqrt(counts[:-1] * counts[1:])
-    anchor /= anchor.sum()
-    flat = root @ constant * (NormalDist().inv_cdf(quantile) - anchor @ scores)
     others = {block.name: _other_basis(block, model) for block in _others(spec)}
-    start = [np.where(pinned, root @ prior.mean / tau, flat), np.log(np.diff(scores))]
+    if spec.outcome.has_unit:
+        anchor, origin = np.zeros(len(spec.known)), _least_squares(model, constant * level, prior, prior_root)
+        start = [root @ constant * NormalDist().inv_cdf(float(spec.quantile)) * ~pinned, np.zeros(1)]
+    else:
+        counts = np.bincount(rows.y, rows.weights, spec.outcome.n_levels) + 0.5
+        anchor, origin = np.sqrt(counts[:-1] * counts[1:]), np.zeros(len(constant))
+        anchor /= anchor.sum()
+        flat = root @ constant * (level / tau + scores[0] - anchor @ scores)
+        start = [np.where(pinned, root @ prior.mean / tau, flat), np.log(np.diff(scores))]
+    zeros = {"lasso_rate": np.log(np.sqrt(len(constant)) / spread)} if spec.is_lasso else {}
     bends = {}
     if spec.groups:
         bends["group_sd"] = Bend(
@@ -113,7 +143,17 @@ def frame(model: Model) -> Frame:
     basis = basis * np.where(pinned, tau, 1)
     log_volume = np.array(sum(np.linalg.slogdet(each)[1] for each in (basis, *others.values())))
     return Frame(
-        basis, pinned.astype(float), constant, anchor, others, log_volume, np.concatenate(start), bends
+        basis,
+        pinned.astype(float),
+        constant,
+        anchor,
+        others,
+        log_volume,
+        np.concatenate(start),
+        bends,
+        origin,
+        np.array(tau),
+        zeros,
     )
 
 
@@ -143,11 +183,14 @@ def locate(spec: Spec, frame: Frame, theta: Float[Numeric, "*points size"]) -> L
 def locate_given(spec: Spec, frame: Frame, theta: Numeric, gamma: Numeric, error_sd: Numeric) -> Located:
     """`locate` in everything but gamma, which is given with the standard error's sd."""
     xp, k, fixes_unit = namespace(theta), len(frame.constant), spec.outcome.fixes_unit
-    end = k + spec.outcome.n_levels - 2
+    end = k + fixes_unit + spec.outcome.n_gaps
     b, g = theta[..., :k], theta[..., k:end]
-    log_tau = xp.log(spec.known[1]) - g[..., 0] if fixes_unit else xp.log(error_sd)
+    if spec.outcome.has_unit:
+        log_tau, middle = xp.log(frame.unit) + g[..., 0], xp.broadcast_to(frame.origin, b.shape)
+    else:
+        log_tau = xp.log(spec.known[1]) - g[..., 0] if fixes_unit else xp.log(error_sd)
+        middle = cumulate(xp.exp(log_tau[..., None] + g)) @ xp.outer(frame.anchor, frame.constant)
     tau = xp.exp(log_tau)[..., None]
-    middle = cumulate(tau * xp.exp(g)) @ xp.outer(frame.anchor, frame.constant)
     params = {
         "beta": (xp.where(xp.broadcast_to(frame.pinned, b.shape) > 0, 1, tau) * b) @ frame.basis.T + middle,
         "sigma": tau[..., 0] / error_sd if fixes_unit else xp.ones_like(error_sd),
@@ -161,9 +204,9 @@ def locate_given(spec: Spec, frame: Frame, theta: Numeric, gamma: Numeric, error
         start, end = end, end + block.size
         real = (theta[..., start:end] @ frame.others[block.name].T).reshape(theta.shape[:-1] + block.shape)
         if block.name in frame.bends:
-            real, stretch = frame.bends[block.name].log_sd(real)
-            log_jacobian = log_jacobian + stretch
-        params[block.name], stretch = spec.priors[block.name].from_real(real)
+            real, unbent = frame.bends[block.name].log_sd(real)
+            log_jacobian = log_jacobian + unbent
+        params[block.name], stretch = spec.priors[block.name].from_real(real + frame.zeros.get(block.name, 0))
         log_jacobian = log_jacobian + stretch
     return Located(params, log_jacobian)
 
@@ -187,14 +230,19 @@ def theta_of(spec: Spec, frame: Frame, params: Params) -> Float[np.ndarray, "poi
     """The inverse of `locate`, in NumPy, for parameters with one leading axis."""
 
     def real(name: str) -> np.ndarray:
-        found = spec.priors[name].to_real(np.asarray(params[name])).reshape(len(tau), -1)
+        found = spec.priors[name].to_real(np.asarray(params[name])).reshape(len(tau), -1) - frame.zeros.get(
+            name, 0
+        )
         return frame.bends[name].real(found) if name in frame.bends else found
 
     tau, cuts = (params["sigma"] * spec.law_at(params["gamma"]).sd())[:, None], spec.cutpoints(params)
-    b = np.linalg.solve(frame.basis, (params["beta"] - np.outer(cuts @ frame.anchor, frame.constant)).T).T
+    b = np.linalg.solve(
+        frame.basis, (params["beta"] - np.outer(cuts @ frame.anchor, frame.constant) - frame.origin).T
+    ).T
     r = [np.linalg.solve(frame.others[block.name], real(block.name).T).T for block in _others(spec)]
     u = [real("gamma")] if spec.law.has_shape else []
-    return np.hstack([b / np.where(frame.pinned, 1, tau), np.log(np.diff(cuts) / tau), *r, *u])
+    g = np.log(tau / frame.unit if spec.outcome.has_unit else np.diff(cuts) / tau)
+    return np.hstack([b / np.where(frame.pinned, 1, tau), g, *r, *u])
 
 
 def axes(spec: Spec, frame: Frame, params: Params) -> Float[np.ndarray, "free free"]:

@@ -15,7 +15,7 @@ from jaxtyping import Float
 
 from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model.laws.law import Law
-from jaxqror.model.likelihood import Interval, Regression
+from jaxqror.model.likelihood import Ends, Interval, Regression
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Spec
 from jaxqror.runtime import compilation
@@ -39,10 +39,12 @@ class Expansion(NamedTuple):
         return Expansion(*map(np.add, self, other))
 
 
-def row_derivatives(numbers: Float[Array, "few n"], law: Law) -> ByRow:
+def row_derivatives(numbers: Float[Array, "few n"], law: Law, like: Ends) -> ByRow:
+    """`like` gives the form of what is seen; its ends are taken from `numbers`."""
+
     def total(numbers: Array) -> tuple[Array, Array]:
-        location, log_scale, *ends = numbers
-        values = Interval(*ends).log_probability(law, location, jnp.exp(log_scale))
+        location, log_scale, lower, upper = numbers
+        values = like._replace(lower=lower, upper=upper).log_probability(law, location, jnp.exp(log_scale))
         return values.sum(), values
 
     # No row depends on another's numbers, so one step in all rows at once gives every row's column.
@@ -83,14 +85,15 @@ def chain(spec: Spec, rows: Rows, found: ByRow) -> Expansion:
 class Differentiator:
     """`row_derivatives` compiled for a law, at one of two sizes. `chunk` is the most rows for one call."""
 
-    def __init__(self, spec: Spec, distinct_rows: int) -> None:
-        self._spec, self.chunk = spec, 512 if distinct_rows <= 2048 else 8192
-        example = np.zeros((4, self.chunk)), spec.law_at(np.zeros(()))
+    def __init__(self, spec: Spec, distinct_rows: int, like: Ends | None = None) -> None:
+        self.chunk, zero = 512 if distinct_rows <= 2048 else 8192, np.zeros(())
+        self._like = (like or Interval(zero, zero))._replace(lower=zero, upper=zero)
+        example = np.zeros((4, self.chunk)), spec.law_at(zero), self._like
         self._program = compilation.local(row_derivatives, *example, options=compilation.MANY_OPERATIONS)
 
     @np.errstate(all="ignore")
-    def __call__(self, regression: Regression, cutpoints: Numeric, rows: Rows) -> ByRow:
+    def __call__(self, regression: Regression, seen: Ends, rows: Rows) -> ByRow:
         numbers, count = np.zeros((4, self.chunk)), len(rows)
         numbers[0, :count], numbers[1, :count] = regression.location(rows), np.log(regression.scale(rows))
-        numbers[2:, :count] = self._spec.outcome.observed(cutpoints, rows)
-        return ByRow(*(part[..., :count] for part in self._program(numbers, regression.law)))
+        numbers[2:, :count] = seen[:2]
+        return ByRow(*(part[..., :count] for part in self._program(numbers, regression.law, self._like)))

@@ -20,9 +20,10 @@ class Distribution(ABC):
 
     # What states it. For a block "x", the field "a" is stored as "x_a".
     fields: ClassVar[tuple[str, ...]]
+    given: ClassVar[tuple[str, ...]] = ()  # the blocks that it is conditional on
 
     @abstractmethod
-    def log_kernel(self, value: Numeric) -> Float[Numeric, "*points"]: ...
+    def log_kernel(self, value: Numeric, *given: Numeric) -> Float[Numeric, "*points"]: ...
 
     @abstractmethod
     def log_normaliser(self) -> float: ...
@@ -56,7 +57,7 @@ class Normal(Distribution):
 
     fields: ClassVar = ("mean", "precision_root")
 
-    def log_kernel(self, value: Float[Numeric, "*points k"]) -> Float[Numeric, "*points"]:
+    def log_kernel(self, value: Float[Numeric, "*points k"], *given: Numeric) -> Float[Numeric, "*points"]:
         xp = namespace(value, self.mean)
         white = (value - xp.broadcast_to(self.mean, value.shape)) @ self.precision_root.T
         return -xp.sum(white * white, axis=-1) / 2
@@ -105,7 +106,7 @@ class HalfNormal(Positive):
 
     fields: ClassVar = ("scale",)
 
-    def log_kernel(self, value: Numeric) -> Float[Numeric, "*points"]:
+    def log_kernel(self, value: Numeric, *given: Numeric) -> Float[Numeric, "*points"]:
         return -((value / self.scale) ** 2) / 2
 
     def log_normaliser(self) -> float:
@@ -127,7 +128,7 @@ class InverseGamma(Positive):
 
     fields: ClassVar = ("shape", "scale")
 
-    def log_kernel(self, value: Numeric) -> Float[Numeric, "*points"]:
+    def log_kernel(self, value: Numeric, *given: Numeric) -> Float[Numeric, "*points"]:
         return -(self.shape + 1) * namespace(value).log(value) - self.scale / value
 
     def log_normaliser(self) -> float:
@@ -147,7 +148,7 @@ class StretchedBeta(Distribution):
 
     fields: ClassVar = ("a", "b")
 
-    def log_kernel(self, value: Numeric) -> Float[Numeric, "*points"]:
+    def log_kernel(self, value: Numeric, *given: Numeric) -> Float[Numeric, "*points"]:
         xp = namespace(value, self.a)
         return (self.a - 1) * xp.log(value - self.lower) + (self.b - 1) * xp.log(self.upper - value)
 

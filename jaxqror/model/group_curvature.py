@@ -38,8 +38,8 @@ def _means(integrand: Integrand, found: Integral, nodes: Numeric, designs: list[
         t, log_weight = groups.node(index, nodes)
         v = found.nodes_at.centre + found.nodes_at.width * t
         row_v = integrand.by_row(v)
-        numbers = jnp.stack([integrand.location + integrand.sd * row_v, log_scale, *integrand.seen])
-        value, first, second = row_derivatives(numbers, integrand.law)
+        numbers = jnp.stack([integrand.location + integrand.sd * row_v, log_scale, *integrand.seen[:2]])
+        value, first, second = row_derivatives(numbers, integrand.law, integrand.seen)
         log_share = integrand.by_group(value) + groups.log_normal(v) + log_weight - found.log_likelihood
         share = jnp.exp(log_share) * found.nodes_at.width
         slopes = [first[0], *(slope[:, None] * design for slope, design in zip(first, designs, strict=True))]

@@ -16,7 +16,7 @@ from jaxtyping import Float, Int
 
 from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.law import Law
-from jaxqror.model.likelihood import Interval, Regression
+from jaxqror.model.likelihood import Ends, Regression, interval
 from jaxqror.model.rows import Rows
 
 # The numbers of nodes to choose among. Each is checked against the one two steps on.
@@ -54,14 +54,14 @@ class Integrand(NamedTuple):
     law: Law
     location: Float[Numeric, " n"]
     scale: Float[Numeric, "#n"]
-    seen: Interval
+    seen: Ends
     weights: Float[Numeric, " n"]
     group: Int[Numeric, " n"]
     sd: Float[Numeric, ""]
     sizes: Float[Numeric, " groups"]
 
     @classmethod
-    def of(cls, regression: Regression, seen: Interval, rows: Rows, count: int) -> "Integrand":
+    def of(cls, regression: Regression, seen: Ends, rows: Rows, count: int) -> "Integrand":
         assert rows.group is not None and regression.group_sd is not None
         sizes = jax.ops.segment_sum(rows.weights, rows.group, count)
         location, scale = regression.location(rows), regression.scale(rows)
@@ -85,7 +85,7 @@ class Integrand(NamedTuple):
     def guess(self) -> Placement:
         """As if each z were normal, and seen at the middle of its interval. Smooth in the parameters."""
         spread = self.scale * self.law.sd()
-        middle, variance = self.seen.as_measurement(spread)
+        middle, variance = interval(self.seen).as_measurement(spread)
         residual = middle - self.location - self.scale * self.law.mean()
         precision = 1 + self.sd**2 * self.by_group(1 / variance)
         return Placement(self.sd * self.by_group(residual / variance) / precision, lax.rsqrt(precision))

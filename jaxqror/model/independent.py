@@ -9,6 +9,7 @@ from jaxqror.model import batched, curvature
 from jaxqror.model.batched import Batch
 from jaxqror.model.curvature import Expansion
 from jaxqror.model.model import Model
+from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params
 from jaxqror.runtime import compilation, devices, threads
 
@@ -25,7 +26,12 @@ class IndependentRows:
         self._program = compilation.Spread(
             batched.log_likelihoods, points, tiles, at_once, options=compilation.SHORT_LOOPS
         )
-        self._differentiate = curvature.Differentiator(self.spec, int(np.count_nonzero(self.rows.weights)))
+        like = self.spec.outcome.observed(
+            points.cutpoints[0], self.rows.take(slice(1)), self.spec.for_curvature(self.rows).blur
+        )
+        self._differentiate = curvature.Differentiator(
+            self.spec, int(np.count_nonzero(self.rows.weights)), like
+        )
         starts = np.arange(0, len(self.rows), self._differentiate.chunk)
         self._shares = np.array_split(starts, min(_MOST_SHARES, -(-len(starts) // 4)))
 
@@ -38,10 +44,13 @@ class IndependentRows:
         return np.asarray(self._program(Batch.of(self.spec, params)))
 
     def expansion(self, point: Batch) -> Expansion:
+        def of_rows(rows: Rows) -> Expansion:
+            seen = self.spec.outcome.observed(point.cutpoints, rows)
+            return curvature.chain(self.spec, rows, self._differentiate(point.regression, seen, rows))
+
         @np.errstate(all="ignore")
         def of_some(starts: np.ndarray) -> Expansion:
             each = (self.rows.take(slice(start, start + self._differentiate.chunk)) for start in starts)
-            parts = (curvature.chain(self.spec, rows, self._differentiate(*point, rows)) for rows in each)
-            return reduce(Expansion.plus, parts)
+            return reduce(Expansion.plus, map(of_rows, each))
 
         return reduce(Expansion.plus, threads.in_parallel(of_some, self._shares))

@@ -55,7 +55,7 @@ class _Shared(NamedTuple):
 def _integrate(point: Batch, shared: _Shared) -> tuple[Integrand, Integral]:
     spec, rows = shared.model.spec, shared.model.rows
     integrand = Integrand.of(
-        point.regression, spec.outcome.observed(point.cutpoints, rows), rows, spec.groups
+        point.regression, spec.outcome.observed(point.cutpoints, rows, spec.blur), rows, spec.groups
     )
     return integrand, groups.integrate(integrand, integrand.guess().moved(shared.correction), shared.nodes)
 
@@ -134,7 +134,8 @@ class Integrator:
 
     def expansion(self, point: Batch) -> Expansion:
         """At one point, from which later ones start their search for the mass."""
-        arguments = point, curvature.designs(self.spec, self.rows), self._shared()
+        shared = self._shared()._replace(model=Model(self._model.rows, self.spec.for_curvature(self.rows)))
+        arguments = point, curvature.designs(self.spec, self.rows), shared
         found, correction = compilation.local(integrated_curvature, *arguments)(*arguments)
         self._aim(correction)
         return found

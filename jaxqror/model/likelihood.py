@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Bool, Float
 
-from jaxqror.gal.special import Numeric, namespace
+from jaxqror.gal.special import Numeric, log, namespace
 from jaxqror.model.laws.law import Law
 from jaxqror.model.rows import Rows
 
@@ -71,7 +71,61 @@ class HalfLine(NamedTuple):
         return law.log_mass_beyond(standardise(self.end, location, scale), self.upward)
 
 
-Seen: TypeAlias = Interval | Segment | HalfLine
+class Point(NamedTuple):
+    """z itself is seen."""
+
+    value: Float[Numeric, "*n"]
+    blur: Float[Numeric, ""] | None = None
+
+    def log_probability(self, law: Law, location: Numeric, scale: Numeric) -> Float[Array, "*n"]:
+        error = standardise(self.value, location, scale)
+        density = law.log_density(error) if self.blur is None else _blurred(law, error, self.blur * law.sd())
+        return density - log(jnp.asarray(scale))
+
+
+def _blurred(law: Law, error: Array, reach: Numeric) -> Array:
+    """The log density, but with its second derivative averaged over this reach on each side.
+
+    The AL's is zero everywhere but at its kink, which no row would ever meet.
+    """
+
+    def with_slope(at: Array) -> tuple[Array, Array]:
+        return jax.jvp(law.log_density, (at,), (jnp.ones_like(at),))
+
+    here, reach = lax.stop_gradient((error, reach))
+    left, right = (with_slope(here + side * reach)[1] for side in (-1, 1))
+    exact = jax.jvp(with_slope, (here,), (jnp.ones_like(here),))[1][1]
+    return (
+        law.log_density(error)
+        + lax.stop_gradient((right - left) / (2 * reach) - exact) * (error - here) ** 2 / 2
+    )
+
+
+class Measured(NamedTuple):
+    """z is seen where the two ends are equal, and elsewhere lies beyond the finite one."""
+
+    lower: Float[Numeric, "*n"]
+    upper: Float[Numeric, "*n"]
+    blur: Float[Numeric, ""] | None = None
+
+    def log_probability(self, law: Law, location: Numeric, scale: Numeric) -> Float[Array, "*n"]:
+        end, upward = jnp.where(jnp.isinf(self.lower), self.upper, self.lower), jnp.isinf(self.upper)
+        seen, beyond = (
+            each.log_probability(law, location, scale)
+            for each in (Point(end, self.blur), HalfLine(end, upward))
+        )
+        return jnp.where(self.lower == self.upper, seen, beyond)
+
+
+# What is seen of any rows; and, at less cost, of rows that are alike.
+Ends: TypeAlias = Interval | Measured
+Seen: TypeAlias = Ends | Segment | HalfLine | Point
+
+
+def interval(seen: Ends) -> Interval:
+    return Interval(seen.lower, seen.upper)
+
+
 # For each block with a design matrix, which of a row's (location, log scale) it moves.
 DIRECTIONS = {"beta": (1.0, 0.0), "scale": (0.0, 1.0)}
 

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxqror import checks
 from jaxqror.errors import InputError
 from jaxqror.model import build
 from jaxqror.model.prior import Prior
@@ -22,7 +23,7 @@ class Model:
     """Data and prior as a pytree, with pure log densities for your own `jit`, `grad` and `vmap`.
 
     Get one from `Model.from_arrays` or as `fit.model`. A point is a mapping with "beta", "sigma",
-    "gamma", "delta" and any "scale" or "group_sd", like one draw of `fit.draws`; what the model fixes may be
+    "gamma", "delta" and any other block, like one draw of `fit.draws`; what the model fixes may be
     left out. Results are float64 only where JAX's 64-bit mode is on.
     """
 
@@ -43,6 +44,9 @@ class Model:
         n_levels: int | None = None,
         scale: ArrayLike | None = None,
         group: ArrayLike | None = None,
+        outcome: str = "ordinal",
+        censor: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+        brackets: ArrayLike | None = None,
     ) -> "Model":
         """Build a model from numbers, outside `jit`. Options are those of `jaxqror.fit`.
 
@@ -51,8 +55,17 @@ class Model:
         matrix of a scale equation, with no intercept; it is centred here. `group` labels the rows that
         share a random intercept.
         """
-        rows, n_levels = build.checked_rows(X, y, weights, n_levels, scale, group)
-        return cls(rows, build.spec(rows, n_levels, quantile, error, prior, cutpoint, build.columns_of(X)))
+        rows, edges = build.checked_rows(X, y, weights, scale, group), checks.brackets(brackets)
+        is_continuous = checks.choice("outcome", outcome, ("ordinal", "continuous")) == "continuous"
+        if (edges or n_levels) if is_continuous else censor is not None:
+            raise InputError("censor goes with outcome='continuous', and brackets and n_levels without it.")
+        rows, count = build.as_continuous(rows, censor) if is_continuous else build.as_ordinal(rows, n_levels)
+        if edges and len(edges) != count - 1:
+            raise InputError(
+                f"y has {count} levels, so give {count - 1} brackets; or n_levels, if one is empty."
+            )
+        seen = build.observed(rows, count, cutpoint, edges)
+        return cls(rows, build.spec(rows, seen, quantile, error, prior, build.columns_of(X)))
 
     @property
     def X(self) -> np.ndarray:
@@ -61,8 +74,8 @@ class Model:
 
     @property
     def y(self) -> np.ndarray:
-        """Each row's category, from 0."""
-        return self.rows.y
+        """Each row's category, from 0; or a continuous outcome's value."""
+        return self.rows.y if self.rows.z is None else self.rows.z
 
     @property
     def weights(self) -> np.ndarray:
@@ -109,5 +122,5 @@ class Model:
         return values
 
     def __repr__(self) -> str:
-        error, levels = self.spec.law.label, self.spec.outcome.n_levels
-        return f"<Model: {error} errors, {levels} categories, X of shape {jnp.shape(self.X)}>"
+        seen = f"{self.spec.outcome.n_levels} categories" if self.rows.z is None else "a continuous outcome"
+        return f"<Model: {self.spec.law.label} errors, {seen}, X of shape {jnp.shape(self.X)}>"

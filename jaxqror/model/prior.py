@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from jaxqror import checks
 from jaxqror.errors import InputError
+from jaxqror.model import lasso
 from jaxqror.model.blocks import Block, Columns
 from jaxqror.model.distributions import Distribution, Fields, Normal
+from jaxqror.model.lasso import Lasso, RootOfGamma
+from jaxqror.model.rows import Rows
 
 Values: TypeAlias = ArrayLike | Mapping[str, float]
 
@@ -35,6 +38,9 @@ class Prior:
         So are the coefficients of a scale equation. Their names are those of the summary, as `scale[male]`.
     group_sd_scale : float
         The sd of the groups' intercepts is the size of a normal with this sd.
+    lasso : (shape, rate), optional
+        Make each slope of a standardised column Laplace with rate eta, where eta^2 is Gamma(shape, rate).
+        Only the intercept then keeps the normal prior.
     """
 
     beta_mean: Values = 0.0
@@ -48,13 +54,23 @@ class Prior:
     scale_mean: Values = 0.0
     scale_cov: Values = 1.0
     group_sd_scale: float = 10**0.5
+    lasso: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
             check = _numbers if field.name.endswith(("_mean", "_cov")) else checks.positive
+            check = _lasso if field.name == "lasso" else check
             object.__setattr__(
                 self, field.name, check(f"The prior's {field.name}", getattr(self, field.name))
             )
+
+
+def _lasso(what: str, given: object) -> object:
+    if given is None:
+        return None
+    if len(pair := list(given) if checks.is_several(given) else []) != 2:
+        raise InputError(f"{what} is {given!r}. Give the shape and the rate of eta^2, such as (0.1, 0.1).")
+    return tuple(checks.positive(what, number) for number in pair)
 
 
 def _numbers(what: str, given: object) -> object:
@@ -74,9 +90,18 @@ def _numbers(what: str, given: object) -> object:
     return array if array.ndim else float(array)
 
 
-def fields_of(prior: Prior, block: Block, columns: Columns) -> Fields:
-    if block.family is not Normal:
-        return {name: np.array(getattr(prior, f"{block.name}_{name}")) for name in block.family.fields}
+def fields_of(prior: Prior, block: Block, columns: Columns, rows: Rows) -> Fields:
+    if block.family is Normal:
+        return _normal(prior, block, columns)
+    if block.family is Lasso:
+        normal = Normal(**_normal(prior, block, columns))
+        return lasso.fields(rows, normal.mean, np.sqrt(np.diag(normal.covariance())), centred=False)
+    if block.family is RootOfGamma:
+        return dict(zip(block.family.fields, map(np.array, prior.lasso or ()), strict=True))
+    return {name: np.array(getattr(prior, f"{block.name}_{name}")) for name in block.family.fields}
+
+
+def _normal(prior: Prior, block: Block, columns: Columns) -> Fields:
     name, size, labels = block.name, block.size, block.labels(columns)
     mean, cov = (_in_order(prior, f"{name}_{part}", labels) for part in ("mean", "cov"))
     if mean.shape not in ((), (size,)):
@@ -129,6 +154,10 @@ def _in_order(prior: Prior, option: str, labels: Sequence[str]) -> np.ndarray:
 
 def options_of(name: str, prior: Distribution) -> dict[str, np.ndarray]:
     """The inverse of `fields_of`: the arguments of `Prior` that state a block's prior."""
+    if isinstance(prior, RootOfGamma):
+        return {"lasso": np.array([prior.shape, prior.rate])}
+    if isinstance(prior, Lasso):
+        return {"beta_mean": prior.mean, "beta_cov": np.array(np.sum(prior.precision_root**2) or 1.0) ** -1}
     if not isinstance(prior, Normal):
         return {f"{name}_{field}": value for field, value in prior.stated().items()}
     covariance = prior.covariance()

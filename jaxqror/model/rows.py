@@ -3,7 +3,7 @@
 Every method maps over all the fields, so none can be forgotten.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import jax
@@ -24,14 +24,24 @@ class Rows:
     y: Int[np.ndarray, " n"]
     weights: Float[np.ndarray, " n"]
     group: Int[np.ndarray, " n"] | None = None  # from 0; in rows to predict for, below 0 for one not fitted
+    z: Float[np.ndarray, " n"] | None = None  # a continuous outcome's value, or the limit that it reached
+    floor: Float[np.ndarray, " n"] | None = None  # its limits, which only predictions need
+    ceiling: Float[np.ndarray, " n"] | None = None
 
     @classmethod
-    def new(cls, X: np.ndarray, W: np.ndarray, weights: np.ndarray | None = None) -> "Rows":
-        """Rows to predict for."""
-        return cls(X, W, np.zeros(len(X), np.int32), np.ones(len(X)) if weights is None else weights)
+    def new(
+        cls,
+        X: np.ndarray,
+        W: np.ndarray,
+        weights: np.ndarray | None = None,
+        bounds: Sequence[np.ndarray | None] = (),
+    ) -> "Rows":
+        """Rows to predict for. `bounds` are any floor and ceiling."""
+        weights = np.ones(len(X)) if weights is None else weights
+        return cls(X, W, np.zeros(len(X), np.int32), weights, None, None, *bounds)
 
     def unanswered(self) -> "Rows":
-        return replace(self, y=np.zeros_like(self.y))
+        return replace(self, y=np.zeros_like(self.y), z=None)
 
     def __len__(self) -> int:
         return len(self.y)

@@ -7,10 +7,11 @@ import numpy as np
 
 from jaxqror.gal.special import inverse_mills
 from jaxqror.model.laws.law import Law
+from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 
 _ROWS_AT_ONCE = 8192
-_FAR_OUT = 50.0
+_FAR_OUT, _LEAST_NOISE = 50.0, 1e-6
 
 
 class Moments(NamedTuple):
@@ -28,17 +29,42 @@ class Guide(NamedTuple):
     """The normal latent variable that would give the observed shares, which the default prior follows."""
 
     rows: Rows
-    quantile: float
     scores: np.ndarray  # its cut-points, in its own sds
     spread: float  # its sd, in the model's unit
+    flat: float  # its quantile
+    noise: float  # the error's sd: `spread`, or what least squares leaves of that if z has a unit
     error_sd: float  # of the standard error, at gamma = 0
 
 
-def guide(rows: Rows, n_levels: int, law: type[Law], quantile: float, cutpoint: float | None) -> Guide:
-    scores = normal_scores(rows.y, rows.weights, n_levels)
-    error_sd = float(law.at(np.array(quantile), np.zeros(())).sd())
-    spread = error_sd if cutpoint is None else cutpoint / (scores[1] - scores[0])
-    return Guide(rows, quantile, scores, spread, error_sd)
+def guide(rows: Rows, outcome: Outcome, known: np.ndarray, law: type[Law], quantile: float) -> Guide:
+    error_sd, score = float(law.at(np.array(quantile), np.zeros(())).sd()), NormalDist().inv_cdf(quantile)
+    if not outcome.has_unit:
+        scores = normal_scores(rows.y, rows.weights, outcome.n_levels)
+        spread = known[1] / (scores[1] - scores[0]) if outcome.fixes_unit else error_sd
+        return Guide(rows, scores, spread, spread * (score - scores[0]), spread, error_sd)
+    # A straight line through a probability plot sees past any censoring.
+    values, shares, weights = outcome.landmarks(known, rows)
+    (middle, size), (centre, width) = (
+        _mean_and_sd(each, weights) for each in (values, np.vectorize(NormalDist().inv_cdf)(shares))
+    )
+    spread = size / width
+    noise = spread * max(unexplained(rows, outcome.stand_ins(known, rows)), _LEAST_NOISE)
+    return Guide(rows, np.zeros(0), spread, middle + spread * (score - centre), noise, error_sd)
+
+
+def _mean_and_sd(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+    mean = np.average(values, weights=weights)
+    return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
+
+
+def unexplained(rows: Rows, values: np.ndarray) -> float:
+    """The sd of the residuals of least squares, over that of the values; 1 if too few rows can tell."""
+    (mean, sd), count, k = _mean_and_sd(values, rows.weights), rows.weights.sum(), rows.X.shape[1]
+    if count < 1.5 * k + 1 or sd == 0:
+        return 1.0
+    has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
+    root = joint_root(rows.X, (values - mean * has_intercept) / sd, rows.weights)
+    return float(min(abs(root[k, k]) * np.sqrt(count / (count - k)), 1))
 
 
 def triangle(matrix: np.ndarray) -> np.ndarray:
@@ -46,13 +72,17 @@ def triangle(matrix: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
-def moments(X: np.ndarray, weights: np.ndarray) -> Moments:
-    """By QR, since a cross-product would lose a column such as the calendar year squared."""
-    k = X.shape[1]
-    root, share = np.zeros((k + 1, k + 1)), np.sqrt(weights / weights.sum())[:, None]
+def joint_root(X: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Of X beside one more column. By QR: a cross-product would lose a column such as the year squared."""
+    root, share = np.zeros((X.shape[1] + 1,) * 2), np.sqrt(weights / weights.sum())[:, None]
     for start in range(0, len(X), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        root = triangle(np.vstack([root, np.hstack([X[rows] * share[rows], share[rows]])]))
+        root = triangle(np.vstack([root, np.column_stack([X[rows], last[rows]]) * share[rows]]))
+    return root
+
+
+def moments(X: np.ndarray, weights: np.ndarray) -> Moments:
+    k, root = X.shape[1], joint_root(X, np.ones(len(X)), weights)
     square = root[:k, :k]
     if np.any(np.abs(np.diag(square)) <= 1e-14 * np.linalg.norm(square, axis=0)):
         return Moments(square, np.zeros(k))

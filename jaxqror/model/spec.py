@@ -1,7 +1,7 @@
 """All of a model but its rows: the law, the outcome, the blocks of parameters and their priors."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias, TypeVar
 
 import jax
@@ -16,8 +16,8 @@ from jaxqror.model.blocks import Block, Columns
 from jaxqror.model.distributions import Distribution
 from jaxqror.model.groups import Integrand, log_likelihoods, log_normal
 from jaxqror.model.laws.law import Law
-from jaxqror.model.likelihood import Interval, Regression
-from jaxqror.model.outcomes.ordinal import Ordinal
+from jaxqror.model.likelihood import Ends, Regression
+from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 
 # A value for every block, fixed ones too: one point, or several along leading axes. With "intercepts" too,
@@ -32,7 +32,7 @@ class Spec:
     """A pytree. Its numbers are arguments of the compiled code, so that new values compile nothing."""
 
     error: str = field(metadata={"static": True})
-    outcome: Ordinal = field(metadata={"static": True})
+    outcome: Outcome = field(metadata={"static": True})
     blocks: tuple[Block, ...] = field(metadata={"static": True})
     quantile: Float[np.ndarray, ""]
     known: Float[np.ndarray, " known"]  # the cut-points that are fixed
@@ -40,6 +40,7 @@ class Spec:
     log_normaliser: Float[np.ndarray, ""]  # of the free blocks' priors
     groups: int = field(default=0, metadata={"static": True})  # how many have an intercept of their own
     nodes: int = field(default=0, metadata={"static": True})  # of the rule that integrates those out
+    blur: Float[np.ndarray, ""] | None = None  # see `for_curvature`
 
     @property
     def law(self) -> type[Law]:
@@ -52,12 +53,23 @@ class Spec:
     @property
     def cutpoint(self) -> float | None:
         """The second cut-point, if it is fixed."""
-        return float(self.known[1]) if self.outcome.fixes_unit else None
+        return float(self.known[1]) if self.outcome.fixes_unit and not self.outcome.has_unit else None
 
     def prior(self, name: str, family: type[Family]) -> Family:
         prior = self.priors[name]
         assert isinstance(prior, family)
         return prior
+
+    @property
+    def is_lasso(self) -> bool:
+        return "lasso_rate" in self.priors
+
+    def for_curvature(self, rows: Rows) -> "Spec":
+        """The same model, with any kink in a row's density spread over a posterior sd of its location."""
+        if rows.z is None or not self.law.has_kink:
+            return self
+        located = rows.X.shape[1] + self.groups / 4
+        return replace(self, blur=np.array(min(1.7 * np.sqrt(located / rows.weights.sum()), 1)))
 
     def law_at(self, gamma: Numeric) -> Law:
         return self.law.at(self.quantile, gamma)
@@ -70,8 +82,8 @@ class Spec:
     def cutpoints(self, params: Params) -> Float[Numeric, "*points cuts"]:
         return self.outcome.cutpoints(self.known, params["delta"])
 
-    def observed(self, params: Params, rows: Rows) -> Interval:
-        return self.outcome.observed(self.cutpoints(params), rows)
+    def observed(self, params: Params, rows: Rows) -> Ends:
+        return self.outcome.observed(self.cutpoints(params), rows, self.blur)
 
     def row_log_likelihood(self, params: Params, rows: Rows) -> Float[Array, " n"]:
         return self.regression(params).log_probability(self.observed(params, rows), rows)
@@ -88,7 +100,10 @@ class Spec:
         return jnp.dot(rows.weights, self.row_log_likelihood(params, rows))
 
     def log_prior(self, params: Params) -> Float[Numeric, "*points"]:
-        kernels = [self.priors[block.name].log_kernel(params[block.name]) for block in self.free]
+        priors = ((block.name, self.priors[block.name]) for block in self.free)
+        kernels = [
+            prior.log_kernel(*(params[each] for each in (name, *prior.given))) for name, prior in priors
+        ]
         if "intercepts" in params:
             sd = params["group_sd"]
             kernels.append((log_normal(params["intercepts"] / sd) - jnp.log(sd)).sum())

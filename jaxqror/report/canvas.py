@@ -17,6 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from jaxqror.model.spec import Spec
 from jaxqror.results.printing import plain
 
 INK, BAND, RULE = "#16456e", "#c3d6e6", "#707070"
@@ -91,6 +92,12 @@ def series(at: int, **changes: str) -> dict[str, Any]:
     return {"color": _COLOURS[at % 5], "marker": _MARKERS[at % 9], "linestyle": _DASHES[at % 4], **changes}
 
 
+def band(axes: Axes, at: int, x: Sequence | np.ndarray, values: np.ndarray, **changes: str) -> Line2D:
+    style = series(at, **changes)
+    axes.fill_between(x, values[:, 1], values[:, 2], color=style["color"], alpha=0.2, lw=0)
+    return axes.plot(x, values[:, 0], **style, ms=4)[0]
+
+
 def dots(axes: Axes, at: int, of: int, values: np.ndarray) -> Line2D:
     """Series `at` of several, as a point and an interval (columns of `values`) for each category."""
     places = np.arange(len(values)) + (at - (of - 1) / 2) * min(0.2, 0.7 / of)
@@ -111,6 +118,10 @@ def wrapped(text: object, width: int, lines: int = 4) -> str:
     if len(parts) > lines:
         parts = [*parts[: lines - 3], parts[lines - 3][: width - 1] + "\u2026", *parts[-2:]]
     return "\n".join(parts)
+
+
+def scale_words(spec: Spec) -> str:
+    return "in the outcome's unit" if spec.outcome.has_unit else "on the latent scale"
 
 
 def heading(figure: Figure, text: str) -> None:

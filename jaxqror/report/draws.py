@@ -140,16 +140,19 @@ def coefficients(
         [one.summary(level=level).loc[names, ["mean", "lower", "upper", "sd"]] for one in every]
     )
     names = list(map(naming.of_fits(every, labels), names))
+    unit = f"Coefficient, {canvas.scale_words(every[0].model.spec)}"
     if len(every) == 1:
         figure = _bars(names, values[0])
+        figure.axes[0].set_xlabel(unit, fontsize=9)
         title += f", at quantile {every[0].quantile:g}"
     else:
         figure, strip = canvas.panels(len(names), 4 if len(names) > 9 else 3, 2.5, 2.0)
         for at, axes in enumerate(strip):
             _band(axes, names[at], [one.quantile for one in every], values[:, at])
         figure.supxlabel("Quantile", fontsize=9)
-        figure.supylabel("Coefficient, on the latent scale", fontsize=9)
-        title += ". Each fit sets its own unit, so compare quantile effects, not these sizes"
+        figure.supylabel(unit, fontsize=9)
+        if not every[0].model.spec.outcome.has_unit:
+            title += ". Each fit sets its own unit, so compare quantile effects, not these sizes"
     canvas.heading(figure, title)
     return figure
 
@@ -172,7 +175,6 @@ def _bars(names: list[str], values: np.ndarray) -> Figure:
     axes.hlines(places, values[:, 1], values[:, 2], color=INK)
     axes.set_yticks(places, labels, **LITERAL)
     axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.set_xlabel("Coefficient, on the latent scale", fontsize=9)
     # Covariates have their own units, so a bar can be too short to read.
     for place, row in zip(places.tolist(), values.tolist(), strict=True):
         text = "{} ({}, {})".format(*significant(row[:3], row[3])).replace("-", "\u2212")

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from jaxqror.errors import InputError
 from jaxqror.report import canvas, naming
@@ -47,12 +46,6 @@ def _without_differences(table: pd.DataFrame) -> pd.DataFrame:
         return table
     groups = table.index.get_level_values("group")
     return table[~groups.str.endswith(f" minus {groups[0]}")]
-
-
-def _band(axes: Axes, at: int, x: Sequence | np.ndarray, values: np.ndarray, **changes: str) -> Line2D:
-    style = canvas.series(at, **changes)
-    axes.fill_between(x, values[:, 1], values[:, 2], color=style["color"], alpha=0.2, lw=0)
-    return axes.plot(x, values[:, 0], **style, ms=4)[0]
 
 
 def effects(
@@ -131,17 +124,18 @@ def quantile_effects(
     weights: object = None,
     by: object = None,
     at: Mapping[str, object] | None = None,
+    censored: bool = False,
     draws: int | None = None,
     level: float = 0.95,
     labels: bool | Mapping[str, str] = False,
 ) -> Figure:
-    """The effect on each quantile, in answers: a panel a contrast, and a series a subgroup.
+    """The effect on each quantile: a panel a contrast, and a series a subgroup.
 
     Parameters
     ----------
     fits : Fit or Fits
         A `Fit` gives 0.1, 0.25, 0.5, 0.75 and 0.9 by default, and a `Fits` the quantiles of its fits.
-    variable, quantiles, change, values, data, between, weights, by, at, draws, level
+    variable, quantiles, change, values, data, between, weights, by, at, censored, draws, level
         As in `Fit.quantile_effects`. The first 24 contrasts are drawn.
     labels : bool or mapping
         Show the file's variable labels, or these, in place of the names.
@@ -153,7 +147,7 @@ def quantile_effects(
     name = naming.of_fits(each_fit(fits), labels)
     found = fits.quantile_effects(
         variable, quantiles=quantiles, change=change, values=values, data=data, between=between,
-        weights=weights, by=by, at=at, draws=draws, level=level,
+        weights=weights, by=by, at=at, censored=censored, draws=draws, level=level,
     )  # fmt: skip
     return draw_quantile_effects(each_fit(fits), found, level, name)
 
@@ -176,12 +170,14 @@ def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, na
         for at, group in enumerate(groups.values()):
             shares = group.index.get_level_values("quantile").to_numpy(float)
             shares, values = np.sort(shares), group[_VALUES].to_numpy()[np.argsort(shares)]
-            handles.append(_band(axes, at, shares, values))
+            handles.append(canvas.band(axes, at, shares, values))
             if len(shares) == 1:
                 axes.vlines(shares, *values[0, 1:], color=handles[-1].get_color())
         canvas.quantile_axis(axes, shares)
         _title(axes, key, name, width)
-    figure.supylabel("Change, in answers", fontsize=9)
+    figure.supylabel(
+        "Change in the outcome" if fits[0].model.spec.outcome.has_unit else "Change, in answers", fontsize=9
+    )
     for axes in strip:
         axes.set_xlabel("Quantile", fontsize=9)
     if "group" in table.index.names:
@@ -249,7 +245,7 @@ def draw_probabilities(fits: list[Fit], table: pd.DataFrame, level: float, name:
         for at, values in enumerate(each[_VALUES].to_numpy() for each in series.values()):
             if is_curve:
                 handles.append(
-                    _band(axes, at, grid.sort_values().to_numpy(), values[grid.argsort()], marker="")
+                    canvas.band(axes, at, grid.sort_values().to_numpy(), values[grid.argsort()], marker="")
                 )
             else:
                 handles.append(canvas.dots(axes, at, len(series), values))

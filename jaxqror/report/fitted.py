@@ -19,7 +19,7 @@ from jaxqror.report import canvas, naming
 from jaxqror.report.canvas import BAND, INK, LITERAL, RULE
 from jaxqror.report.naming import Namer
 from jaxqror.report.sources import each_fit
-from jaxqror.results import contrasts, subgroups
+from jaxqror.results import contrasts, merging, subgroups
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.results.shares import expected_shares
@@ -67,7 +67,7 @@ def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
         seen = x[np.maximum(mean, laplace) > 0.01 * mean.max()]
         axes.set(xlim=(seen[0], seen[-1]), ylim=(0, None))
         axes.set_title(f"Quantile {one.quantile:g}", fontsize=9)
-        axes.set_xlabel("Error, on the latent scale", fontsize=9)
+        axes.set_xlabel(f"Error, {canvas.scale_words(spec)}", fontsize=9)
     figure.supylabel("Density", fontsize=9)
     labels = [f"Fitted {spec.law.label}", f"{100 * level:g}% band", "AL of equal variance"]
     canvas.legend(figure, handles, labels[: len(handles)])
@@ -124,7 +124,7 @@ def shares(
     """
     fits, level = each_fit(fit), checks.fraction("level", level, 0.95)
     data, name = fits[0].record.data, naming.of_fits(fits, labels)
-    groups, count = _subgroups(data, by, name), len(data.levels)
+    groups, count = _subgroups(data, by, name), len(merging.answers(data.levels, None).names)
     shown = list(groups.items())[:_MOST_PANELS]
     width = min(max(7.0 if by is None else 3.2, 0.12 * count * (len(fits) + 1)), 14)
     figure, strip = canvas.panels(len(shown), max(int(11 // width), 1), width, 3.2 if by is None else 2.5)

@@ -82,7 +82,7 @@ def render(
     environment.filters["plain"] = printing.plain
     versions = {"jaxqror": __version__, "Python": platform.python_version()}
     return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8")).render(
-        title=title or f"Ordinal quantile regression of {fits[0].record.data.outcome}",
+        title=title or f"{fits[0].model.spec.outcome.title} of {fits[0].record.data.outcome}",
         errors=printing.errors_text(fits[0].model.spec),
         quantiles=[f"{fit.quantile:g}" for fit in fits],
         notes=list(dict.fromkeys([*notes, *later])),
@@ -108,7 +108,8 @@ def _image(figure: Figure) -> dict[str, object]:
 
 def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
     together = Fits(fits)
-    check = (together if len(fits) > 1 else fits[0]).check()
+    source, has_unit = together if len(fits) > 1 else fits[0], fits[0].model.spec.outcome.has_unit
+    check = source.check()
     criteria = together.criteria().filter(list(CRITERIA)).rename(index="p = {:g}".format, columns=CRITERIA).T
     data = fits[0].record.data
     clustered = data.cluster is not None and not data.survey
@@ -125,7 +126,15 @@ def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> d
         "criteria": _html(criteria, digits=1),
         "crossing": f"{together.crossing():.1%}" if len(fits) > 1 else None,
         "check": _html(check, digits=3, labels=labels) if len(check) else None,
-        "shares": _image(plots.shares(together, level=level, by=fitted.worst_variable(check), labels=labels)),
+        "shares": len(data.levels) > 1
+        and _image(plots.shares(together, level=level, by=fitted.worst_variable(check), labels=labels)),
+        "has_unit": has_unit,
+        "is_censored": data.measurement and len(data.levels) > 1,
+        "has_levels": len(data.levels) > 1,
+        "curves": has_unit
+        and data.design.variables
+        and _image(plots.quantile_curves(source, level=level, labels=labels)),
+        "share_below": data.measurement and _html(source.share_below(), digits=3),
         "density": _image(plots.error_density(together, level=level)),
         "runs": [_run(fit) for fit in fits],
     }
@@ -138,22 +147,20 @@ def _effects(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) ->
         naming.of_fits(fits, labels),
     )
     design = fits[0].record.data.design
+    parts: dict[str, object] = {"effects": None, "quantile_effects": None, "effect_draws": draws}
     try:
-        found = Fits(fits).effects(level=level, draws=draws)
-        figure = _image(effect_plots.draw_effects(fits, found, level, name))
-        on_quantiles = (Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level, draws=draws)
+        if len(fits[0].levels) > 1:
+            found = Fits(fits).effects(level=level, draws=draws)
+            parts["effects"] = _image(effect_plots.draw_effects(fits, found, level, name))
+            parts["effect_tables"] = [
+                (f"{fit.quantile:g}", _html(found.xs(fit.quantile), labels=labels)) for fit in fits
+            ]
+        found = (Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level, draws=draws)
+        parts["quantile_effects"] = _image(effect_plots.draw_quantile_effects(fits, found, level, name))
     except InputError as error:
-        return {"effects": None, "no_effects": str(error)}
-    return {
-        "effects": figure,
-        "effect_tables": [
-            (f"{fit.quantile:g}", _html(found.xs(fit.quantile), labels=labels)) for fit in fits
-        ],
-        "effect_draws": draws,
-        "quantile_effects": _image(effect_plots.draw_quantile_effects(fits, on_quantiles, level, name)),
-        "one_scale": [name(each) for each in design.variables if each not in design.scale_variables],
-        "quantile_table": _html(on_quantiles, labels=labels),
-    }
+        return parts | {"no_effects": str(error)}
+    one_scale = [name(each) for each in design.variables if each not in design.scale_variables]
+    return parts | {"one_scale": one_scale, "quantile_table": _html(found, labels=labels)}
 
 
 def _run(fit: Fit) -> dict[str, object]:

@@ -8,6 +8,7 @@ from jaxqror.report.draws import coefficients, traces
 from jaxqror.report.effect_plots import effects, probabilities, quantile_effects
 from jaxqror.report.fitted import error_density, shares
 from jaxqror.report.group_plots import group_effects
+from jaxqror.report.quantile_curves import quantile_curves
 
 __all__ = [
     "coefficients",
@@ -15,6 +16,7 @@ __all__ = [
     "error_density",
     "group_effects",
     "probabilities",
+    "quantile_curves",
     "quantile_effects",
     "shares",
     "traces",

@@ -15,9 +15,9 @@ def _short(values: np.ndarray) -> object:
 
 def _prior(fit: Record) -> str:
     if fit.request.prior_kind != "custom":
-        return repr("paper" if fit.request.prior_kind == "paper" else None)
+        return repr(None if fit.request.prior_kind == "scaled" else fit.request.prior_kind)
     lines = (
-        f"        {name}={_short(value)!r},\n"
+        f"        {name}={value.tolist() if name == 'lasso' else _short(value)!r},\n"
         for block in fit.spec.free
         for name, value in prior.options_of(block.name, fit.spec.priors[block.name]).items()
     )
@@ -34,9 +34,15 @@ def python_call(fits: list[Fit]) -> str:
         "error": repr(first.error),
         "method": repr(request.method),
         "prior": _prior(first.record),
-        "cutpoint": repr(first.cutpoint),
-        "levels": repr(first.levels),
     }
+    if data.measurement:
+        options["outcome"] = repr("continuous")
+        options |= {"censor": repr(data.measurement.limits)} if data.measurement.text else {}
+    else:
+        options |= (
+            {"brackets": repr(list(data.brackets))} if data.brackets else {"cutpoint": repr(first.cutpoint)}
+        )
+        options["levels"] = repr(first.levels)
     if data.scale_columns:
         options["scale"] = repr(data.scale_formula) if data.formula else "W"
     if data.grouping and not data.formula:

@@ -13,8 +13,9 @@ from jaxqror.data.prepare import Prepared
 from jaxqror.model.rows import Rows
 from jaxqror.results import counterfactual
 from jaxqror.results.counterfactual import NoDerivative, Sample
+from jaxqror.results.kernels import Measure
 from jaxqror.results.summaries import Draws
-from jaxqror.results.tiles import Measure, Tiles
+from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import chunks
 
 

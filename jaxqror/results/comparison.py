@@ -29,7 +29,14 @@ def _difference(one: Prepared, other: Prepared) -> str:
         return f"different rows: {len(one.y):,} and {len(other.y):,}. {mend}"
     if not (one.frame.index.equals(other.frame.index) or _is_unlabelled(one) or _is_unlabelled(other)):
         return f"different rows, or rows in a different order. {mend}"
-    if not np.array_equal(one.y, other.y):
+    if one.measurement or other.measurement:
+        if not (
+            one.measurement
+            and other.measurement
+            and one.measurement.is_like(one.y, other.measurement, other.y)
+        ):
+            return "different outcomes, or other units or limits. A density can be compared only in one unit."
+    elif not np.array_equal(one.y, other.y):
         if (one.outcome, one.levels) == (other.outcome, other.levels):
             return f"different rows, or different values of {one.outcome!r}. Fit each to the same data."
         return (

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxqror import spelling
 from jaxqror.data.design import ArrayDesign, Design
 from jaxqror.data.frames import Table
+from jaxqror.data.measurement import Bounds
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.survey import Survey
 from jaxqror.data.values import rows_text
@@ -20,6 +21,7 @@ from jaxqror.model.rows import Rows
 # Relative to a variable's spread, this step leaves truncation and rounding errors both near 1e-13.
 _STEP = 2.0**-11
 _SHRINK, _ATTEMPTS, _AGREEMENT = 16, 7, 1e-6
+_NO_BOUNDS = Bounds()
 
 
 class NoDerivative(Exception):
@@ -34,10 +36,17 @@ class Sample:
     frame: pd.DataFrame
     weights: np.ndarray
     survey: Survey | None = None  # if the rows were sampled by one, with `psu` for these rows
+    bounds: Bounds = _NO_BOUNDS
 
     def take(self, rows: np.ndarray | slice) -> "Sample":
         survey = self.survey and replace(self.survey, psu=self.survey.psu[rows])
-        return replace(self, frame=self.frame.iloc[rows], weights=self.weights[rows], survey=survey)
+        return replace(
+            self,
+            frame=self.frame.iloc[rows],
+            weights=self.weights[rows],
+            survey=survey,
+            bounds=self.bounds.take(rows),
+        )
 
     def numbers(self, name: str) -> np.ndarray:
         return self.frame[name].to_numpy(float)
@@ -53,7 +62,7 @@ class Sample:
         X, W, valid = self.design.matrices(self.frame)
         if not valid.all():
             raise InputError("A variable cannot be set to a missing value. Give one of its values.")
-        return Rows.new(X, W, self.weights)
+        return Rows.new(X, W, self.weights, self.bounds)
 
     def both_matrices(self) -> np.ndarray:
         """X and W side by side."""
@@ -69,7 +78,7 @@ def _literal(design: Design) -> Design:
 
 
 def fitted(data: Prepared) -> Sample:
-    return Sample(_literal(data.design), data.frame, data.weights, data.survey)
+    return Sample(_literal(data.design), data.frame, data.weights, data.survey, data.bounds)
 
 
 def given(
@@ -94,7 +103,9 @@ def given(
             dtype = data.frame[variable.name].dtype
             if variable.name in columns and dtype.kind in "if" and valid.any():
                 frame[variable.name] = conform(columns[variable.name], variable, dtype, ())
-    return Sample(_literal(design), frame, counts), valid & ~np.isnan(counts)
+    return Sample(_literal(design), frame, counts, None, data.bounds_of(new, len(frame))), valid & ~np.isnan(
+        counts
+    )
 
 
 def _weights(table: Table, weights: object) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Each answer's average probability, as one variable is set to each of several values."""
+"""Average probabilities or quantiles, as one variable is set to each of several values."""
 
 from collections.abc import Mapping
 
@@ -9,11 +9,12 @@ from jaxqror import checks
 from jaxqror.data.frames import coded
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError
-from jaxqror.results import averages, contrasts, subgroups, summaries
+from jaxqror.results import averages, contrasts, counterfactual, own_unit, subgroups, summaries
+from jaxqror.results.kernels import Cumulative
 from jaxqror.results.merging import Answers
 from jaxqror.results.subgroups import Population
 from jaxqror.results.summaries import Intervals
-from jaxqror.results.tiles import Cumulative, Tiles
+from jaxqror.results.tiles import Tiles
 
 _GRID = 25
 
@@ -37,6 +38,29 @@ def _grid(data: Prepared, name: str, values: object) -> list[object]:
     return distinct.iloc[np.unique(distinct.searchsorted(wanted).clip(max=len(distinct) - 1))].tolist()
 
 
+def _name(data: Prepared, variable: object) -> str:
+    if not isinstance(variable, str):
+        raise InputError(f"variable is {variable!r}. Give the name of one of the model's variables.")
+    return contrasts.variables(data, variable)[0]
+
+
+def of_quantiles(
+    tiles: Tiles, data: Prepared, variable: object, shares: list[float], intervals: Intervals
+) -> pd.DataFrame:
+    if not tiles.spec.outcome.has_unit:
+        raise InputError("An ordinal outcome has no unit to draw its quantiles in. Use plots.probabilities.")
+    name, sample, measure = (
+        _name(data, variable),
+        counterfactual.fitted(data),
+        own_unit.Censored(np.array(shares)),
+    )
+    found = {
+        (name, value): averages.mean(tiles, measure, sample.setting({name: value}))
+        for value in _grid(data, name, None)
+    }
+    return summaries.table(found, shares, ["variable", "value", "quantile"], intervals)
+
+
 def table(
     tiles: Tiles,
     data: Prepared,
@@ -46,9 +70,7 @@ def table(
     answers: Answers,
     intervals: Intervals,
 ) -> pd.DataFrame:
-    if not isinstance(variable, str):
-        raise InputError(f"variable is {variable!r}. Give the name of one of the model's variables.")
-    (name,) = contrasts.variables(data, variable)
+    name = _name(data, variable)
     if isinstance(population.at, Mapping) and name in population.at:
         raise InputError(f"at sets {name!r}, which the curve runs along. Give its values as values instead.")
     grid, samples = _grid(data, name, values), subgroups.resolve(data, population, [name])

@@ -13,7 +13,7 @@ from jaxqror.data.prepare import Prepared
 from jaxqror.data.values import listing
 from jaxqror.model.curvature import Differentiator
 from jaxqror.model.model import Model
-from jaxqror.results import scores
+from jaxqror.results import binning, scores
 from jaxqror.results.scores import Scores
 from jaxqror.results.tiles import centre
 from jaxqror.samplers.driver import Posterior
@@ -74,20 +74,30 @@ def _merged(sizes: np.ndarray, most: int) -> np.ndarray:
 
 
 class Checker:
-    """Made before sampling, so that its one program, which `imh` shares, compiles meanwhile."""
+    """Made before sampling, so that its one program, which `imh` shares, compiles meanwhile. For one use."""
 
     def __init__(self, data: Prepared, model: Model) -> None:
-        count = min(len(data.y), _MOST_CELLS // len(data.levels))
+        count = min(len(data.y), _MOST_CELLS // (binning.BINS if data.measurement else len(data.levels)))
         self._chosen = np.sort(np.random.default_rng(0).choice(len(data.y), count, replace=False))
         self._data, self._spec, self._rows = data, model.spec, model.rows.take(self._chosen)
         units = data.survey.psu if data.survey else data.grouping.codes if data.grouping else data.cluster
         self._units = None if units is None else pd.factorize(units[self._chosen])[0]
-        self._candidates = _candidates(data, self._chosen)
+        # With nearly as many columns as rows, as the lasso allows, nothing is left to test against.
+        is_crowded = model.spec.is_lasso and 2 * data.X.shape[1] > len(data.y)
+        self._candidates = {} if is_crowded else _candidates(data, self._chosen)
         if self._candidates:
             self._differentiate = Differentiator(model.spec, len(self._rows.distinct()[0]))
 
-    def _possible(self, posterior: Posterior) -> scores.Possible:
-        return scores.possible(self._spec, centre(posterior.flat()), self._rows, self._differentiate)
+    def _possible(self, posterior: Posterior) -> scores.Possible | None:
+        """None if there is nothing to test. A continuous outcome is bracketed from here on."""
+        if not self._candidates:
+            return None
+        params = centre(posterior.flat())
+        if self._rows.z is not None:
+            if not (bracketed := binning.binned(self._spec, params, self._rows)):
+                return None
+            self._spec, params, self._rows = bracketed
+        return scores.possible(self._spec, params, self._rows, self._differentiate)
 
     def _spreads(self, found: scores.Possible) -> dict[str, SpreadTest]:
         """Variables are taken in by evidence, so that one is not blamed for another that it goes with."""
@@ -122,7 +132,7 @@ class Checker:
         """The share of answers that would have to move for the bins to match the model, and its p-value."""
         rows, data = self._rows, self._data
         bins = _bins(data.frame[name].iloc[self._chosen], rows.weights, name in data.design.factors)
-        answer = _merged(np.bincount(rows.y, rows.weights, len(data.levels)) + 0.5, _MOST_ANSWERS)
+        answer = _merged(np.bincount(rows.y, rows.weights, self._spec.outcome.n_levels) + 0.5, _MOST_ANSWERS)
         in_bin, is_answer = np.eye(bins.max() + 1), np.eye(answer.max() + 1)[answer]
         expected = found.chance @ is_answer
 
@@ -142,9 +152,10 @@ class Checker:
 
     def notes(self, posterior: Posterior) -> tuple[str, ...]:
         """Two answers say nothing of a spread, except through the error's law."""
-        if not self._candidates or len(self._data.levels) == 2:
+        is_binary = len(self._data.levels) == 2 and not self._data.measurement
+        if is_binary or not (found := self._possible(posterior)):
             return ()
-        spreads = self._spreads(self._possible(posterior))
+        spreads = self._spreads(found)
         if not (names := [name for name, spread in spreads.items() if spread.differs]):
             return ()
         each = ", and with ".join(
@@ -159,8 +170,7 @@ class Checker:
 
     def table(self, posterior: Posterior) -> pd.DataFrame:
         rows = {}
-        if self._candidates:
-            found = self._possible(posterior)
+        if found := self._possible(posterior):
             for name, spread in self._spreads(found).items():
                 gap, p_value = self._shares(name, found)
                 departs = p_value < FALSE_ALARMS / len(self._candidates) and gap > LEAST_GAP

@@ -6,13 +6,16 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from jaxqror.data.measurement import EXACT
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.values import shown
 from jaxqror.model import scales
 from jaxqror.model.distributions import Normal
+from jaxqror.model.rows import Rows
 from jaxqror.samplers.chain_statistics import Diagnostics
 
 LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
+_FEWEST_BEYOND = 5
 
 
 def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
@@ -30,7 +33,7 @@ def data_notes(data: Prepared) -> list[str]:
             "or code for a missing answer."
             for far in scales.far_values(matrix, data.weights)
         ]
-    if (separating := _separating(data.X, data.y)).any():
+    if (separating := _separating(data)).any():
         notes.append(
             f"The outcome is separated by {_listed(data.columns, separating)}: the rows on one side of the "
             "column all gave the lowest answer, or all the highest. Such a coefficient's size comes from "
@@ -41,6 +44,18 @@ def data_notes(data: Prepared) -> list[str]:
             f"{_listed(data.columns, alone)} rests on one PSU, so the design cannot measure its error, and "
             "the interval shown is too narrow. Merge that level with another."
         )
+    if (
+        data.measurement
+        and scales.unexplained(
+            Rows.new(data.X, data.W, data.weights).take(exact := _exact(data)), data.measurement.z[exact]
+        )
+        < 1e-5
+    ):
+        notes.append(
+            f"The covariates give {data.outcome!r} exactly, so there is no error to have quantiles, and "
+            "sigma and the intervals come from the prior. Check whether a covariate is the outcome in "
+            "another form."
+        )
     if unbounded := _unbounded_scales(data):
         notes.append(
             f"The data do not bound the scale where {', or '.join(unbounded[:4])}: the answers there lie "
@@ -48,6 +63,21 @@ def data_notes(data: Prepared) -> list[str]:
             "coefficient's size comes from the prior. Merge the level, or take the variable out of the scale."
         )
     return notes
+
+
+def _exact(data: Prepared) -> np.ndarray:
+    return data.y == data.levels.index(EXACT)
+
+
+def quantile_notes(data: Prepared, quantile: float) -> list[str]:
+    beyond = min(quantile, 1 - quantile) * data.weights.sum()
+    if not data.measurement or beyond >= _FEWEST_BEYOND:
+        return []
+    return [
+        f"Only about {beyond:.2g} of the {data.weights.sum():,.0f} observations lie beyond quantile "
+        f"{quantile:g}, so it rests on the shape of the error's law more than on the data, and its interval "
+        "may be too narrow. Fit a less extreme quantile, or compare laws."
+    ]
 
 
 def in_one_cluster(X: np.ndarray, codes: np.ndarray) -> np.ndarray:
@@ -62,6 +92,10 @@ def _unbounded_scales(data: Prepared) -> list[str]:
         codes, levels = pd.factorize(data.frame[name], sort=True)
         if name not in data.design.factors and len(levels) > 2:
             continue
+        if data.measurement:
+            values = pd.Series(np.where(_exact(data), data.measurement.z, np.nan)).groupby(codes).nunique()
+            found += [f"{name!r} is {shown(level)}" for level in levels[values.to_numpy() < 2]]
+            continue
         given = np.zeros((len(levels), top + 1), bool)
         given[codes, data.y] = True
         for level, answers in zip(levels, map(np.flatnonzero, given), strict=True):
@@ -72,13 +106,14 @@ def _unbounded_scales(data: Prepared) -> list[str]:
     return found
 
 
-def _separating(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _separating(data: Prepared) -> np.ndarray:
     """The two-valued columns of which one value is found in an outer category only."""
-    found = np.zeros(X.shape[1], bool)
-    for index, column in enumerate(X.T):
+    found, y = np.zeros(data.X.shape[1], bool), data.y
+    outer = [at for at in (0, len(data.levels) - 1) if not data.measurement or data.levels[at] != EXACT]
+    for index, column in enumerate(data.X.T):
         first = column == column[0]
         if not first.all() and np.ptp(column[~first]) == 0:
-            found[index] = any(y[side].max() == 0 or y[side].min() == y.max() for side in (first, ~first))
+            found[index] = any((y[side] == at).all() for side in (first, ~first) for at in outer)
     return found
 
 
@@ -149,13 +184,14 @@ def group_notes(name: str, sd: np.ndarray) -> list[str]:
 def prior_notes(names: Sequence[str], draws: np.ndarray, prior: Normal, kind: str) -> list[str]:
     """Where the prior, and not the data, decides a coefficient."""
     prior_sd = np.sqrt(np.diag(prior.covariance()))
-    if kind == "scaled" and (loose := draws.std(axis=(0, 1)) > 0.4 * prior_sd).any():
+    is_scaled = kind in ("scaled", "lasso")
+    if is_scaled and (loose := draws.std(axis=(0, 1)) > 0.4 * prior_sd).any():
         return [
             f"The data do not bound {_listed(names, loose)}, so the size reported comes from the prior. "
             "This happens when covariates separate a category, or rest on very few rows."
         ]
     if (far := np.abs(draws.mean(axis=(0, 1)) - prior.mean) > 4 * prior_sd).any():
-        mend = "Give a wider prior." if kind == "scaled" else "Widen it, or use the default, scaled prior."
+        mend = "Give a wider prior." if is_scaled else "Widen it, or use the default, scaled prior."
         return [
             f"The posterior of {_listed(names, far)} lies over 4 prior standard deviations from the prior's "
             f"mean, so the prior is pulling against the data. {mend}"

@@ -11,9 +11,10 @@ from jaxqror.errors import InputError, warn
 from jaxqror.results import averages, contrasts, counterfactual, subgroups
 from jaxqror.results.contrasts import Contrast
 from jaxqror.results.counterfactual import Sample
+from jaxqror.results.kernels import Measure
 from jaxqror.results.subgroups import Population
 from jaxqror.results.summaries import Draws
-from jaxqror.results.tiles import Measure, Tiles
+from jaxqror.results.tiles import Tiles
 
 
 @dataclass(frozen=True)

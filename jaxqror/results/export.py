@@ -75,7 +75,7 @@ def groups(fit: Record, log_likelihood: bool) -> dict[str, xr.Dataset]:
             np.take(distinct, group, axis=0, out=values[start : start + step], mode="clip")
         pointwise = np.moveaxis(values.reshape(-1, chains, length), 0, -1)
         found["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, "observation"), pointwise)}, coords)
-        found["observed_data"] = xr.Dataset({"y": ("observation", data.y[rows])}, coords)
+        found["observed_data"] = xr.Dataset({"y": ("observation", fit.model.y[rows])}, coords)
     attrs = {
         "inference_library": "jaxqror",
         "inference_library_version": __version__,

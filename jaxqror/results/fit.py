@@ -13,6 +13,7 @@ from jaxqror.data.values import Value
 from jaxqror.errors import InputError, each_warning_once, warn
 from jaxqror.model import build
 from jaxqror.results import (
+    below,
     curves,
     effects,
     hypotheses,
@@ -27,9 +28,10 @@ from jaxqror.results import (
 from jaxqror.results import quantiles as answer_quantiles
 from jaxqror.results.departures import Checker
 from jaxqror.results.effects import Question
+from jaxqror.results.kernels import Cumulative
 from jaxqror.results.record import Record
 from jaxqror.results.subgroups import Population
-from jaxqror.results.tiles import Cumulative, Tiles
+from jaxqror.results.tiles import Tiles
 from jaxqror.runtime.imports import uninterrupted
 from jaxqror.runtime.threads import one_blas_thread
 
@@ -61,7 +63,7 @@ class Fit:
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        """Arrays of "beta", "sigma", "gamma", "delta", any "scale" or "group_sd", and "cutpoints".
+        """Arrays of "beta", "sigma", "gamma", "delta", any further blocks, and "cutpoints".
 
         Each is (chain, draw, ...). What the model fixes is there too: gamma = 0 for a law with no shape,
         sigma = 1 for a fixed scale.
@@ -108,7 +110,7 @@ class Fit:
 
     @property
     def levels(self) -> list[Value]:
-        """The outcome's categories, lowest first."""
+        """The outcome's categories, lowest first; for a continuous one, the ways that it is censored."""
         return list(self.record.data.levels)
 
     @property
@@ -135,6 +137,8 @@ class Fit:
 
     def cutpoints(self, *, level: float = 0.95) -> pd.DataFrame:
         """The posterior mean, sd, lower and upper of each cut-point, named for the levels that it parts."""
+        if self.model.spec.outcome.has_unit:
+            raise InputError("This outcome has a unit of its own, so it has no cut-points to estimate.")
         names = pd.Index([f"{low} | {high}" for low, high in pairwise(self.levels)], name="cutpoint")
         intervals = self.record.intervals(level)
         return pd.DataFrame(intervals.of(self.record.flat()["cutpoints"]), names, list(intervals.columns))
@@ -192,7 +196,7 @@ class Fit:
         merge: Merge | None = None,
         group: object = None,
     ) -> pd.DataFrame:
-        """Each category's posterior mean probability.
+        """Each category's posterior mean probability; for a censored outcome, that of being censored.
 
         Parameters
         ----------
@@ -219,16 +223,33 @@ class Fit:
 
     @overload
     def predict_quantile(
-        self, new: object = None, *, quantile: float | None = None, group: object = None
+        self,
+        new: object = None,
+        *,
+        quantile: float | None = None,
+        group: object = None,
+        censored: bool = False,
     ) -> pd.Series: ...
     @overload
     def predict_quantile(
-        self, new: object = None, *, quantile: Sequence[float], group: object = None
+        self,
+        new: object = None,
+        *,
+        quantile: float | Sequence[float] | None = None,
+        group: object = None,
+        censored: bool = False,
+        level: float | None = None,
     ) -> pd.DataFrame: ...
     def predict_quantile(
-        self, new: object = None, *, quantile: float | Sequence[float] | None = None, group: object = None
+        self,
+        new: object = None,
+        *,
+        quantile: float | Sequence[float] | None = None,
+        group: object = None,
+        censored: bool = False,
+        level: float | None = None,
     ) -> pd.Series | pd.DataFrame:
-        """The category that a conditional quantile falls in, at the posterior means.
+        """A conditional quantile: its posterior mean or, for an ordinal outcome, the category of that.
 
         Parameters
         ----------
@@ -236,23 +257,46 @@ class Fit:
             As in `predict`.
         quantile : float or sequence of float, optional
             By default the fit's own, which is x'beta. All come from this one fit, so they never cross.
+        censored : bool
+            Give the quantile of what would be seen, between the limits, and not that of the value behind it.
+        level : float, optional
+            For a continuous or bracketed outcome, also give intervals of this probability.
 
         Returns
         -------
         Series or DataFrame
-            Ordered categories, a row for each row of `new`; for a sequence, a column for each quantile.
+            A row for each row of `new`; for a sequence, a column for each quantile. With `level`, the columns
+            are ("mean", "lower" or "upper", quantile).
         """
-        shares = build.checked_quantiles(self.quantile if quantile is None else quantile)
-        cases = prediction.cases(self.record.data, new, group)
-        codes = prediction.quantile_codes(
-            self.model.spec, self.record.draws_for(cases.rows), cases.rows, shares
+        shares, data = (
+            build.checked_quantiles(self.quantile if quantile is None else quantile),
+            self.record.data,
         )
-        columns = {
-            at: prediction.categorical(each, cases, self.levels)
-            for at, each in zip(shares, codes, strict=True)
-        }
-        table = pd.DataFrame(columns, cases.labels).rename_axis(columns="quantile")
-        return table if checks.is_several(quantile) else table[shares[0]].rename(self.record.data.outcome)
+        cases = prediction.cases(data, new, group, limited=answer_quantiles.check_censored(data, censored))
+        table = prediction.quantile_table(self.record, cases, shares, level)
+        return (
+            table
+            if checks.is_several(quantile) or level is not None
+            else table[shares[0]].rename(data.outcome)
+        )
+
+    def share_below(self, *, quantiles: float | Sequence[float] | None = None) -> pd.DataFrame:
+        """The share of a continuous outcome that lies below each fitted quantile, which should be about that.
+
+        Parameters
+        ----------
+        quantiles : float or sequence of float, optional
+            By default 0.1, 0.25, 0.5, 0.75, 0.9 and the fit's own.
+
+        Returns
+        -------
+        DataFrame
+            share; se, its sampling error; and nobs, the observations whose quantile lies between any limits.
+        """
+        usual = sorted({*USUAL_QUANTILES, self.quantile})
+        return below.table(
+            self.record, build.checked_quantiles(usual if quantiles is None else quantiles, "quantiles")
+        )
 
     def predict_draws(
         self, new: object = None, *, draws: int = 100, seed: int = 0, group: object = None
@@ -262,7 +306,7 @@ class Fit:
         Returns
         -------
         DataFrame
-            Ordered categories: a row for each row of `new`, which is as in `predict`, and `draws` columns.
+            Categories, or values censored at any limits: a row for each row of `new`, and `draws` columns.
             Each column uses one posterior draw for all of its rows, and one intercept for each new group.
         """
         cases = prediction.cases(self.record.data, new, group)
@@ -340,18 +384,22 @@ class Fit:
         weights: object = None,
         by: object = None,
         at: Mapping[str, object] | None = None,
+        censored: bool = False,
         draws: int | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """By how many answers a variable moves each quantile of the outcome, averaged over the rows.
+        """How far a variable moves each quantile of the outcome, averaged over the rows.
 
-        A row's quantile is interpolated within its category, so an effect of 0.5 is half a step of the
-        scale. Warns of a variable that is not in the scale equation, whose quantiles cannot part ways.
+        That is in the outcome's own unit if it has one. An ordinal outcome's quantile is interpolated within
+        its category, so an effect of 0.5 is half a step of the scale. Warns of a variable that is not in the
+        scale equation, whose quantiles cannot part ways.
 
         Parameters
         ----------
         quantiles : float or sequence of float
             Any, whichever the fit is at. The other options are those of `effects`.
+        censored : bool
+            As in `predict_quantile`.
 
         Returns
         -------
@@ -363,7 +411,9 @@ class Fit:
         intervals = self.record.intervals(level, draws)
         question = Question(variable, change, values, between, Population(data, weights, by, at))
         with each_warning_once():
-            found = answer_quantiles.effects_on(self.record.tiles(draws), shares, self.record.data, question)
+            found = answer_quantiles.effects_on(
+                self.record.tiles(draws), shares, self.record.data, question, censored
+            )
         return self.record.labelled(answer_quantiles.table(found, shares, intervals))
 
     def probabilities(

@@ -74,13 +74,19 @@ class Fits(Mapping[float, Fit]):
         """Each fit's `Fit.predict`, with the quantile as the outer level of the index."""
         return self._stacked(lambda fit: fit.predict(new, level=level, merge=merge, group=group))
 
-    def predict_quantile(self, new: object = None, *, group: object = None) -> pd.DataFrame:
+    def predict_quantile(
+        self, new: object = None, *, group: object = None, censored: bool = False
+    ) -> pd.DataFrame:
         """Each fit's `Fit.predict_quantile`, as a column for each quantile."""
-        columns = self._each(lambda fit: fit.predict_quantile(new, group=group))
+        columns = self._each(lambda fit: fit.predict_quantile(new, group=group, censored=censored))
         return pd.concat(columns, axis=1, names=["quantile"])
 
+    def share_below(self, *, quantiles: float | Sequence[float] | None = None) -> pd.DataFrame:
+        """`Fit.share_below`, with each quantile from the fit at that quantile."""
+        return pd.concat([self[share].share_below(quantiles=share) for share in chosen(self, quantiles)])
+
     def crossing(self, new: object = None) -> float:
-        """The share of rows in which a higher quantile falls in a lower category.
+        """The share of rows in which a higher quantile is lower, or falls in a lower category.
 
         Parameters
         ----------
@@ -88,7 +94,7 @@ class Fits(Mapping[float, Fit]):
             Its complete rows are counted. By default, the rows fitted, with their weights.
         """
         rising = [self[quantile].record for quantile in sorted(self)]
-        cases = prediction.cases(rising[0].data, new)
+        cases = prediction.cases(rising[0].data, new, limited=False)
         return prediction.crossing([(fit.spec, fit.draws_for(cases.rows)) for fit in rising], cases)
 
     def effects(
@@ -126,6 +132,7 @@ class Fits(Mapping[float, Fit]):
         weights: object = None,
         by: object = None,
         at: Mapping[str, object] | None = None,
+        censored: bool = False,
         draws: int | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
@@ -135,19 +142,14 @@ class Fits(Mapping[float, Fit]):
         with a survey design it allows for that.
         `quantiles` chooses among the fits; by default all are used, from the lowest.
         """
-        shares = sorted(self) if quantiles is None else build.checked_quantiles(quantiles, "quantiles")
-        if absent := [share for share in shares if share not in self]:
-            raise InputError(
-                f"There is no fit at quantile {absent[0]:g}. Choose among {list(self)}, or ask one of the "
-                "fits, which gives any quantile."
-            )
+        shares = chosen(self, quantiles)
         question = Question(variable, change, values, between, Population(data, weights, by, at))
         records = [self[share].record for share in shares]
         paired = answer_quantiles.pairings([len(fit.flat(draws)["beta"]) for fit in records])
         intervals = joint_intervals(records, level, draws, paired)
         with each_warning_once():
             each = [
-                answer_quantiles.effects_on(fit.tiles(draws), [fit.quantile], fit.data, question)
+                answer_quantiles.effects_on(fit.tiles(draws), [fit.quantile], fit.data, question, censored)
                 for fit in records
             ]
         return records[0].labelled(
@@ -217,3 +219,14 @@ class Fits(Mapping[float, Fit]):
 
     def _repr_html_(self) -> str:
         return "\n".join(printing.fit_html(fit.record) for fit in self.values())
+
+
+def chosen(fits: Fits, quantiles: object) -> list[float]:
+    """Those asked for, each of which must have its fit; by default all, from the lowest."""
+    shares = sorted(fits) if quantiles is None else build.checked_quantiles(quantiles, "quantiles")
+    if absent := [share for share in shares if share not in fits]:
+        raise InputError(
+            f"There is no fit at quantile {absent[0]:g}. Choose among {list(fits)}, or ask one of the "
+            "fits, which gives any quantile."
+        )
+    return shares

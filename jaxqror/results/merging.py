@@ -23,6 +23,11 @@ class Answers(NamedTuple):
 
 def answers(levels: Sequence[Value], merge: object) -> Answers:
     """A merged answer stands where its lowest level stood, and the other levels stay."""
+    if len(levels) == 1:
+        raise InputError(
+            "A continuous outcome has no categories to give probabilities of. Ask for its quantiles instead: "
+            "their predictions, their effects or their curves."
+        )
     if merge is None:
         return Answers(list(levels), np.arange(len(levels)))
     if not isinstance(merge, Mapping) or not merge:

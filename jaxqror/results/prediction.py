@@ -15,9 +15,9 @@ from jaxqror.data.values import Value
 from jaxqror.errors import InputError
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
-from jaxqror.results import quantiles
+from jaxqror.results import own_unit, quantiles
 from jaxqror.results.merging import Answers
-from jaxqror.results.record import rows_of
+from jaxqror.results.record import Record, rows_of
 from jaxqror.results.summaries import Intervals
 from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import chunks, limits
@@ -32,13 +32,21 @@ class Cases(NamedTuple):
     labels: pd.Index
 
 
-def cases(data: Prepared, new: object, group: object = None) -> Cases:
-    """The user's rows or, with None, those fitted."""
+def cases(data: Prepared, new: object, group: object = None, *, limited: bool = True) -> Cases:
+    """The user's rows or, with None, those fitted. Unless `limited`, they need and have no limits."""
     if new is None:
-        found = Cases(rows_of(data), np.ones(len(data.y), bool), data.frame.index)
+        found = Cases(
+            rows_of(data) if limited else own_unit.uncensored(rows_of(data)),
+            np.ones(len(data.y), bool),
+            data.frame.index,
+        )
     else:
         X, W, valid = data.design.matrices(new)
-        found = Cases(Rows.new(X, W), valid, data.design.index(new))
+        found = Cases(
+            Rows.new(X, W, None, data.bounds_of(new, len(X)) if limited else ()),
+            valid,
+            data.design.index(new),
+        )
     if not data.grouping:
         if group is not None and group is not False:
             raise InputError("group is for a fit with a random intercept. Leave it out.")
@@ -88,7 +96,7 @@ def predictive_draws(
     count, rows = checks.whole_number("draws", count, 1), asked.rows
     random = np.random.default_rng(checks.whole_number("seed", seed, 0))
     # A cell takes a byte or two, and a column of a data frame about a thousand more.
-    if count * (len(rows) + 1024) > limits.MAX_DRAW_BYTES:
+    if count * (len(rows) * (8 if spec.outcome.n_known == 0 else 1) + 1024) > limits.MAX_DRAW_BYTES:
         raise InputError(
             f"{count:,} draws of {len(rows):,} rows would not fit in memory. Ask for fewer draws."
         )
@@ -106,12 +114,44 @@ def predictive_draws(
                 intercepts=np.r_[known, regression.group_sd * random.standard_normal(unseen)]
             )
         latent = regression.location(rows) + regression.scale(rows) * regression.law.draw(random, len(rows))
-        columns[column] = categorical(np.searchsorted(draws["cutpoints"][at], latent), asked, levels)
+        if spec.outcome.n_known:
+            columns[column] = categorical(np.searchsorted(draws["cutpoints"][at], latent), asked, levels)
+        else:
+            columns[column] = np.where(asked.is_complete, own_unit.censored(latent, rows), np.nan)
     return pd.DataFrame(columns, asked.labels, copy=False).rename_axis(columns="draw")
 
 
-def quantile_codes(spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]) -> np.ndarray:
-    """As (quantile, row). For a group that was not fitted, it is the quantile over all groups."""
+def quantile_table(fit: Record, asked: Cases, shares: Sequence[float], level: float | None) -> pd.DataFrame:
+    """A column for each quantile; or, with a level, for each statistic and quantile."""
+    spec, draws, names = fit.spec, fit.draws_for(asked.rows), pd.Index(shares, name="quantile")
+    if not spec.outcome.has_unit:
+        if level is not None:
+            raise InputError(
+                "An ordinal outcome's quantile is a category, with no interval. Leave out level."
+            )
+        codes = quantile_places(spec, draws, asked.rows, shares)
+        columns = {
+            share: categorical(each, asked, fit.data.levels)
+            for share, each in zip(shares, codes, strict=True)
+        }
+        return pd.DataFrame(columns, asked.labels).rename_axis(columns="quantile")
+    found = own_unit.predict(spec, draws, asked.rows, shares, None if level is None else fit.intervals(level))
+    if level is not None:
+        names = pd.MultiIndex.from_product(
+            [["mean", "lower", "upper"], shares], names=["statistic", "quantile"]
+        )
+    return pd.DataFrame(
+        np.where(asked.is_complete, found, np.nan).reshape(len(names), -1).T, asked.labels, names
+    )
+
+
+def quantile_places(spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]) -> np.ndarray:
+    """As (quantile, row): categories, or values in a unit.
+
+    For a group that was not fitted, it is the quantile over all groups.
+    """
+    if spec.outcome.has_unit:
+        return own_unit.predict(spec, draws, rows, shares)[0]
     if rows.group is None:
         return quantiles.categories(spec, draws, rows, shares)
     codes, unseen = np.empty((len(shares), len(rows)), int), rows.group < 0
@@ -130,7 +170,7 @@ def crossing(rising: Sequence[tuple[Spec, Params]], asked: Cases) -> float:
     if not asked.is_complete.any():
         raise InputError("No row of the new data is complete. Fill in the variables that the fit used.")
     codes = np.array(
-        [quantile_codes(spec, draws, asked.rows, [float(spec.quantile)])[0] for spec, draws in rising]
+        [quantile_places(spec, draws, asked.rows, [float(spec.quantile)])[0] for spec, draws in rising]
     )
     crosses = (np.diff(codes, axis=0) < 0).any(axis=0)
     return float(np.average(crosses, weights=asked.rows.weights * asked.is_complete))

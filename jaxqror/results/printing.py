@@ -25,20 +25,21 @@ def plain(text: object) -> str:
 
 
 def errors_text(spec: Spec) -> str:
-    return f"{spec.law.label} errors ({spec.law.model_name})"
+    return f"{spec.law.label} errors" + f" ({spec.law.model_name})" * (not spec.outcome.has_unit)
 
 
 def title(spec: Spec) -> str:
-    return f"Ordinal quantile regression at quantile {spec.quantile:g}, {errors_text(spec)}"
+    return f"{spec.outcome.title} at quantile {spec.quantile:g}, {errors_text(spec)}"
 
 
 def prior_text(spec: Spec, kind: str) -> str:
-    """One line that states the prior. `kind` is "scaled", "paper" or "custom"."""
+    """One line that states the prior."""
+    is_scaled = kind in ("scaled", "lasso")
     parts = (
-        f"{block.name} ~ {(kind == 'scaled' and block.scaled_text) or spec.priors[block.name].describe()}"
+        f"{block.name} ~ {(is_scaled and block.scaled_text) or spec.priors[block.name].describe()}"
         for block in spec.free
     )
-    name = {"scaled": "scaled to the data", "paper": "the paper's", "custom": "custom"}[kind]
+    name = {"paper": "the paper's", "custom": "custom"}.get(kind, "scaled to the data")
     return f"{name}: {', '.join(parts)}"
 
 
@@ -68,6 +69,22 @@ def _groups_text(grouping: Grouping, weights: np.ndarray) -> str:
     return f"{len(sizes):,} of {grouping.name}, with {span} observation{'s' * int(sizes.max() > 1)} each"
 
 
+def _outcome_facts(data: Prepared, spec: Spec) -> Facts:
+    counted = [
+        f"{level} ({count:,.0f})" for level, count in zip(data.levels, level_counts(data), strict=True)
+    ]
+    if measured := data.measurement:
+        limits = f", with {measured.text}: {', '.join(counted)}" if measured.text else ""
+        return [("Outcome", f"continuous, from {measured.z.min():.6g} to {measured.z.max():.6g}{limits}")]
+    if data.brackets:
+        fixed = f"the boundaries, at {', '.join(f'{edge:.6g}' for edge in data.brackets)}"
+    elif spec.cutpoint:
+        fixed = f"the first two cut-points, at 0 and {spec.cutpoint:g}"
+    else:
+        fixed = "the first cut-point at 0, and sigma at 1"
+    return [("Levels", " < ".join(counted)), ("Fixed", fixed)]
+
+
 def model_facts(data: Prepared, spec: Spec, prior_kind: str | None) -> Facts:
     """The model, the rows, the levels, the identification and, if there is one, the prior."""
     rows = f"{len(data.y):,} used"
@@ -75,23 +92,13 @@ def model_facts(data: Prepared, spec: Spec, prior_kind: str | None) -> Facts:
         rows += f", weighted to {data.weights.sum():,.0f} observations"
     causes = ", ".join(f"{name}: {count:,}" for name, count in data.dropped.items() if count)
     rows += f"; {data.n_input - len(data.y):,} dropped" + (f" ({causes})" if causes else "")
-    counts = level_counts(data)
     facts = [
         ("Model", data.formula or f"{data.outcome} on the {len(data.columns)} columns of X"),
         *[("Scale", data.scale_formula or listing(data.design.scale_variables))] * bool(data.scale_columns),
         ("Rows", rows),
         *([("Design", _design_text(data, data.survey))] if data.survey else []),
         *([("Groups", _groups_text(data.grouping, data.weights))] if data.grouping else []),
-        (
-            "Levels",
-            " < ".join(f"{level} ({count:,.0f})" for level, count in zip(data.levels, counts, strict=True)),
-        ),
-        (
-            "Fixed",
-            f"the first two cut-points, at 0 and {spec.cutpoint:g}"
-            if spec.outcome.fixes_unit
-            else "the first cut-point at 0, and sigma at 1",
-        ),
+        *_outcome_facts(data, spec),
     ]
     return facts if prior_kind is None else [*facts, ("Prior", prior_text(spec, prior_kind))]
 
@@ -155,7 +162,10 @@ def implied_facts(fit: Record) -> Facts:
         else f"fixed by the {'quantile' if fit.spec.error == 'al' else 'law'}"
     )
     cutpoints = ", ".join(f"{value:.4g}" for value in fit.posterior.draws["cutpoints"].mean(axis=(0, 1)))
-    return [("Cut-points", cutpoints), ("Skewness", f"{skew['mean']:.2f} ({how})")]
+    return [
+        *[("Cut-points", cutpoints)] * (not fit.spec.outcome.has_unit),
+        ("Skewness", f"{skew['mean']:.2f} ({how})"),
+    ]
 
 
 def significant(values: list[float], scale: float) -> list[str]:

@@ -37,13 +37,17 @@ class Request:
     """How a fit was asked for, beyond what its model and data record."""
 
     method: str  # as given, so perhaps "auto"
-    prior_kind: str  # "scaled", "paper" or "custom"
+    prior_kind: str  # "scaled", "paper", "lasso" or "custom"
     settings: Settings
     coding: dict[str, object] = field(default_factory=dict)  # levels, missing and the weights' name, as given
 
 
 def rows_of(data: Prepared) -> Rows:
-    return Rows(data.X, data.W, data.y, data.weights, data.grouping.codes if data.grouping else None)
+    group, z = (
+        data.grouping.codes if data.grouping else None,
+        data.measurement.z if data.measurement else None,
+    )
+    return Rows(data.X, data.W, data.y, data.weights, group, z, *data.bounds)
 
 
 def columns_of(data: Prepared) -> Columns:
@@ -189,11 +193,12 @@ class Record:
         if self.spec.law.has_shape:
             notes += diagnostics.mode_notes(posterior.draws["gamma"], found.ess_bulk[names.index("gamma")])
         for block in self.spec.free:
-            if block.design(self.model.rows) is not None:
+            if block.design(self.model.rows) is not None and block.family is Normal:
                 draws, prior = posterior.draws[block.name], self.spec.prior(block.name, Normal)
                 notes += diagnostics.prior_notes(
                     block.labels(self.columns), draws, prior, self.request.prior_kind
                 )
+        notes += diagnostics.quantile_notes(self.data, self.quantile)
         if self.data.grouping:
             notes += diagnostics.group_notes(self.data.grouping.name, posterior.draws["group_sd"])
         return [*notes, *self.model_notes]

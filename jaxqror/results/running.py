@@ -48,9 +48,10 @@ def coding(levels: object, missing: object, sampling: Sampling) -> dict[str, obj
 
 @one_blas_thread()
 def models(data: Prepared, quantile: object, error: object, prior: object, cutpoint: object) -> list[Model]:
-    rows, n_levels, columns = rows_of(data), len(data.levels), columns_of(data)
+    rows, columns = rows_of(data), columns_of(data)
+    seen = build.observed(rows, len(data.levels), cutpoint, data.brackets)
     return [
-        Model(rows, build.spec(rows, n_levels, value, error, prior, cutpoint, columns))
+        Model(rows, build.spec(rows, seen, value, error, prior, columns))
         for value in build.checked_quantiles(quantile)
     ]
 

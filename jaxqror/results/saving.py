@@ -19,6 +19,7 @@ from jaxqror.model import build, laws
 from jaxqror.model.blocks import Block
 from jaxqror.model.distributions import Fields, Normal
 from jaxqror.model.groups import RULES
+from jaxqror.model.lasso import Lasso
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Spec
 from jaxqror.results import archive
@@ -98,7 +99,8 @@ def write(fits: Sequence[Record], path: str | os.PathLike[str], *, several: bool
         arrays |= {f"fits/{at}/{name}": array for name, array in stored.items()}
     # The oldest format that holds the fit, so that a colleague with an older release can open it.
     version = max(
-        store.format_needed(data), *(1 if fit.spec.error in _FORMAT_1_ERRORS else 2 for fit in fits)
+        store.format_needed(data),
+        *(1 if fit.spec.error in _FORMAT_1_ERRORS and not fit.spec.is_lasso else 2 for fit in fits),
     )
     archive.write(
         path, version, {"kind": "Fits" if several else "Fit", "data": meta, "fits": entries}, arrays
@@ -158,6 +160,14 @@ def _model(data: Prepared, entry: object, arrays: Arrays) -> Model:
         return _checked(lambda: checks.positive(name, value))
 
     def prior_of(block: Block) -> Fields:
+        if block.family is Lasso:
+            sds = _floats(arrays, "prior/beta_column_sds", block.size)
+            root = _floats(arrays, "prior/beta_precision_root", int(np.sum(sds <= 0)), block.size)
+            return {
+                "mean": _floats(arrays, "prior/beta_mean", block.size),
+                "precision_root": root,
+                "column_sds": sds,
+            }
         if block.family is not Normal:
             stored = _get(entry, "prior", dict)
             return {
@@ -173,8 +183,11 @@ def _model(data: Prepared, entry: object, arrays: Arrays) -> Model:
     cutpoint = None if _value(entry, "cutpoint") is None else positive(entry, "cutpoint")
     if cutpoint is not None and len(data.levels) == 2:
         raise damaged("it has a second cut-point, but only two categories")
+    seen = _checked(lambda: build.observed(rows, len(data.levels), cutpoint, data.brackets))
     try:
-        return Model(rows, build.assemble(rows, len(data.levels), quantile, error, cutpoint, prior_of))
+        return Model(
+            rows, build.assemble(rows, seen, quantile, error, "prior/beta_column_sds" in arrays, prior_of)
+        )
     except OverflowError:
         raise damaged("its prior is out of range") from None
 
@@ -218,7 +231,7 @@ def _request(entry: object, chains: int, draws: int) -> Request:
     given = {name: _value(options, name) for name in ("warmup", "thin", "tuning", "seed")}
     method = _text(options, "method", METHODS)
     settings = _checked(lambda: checked_settings(method, chains=chains, draws=draws, **given))
-    kind = _text(_value(entry, "prior"), "kind", ("scaled", "paper", "custom"))
+    kind = _text(_value(entry, "prior"), "kind", ("scaled", "paper", "lasso", "custom"))
     return Request(method, kind, settings, _optional(options, "coding", dict))
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from jaxqror.gal.special import Numeric
 from jaxqror.model import curvature
 from jaxqror.model.curvature import Differentiator
 from jaxqror.model.rows import Rows
@@ -64,13 +65,16 @@ def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiat
 
 
 def _given_intercepts(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
-    n_levels, point = spec.outcome.n_levels, (spec.regression(params), spec.cutpoints(params))
+    n_levels, regression = spec.outcome.n_levels, spec.regression(params)
     distinct, place = rows.unanswered().distinct()
     row, answer = np.repeat(distinct, n_levels), np.tile(np.arange(n_levels), len(distinct))
     parts = [slice(start, start + differentiate.chunk) for start in range(0, len(row), differentiate.chunk)]
-    found = threads.in_parallel(
-        lambda part: differentiate(*point, replace(rows.take(row[part]), y=answer[part]))[:2], parts
-    )
+
+    def of_some(part: slice) -> tuple[Numeric, Numeric]:
+        some = replace(rows.take(row[part]), y=answer[part])
+        return differentiate(regression, spec.observed(params, some), some)[:2]
+
+    found = threads.in_parallel(of_some, parts)
     value, first = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
     # An answer that is all but impossible has no weight, and perhaps no digits either.
     first = np.where(value > -200, first, 0)

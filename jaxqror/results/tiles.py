@@ -7,90 +7,34 @@ programs here are compiled once for many fits.
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 from jaxtyping import Float, Int
 
-from jaxqror.gal.special import Numeric
-from jaxqror.model.likelihood import DIRECTIONS, Regression, Seen, side_by_side, standardise
+from jaxqror.model.likelihood import DIRECTIONS, side_by_side
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results import population
+from jaxqror.results.kernels import (
+    STRIP,
+    Alike,
+    Measure,
+    TileDraws,
+    limits,
+    log_probabilities,
+    measures,
+    signed_tails,
+    sums,
+)
 from jaxqror.runtime import chunks, compilation, devices, threads
 from jaxqror.runtime.chunks import round_up
 
-# A strip's intermediate arrays stay in cache, and a tile is worth the cost of a call.
-_STRIP, _TILE = 4096, 65536
+# A tile is worth the cost of a call.
+_TILE = 65536
 _MANY_DRAWS = 32768
 _COLUMNS = 16
 Reduction = Callable[[Float[np.ndarray, "rows draws"]], Float[np.ndarray, "rows width"]]
-
-
-class Measure(Protocol):
-    """Some numbers that follow from a row's cumulative probabilities. A pytree."""
-
-    def of(self, below: Float[Array, "rows cuts draws"]) -> Float[Array, "rows outputs draws"]: ...
-
-
-class Cumulative(NamedTuple):
-    """P(y <= j) for each cut-point."""
-
-    def of(self, below: Float[Array, "rows cuts draws"]) -> Float[Array, "rows cuts draws"]:
-        return below
-
-
-class _Draws(NamedTuple):
-    """One tile's draws, along the last axis."""
-
-    regression: Regression
-    cutpoints: Float[Numeric, "cuts draws"]
-
-
-def _by_strips(function: Callable[[Rows], Array], rows: Rows, numbers_a_row: int) -> Array:
-    height = 1 << (max(_STRIP // numbers_a_row, 1).bit_length() - 1)
-    strips = jax.tree.map(lambda field: field.reshape(len(rows) // height, height, *field.shape[1:]), rows)
-    return lax.map(function, strips).reshape(len(rows), -1)
-
-
-def log_probabilities(rows: Rows, regression: Regression, seen: Seen) -> Array:
-    return _by_strips(lambda strip: regression.log_probability(seen, strip), rows, regression.sigma.size)
-
-
-def signed_tails(rows: Rows, regression: Regression, cut: Array) -> Array:
-    """The mass beyond a cut-point, away from the middle; negative if it is the mass above."""
-
-    def signed(strip: Rows) -> Array:
-        error = standardise(cut, regression.location(strip), regression.scale(strip))
-        is_upper, exponent, mantissa = regression.law.tail(error)
-        mass = jnp.abs(mantissa) * jnp.exp(exponent)
-        return jnp.where(is_upper, -mass, mass)
-
-    return _by_strips(signed, rows, regression.sigma.size)
-
-
-def measures(rows: Rows, draws: _Draws, measure: Measure, direction: Array | None) -> Array:
-    """A measure in each row; or its derivative, along a `direction` in (location, log scale)."""
-    regression, law = draws.regression, jax.tree.map(lambda leaf: leaf[None], draws.regression.law)
-
-    def measured(location: Numeric, scale: Numeric) -> Array:
-        return measure.of(law.cdf(standardise(draws.cutpoints[None], location[:, None], scale[:, None])))
-
-    def of_strip(strip: Rows) -> Array:
-        location, scale = regression.location(strip), regression.scale(strip)
-        if direction is None:
-            return measured(location, scale)
-        return jax.jvp(measured, (location, scale), (direction[0] + 0 * location, direction[1] * scale))[1]
-
-    return _by_strips(of_strip, rows, draws.cutpoints.size)
-
-
-def sums(rows: Rows, weights: Array, draws: _Draws, measure: Measure, direction: Array | None) -> Array:
-    total = weights.T @ measures(rows, draws, measure, direction)
-    return total.reshape(len(total), -1, draws.regression.sigma.size)
 
 
 def centre(draws: Params) -> Params:
@@ -131,11 +75,13 @@ class Tiles:
                 known = some.get("intercepts", np.zeros((len(chosen), 0)))
                 some["intercepts"] = np.hstack([np.outer(some["group_sd"], self._nodes.places), known])
             regression = jax.tree.map(lambda leaf: _filled(leaf, len(leaf)), spec.regression(some))
-            tile = jax.tree.map(np.ascontiguousarray, side_by_side(_Draws(regression, spec.cutpoints(some))))
+            tile = jax.tree.map(
+                np.ascontiguousarray, side_by_side(TileDraws(regression, spec.cutpoints(some)))
+            )
             self._tiles.append(tile._replace(regression=devices.resident(tile.regression)))
 
     def _block(self, rows: Rows) -> Rows:
-        return jax.tree.map(lambda field: _filled(field, round_up(len(rows), self._height)), rows)
+        return jax.tree.map(lambda leaf: _filled(leaf, round_up(len(rows), self._height)), rows)
 
     def _versions(self, rows: Rows) -> list[tuple[Rows, float]]:
         """Rows that all have a fitted group, or all have none, at each intercept that they may have."""
@@ -174,7 +120,7 @@ class Tiles:
         for kind, members in outcome.alike(rows.y[first]):
             if len(members):
                 y = rows.y[first[members[:1]]]
-                seen = [outcome.observed_alike(kind, tile.cutpoints, y) for tile in self._tiles]
+                seen = [Alike(outcome, kind, y, tile.cutpoints) for tile in self._tiles]
                 run = self._across_draws(log_probabilities, rows, seen)
                 tasks += [(run, some) for some in self._in_blocks(members)]
 
@@ -205,16 +151,21 @@ class Tiles:
         (first, group), count = rows.unanswered().distinct(), self.spec.outcome.n_levels
         answers = np.arange(count) if merged is None else merged
         found = np.empty((len(first), width, answers.max() + 1))
-        tails = [
-            self._across_draws(signed_tails, rows, [tile.cutpoints[cut : cut + 1] for tile in self._tiles])
-            for cut in range(count - 1)
+        cuts = [
+            [None if limits(rows) else tile.cutpoints[at : at + 1] for tile in self._tiles]
+            for at in range(count - 1)
         ]
+
+        def at_cut(block: Rows, cut: int) -> Rows:
+            return replace(block, z=limits(block)[cut] if limits(block) else None)
+
+        tails = [self._across_draws(signed_tails, at_cut(rows, at), each) for at, each in enumerate(cuts)]
 
         def masses(block: Rows) -> Iterator[np.ndarray]:
             # The cdf is held as a whole part, 0 or 1, and a signed tail, so a small mass keeps its digits.
             lower = np.zeros((1, 1))
             for level in range(count):
-                upper = tails[level](block) if level < count - 1 else -np.zeros((1, 1))
+                upper = tails[level](at_cut(block, level)) if level < count - 1 else -np.zeros((1, 1))
                 mass = upper - lower
                 mass += np.signbit(upper) > np.signbit(lower)
                 yield np.abs(mass, out=mass)
@@ -292,11 +243,11 @@ class Tiles:
         point = {name: values[None] for name, values in self.centre.items()}
         regression = jax.tree.map(lambda leaf: _filled(leaf, 1), self.spec.regression(point))
         rest = (
-            side_by_side(_Draws(regression, self.spec.cutpoints(point))),
+            side_by_side(TileDraws(regression, self.spec.cutpoints(point))),
             measure,
             block and np.array(DIRECTIONS[block]),
         )
-        parts = [jax.tree.map(lambda field: _filled(field, _STRIP), part) for part in rows.parts(_STRIP)]
+        parts = [jax.tree.map(lambda leaf: _filled(leaf, STRIP), part) for part in rows.parts(STRIP)]
         program = compilation.local(measures, parts[0], *rest)
         return np.concatenate([program(part, *rest) for part in parts])[: len(rows)]
 

@@ -22,8 +22,10 @@ def why_not(model: Model, method: str) -> str:
         return f"it has conditionals for GAL and AL errors only, not {spec.law.label} ones"
     if method == "gibbs-printed" and "scale" in spec.priors:
         return "the paper's steps have none for a scale equation"
-    if method == "gibbs-printed" and spec.groups:
-        return "the paper's steps have none for groups"
+    if method == "gibbs-printed" and (spec.groups or spec.is_lasso):
+        return f"the paper's steps have none for {'groups' if spec.groups else 'the lasso'}"
+    if method == "imh" and spec.is_lasso:
+        return "its proposal is near normal, and the lasso's posterior has a ridge at each zero"
     return ""
 
 
@@ -64,6 +66,9 @@ def sample(model: Model, method: str, settings: Settings) -> Posterior:
 
 def _auto(model: Model, settings: Settings) -> Posterior:
     """imh if its proposal passes the check on the pilot and again on the whole run, else NUTS."""
+    if reason := why_not(model, "imh"):
+        posterior = sample(model, "nuts", settings)
+        return replace(posterior, info={**posterior.info, "chosen_because": f"imh does not apply: {reason}"})
     warmed = imh.pilot(model, settings)
     complaint = importance.check(warmed.sample.log_weight).complaint()
     if not complaint:

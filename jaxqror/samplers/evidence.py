@@ -12,6 +12,7 @@ from jaxqror.samplers.chain_statistics import error_of_mean
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.imh import importance, proposal
 from jaxqror.samplers.imh import sampler as imh
+from jaxqror.samplers.imh.marginal import Marginal
 from jaxqror.samplers.settings import Settings
 
 _PROPOSALS, _MOST_DRAWS = 8192, 4096
@@ -28,14 +29,18 @@ def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Ev
     if posterior.method == "imh" and not info["complaint"] and posterior.size >= 400:
         return Evidence(info["log_marginal_likelihood"], info["log_marginal_likelihood_error"])
     settings = Settings(seed=seed)
-    warmed, random = imh.pilot(model, settings), driver.generator(settings, 5)
-    marginal, fitted = warmed.marginal, warmed.proposal
-    offered = imh.propose(random, marginal, fitted, _PROPOSALS)[1].log_weight
-    check = importance.check(offered)
-    likelihood = marginal.likelihood
-    bias = likelihood.check(posterior.flat()).bias if isinstance(likelihood, Integrator) else 0
-    if not check.complaint():
-        return Evidence(check.log_marginal_likelihood - bias, check.log_marginal_likelihood_error)
+    random, warmed = (
+        driver.generator(settings, 5),
+        None if model.spec.is_lasso else imh.pilot(model, settings),
+    )
+    marginal = warmed.marginal if warmed else Marginal(model)
+    bias = 0.0
+    if isinstance(marginal.likelihood, Integrator):
+        bias = marginal.likelihood.refine(posterior.flat()).bias
+    if warmed:
+        check = importance.check(imh.propose(random, marginal, warmed.proposal, _PROPOSALS)[1].log_weight)
+        if not check.complaint():
+            return Evidence(check.log_marginal_likelihood - bias, check.log_marginal_likelihood_error)
 
     # The first half of each chain corrects the proposal, and the second half is bridged to it.
     chains, length = posterior.shape
@@ -45,7 +50,7 @@ def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Ev
         for half in np.array_split(kept, 2)
     ]
     first, second = (coordinates.theta_of(model.spec, marginal.frame, half) for half in halves)
-    fitted = proposal.refit(fitted, first, np.ones(len(first)))
+    fitted = proposal.refit(warmed.proposal, first, np.ones(len(first))) if warmed else proposal.like(first)
     offered = imh.propose(random, marginal, fitted, _PROPOSALS)[1].log_weight
     drawn = marginal.log_densities(second)[0] - proposal.log_density(fitted, second)
     return bridge(drawn.reshape(chains, -1) - bias, offered - bias)

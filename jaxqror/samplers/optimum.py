@@ -171,6 +171,7 @@ def _expand(
     """The log-likelihood at a point, some well-scaled axes, and minus the Hessian along them."""
     spec, size = model.spec, min(chunks.padded_size(len(model.rows)), _ROWS_AT_ONCE)
     vector, axes = spec.stack(params), coordinates.axes(spec, frame, params)
+    spec = spec.for_curvature(model.rows)
     likelihood, hessian = 0.0, np.zeros_like(axes)
     for at, rows in enumerate(model.rows.parts(size)):
         part = Model(rows.pad(size if len(rows) <= size else None), spec)

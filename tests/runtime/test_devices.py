@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import jaxqror as jq
 from jaxqror.model import batched, coordinates, curvature
+from jaxqror.model.likelihood import Interval
 from jaxqror.runtime import compilation
 from jaxqror.samplers import nuts, optimum
 from jaxqror.samplers.gibbs import sampler as gibbs
@@ -93,7 +94,12 @@ def test_each_program_lowers_for_cuda_with_no_host_callback(alone, name, x64):
             batched.Batch.of(spec, coordinates.locate(spec, frame, np.zeros((8, 6))).params),
             batched.arrange(spec.outcome, model.rows),
         ),
-        "rows": lambda: (curvature.row_derivatives, np.zeros((4, 64)), law),
+        "rows": lambda: (
+            curvature.row_derivatives,
+            np.zeros((4, 64)),
+            law,
+            Interval(np.zeros(()), np.zeros(())),
+        ),
         "proposal": lambda: (in_coordinates, theta[:5], 0.0, law, flat, spec, frame),
         "optimum": lambda: (optimum.climb, theta, theta, model, frame, np.float64(1)),
         "gibbs": lambda: (gibbs.program(sweep.sweep), *gibbs.start(model, settings)),

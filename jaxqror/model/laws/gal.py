@@ -22,6 +22,7 @@ class GAL(Law):
     label: ClassVar = "GAL"
     model_name: ClassVar = "FBQROR"
     has_shape: ClassVar = True
+    has_kink: ClassVar = True
 
     @classmethod
     def at(cls, quantile: Float[Numeric, ""], gamma: Float[Numeric, "*points"]) -> Self:

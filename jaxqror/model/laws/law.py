@@ -37,6 +37,7 @@ class Law(ABC):
     label: ClassVar[str]
     model_name: ClassVar[str]  # of the ordinal model with this error
     has_shape: ClassVar[bool] = False  # whether gamma is free
+    has_kink: ClassVar[bool] = False  # whether its density has one, or all but has
 
     @classmethod
     @abstractmethod

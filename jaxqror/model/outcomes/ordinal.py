@@ -1,7 +1,6 @@
 """An ordinal outcome: z lies between two cut-points, of which the first one or two are known."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 from jax import Array
@@ -9,6 +8,7 @@ from jaxtyping import Float, Int
 
 from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model.likelihood import HalfLine, Interval, Seen, Segment
+from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 
 
@@ -24,12 +24,13 @@ def _pick(cutpoints: Numeric, index: Numeric) -> Numeric:
 
 
 @dataclass(frozen=True)
-class Ordinal:
+class Ordinal(Outcome):
     n_levels: int
     n_known: int  # 1 fixes the origin alone; 2 fixes the unit too, and so frees sigma
 
-    # The rows of one kind share an expression for what is seen: inner categories, and outer ones.
-    kinds: ClassVar = 2
+    @property
+    def title(self) -> str:
+        return "Ordinal quantile regression"
 
     @property
     def fixes_unit(self) -> bool:
@@ -37,7 +38,6 @@ class Ordinal:
 
     @property
     def n_gaps(self) -> int:
-        """The length of delta."""
         return self.n_levels - 1 - self.n_known
 
     def cutpoints(
@@ -48,24 +48,23 @@ class Ordinal:
         first = xp.broadcast_to(known[:-1], (*delta.shape[:-1], self.n_known - 1))
         return xp.concatenate([first, known[-1] + cumulate(xp.exp(delta))], axis=-1)
 
-    def observed(self, cutpoints: Float[Numeric, " cuts"], rows: Rows) -> Interval:
+    def observed(
+        self, cutpoints: Float[Numeric, " cuts"], rows: Rows, blur: Numeric | None = None
+    ) -> Interval:
         xp = namespace(cutpoints, rows.y)
         edges = xp.concatenate([xp.array([-np.inf]), cutpoints, xp.array([np.inf])])
         return Interval(_pick(edges, rows.y), _pick(edges, rows.y + 1))
 
     def designs(self, y: Int[np.ndarray, " n"]) -> list[np.ndarray]:
-        """Each finite end of `observed` is one of these matrices times the cut-points."""
         return [np.eye(self.n_levels, self.n_levels - 1, -below)[y] for below in (1, 0)]
 
     def alike(self, y: Int[np.ndarray, " n"]) -> list[tuple[int, np.ndarray]]:
-        """Sets of rows of which the same is seen: each set's kind, in rising order, and its members."""
         top = self.n_levels - 1
         return [(int(level in (0, top)), np.flatnonzero(y == level)) for level in [*range(1, top), 0, top]]
 
     def observed_alike(
-        self, kind: int, cutpoints: Float[Numeric, "cuts points"], y: Int[Numeric, "1"]
+        self, kind: int, cutpoints: Float[Numeric, "cuts points"], y: Int[Numeric, "1"], rows: Rows
     ) -> Seen | None:
-        """What is seen of a whole set, from its first row; None if no row can be of this kind."""
         if kind == 0:
             return Segment(_pick(cutpoints, y - 1), _pick(cutpoints, y)) if self.n_levels > 2 else None
         upward = y[:, None] > 0

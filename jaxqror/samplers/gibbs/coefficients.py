@@ -1,4 +1,4 @@
-"""beta and any intercepts, from their joint normal conditional; and the intercepts' sd given them."""
+"""beta and any intercepts, from their joint normal conditional; and their priors' own parameters."""
 
 import jax
 import jax.numpy as jnp
@@ -8,8 +8,9 @@ from jaxtyping import Float
 
 from jaxqror.gal.special import Numeric
 from jaxqror.model.distributions import HalfNormal, Normal
+from jaxqror.model.lasso import Lasso
 from jaxqror.model.model import Model
-from jaxqror.model.spec import Params
+from jaxqror.model.spec import Params, Spec
 from jaxqror.samplers.gibbs import latents as conditionals
 from jaxqror.samplers.gibbs.latents import Latents
 
@@ -23,7 +24,7 @@ def draw(
     design: Float[Numeric, "k n"],
 ) -> Params:
     """A weighted regression of z - s (A nu + alpha h) on x. `design` is (X basis)'."""
-    (z, h, nu), belief = latents, model.spec.prior("beta", Normal)
+    (z, h, nu), belief = latents, _normal_prior(jax.random.fold_in(key, 1), params, model.spec)
     A, B, alpha = conditionals.mixture(model.spec, params["gamma"])
     s = conditionals.stretch(params, model)
     weights, target = model.weights / (s * s * params["sigma"] * B * nu), z - s * (A * nu + alpha * h)
@@ -44,6 +45,17 @@ def draw(
     return {**params, "beta": basis @ beta, "intercepts": intercepts}
 
 
+def _normal_prior(key: Array, params: Params, spec: Spec) -> Normal:
+    """A Laplace is a normal with an exponential variance, so the lasso is normal once those are drawn."""
+    if not isinstance(prior := spec.priors["beta"], Lasso):
+        return spec.prior("beta", Normal)
+    rate, shares = params["lasso_rate"], conditionals.uniforms(key, (2, len(prior.mean)))
+    centre = jnp.abs(params["beta"]) * prior.column_sds / rate
+    variances = conditionals.reciprocal_inverse_gaussian(shares[0], shares[1], centre, rate**-2)
+    root = jnp.vstack([prior.precision_root, jnp.diag(prior.column_sds / jnp.sqrt(variances))])
+    return Normal(prior.mean, root)  # type: ignore[arg-type]
+
+
 def _normal(key: Array, precision: Array, pull: Array) -> Array:
     root = jnp.linalg.cholesky(precision, symmetrize_input=False)
     white = solve_triangular(root, pull, lower=True) + jax.random.normal(key, pull.shape)
@@ -57,3 +69,12 @@ def draw_group_sd(key: Array, params: Params, model: Model) -> Params:
     here, there = params["group_sd"], jnp.linalg.norm(params["intercepts"]) / jnp.linalg.norm(noise)
     accepted = -jax.random.exponential(accept_key) < prior.log_kernel(there) - prior.log_kernel(here)
     return {**params, "group_sd": jnp.where(accepted, there, here)}
+
+
+def draw_lasso_rate(key: Array, params: Params, spec: Spec) -> Params:
+    """A random walk in its log, given beta alone, whose k slopes leave it an sd of about 1 / sqrt(k)."""
+    step_key, accept_key = jax.random.split(key)
+    step = 2.4 / len(params["beta"]) ** 0.5 * jax.random.normal(step_key)
+    moved = {**params, "lasso_rate": params["lasso_rate"] * jnp.exp(step)}
+    accepted = -jax.random.exponential(accept_key) < spec.log_prior(moved) - spec.log_prior(params) + step
+    return {**params, "lasso_rate": jnp.where(accepted, moved["lasso_rate"], params["lasso_rate"])}

@@ -17,7 +17,9 @@ from jaxtyping import Float
 from jaxqror.gal import inversion, standard
 from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.gal import GAL
+from jaxqror.model.likelihood import interval
 from jaxqror.model.model import Model
+from jaxqror.model.outcomes.continuous import Continuous
 from jaxqror.model.spec import Params, Spec
 
 
@@ -42,7 +44,20 @@ def shape_at(spec: Spec, gamma: Numeric) -> standard.Shape:
 def _ends(params: Params, model: Model) -> tuple[Array, Array]:
     """The interval that each row's standard error is known to lie in."""
     regression, seen = model.spec.regression(params), model.spec.observed(params, model.rows)
-    return seen.standardised(regression.location(model.rows), regression.scale(model.rows))
+    # A row whose z is seen gets an interval that is cheap to draw from, and `_unless_seen` drops the draw.
+    ends = interval(seen).standardised(regression.location(model.rows), regression.scale(model.rows))
+    if model.rows.z is None:
+        return ends
+    return jnp.where(seen.lower == seen.upper, -jnp.inf, ends[0]), jnp.where(
+        seen.lower == seen.upper, 0, ends[1]
+    )
+
+
+def _unless_seen(drawn: Array, model: Model) -> Array:
+    outcome, rows = model.spec.outcome, model.rows
+    if not isinstance(outcome, Continuous) or rows.z is None:
+        return drawn
+    return jnp.where(rows.y == outcome.exact, rows.z, drawn) if outcome.n_levels > 1 else jnp.asarray(rows.z)
 
 
 def stretch(params: Params, model: Model) -> Numeric:
@@ -73,7 +88,7 @@ def uniforms(key: Array, shape: tuple[int, ...]) -> Array:
 def z_given_y(share: Array, params: Params, model: Model) -> Array:
     """The GAL, truncated to the row's category; h and nu are integrated out."""
     error = inversion.truncated_gal(share, *_ends(params, model), shape_at(model.spec, params["gamma"]))
-    return _location(params, model) + stretch(params, model) * params["sigma"] * error
+    return _unless_seen(_location(params, model) + stretch(params, model) * params["sigma"] * error, model)
 
 
 def h_given_z(pick: Array, share: Array, z: Array, params: Params, model: Model) -> Array:
@@ -93,11 +108,14 @@ def h_given_z(pick: Array, share: Array, z: Array, params: Params, model: Model)
 
 
 def nu_given_z_h(pick: Array, share: Array, z: Numeric, h: Numeric, params: Params, model: Model) -> Array:
-    """GIG(1/2, a, b), the reciprocal of an inverse Gaussian (Michael, Schucany and Haas 1976)."""
     _, B, alpha = mixture(model.spec, params["gamma"])
-    # With these a and b, sqrt(a / b) = 2 |residual| / B and 1 / b = 4 sigma / B.
     centre = 2 * jnp.abs(_residual(z, params, model) - alpha * h) / B
-    spread = 2 * params["sigma"] / B * inversion.half_normal(share) ** 2
+    return reciprocal_inverse_gaussian(pick, share, centre, 4 * params["sigma"] / B)
+
+
+def reciprocal_inverse_gaussian(pick: Array, share: Array, centre: Numeric, scale: Numeric) -> Array:
+    """GIG(1/2, a, b), with sqrt(a / b) = centre and 1 / b = scale (Michael, Schucany and Haas 1976)."""
+    spread = scale / 2 * inversion.half_normal(share) ** 2
     larger = centre + spread + jnp.sqrt(spread * (spread + 2 * centre))
     return jnp.where(pick * (larger + centre) < larger, larger, centre * centre / larger)
 
@@ -117,7 +135,7 @@ def z_given_y_h_nu(share: Array, h: Numeric, nu: Numeric, params: Params, model:
     offset, sd = A * nu + alpha * h, jnp.sqrt(params["sigma"] * B * nu)
     lower, upper = ((params["sigma"] * end - offset) / sd for end in _ends(params, model))
     error = offset + sd * inversion.truncated_normal(share, lower, upper)
-    return _location(params, model) + error * stretch(params, model)
+    return _unless_seen(_location(params, model) + error * stretch(params, model), model)
 
 
 def draw_latents(key: Array, params: Params, model: Model) -> Latents:

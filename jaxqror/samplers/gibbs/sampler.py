@@ -11,7 +11,10 @@ from jax import Array, lax
 from jaxtyping import Float, Int, UInt32
 
 from jaxqror.gal.special import Numeric
+from jaxqror.model import coordinates
+from jaxqror.model.blocks import Beta
 from jaxqror.model.distributions import StretchedBeta
+from jaxqror.model.lasso import Lasso
 from jaxqror.model.likelihood import side_by_side
 from jaxqror.model.model import Model
 from jaxqror.runtime import compilation, devices
@@ -121,7 +124,7 @@ def _proposal_roots(model: Model, best: optimum.Optimum) -> dict[str, np.ndarray
         spread = best.params["sigma"] * model.spec.law_at(best.params["gamma"]).sd()
         width = spread / best.params["group_sd"] / np.sqrt(model.weights.sum())
         roots["group_spread"] = np.full((1, 1), min(width, 0.5))
-        if model.spec.outcome.fixes_unit:
+        if model.spec.cutpoint:
             roots["unit"] = np.full((1, 1), min(2 / np.sqrt(model.weights.sum()), 0.3))
     return roots | {
         name: np.linalg.cholesky(best.conditional_covariance(places[block]))
@@ -146,11 +149,20 @@ def _far_side_root(model: Model, best: optimum.Optimum, near: Numeric) -> np.nda
     return np.asarray(near)
 
 
+def _rough(model: Model) -> Model:
+    """The optimum only tunes the moves, so few nodes will do for any groups, and a normal for the lasso."""
+    spec = replace(model.spec, nodes=min(model.spec.nodes, _TUNING_NODES))
+    if spec.is_lasso:
+        beta, *others, _ = spec.blocks
+        priors = {block.name: spec.priors[block.name] for block in others}
+        priors["beta"] = coordinates.normal_prior(spec, coordinates.guide(model).spread)
+        spec = replace(spec, blocks=(Beta(beta.shape, True), *others), priors=priors)
+    return Model(model.rows, spec)
+
+
 def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     """Chains at the conditional modes of different gammas that the posterior can reach."""
-    # A rough rule for any groups will do, since the optimum only tunes the moves.
-    model = Model(model.rows, replace(model.spec, nodes=min(model.spec.nodes, _TUNING_NODES)))
-    best = optimum.find(model)
+    best = optimum.find(rough := _rough(model))
     # Tempering spreads the chains, but none starts where there is no mass: it could be trapped there.
     widths = np.gradient(best.ridge["gamma"]) if model.spec.law.has_shape else 1.0
     mass = np.cumsum(np.exp((best.ridge_values - best.ridge_values.max()) / 1.5) * widths)
@@ -160,10 +172,13 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
         # The mode may be at zero, from where a chain would be slow to leave.
         params["group_sd"] = np.maximum(params["group_sd"], 0.2 * params["sigma"])
         params["intercepts"] = np.zeros((settings.chains, model.spec.groups))
+    if model.spec.is_lasso:
+        sizes = np.abs(params["beta"]) * model.spec.prior("beta", Lasso).column_sds
+        params["lasso_rate"] = 1 / sizes.mean(axis=1)
     basis, units = best.frame.basis, Model(model.rows.expand().pad(), model.spec)
-    roots = _proposal_roots(model, best)
+    roots = _proposal_roots(rough, best)
     tuning = Tuning(roots, basis, np.ascontiguousarray((units.X @ basis).T), best.frame.constant)
-    far_side = {name: _far_side_root(model, best, roots[name]) for name in roots.keys() & {"scale_and_shape"}}
+    far_side = {name: _far_side_root(rough, best, roots[name]) for name in roots.keys() & {"scale_and_shape"}}
     # Latents that leave no residual, so that the first draw of beta stays near its start.
     nu = np.outer(params["sigma"], np.ones(len(units.y)))
     regression = side_by_side(model.spec.regression(params))

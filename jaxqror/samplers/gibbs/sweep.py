@@ -57,10 +57,12 @@ def _move(
 
 
 def sweep(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> tuple[GibbsState, GibbsInfo]:
-    beta_key, latent_key, sd_key, *move_keys = jax.random.split(key, 3 + len(MOVES))
+    beta_key, latent_key, sd_key, rate_key, *move_keys = jax.random.split(key, 4 + len(MOVES))
     params = draw_coefficients(beta_key, state, model, tuning)
     if model.spec.groups:
         params = coefficients.draw_group_sd(sd_key, params, model)
+    if model.spec.is_lasso:
+        params = coefficients.draw_lasso_rate(rate_key, params, model.spec)
     current = walks.position(params, model)
     info: GibbsInfo = {}
     for name, move_key in zip(MOVES, move_keys, strict=True):

@@ -41,6 +41,18 @@ def from_profile(profile: Profile) -> Proposal:
     return Proposal(profile.u, _normalised(profile.u, profile.log_mass), profile.mode, root)
 
 
+def like(thetas: np.ndarray) -> Proposal:
+    """One Student t in all the coordinates, u too, with the moments of these draws."""
+    covariance = np.cov(thetas.T)
+    covariance += np.diag(np.diag(covariance) * thetas.shape[1] / len(thetas) + 1e-12)
+    return Proposal(
+        np.zeros(1),
+        np.zeros(1),
+        thetas.mean(axis=0)[None],
+        np.linalg.cholesky(np.linalg.inv(covariance))[None],
+    )
+
+
 def _degrees(dimension: int) -> float:
     """A t loses to a normal target as the dimension outgrows its degrees of freedom."""
     return 20.0 + 4 * dimension

@@ -1,0 +1,27 @@
+"""A bracketed outcome: an ordinal one whose cut-points are all known, in the outcome's own unit."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from jaxqror.model.outcomes.ordinal import Ordinal
+from jaxqror.model.rows import Rows
+
+
+@dataclass(frozen=True)
+class Bracketed(Ordinal):
+    has_unit: ClassVar = True
+
+    @property
+    def title(self) -> str:
+        return "Bracketed quantile regression"
+
+    def landmarks(self, known: np.ndarray, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        counts = np.bincount(rows.y, rows.weights, self.n_levels) + 0.5
+        return known, np.cumsum(counts)[:-1] / counts.sum(), np.sqrt(counts[1:] * counts[:-1])
+
+    def stand_ins(self, known: np.ndarray, rows: Rows) -> np.ndarray:
+        """An open bracket is taken to be twice as wide as its neighbour."""
+        edges = np.r_[3 * known[0] - 2 * known[1], known, 3 * known[-1] - 2 * known[-2]]
+        return ((edges[1:] + edges[:-1]) / 2)[rows.y]

@@ -1,0 +1,112 @@
+"""What is compiled for a tile of rows by draws: the likelihood, the cdf, and measures of each row."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float, Int
+
+from jaxqror.gal.special import Numeric
+from jaxqror.model.laws.law import Law
+from jaxqror.model.likelihood import Regression, standardise
+from jaxqror.model.outcomes.outcome import Outcome
+from jaxqror.model.rows import Rows
+
+# A strip's intermediate arrays stay in cache.
+STRIP = 4096
+# From some rows, with their location and scale at each draw, to (rows, outputs, draws).
+OfRows = Callable[[Rows, Numeric, Numeric], Numeric]
+
+
+class Measure(Protocol):
+    """Some numbers that follow from a row's distribution. A pytree."""
+
+    def given(self, law: Law, cutpoints: Float[Numeric, "cuts draws"]) -> OfRows: ...
+
+
+def limits(rows: Rows) -> list[np.ndarray]:
+    """A censored outcome's cut-points are each row's own. Where it has none, one far away stands in."""
+    return [limit.clip(-1e100, 1e100) for limit in (rows.floor, rows.ceiling) if limit is not None]
+
+
+class Cumulative(NamedTuple):
+    """P(y <= j) for each cut-point."""
+
+    def given(self, law: Law, cutpoints: Float[Numeric, "cuts draws"]) -> OfRows:
+        def of(rows: Rows, location: Numeric, scale: Numeric) -> Array:
+            ends = jnp.stack(limits(rows), axis=1)[..., None] if limits(rows) else cutpoints[None]
+            return jax.tree.map(lambda leaf: leaf[None], law).cdf(
+                standardise(ends, location[:, None], scale[:, None])
+            )
+
+        return of
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Alike:
+    """What is seen of rows that have one y."""
+
+    outcome: Outcome = field(metadata={"static": True})
+    kind: int = field(metadata={"static": True})
+    y: Int[np.ndarray, "1"]
+    cutpoints: Float[Numeric, "cuts draws"]
+
+
+class TileDraws(NamedTuple):
+    """One tile's draws, along the last axis."""
+
+    regression: Regression
+    cutpoints: Float[Numeric, "cuts draws"]
+
+
+def _by_strips(function: Callable[[Rows], Numeric], rows: Rows, numbers_a_row: int) -> Array:
+    height = 1 << (max(STRIP // numbers_a_row, 1).bit_length() - 1)
+    strips = jax.tree.map(lambda leaf: leaf.reshape(len(rows) // height, height, *leaf.shape[1:]), rows)
+    return lax.map(function, strips).reshape(len(rows), -1)
+
+
+def log_probabilities(rows: Rows, regression: Regression, alike: Alike) -> Array:
+    def of_strip(strip: Rows) -> Array:
+        seen = alike.outcome.observed_alike(alike.kind, alike.cutpoints, alike.y, strip)
+        assert seen is not None
+        return regression.log_probability(seen, strip)
+
+    return _by_strips(of_strip, rows, regression.sigma.size)
+
+
+def signed_tails(rows: Rows, regression: Regression, cut: Array | None) -> Array:
+    """The mass beyond a cut-point, or else each row's z, away from the middle; negative if that is above."""
+
+    def signed(strip: Rows) -> Array:
+        end = jnp.asarray(strip.z)[:, None] if cut is None else cut
+        error = standardise(end, regression.location(strip), regression.scale(strip))
+        is_upper, exponent, mantissa = regression.law.tail(error)
+        mass = jnp.abs(mantissa) * jnp.exp(exponent)
+        return jnp.where(is_upper, -mass, mass)
+
+    return _by_strips(signed, rows, regression.sigma.size)
+
+
+def measures(rows: Rows, draws: TileDraws, measure: Measure, direction: Array | None) -> Array:
+    """A measure in each row; or its derivative, along a `direction` in (location, log scale)."""
+    regression, measured = draws.regression, measure.given(draws.regression.law, draws.cutpoints)
+
+    def of_strip(strip: Rows) -> Numeric:
+        location, scale = regression.location(strip), regression.scale(strip)
+        if direction is None:
+            return measured(strip, location, scale)
+        steps = direction[0] + 0 * location, direction[1] * scale
+        return jax.jvp(partial(measured, strip), (location, scale), steps)[1]
+
+    return _by_strips(of_strip, rows, max(draws.cutpoints.size, regression.sigma.size))
+
+
+def sums(rows: Rows, weights: Array, draws: TileDraws, measure: Measure, direction: Array | None) -> Array:
+    total = weights.T @ measures(rows, draws, measure, direction)
+    return total.reshape(len(total), -1, draws.regression.sigma.size)
