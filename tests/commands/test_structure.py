@@ -1,4 +1,4 @@
-"""Survey designs and groups on the command line."""
+"""Survey designs, groups and other outcomes on the command line."""
 
 import pytest
 from numpy.testing import assert_allclose
@@ -39,3 +39,21 @@ def test_groups_are_listed_drawn_and_used_in_predictions(run, tmp_path):
         assert_allclose([row["P(0)"] for row in rows], loaded.predict(group=group)[0])
     assert rows[-1]["id"] == 23
     assert "clustered by id" in run("summary", "fit", "--jackknife").out
+
+
+def test_a_censored_outcome_gives_its_quantiles_and_brackets_their_unit(run, tmp_path):
+    DATA.assign(z=(DATA.x + DATA.id / 10).clip(0)).to_csv("data.csv", index=False)
+    run("fit", "data.csv", "z ~ x").refused("--outcome continuous")
+    flags = ("--outcome", "continuous", "--censor", 0, "none", "--save", "fit", "--json")
+    (fit,) = run("fit", "data.csv", "z ~ x", *MODEL, *flags).json["fits"]
+    assert (fit["outcome_kind"], fit["censor"], fit["cutpoint_summary"]) == ("continuous", [0, None], None)
+    rows, loaded = (
+        run("predict", "fit", "--kind", "quantile", "--censored", "--level", 0.9, "--json").json["rows"],
+        jq.load("fit"),
+    )
+    assert_allclose(
+        [row["value upper"] for row in rows], loaded.predict_quantile(censored=True, level=0.9)["upper", 0.3]
+    )
+    rows = run("share-below", "fit", "--quantiles", 0.3, "--json", "--plot", "curves.png").json["rows"]
+    assert rows[0]["share"] == loaded.share_below()["share"][0.3] and (tmp_path / "curves.png").exists()
+    assert "boundaries, at -1, 3, 5" in run("fit", "data.csv", "y ~ x", *MODEL, "--brackets", -1, 3, 5).out
