@@ -16,13 +16,13 @@ from jaxqror.model.curvature import Expansion
 from jaxqror.model.groups import RULES, Integral, Integrand, Placement
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params
-from jaxqror.runtime import compilation, devices
+from jaxqror.runtime import chunks, compilation, devices
 
 Items = TypeVar("Items")
 Result = TypeVar("Result")
 # An error whose sd over the posterior is this large moves no mean by more than that share of its sd.
 _LARGEST_SPREAD, _LARGEST_BIAS = 0.02, 0.5
-_POINTS_TO_CHECK, _ROWS_A_CALL = 16, 2**15
+_FIRST_NODES, _POINTS_TO_CHECK, _ROWS_A_CALL = 12, 16, 2**15
 
 
 class Accuracy(NamedTuple):
@@ -93,8 +93,9 @@ class Integrator:
     """`nodes` is an argument of the compiled code, so changing it compiles nothing."""
 
     def __init__(self, model: Model, example: Params | None = None) -> None:
-        self.spec, self.rows = model.spec, model.rows.collapse().pad()
-        self.nodes, self._model = min(self.spec.nodes, 16), devices.resident(Model(self.rows, self.spec))
+        self.spec, rows = model.spec, model.rows.collapse()
+        self.rows = rows.pad(chunks.padded_size(len(rows), 4 if len(rows) < 4096 else 32))
+        self.nodes, self._model = _FIRST_NODES, devices.resident(Model(self.rows, self.spec))
         self._correction = Placement(np.zeros(self.spec.groups), np.ones(self.spec.groups))
         self._at_once = int(np.clip(_ROWS_A_CALL // len(self.rows), 1, 8))
         if example is not None:
