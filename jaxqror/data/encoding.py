@@ -38,8 +38,8 @@ class Encoding:
         rows, expression = len(weights), self.expression
         columns = {name: columns[name] for name in expression.variables}
         value = expression.evaluate(columns, learn=True)
-        if expression.state and weights.max() > 1:
-            # A mean or a knot must be that of the rows which the weights stand for.
+        if expression.state and weights.max() > 1 and np.all(weights == np.round(weights)):
+            # A mean or a knot is that of the rows which frequencies stand for. Survey weights are none.
             repeats = np.ceil(weights * min(1.0, _MOST_REPEATED_ROWS / weights.sum())).astype(np.intp)
             expression.evaluate(take(columns, np.repeat(np.arange(rows), repeats)), learn=True)
             value = expression.evaluate(columns)

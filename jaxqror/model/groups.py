@@ -147,9 +147,10 @@ def integrate(integrand: Integrand, start: Placement, nodes: Numeric | int) -> I
 
 
 def log_likelihoods(integrand: Integrand, nodes: int) -> Float[Numeric, " groups"]:
-    """For autodiff, which takes the nodes as fixed."""
+    """For autodiff. The nodes follow the guess, or a large group's derivatives would cancel to noise."""
     fixed = lax.stop_gradient(integrand)
-    return _rule(integrand, integrate(fixed, fixed.guess(), _NODES_TO_PLACE).posterior, nodes).log_likelihood
+    correction = integrate(fixed, start := fixed.guess(), _NODES_TO_PLACE).posterior.relative_to(start)
+    return _rule(integrand, integrand.guess().moved(correction), nodes).log_likelihood
 
 
 def draw(key: Array, integrand: Integrand, at: Placement, nodes: Numeric | int) -> Float[Array, " groups"]:

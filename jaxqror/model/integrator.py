@@ -68,7 +68,10 @@ def integrated_groups(
     items: tuple[Batch, UInt32[Numeric, "points 2"]], shared: _Shared
 ) -> tuple[ByGroup, Placement]:
     def at(item: tuple[Batch, Array]) -> tuple[ByGroup, Placement]:
-        (integrand, found), key = _integrate(item[0], shared), jax.random.wrap_key_data(item[1])
+        (integrand, found), key = (
+            _integrate(item[0], shared),
+            jax.random.wrap_key_data(item[1], impl="threefry2x32"),
+        )
         v = groups.draw(key, integrand, found.posterior, shared.nodes)
         intercepts = (integrand.sd * each for each in (*found.posterior, v))
         return ByGroup(found.log_likelihood, *intercepts), found.posterior.relative_to(integrand.guess())

@@ -151,7 +151,10 @@ def to_csv(frame: pd.DataFrame, digits: int | None) -> str:
     names = [" ".join(map(str, name)).strip() if deep else str(name) for name in frame.columns]
     columns = [frame.iloc[:, at].array for at in range(frame.shape[1])]
     if digits is not None:
-        columns = [column.round(digits) if column.dtype.kind == "f" else column for column in columns]
+        columns = [
+            pd.Series(column).round(digits).array if column.dtype.kind == "f" else column
+            for column in columns
+        ]
     if has_index(frame):
         names = ["" if name is None else str(name) for name in frame.index.names] + names
         columns = [frame.index.get_level_values(at).array for at in range(frame.index.nlevels)] + columns

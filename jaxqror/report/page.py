@@ -38,7 +38,8 @@ def write_report(
 ) -> None:
     """Write one HTML page with the tables, figures, diagnostics, and the call that makes the fit again.
 
-    The page needs no other file and no network, runs no script, and holds none of the data's rows.
+    The page needs no other file and no network, runs no script, and lists none of the data's rows. It draws
+    an outcome that has a unit as points, and names up to 60 groups.
 
     Parameters
     ----------

@@ -88,7 +88,7 @@ def quantile_curves(
         for fit, shares in asked
     )
     variable, grid = table.index.unique("variable")[0], table.index.unique("value")
-    figure, (axes,) = canvas.panels(1, 1, 7, 4)
+    figure, (axes,) = canvas.panels(1, 1, 7.5, 4)
     is_curve, shares, handles = (
         variable not in data.design.factors and len(grid) > 2,
         table.index.unique("quantile"),

@@ -24,7 +24,7 @@ from jaxqror.samplers.driver import pick
 
 _RIDGE_STEP, _RIDGE_REACH = 0.5, 4.0
 _STEPS_A_CALL, _MOST_CALLS = 50, 20
-_ROWS_AT_ONCE, _RULE_ERROR = 8192, 0.005
+_ROWS_AT_ONCE, _RULE_ERROR, _DIFFERENCE = 8192, 0.005, 0.04
 # With a logit this much further out than the kink's, gamma is at its bound for any purpose.
 _EDGE = 6.0
 
@@ -121,6 +121,19 @@ def curvature(vector: Array, axes: Array, model: Model, prior_weight: Array) -> 
     return likelihood, hessian
 
 
+def differences(vector: Array, axes: Array, model: Model, prior_weight: Array) -> tuple[Array, Array]:
+    """`curvature`, from the gradient a short way to each side.
+
+    With groups, the integral over a kink is smooth, but no node of the rule meets that kink.
+    """
+    slope = jax.grad(lambda step: _objective(model, model.spec.unstack(vector + axes @ step), prior_weight))
+    steps = _DIFFERENCE * jnp.eye(len(vector))
+    ahead, behind = jnp.split(lax.map(slope, jnp.vstack([steps, -steps])), 2)
+    return model.spec.log_likelihood(model.spec.unstack(vector), model.rows), (ahead - behind) / (
+        2 * _DIFFERENCE
+    )
+
+
 def _at_bound(model: Model, theta: np.ndarray) -> bool:
     kink = coordinates.kink(model.spec)
     return model.spec.law.has_shape and not min(kink, 0) - _EDGE < theta[-1] < max(kink, 0) + _EDGE
@@ -171,12 +184,13 @@ def _expand(
     """The log-likelihood at a point, some well-scaled axes, and minus the Hessian along them."""
     spec, size = model.spec, min(chunks.padded_size(len(model.rows)), _ROWS_AT_ONCE)
     vector, axes = spec.stack(params), coordinates.axes(spec, frame, params)
-    spec = spec.for_curvature(model.rows)
+    blurred = spec.for_curvature(model.rows)
+    measure, spec = (differences, spec) if spec.groups and blurred is not spec else (curvature, blurred)
     likelihood, hessian = 0.0, np.zeros_like(axes)
     for at, rows in enumerate(model.rows.parts(size)):
         part = Model(rows.pad(size if len(rows) <= size else None), spec)
         arguments = vector, axes, part, prior_weight * (at == 0)
-        value, bend = compilation.local(curvature, *arguments)(*arguments)
+        value, bend = compilation.local(measure, *arguments)(*arguments)
         likelihood, hessian = likelihood + float(value), hessian + np.asarray(bend)
     return likelihood, axes, -(hessian + hessian.T) / 2
 

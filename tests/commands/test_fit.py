@@ -140,7 +140,7 @@ def test_standard_input(run, survey, monkeypatch):
         ([FORMULA, "--quantiles", "0.5"], "nearest is --quantile"),
         ([FORMULA, "--draws", "-5"], "draws is -5"),
         ([FORMULA, "--level", "95"], "such as 0.95"),
-        ([FORMULA, "--prior", "papr"], "scaled, paper, or a JSON file"),
+        ([FORMULA, "--prior", "papr"], "scaled, paper, lasso, or a JSON file"),
         ([FORMULA, "--merge", "a", "1", "2"], "needs --levels"),
         ([FORMULA, "--levels", "1", "2", "--merge", "a", "3"], "must name one of --levels"),
         ([FORMULA, "--missing", "x1=9"], "--missing-in"),

@@ -39,6 +39,10 @@ def test_psus_are_numbered_within_their_strata_and_weights_have_a_mean_of_one():
         assert_allclose(scaled.weights, DATA.w / DATA.w.mean(), rtol=1e-14)
 
 
+def test_a_surveys_weights_are_not_taken_for_counts_by_a_transform():
+    assert_allclose(from_formula("y ~ center(x)", DATA, **DESIGN).X[:, 1], DATA.x - DATA.x.mean())
+
+
 def test_without_clusters_each_row_is_a_psu():
     assert from_formula("y ~ x", DATA, survey_weights=1).survey.degrees == 239
     assert from_formula("y ~ x", DATA, strata="stratum").survey.degrees == 236

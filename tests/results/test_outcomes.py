@@ -180,6 +180,19 @@ def test_normal_errors_give_least_squares_and_with_groups_the_mixed_model(x64):
     assert fit.predict_quantile({"x": X[:1]}, quantile=0.9).item() == pytest.approx(new.mean(), abs=1e-4)
 
 
+def test_with_groups_and_a_kink_the_modes_errors_are_near_the_posteriors():
+    data, options = (
+        DATA.assign(z=DATA.z + np.linspace(-4, 4, 25)[DATA.id]),
+        {"outcome": "continuous", "error": "al"},
+    )
+    found, fit = (
+        jq.optimize("z ~ x + (1 | id)", data, **options),
+        jq.fit("z ~ x + (1 | id)", data, draws=300, **options),
+    )
+    # With 25 groups the posterior is itself some 10% wider than its curvature says.
+    assert_allclose(found.summary().se, fit.summary().sd, rtol=0.15 + 4.5 / np.sqrt(2 * 800))
+
+
 def test_a_surveys_errors_for_a_continuous_outcome_are_the_sandwichs():
     weights = 1 + DATA.id % 3
     fit = jq.fit("z ~ x", DATA, outcome="continuous", error="normal", survey_weights=weights, cluster="id")

@@ -68,7 +68,11 @@ def _node(marginal: Marginal, u: float, start: np.ndarray, best: float = -np.inf
             step /= 3
         else:
             break
+        # At a kink the promised gain never shrinks, though the real one does.
+        is_stuck = trial[0] - value < _ENOUGH / 100
         free, (value, gradient, hessian) = free + step, trial
+        if is_stuck:
+            break
     return Profile(np.array(u), np.array(value), free, root)
 
 
