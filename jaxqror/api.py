@@ -1,11 +1,10 @@
 """The functions that fit a model."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypedDict, Unpack, overload
+from typing import Any, TypedDict, Unpack, overload
 
 from jaxqror import checks
 from jaxqror.data import prepare
-from jaxqror.data.rows import Sampling
 from jaxqror.errors import InputError, warn
 from jaxqror.model import build
 from jaxqror.model.prior import Prior
@@ -45,6 +44,19 @@ class Options(TypedDict, total=False):
     tuning: tuple[float, float] | None
     seed: int
     progress: bool | None
+
+
+_DATA_OPTIONS = (
+    *("scale", "levels", "weights", "missing", "cluster", "survey_weights", "strata", "subset"),
+    *("outcome", "censor", "brackets"),
+)
+
+
+def _of_data(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """From any entry point's arguments, those that say how to read the data, so that none can be dropped."""
+    return {name: arguments[name] for name in _DATA_OPTIONS} | {
+        "is_lasso": build.is_lasso(arguments["prior"])
+    }
 
 
 @overload
@@ -160,21 +172,9 @@ def fit(  # type: ignore[misc]
         seed=seed,
         progress=progress,
     )
-    sampling = Sampling(weights, cluster, survey_weights, strata, subset)
-    prepared = prepare.from_formula(
-        formula,
-        data,
-        scale=scale,
-        levels=levels,
-        missing=missing,
-        context=callers_names(),
-        outcome=outcome,
-        censor=censor,
-        brackets=brackets,
-        is_lasso=build.is_lasso(prior),
-        **vars(sampling),
-    )
-    asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, sampling))
+    given = _of_data(locals())
+    prepared = prepare.from_formula(formula, data, context=callers_names(), **given)
+    asked = Request(method, build.prior_kind(prior), run, running.coding(given))
     fits = map(
         Fit, running.fit_each(prepared, running.models(prepared, quantile, error, prior, cutpoint), asked)
     )
@@ -241,21 +241,9 @@ def fit_arrays(  # type: ignore[misc]
         seed=seed,
         progress=progress,
     )
-    sampling = Sampling(weights, cluster, survey_weights, strata, subset)
-    prepared = prepare.from_arrays(
-        X,
-        y,
-        scale=scale,
-        levels=levels,
-        missing=missing,
-        group=group,
-        outcome=outcome,
-        censor=censor,
-        brackets=brackets,
-        is_lasso=build.is_lasso(prior),
-        **vars(sampling),
-    )
-    asked = Request(method, build.prior_kind(prior), run, running.coding(levels, missing, sampling))
+    given = _of_data(locals())
+    prepared = prepare.from_arrays(X, y, group=group, **given)
+    asked = Request(method, build.prior_kind(prior), run, running.coding(given))
     fits = map(
         Fit, running.fit_each(prepared, running.models(prepared, quantile, error, prior, cutpoint), asked)
     )
@@ -306,20 +294,8 @@ def optimize(
         raise InputError("The lasso's mode lies on kinks, where it has no standard errors. Use fit.")
     if checks.is_several(quantile):
         raise InputError("optimize takes one quantile. Call it once for each.")
-    sampling = Sampling(weights, cluster, survey_weights, strata, subset)
-    prepared = prepare.from_formula(
-        formula,
-        data,
-        scale=scale,
-        levels=levels,
-        missing=missing,
-        context=callers_names(),
-        outcome=outcome,
-        censor=censor,
-        brackets=brackets,
-        is_lasso=build.is_lasso(prior),
-        **vars(sampling),
-    )
+    given = _of_data(locals())
+    prepared = prepare.from_formula(formula, data, context=callers_names(), **given)
     (model,) = running.models(prepared, quantile, error, prior, cutpoint)
     with one_blas_thread():
         model, found = optimum.find_accurately(model, with_prior=with_prior)
@@ -372,21 +348,9 @@ def crosscheck(
     if isinstance(formula, Mapping):
         return _of_fits(formula, data)
     run = settings.checked("auto", draws=draws, chains=chains, warmup=warmup, seed=seed, progress=progress)
-    sampling = Sampling(weights, cluster, survey_weights, strata, subset)
-    prepared = prepare.from_formula(
-        formula,
-        data,
-        scale=scale,
-        levels=levels,
-        missing=missing,
-        context=callers_names(),
-        outcome=outcome,
-        censor=censor,
-        brackets=brackets,
-        is_lasso=build.is_lasso(prior),
-        **vars(sampling),
-    )
-    asked = Request("auto", build.prior_kind(prior), run, running.coding(levels, missing, sampling))
+    given = _of_data(locals())
+    prepared = prepare.from_formula(formula, data, context=callers_names(), **given)
+    asked = Request("auto", build.prior_kind(prior), run, running.coding(given))
     models = running.models(prepared, quantile, error, prior, cutpoint)
     records, seconds, left_out = running.fit_by_all(prepared, models, asked)
     fits = {at: {method: Fit(record) for method, record in group.items()} for at, group in records.items()}

@@ -118,7 +118,7 @@ def compute(
     count, at_mean = sum(block.size for block in model.spec.free), _log_likelihood_at_mean(model, posterior)
     values = {"log_likelihood": at_mean, "n_parameters": count, **predictive(units, survey)}
     if survey:
-        # Lumley and Scott's (2015): each parameter counts for its design effect.
+        # Each parameter counts for its design effect.
         values["aic"] = -2 * at_mean + 2 * values["p_loo"]
         return pd.Series(values, dtype=float).reindex(_ORDER).dropna()
     p_dic = 2 * (at_mean - units.weights @ units.mean)

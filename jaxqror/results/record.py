@@ -39,7 +39,7 @@ class Request:
     method: str  # as given, so perhaps "auto"
     prior_kind: str  # "scaled", "paper", "lasso" or "custom"
     settings: Settings
-    coding: dict[str, object] = field(default_factory=dict)  # levels, missing and the weights' name, as given
+    coding: dict[str, object] = field(default_factory=dict)  # levels, missing and columns' names, as given
 
 
 def rows_of(data: Prepared) -> Rows:

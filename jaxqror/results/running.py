@@ -9,7 +9,6 @@ import numpy as np
 
 from jaxqror import checks
 from jaxqror.data.prepare import Prepared
-from jaxqror.data.rows import Sampling
 from jaxqror.errors import InputError, warn
 from jaxqror.model import build
 from jaxqror.model.model import Model
@@ -36,12 +35,12 @@ def _plain(value: object) -> object:
     )
 
 
-def coding(levels: object, missing: object, sampling: Sampling) -> dict[str, object]:
-    """These checked options as plain values, so that a report can state the call."""
-    named = {
-        name: value for name, value in vars(sampling).items() if isinstance(value, str) and name != "cluster"
-    }
-    given = {"levels": levels, "missing": missing, **named}
+def coding(options: Mapping[str, object]) -> dict[str, object]:
+    """Those checked options that the data does not record, as plain values for a report to state."""
+    columns = [
+        name for name in ("weights", "survey_weights", "strata", "subset") if isinstance(options[name], str)
+    ]
+    given = {name: options[name] for name in ("levels", "missing", *columns)}
     # An iterator has been used up by now.
     return {name: _plain(value) for name, value in given.items() if not isinstance(value, Iterator | None)}
 

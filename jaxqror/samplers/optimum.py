@@ -134,6 +134,11 @@ def differences(vector: Array, axes: Array, model: Model, prior_weight: Array) -
     )
 
 
+def _options(model: Model) -> compilation.Options:
+    """On few rows, compiling takes longer than the search."""
+    return compilation.MANY_OPERATIONS if len(model.rows) * max(model.spec.nodes, 1) <= _ROWS_AT_ONCE else ()
+
+
 def _at_bound(model: Model, theta: np.ndarray) -> bool:
     kink = coordinates.kink(model.spec)
     return model.spec.law.has_shape and not min(kink, 0) - _EDGE < theta[-1] < max(kink, 0) + _EDGE
@@ -145,7 +150,9 @@ def _search(
     """The ridge and its peaks: their thetas, their values, and whether each converged."""
     spec, padded = model.spec, Model(model.rows.pad(), model.spec)
     size = coordinates.size(spec, frame)
-    steps = compilation.local(climb, np.zeros(size), np.zeros(size), padded, frame, prior_weight)
+    steps = compilation.local(
+        climb, np.zeros(size), np.zeros(size), padded, frame, prior_weight, options=_options(padded)
+    )
 
     def optimise(theta: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, float, bool]:
         for _ in range(_MOST_CALLS):
@@ -190,7 +197,7 @@ def _expand(
     for at, rows in enumerate(model.rows.parts(size)):
         part = Model(rows.pad(size if len(rows) <= size else None), spec)
         arguments = vector, axes, part, prior_weight * (at == 0)
-        value, bend = compilation.local(measure, *arguments)(*arguments)
+        value, bend = compilation.local(measure, *arguments, options=_options(part))(*arguments)
         likelihood, hessian = likelihood + float(value), hessian + np.asarray(bend)
     return likelihood, axes, -(hessian + hessian.T) / 2
 

@@ -229,7 +229,10 @@ def test_a_misspelt_option_fails_type_checking(tmp_path):
     from jaxqror.api import Options
 
     for function in (jq.fit, jq.fit_arrays):
-        assert set(list(inspect.signature(function).parameters)[2:]) - {"group"} == {"quantile", *Options.__annotations__}
+        assert set(list(inspect.signature(function).parameters)[2:]) - {"group"} == {
+            "quantile",
+            *Options.__annotations__,
+        }
     code = "import jaxqror as jq\njq.fit('y ~ x', {}, draws=9).loo()\njq.fit('y ~ x', {}, drawz=9)\njq.fitt"
     flags = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--follow-imports=silent"]
     command = [sys.executable, "-m", "mypy", *flags, "--cache-dir", tmp_path, "-c", code]

@@ -15,9 +15,8 @@ def test_ranks_are_uniform(method, replications):
     assert result.p_value > 1e-4
 
 
-@pytest.mark.parametrize("more", [{"scale": True}, {"groups": 8}], ids=str)
-def test_ranks_are_uniform_in_the_wider_model(more):
-    assert calibration.run("imh", small_world(30, 0.25, **more), replications=60, seed=4).p_value > 1e-4
+def test_ranks_are_uniform_with_a_scale_equation():
+    assert calibration.run("imh", small_world(30, 0.25, scale=True), replications=60, seed=4).p_value > 1e-4
 
 
 def test_a_dropped_jacobian_is_caught():

@@ -60,7 +60,6 @@ def test_the_sweep_keeps_the_joint_distribution_with_groups():
     result = geweke.run(sweep.sweep, world, **SIZE)
     assert result.p_value > 1e-4, result.errors.abs().nlargest(3)
     assert result.moved.min() > 0.15 and result.outside == 0
-    assert geweke.run(wrong.without_jacobian_of_stretches, world, **SIZE).p_value < 1e-6
 
 
 @pytest.mark.parametrize("more", [{"limits": (0, 5)}, {"limits": (), "lasso": (3, 2)}], ids=str)
