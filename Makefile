@@ -1,11 +1,14 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint
+.PHONY: demo test test-all lint
 
 demo: .venv-demo/installed
 	.venv-demo/bin/jaxqror fit example:anes96 "PID ~ selfLR + age + educ + income" --quantile 0.25 0.5 0.75
 
 test: .venv/installed
+	.venv/bin/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-all: .venv/installed
 	.venv/bin/pytest -q -n 2 --dist loadfile
 
 lint: .venv/installed

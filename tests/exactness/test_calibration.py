@@ -8,7 +8,9 @@ from experiments.exactness import calibration, wrong
 from experiments.exactness.truth import small_world
 
 
-@pytest.mark.parametrize(("method", "replications"), [("imh", 60), ("gibbs", 20), ("nuts", 20)])
+@pytest.mark.parametrize(
+    ("method", "replications"), [("imh", 60), pytest.param("gibbs", 20, marks=pytest.mark.slow), ("nuts", 20)]
+)
 def test_ranks_are_uniform(method, replications):
     result = calibration.run(method, small_world(30, 0.5), replications=replications, seed=4)
     assert result.ess.min() > calibration.KEPT

@@ -47,6 +47,7 @@ def test_the_truncation_constant_is_the_integral_of_the_proposal(x64):
         assert_allclose(found, integrate.simpson(inside, x=steps, axis=0), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution_with_a_scale_equation():
     world = small_world(5, 0.25, n_levels=5, scale=True)
     result = geweke.run(sweep.sweep, world, **SIZE)

@@ -174,9 +174,14 @@ def test_three_samplers_agree():
         jq.fit("y ~ x", DATA, **OPTIONS).group_effects()
 
 
-def test_the_nimh_panel_matches_its_reference_and_r(reference_folder, data_folder):
+def test_the_nimh_panel_matches_its_reference(data_folder):
     data = jq.read_table(data_folder / "nimh_schizophrenia.csv")
     found = references.errors(surveys.wider_cases("groups")[0], data, draws=1000)
     assert references.passes(found), found
+
+
+@pytest.mark.slow
+def test_maximum_likelihood_is_that_of_clmm(reference_folder, data_folder):
+    data = jq.read_table(data_folder / "nimh_schizophrenia.csv")
     found = peers.errors(json.loads((reference_folder / "peers.json").read_text())["clmm_nimh_probit"], data)
     assert peers.passes(found), found

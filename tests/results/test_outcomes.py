@@ -180,6 +180,7 @@ def test_normal_errors_give_least_squares_and_with_groups_the_mixed_model(x64):
     assert fit.predict_quantile({"x": X[:1]}, quantile=0.9).item() == pytest.approx(new.mean(), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_with_groups_and_a_kink_the_modes_errors_are_near_the_posteriors():
     data, options = (
         DATA.assign(z=DATA.z + np.linspace(-4, 4, 25)[DATA.id]),

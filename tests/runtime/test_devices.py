@@ -63,6 +63,7 @@ def test_four_host_devices_give_the_same_posterior(alone, tmp_path):
     assert_same_posterior(stored, alone, ["gibbs"])
 
 
+@pytest.mark.slow
 def test_two_processes_on_loopback_give_the_same_posterior(alone, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
