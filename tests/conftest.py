@@ -1,15 +1,11 @@
 import gc
 import os
-from importlib import metadata
 from pathlib import Path
 
 import pytest
 
-# Most of a test's time goes to tracing and compiling. JAX's caches hold millions of objects that the
-# collector would search again and again, and in JAX 0.10 the older code generator is a third faster.
+# JAX's caches hold millions of objects, which the collector would search again and again.
 gc.set_threshold(1_000_000)
-if metadata.version("jaxlib").startswith("0.10."):
-    os.environ["XLA_FLAGS"] = f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_use_fusion_emitters=false".strip()
 
 
 @pytest.fixture(scope="session")
