@@ -17,8 +17,8 @@ def run(arguments: Namespace) -> int:
     check(arguments, arguments.fits)
     result = inputs.load(arguments.fits[0], arguments)
     data = inputs.each(result)[0].record.data
-    if data.survey and arguments.cluster is not None:
-        raise InputError("A survey's errors follow from its design. To change the PSUs, fit it again.")
+    if data.survey:
+        data.survey.refuse_other_clusters(arguments.cluster)
     if arguments.cluster not in (None, data.cluster_name, data.grouping and data.grouping.name, *data.frame):
         raise InputError(
             f"The saved fit holds only the model's variables, and {arguments.cluster!r} is not one. "

@@ -47,6 +47,10 @@ class Survey:
         sizes = self.sizes[:, None]
         return np.where(sizes > 1, sums / sizes, sums.sum(axis=0) / sizes.sum())
 
+    def refuse_other_clusters(self, cluster: object) -> None:
+        if cluster is not None:
+            raise InputError("A survey's errors follow from its design. To change the PSUs, fit it again.")
+
     def gains(self) -> np.ndarray:
         """The factor on the other PSUs' weights when one of the stratum is deleted."""
         return self.sizes / np.maximum(self.sizes - 1, 1)
@@ -95,7 +99,8 @@ def build(
             f"leave those rows out with {option('subset')}."
         )
     within = np.arange(len(strata)) if cluster is None else pd.factorize(cluster, sort=True)[0]
-    cells, width = in_stratum * (within.max() + 1) + within, within.max() + 1
+    width = within.max() + 1
+    cells = in_stratum * width + within
     sampled = np.unique(cells[(in_stratum >= 0) & (within >= 0)])
     used, psu = np.unique(cells[rows], return_inverse=True)
     present, stratum = np.unique(used // width, return_inverse=True)

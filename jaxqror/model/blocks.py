@@ -113,7 +113,7 @@ class Delta(Block):
     name, family, axis, counted = "delta", Normal, "gap", "free cut-point(s)"
 
     def scaled_prior(self, guide: Guide) -> Fields:
-        gaps = np.diff(guide.scores)[::-1][: self.size][::-1]
+        gaps = np.diff(guide.scores[-self.size - 1 :])
         return {"mean": np.log(guide.spread * gaps), "precision_root": np.eye(self.size) / 1.5}
 
 

@@ -111,8 +111,7 @@ def variances(size: int, influences: Influences) -> tuple[np.ndarray, float]:
 def table(fit: Record, cluster: object, level: float) -> tuple[pd.DataFrame, list[str]]:
     """The table, and what to warn of."""
     if fit.data.survey:
-        if cluster is not None:
-            raise InputError("A survey's errors follow from its design. To change the PSUs, fit it again.")
+        fit.data.survey.refuse_other_clusters(cluster)
         return fit.summary(level)[list(summaries.DesignIntervals.columns)], []
     model, posterior, names, tail = fit.model, fit.posterior, fit.names, summaries.tail(level)
     codes = cluster_codes(fit.data, cluster)
