@@ -2,9 +2,10 @@
 
     python -m experiments.joint_move [--sweeps 100000]
 
-The other sweep is the same but for one step. As in Yan and Kottas's sampler, it updates sigma and then gamma,
-each given the latent variables. Each gets 30 Metropolis steps of several sizes, which is all but an exact
-draw from its conditional, so no tuning could improve it. Inefficiency is sweeps for an effective draw.
+"joint" is the paper's sweep, and "with the jump" is `gibbs`. "one at a time" is the paper's but for one step.
+As in Yan and Kottas's sampler, it updates sigma and then gamma, each given the latent variables. Each gets
+30 Metropolis steps of several sizes, which is all but an exact draw from its conditional, so no tuning could
+improve it. Inefficiency is sweeps for an effective draw.
 """
 
 import argparse
@@ -21,9 +22,8 @@ from jax import Array, lax
 import jaxqror as jq
 from experiments import surveys
 from jaxqror.model.model import Model
-from jaxqror.samplers.gibbs import latents, sweep
-from jaxqror.samplers.gibbs.sweep import GibbsState, Tuning
-from jaxqror.samplers.gibbs.walks import Move
+from jaxqror.samplers.gibbs import jump, latents, sweep
+from jaxqror.samplers.gibbs.sweep import GibbsState, Move, Tuning
 
 _STEPS = 30
 CASES = {
@@ -77,10 +77,10 @@ def one_at_a_time(key: Array, state: GibbsState, model: Model, tuning: Tuning) -
     return GibbsState(params, latents.draw_latents(latent_key, params, model)), info
 
 
-def measure(name: str, quantile: float, sweeps: int, kernel: object) -> dict[str, float]:
+def measure(name: str, quantile: float, sweeps: int, kernel: object, ridge: object) -> dict[str, float]:
     formula, options = CASES[name]
     options = {"outcome": "continuous", "quantile": quantile, "method": "gibbs", "chains": 2, **options}
-    with mock.patch.object(sweep, "sweep", kernel):
+    with mock.patch.object(sweep, "sweep", kernel), mock.patch.object(jump, "ridge", ridge):
         jq.fit(formula, surveys.load(name), draws=10, **options)
         began = time.perf_counter()
         summary = jq.fit(formula, surveys.load(name), draws=sweeps // 20, thin=10, **options).summary()
@@ -97,10 +97,15 @@ def measure(name: str, quantile: float, sweeps: int, kernel: object) -> dict[str
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sweeps", type=int, default=100_000)
-    sweeps, kernels = parser.parse_args().sweeps, {"joint": sweep.sweep, "one at a time": one_at_a_time}
+    sweeps = parser.parse_args().sweeps
+    kernels = {
+        "one at a time": (one_at_a_time, lambda *_: None),
+        "joint": (sweep.sweep, lambda *_: None),
+        "with the jump": (sweep.sweep, jump.ridge),
+    }
     warnings.simplefilter("ignore", jq.JaxqrorWarning)
     rows = {
-        (name, quantile, label): measure(name, quantile, sweeps, kernel)
+        (name, quantile, label): measure(name, quantile, sweeps, *kernel)
         for name in CASES
         if surveys.load(name) is not None
         for quantile in (0.25, 0.9)

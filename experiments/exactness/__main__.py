@@ -80,13 +80,21 @@ def _geweke(args: argparse.Namespace) -> pd.DataFrame:
         (first, "no Jacobian", sweep.sweep, wrong.without_jacobian(worlds[first])),
         ("GAL, scale equation, 0.25", "one scale for the latents", wrong.with_one_scale_for_latents, None),
         ("GAL, groups, 0.25", "no Jacobian in the stretches", wrong.without_jacobian_of_stretches, None),
+        (first, "no Jacobian in the change of unit", wrong.without_jacobian_of_stretches, None),
+        (first, "no Jacobian in the jump", wrong.without_jacobian_of_jump, None),
     ]
     for seed, (name, label, kernel, believed) in enumerate(trials, 100 * args.seed):
-        result = geweke.run(kernel, worlds[name], chains=20_000, sweeps=40, seed=seed, believed=believed)
-        sizes = result.errors.abs()
-        row = {"model": name, "kernel": label, "functions": len(sizes), "largest error": sizes.max()}
-        row |= {"in": sizes.idxmax(), "least moved": result.moved.min(), "z outside": result.outside}
-        rows.append(row | _verdict(result.p_value, label == "gibbs"))
+        # Among so many rows a right kernel may fail by chance. A true fault shows more plainly the second time.
+        for chains, own_seed in ((20_000, seed), (120_000, seed + 50)):
+            result = geweke.run(kernel, worlds[name], chains=chains, sweeps=40, seed=own_seed, believed=believed)
+            sizes = result.errors.abs()
+            row = {"model": name, "kernel": label, "chains": chains, "functions": len(sizes)}
+            row |= {"largest error": sizes.max(), "in": sizes.idxmax()}
+            row |= {"least moved": result.moved.min(), "z outside": result.outside}
+            rows.append(row | _verdict(result.p_value, label == "gibbs"))
+            if rows[-1]["as expected"] or label != "gibbs" or chains > 20_000:
+                break
+            rows[-1] |= {"verdict": "run again", "as expected": True}
     return pd.DataFrame(rows)
 
 

@@ -18,6 +18,7 @@ from scipy import special, stats
 from experiments.exactness import truth
 from experiments.exactness.truth import Params, World
 from jaxqror.model.model import Model
+from jaxqror.samplers.gibbs.jump import Ridge
 from jaxqror.samplers.gibbs.latents import Latents
 from jaxqror.samplers.gibbs.sweep import GibbsState, Tuning
 
@@ -44,6 +45,20 @@ def _compiled(kernel: Callable) -> Callable:
     return jax.jit(jax.vmap(one, in_axes=(0, 0, 0, None, None)))
 
 
+def _ridge(world: World) -> Ridge:
+    """Any ridge must give an exact jump. This one bends in everything, and misses the ends of gamma."""
+    u, prior = np.array([-2.5, -1.2, -0.5, 0.1, 0.5, 1.4, 2.0]), world.prior
+
+    def about(mean: Any, cov: Any) -> np.ndarray:
+        return mean + 0.3 * np.sin(np.outer(u, 1 + np.arange(len(mean)))) * np.sqrt(np.diag(cov))
+
+    points = {"beta": about(prior.beta_mean, prior.beta_cov), "delta": about(prior.delta_mean, prior.delta_cov)}
+    points |= {} if world.W is None else {"scale": about(prior.scale_mean, prior.scale_cov)}
+    log_sigma = np.log(prior.sigma_scale / prior.sigma_shape) - 0.2 * np.abs(u)
+    points |= {"log_sigma": log_sigma * (world.cutpoint is not None), "log_sd": 0.15 * u}
+    return Ridge(u, points, np.array([0.1, 0.3, 0.1, 0.2, 0.25, 0.05]))
+
+
 def _tuning(world: World) -> Tuning:
     """Long, correlated steps, so that the truncation at sigma = 0, L and U matters."""
     lower, upper = truth.bounds(world.quantile)
@@ -55,10 +70,10 @@ def _tuning(world: World) -> Tuning:
     roots = {"scale_and_shape": root} if world.error == "gal" or world.cutpoint is not None else {}
     roots |= {"cutpoints": gaps} if len(gaps) else {}
     roots |= {} if world.W is None else {"scale_equation": 1.5 * np.linalg.cholesky(world.prior.scale_cov)}
-    if world.group is not None:
-        roots["group_spread"] = np.full((1, 1), 0.8)
-        roots |= {} if world.cutpoint is None or world.limits is not None else {"unit": np.full((1, 1), 0.4)}
-    return Tuning(roots, basis, (world.X @ basis).T, np.eye(len(basis))[0])
+    roots |= {} if world.group is None else {"group_spread": np.full((1, 1), 0.8)}
+    roots |= {"unit": np.full((1, 1), 0.4)} if world.limits is None else {}
+    ridge = _ridge(world) if world.error == "gal" else None
+    return Tuning(roots, basis, (world.X @ basis).T, np.eye(len(basis))[0], ridge)
 
 
 def _test_functions(world: World, params: Params, latents: Latents, y: np.ndarray) -> dict[str, np.ndarray]:

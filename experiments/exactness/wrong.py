@@ -9,7 +9,7 @@ from jax import Array
 from scipy import special
 
 from experiments.exactness.truth import World
-from jaxqror.samplers.gibbs import latents, sweep, walks
+from jaxqror.samplers.gibbs import jump, latents, sweep, walks
 from jaxqror.samplers.gibbs.sweep import GibbsState
 
 
@@ -36,6 +36,12 @@ def with_one_scale_for_latents(key: Array, state: GibbsState, *rest: Any) -> tup
 def without_jacobian_of_stretches(key: Array, state: GibbsState, *rest: Any) -> tuple[GibbsState, Any]:
     """The sweep, taking its stretches of the unit and of the intercepts to keep volume."""
     with mock.patch.object(walks, "log_jacobian", lambda step, count: 0 * step):
+        return sweep.sweep(key, state, *rest)
+
+
+def without_jacobian_of_jump(key: Array, state: GibbsState, *rest: Any) -> tuple[GibbsState, Any]:
+    """The sweep, taking its jump along the ridge to keep volume."""
+    with mock.patch.object(jump, "log_jacobian", lambda *_: 0.0):
         return sweep.sweep(key, state, *rest)
 
 

@@ -105,8 +105,11 @@ def report(out: Output, run: Run) -> None:
         out.table(f"table{2 * n - 1}", f"Table {2 * n - 1}. Study {n}", fitting.estimates(name, fits), note)
         table = fitting.criteria(name, fits)
         out.table(f"table{2 * n}", f"Table {2 * n}. Fit in study {n}", table)
-        title = f"Figure {n + 1}. Study {n}, FBQROR at quantile {study.traced}, by {run.method}"
-        out.figure(f"figure{n + 1}", title, fitting.traces(fits["gal", study.traced]))
+        title = f"Figure {n + 1}. Study {n}, FBQROR at quantile {study.traced}, by the paper's own steps"
+        traced = replace(run, method="gibbs-printed").fit(
+            FORMULA, jq.datasets.load(name), quantile=study.traced, cutpoint=study.cutpoints["gal"]
+        )
+        out.figure(f"figure{n + 1}", title, fitting.traces(traced))
         found.append(fitting.findings(table).assign(study=n).set_index("study").reset_index())
         skews += _skewness_rows(name, fits)
     out.table("findings", "FBQROR against BQROR", pd.concat(found), "A positive gain favours FBQROR.")

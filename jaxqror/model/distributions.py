@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import jax
 import numpy as np
@@ -13,6 +13,7 @@ from jaxtyping import Bool, Float
 from jaxqror.gal.special import Numeric, namespace
 
 Fields = Mapping[str, np.ndarray]
+Same = TypeVar("Same", bound=Numeric)
 
 
 class Distribution(ABC):
@@ -167,8 +168,8 @@ class StretchedBeta(Distribution):
         share = (1 + xp.tanh(real / 2)) / 2
         return self.lower + width * share, xp.log(width * share * (1 - share))
 
-    def to_real(self, value: np.ndarray) -> np.ndarray:
-        return np.log(value - self.lower) - np.log(self.upper - value)
+    def to_real(self, value: Same) -> Same:
+        return namespace(value, self.a).log((value - self.lower) / (self.upper - value))
 
     def room(self, value: np.ndarray) -> np.ndarray:
         return np.minimum(value - self.lower, self.upper - value)

@@ -132,6 +132,8 @@ def _sampler(fit: Record) -> str:
             parts.append(
                 f"{name} {info[f'acceptance_{move}']:.0%} accepted at iota {info[f'tuning_{move}']:.2f}"
             )
+    if "acceptance_jump" in info:
+        parts.append(f"jumps of gamma {info['acceptance_jump']:.0%} accepted")
     return "; ".join(parts)
 
 

@@ -215,7 +215,8 @@ def _sampler_info(entry: object, sampler: str) -> dict[str, object]:
     moves = [name.removeprefix("acceptance_") for name in info if name.startswith("acceptance_")]
     needed = [
         *_REPORTED.get(sampler, ()),
-        *(f"{what}_{move}" for move in moves for what in ("acceptance", "tuning")),
+        *(f"acceptance_{move}" for move in moves),
+        *(f"tuning_{move}" for move in moves if move != "jump"),
     ]
     for name in (*needed, *info.keys() & {"warmup", *_WORDS}):
         _get(info, name, str if name in _WORDS else Real)

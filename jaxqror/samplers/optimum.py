@@ -23,6 +23,7 @@ from jaxqror.runtime.imports import uninterrupted
 from jaxqror.samplers.driver import pick
 
 _RIDGE_STEP, _RIDGE_REACH = 0.5, 4.0
+_MOST_SPLITS, _GAP_SHARE = 20, 0.12
 _STEPS_A_CALL, _MOST_CALLS = 50, 20
 _ROWS_AT_ONCE, _RULE_ERROR, _DIFFERENCE = 8192, 0.005, 0.04
 # With a logit this much further out than the kink's, gamma is at its bound for any purpose.
@@ -144,8 +145,15 @@ def _at_bound(model: Model, theta: np.ndarray) -> bool:
     return model.spec.law.has_shape and not min(kink, 0) - _EDGE < theta[-1] < max(kink, 0) + _EDGE
 
 
+def _heaviest_gap(ridge: list[tuple[np.ndarray, float, bool]]) -> tuple[int, float]:
+    """The gap between two points of the ridge that may hold the most mass, and its share of all."""
+    u, values = np.array([(theta[-1], value) for theta, value, _ in ridge]).T
+    mass = np.diff(u) * np.exp(np.maximum(values[1:], values[:-1]) - values.max())
+    return int(np.argmax(mass)), float(mass.max() / mass.sum())
+
+
 def _search(
-    model: Model, frame: Frame, prior_weight: np.float64
+    model: Model, frame: Frame, prior_weight: np.float64, fine: bool
 ) -> tuple[np.ndarray, np.ndarray, list[bool]]:
     """The ridge and its peaks: their thetas, their values, and whether each converged."""
     spec, padded = model.spec, Model(model.rows.pad(), model.spec)
@@ -174,6 +182,11 @@ def _search(
             found = optimise(np.r_[theta[:-1], u], held)
             theta = found[0]
             ridge.insert(0 if direction < 0 else len(ridge), found)
+    for _ in range(_MOST_SPLITS * fine):
+        at, share = _heaviest_gap(ridge)
+        if not share > _GAP_SHARE:
+            break
+        ridge.insert(at + 1, optimise((ridge[at][0] + ridge[at + 1][0]) / 2, held))
     values = np.array([-np.inf, *(found[1] for found in ridge), -np.inf])
     starts = [
         ridge[at][0] for at in np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
@@ -202,18 +215,14 @@ def _expand(
     return likelihood, axes, -(hessian + hessian.T) / 2
 
 
-def along_ridge(model: Model, found: Optimum, at: int) -> Optimum:
-    """The same posterior, expanded about another point of its ridge."""
-    model, params = Model(model.rows.collapse(), model.spec), pick(found.ridge, at)
-    likelihood, axes, precision = _expand(model, found.frame, params, np.float64(1))
-    return found._replace(params=params, log_likelihood=likelihood, axes=axes, precision=precision)
+def find(model: Model, *, with_prior: bool = True, fine: bool = False) -> Optimum:
+    """The highest point of the density of the free parameters, with no Jacobian.
 
-
-def find(model: Model, *, with_prior: bool = True) -> Optimum:
-    """The highest point of the density of the free parameters, with no Jacobian."""
+    With `fine`, the ridge has more points where it is high.
+    """
     model, prior_weight = Model(model.rows.collapse(), model.spec), np.float64(with_prior)
     frame = coordinates.frame(model)
-    thetas, values, resting = _search(model, frame, prior_weight)
+    thetas, values, resting = _search(model, frame, prior_weight, fine)
     values = np.where(np.isfinite(values), values, -np.inf)
     best, points = int(np.argmax(values)), coordinates.locate(model.spec, frame, thetas).params
     # The logit's rounding must not move a peak on the kink off it.

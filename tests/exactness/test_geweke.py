@@ -12,8 +12,12 @@ WORLD = small_world(5, 0.25, n_levels=5)
 
 
 # First, so that the tests below would fail if its patch outlived it.
-def test_a_dropped_truncation_constant_is_caught():
-    assert geweke.run(wrong.without_truncation_constant, WORLD, **SIZE).p_value < 1e-6
+@pytest.mark.parametrize(
+    "kernel",
+    [wrong.without_truncation_constant, wrong.without_jacobian_of_stretches, wrong.without_jacobian_of_jump],
+)
+def test_a_move_that_drops_its_correction_is_caught(kernel):
+    assert geweke.run(kernel, WORLD, **SIZE).p_value < 1e-6
 
 
 @pytest.mark.parametrize("quantile", [0.25, 0.95])

@@ -8,7 +8,7 @@ from scipy import optimize
 
 import jaxqror as jq
 from experiments import surveys
-from experiments.validation import references
+from experiments.validation import mixing, references
 from jaxqror.samplers import evidence
 from jaxqror.samplers.imh import importance
 from jaxqror.samplers.settings import Settings
@@ -26,7 +26,7 @@ PAPER = {"quantile": 0.25, "prior": "paper", "cutpoint": 2.0}
         (("study2", 0.25, "gal"), {}),
         (("study2", 0.75, "al"), {}),
         (("anes96", 0.75, "gal"), {}),
-        (("study2", 0.75, "gal"), {"method": "gibbs", "thin": 14}),
+        (("study2", 0.75, "gal"), {"method": "gibbs", "thin": 7}),
         (("study1", 0.5, "gal"), {"method": "nuts"}),
     ],
     ids=str,
@@ -73,7 +73,7 @@ def test_three_samplers_agree_and_another_prior_does_not():
     fits = result.fits[0.25]
     other = jq.fit(FORMULA, STUDY, **{**PAPER, "prior": jq.Prior(beta_cov=5)})
     assert jq.crosscheck({**fits, "imh": other}).verdict == "disagree"
-    short = jq.fit(FORMULA, STUDY, method="gibbs", draws=100, **PAPER)
+    short = jq.fit(FORMULA, STUDY, method="gibbs", draws=50, **PAPER)
     assert jq.crosscheck({**fits, "gibbs": short}).verdict == "too few effective draws"
     assert fits["nuts"].sampler_info["mean_tree_depth"] > 1
 
@@ -117,7 +117,7 @@ def test_gibbs_honours_weights():
     half = STUDY.iloc[:150].assign(count=2)
     fits = {
         method: jq.fit(FORMULA, half, weights="count", method=method, thin=thin, **PAPER)
-        for method, thin in [("imh", 1), ("gibbs", 12)]
+        for method, thin in [("imh", 1), ("gibbs", 4)]
     }
     assert jq.crosscheck(fits).verdict == "agree"
 
@@ -179,15 +179,24 @@ def test_no_posterior_draw_is_higher_than_the_optimum(x64):
         assert estimate.model.log_posterior(estimate.params) >= best_draw
 
 
-def test_gibbs_gets_a_second_proposal_only_where_gamma_has_a_mode_beyond_the_kink(data_folder):
-    from jaxqror.samplers.gibbs import sampler as gibbs
+@pytest.mark.parametrize(("name", "quantile"), [("study1", 0.25), ("study2", 0.75)])
+def test_gibbs_needs_few_sweeps_for_an_effective_draw(name, quantile):
+    # The paper's moves alone need 50 or more. This figure is under 20, with a Monte Carlo error of 2.
+    found = mixing.measure(name, quantile, 20_000)
+    assert found["sweeps"] < found["allowed"] and found["jumps"] > 0.4
 
-    def roots(formula, data):
-        _, shared = gibbs.start(jq.fit(formula, data, quantile=0.25, prior="paper").model, Settings())
-        return shared.tuning.roots["scale_and_shape"], shared.far_side["scale_and_shape"]
 
-    assert_array_equal(*roots(FORMULA, STUDY))
-    tax = jq.read_table(data_folder / "tax_policy.csv")
-    near, far = roots(CASES["tax_policy", 0.25, "gal"]["formula"], tax)
-    # sigma falls as gamma leaves zero in either direction, so their correlation changes sign.
-    assert near[1, 0] * far[1, 0] < 0
+@pytest.mark.slow
+def test_gibbs_jumps_between_the_modes_of_gamma(data_folder):
+    case, data = CASES["tax_policy", 0.25, "gal"], jq.read_table(data_folder / "tax_policy.csv")
+    found = references.errors(case, data, method="gibbs", thin=8)
+    assert references.passes(found), found
+
+
+def test_the_printed_sweep_makes_only_the_papers_moves():
+    made = {
+        method: {name for name in jq.fit(FORMULA, STUDY, method=method, draws=20).sampler_info if "accept" in name}
+        for method in ("gibbs-printed", "gibbs")
+    }
+    assert made["gibbs-printed"] == {"acceptance_scale_and_shape", "acceptance_cutpoints"}
+    assert made["gibbs"] - made["gibbs-printed"] == {"acceptance_unit", "acceptance_jump"}

@@ -17,10 +17,11 @@ from jaxqror.model.distributions import StretchedBeta
 from jaxqror.model.lasso import Lasso
 from jaxqror.model.likelihood import side_by_side
 from jaxqror.model.model import Model
+from jaxqror.model.spec import Spec
 from jaxqror.runtime import compilation, devices
 from jaxqror.samplers import driver, optimum
 from jaxqror.samplers.driver import Posterior, Trace
-from jaxqror.samplers.gibbs import latents, sweep, walks
+from jaxqror.samplers.gibbs import jump, latents, sweep, walks
 from jaxqror.samplers.gibbs.sweep import GibbsState, Tuning
 from jaxqror.samplers.settings import Settings
 
@@ -35,7 +36,7 @@ class Factor(NamedTuple):
 
     first: float
     least: float
-    option: int  # which of the user's two factors fixes it
+    option: int | None  # which of the user's two factors fixes it
 
 
 _FACTORS = {
@@ -43,8 +44,8 @@ _FACTORS = {
     "scale_and_shape": Factor(1.7, 0.5, 0),
     "cutpoints": Factor(2.0, 0.01, 1),
     "scale_equation": Factor(2.0, 0.01, 1),
-    "group_spread": Factor(2.0, 0.01, 1),
-    "unit": Factor(2.0, 0.01, 1),
+    "group_spread": Factor(2.0, 0.01, None),
+    "unit": Factor(2.5, 0.01, None),
 }
 
 
@@ -58,7 +59,6 @@ class Chain(NamedTuple):
 class Shared(NamedTuple):
     model: Model
     tuning: Tuning  # at factors of 1
-    far_side: dict[str, np.ndarray]  # the root of D1 for odd sweeps
     adapt_until: Int[np.ndarray, ""]
 
 
@@ -72,9 +72,7 @@ def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
 
     def gibbs_chunk(chains: Chain, shared: Shared) -> tuple[Chain, Trace]:
         def step(chain: Chain, _: None) -> tuple[Chain, Trace]:
-            roots = dict(shared.tuning.roots)
-            for name, root in shared.far_side.items():
-                roots[name] = jnp.where(chain.iteration % 2 == 0, roots[name], root)
+            roots = shared.tuning.roots
             tuning = shared.tuning._replace(
                 roots={name: jnp.exp(chain.log_factors[name]) * root for name, root in roots.items()}
             )
@@ -86,8 +84,8 @@ def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
                 jnp.where(chain.iteration < shared.adapt_until, lax.rsqrt(chain.iteration + 10.0), 0) / 2
             )
             log_factors = {}
-            for name, move in info.items():
-                adapted = chain.log_factors[name] + gain * (move.probability - _TARGET_ACCEPTANCE)
+            for name in roots:
+                adapted = chain.log_factors[name] + gain * (info[name].probability - _TARGET_ACCEPTANCE)
                 bounded = jnp.clip(adapted, np.log(_FACTORS[name].least), np.log(_LARGEST_FACTOR))
                 log_factors[name] = jnp.where(gain > 0, bounded, adapted)
             stats = {f"accepted_{name}": move.accepted for name, move in info.items()}
@@ -113,6 +111,13 @@ def _scale_and_shape_root(model: Model, best: optimum.Optimum) -> np.ndarray:
     return np.minimum(sd, largest_sd)[:, None] * np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
 
 
+def _unit_width(spec: Spec, best: optimum.Optimum) -> float:
+    """The posterior sd of the log of the unit, with all else held."""
+    nudged = walks.unit(np.array(1e-6), best.params, spec, best.frame.constant).params
+    direction = np.linalg.solve(best.axes, spec.stack(nudged) - spec.stack(best.params)) / 1e-6
+    return float(max(abs(direction @ best.precision @ direction), 4) ** -0.5)
+
+
 def _proposal_roots(model: Model, best: optimum.Optimum) -> dict[str, np.ndarray]:
     """For each move that the model needs."""
     places = {name: place for name, place in model.spec.places().items() if len(place)}
@@ -124,29 +129,13 @@ def _proposal_roots(model: Model, best: optimum.Optimum) -> dict[str, np.ndarray
         spread = best.params["sigma"] * model.spec.law_at(best.params["gamma"]).sd()
         width = spread / best.params["group_sd"] / np.sqrt(model.weights.sum())
         roots["group_spread"] = np.full((1, 1), min(width, 0.5))
-        if model.spec.cutpoint:
-            roots["unit"] = np.full((1, 1), min(2 / np.sqrt(model.weights.sum()), 0.3))
+    if not model.spec.outcome.has_unit:
+        roots["unit"] = np.full((1, 1), _unit_width(model.spec, best))
     return roots | {
         name: np.linalg.cholesky(best.conditional_covariance(places[block]))
         for name, block in sweep.WALKS.items()
         if block in places
     }
-
-
-def _far_side_root(model: Model, best: optimum.Optimum, near: Numeric) -> np.ndarray:
-    """D1 at the middle of the mass beyond the kink, if there is much; else `near`, that at the optimum.
-
-    On one side of the kink the other side's D1 has the wrong size and correlation, and a chain can
-    stay there for 100,000 sweeps. Alternating between two fixed proposals is still exact.
-    """
-    if model.spec.law.has_shape:
-        gamma = best.ridge["gamma"]
-        mass = np.exp(best.ridge_values - best.ridge_values.max()) * np.gradient(gamma)
-        beyond = np.cumsum(mass * (gamma * (best.params["gamma"] or -1) < 0))
-        if beyond[-1] > 0.1 * mass.sum():
-            middle = int(np.searchsorted(beyond, beyond[-1] / 2))
-            return _scale_and_shape_root(model, optimum.along_ridge(model, best, middle))
-    return np.asarray(near)
 
 
 def _rough(model: Model) -> Model:
@@ -160,9 +149,9 @@ def _rough(model: Model) -> Model:
     return Model(model.rows, spec)
 
 
-def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
+def start(model: Model, settings: Settings, *, printed: bool = False) -> tuple[Chain, Shared]:
     """Chains at the conditional modes of different gammas that the posterior can reach."""
-    best = optimum.find(rough := _rough(model))
+    best = optimum.find(rough := _rough(model), fine=not printed)
     # Tempering spreads the chains, but none starts where there is no mass: it could be trapped there.
     widths = np.gradient(best.ridge["gamma"]) if model.spec.law.has_shape else 1.0
     mass = np.cumsum(np.exp((best.ridge_values - best.ridge_values.max()) / 1.5) * widths)
@@ -177,8 +166,10 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
         params["lasso_rate"] = 1 / sizes.mean(axis=1)
     basis, units = best.frame.basis, Model(model.rows.expand().pad(), model.spec)
     roots = _proposal_roots(rough, best)
-    tuning = Tuning(roots, basis, np.ascontiguousarray((units.X @ basis).T), best.frame.constant)
-    far_side = {name: _far_side_root(rough, best, roots[name]) for name in roots.keys() & {"scale_and_shape"}}
+    roots = {name: root for name, root in roots.items() if name in sweep.PRINTED_MOVES or not printed}
+    jumps = model.spec.law.has_shape and not printed
+    ridge = jump.ridge(rough.spec, best.ridge, best.ridge_values) if jumps else None
+    tuning = Tuning(roots, basis, np.ascontiguousarray((units.X @ basis).T), best.frame.constant, ridge)
     # Latents that leave no residual, so that the first draw of beta stays near its start.
     nu = np.outer(params["sigma"], np.ones(len(units.y)))
     regression = side_by_side(model.spec.regression(params))
@@ -187,7 +178,9 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
         + regression.scale(units.rows) * latents.mixture(model.spec, params["gamma"]).A
     )
     factors = {
-        name: settings.tuning[factor.option] if settings.tuning else factor.first
+        name: settings.tuning[factor.option]
+        if settings.tuning and factor.option is not None
+        else factor.first
         for name, factor in _FACTORS.items()
     }
     chains = Chain(
@@ -197,7 +190,7 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
         {name: np.full(settings.chains, np.log(factors[name])) for name in roots},
     )
     adapt_until = np.array(0 if settings.tuning else _warmup(settings), np.int64)
-    return devices.agree((chains, Shared(units, tuning, far_side, adapt_until)))
+    return devices.agree((chains, Shared(units, tuning, adapt_until)))
 
 
 def _warmup(settings: Settings) -> int:
@@ -206,7 +199,7 @@ def _warmup(settings: Settings) -> int:
 
 def sample(model: Model, settings: Settings, *, printed: bool = False) -> Posterior:
     method = "gibbs-printed" if printed else "gibbs"
-    chains, shared = start(model, settings)
+    chains, shared = start(model, settings, printed=printed)
     kernel = sweep.printed_sweep if printed else sweep.sweep
     advance = compilation.Spread(program(kernel), chains, shared, -(-settings.chains // devices.workers()))
     chains, draws, stats = driver.run(
@@ -219,9 +212,10 @@ def sample(model: Model, settings: Settings, *, printed: bool = False) -> Poster
         chunk_length(shared.model),
     )
     info: dict[str, float] = {"warmup": _warmup(settings)}
-    for name in (name for name in _FACTORS if name in chains.log_factors):
+    for name in shared.tuning.moves:
         info[f"acceptance_{name}"] = float(stats[f"accepted_{name}"].mean())
-        info[f"tuning_{name}"] = float(np.exp(chains.log_factors[name].mean()))
+        if name in chains.log_factors:
+            info[f"tuning_{name}"] = float(np.exp(chains.log_factors[name].mean()))
     note = (
         "Method 'gibbs-printed' runs the steps in the paper's order, which does not leave the posterior "
         "invariant, so these draws are approximate. Use it for replication only; 'gibbs' is exact."

@@ -1,19 +1,27 @@
 """One sweep of the paper's Algorithm 1: in an order that is exact, and in the order printed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
-from jax import Array
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtr
 from jaxtyping import Float
 
 from jaxqror.gal.special import Numeric
 from jaxqror.model.model import Model
-from jaxqror.model.spec import Params
-from jaxqror.samplers.gibbs import coefficients, walks
+from jaxqror.model.spec import Params, Spec
+from jaxqror.samplers.gibbs import coefficients, jump, walks
 from jaxqror.samplers.gibbs import latents as conditionals
 from jaxqror.samplers.gibbs.latents import Latents
-from jaxqror.samplers.gibbs.walks import Move, Position
+from jaxqror.samplers.gibbs.walks import Proposed
+
+
+class Move(NamedTuple):
+    accepted: Array
+    probability: Array
 
 
 class GibbsState(NamedTuple):
@@ -23,7 +31,8 @@ class GibbsState(NamedTuple):
 
 # The moves that a sweep made, of those in `MOVES` that the model needs.
 GibbsInfo = dict[str, Move]
-MOVES = ("scale_and_shape", "cutpoints", "scale_equation", "group_spread", "unit")
+MOVES = ("scale_and_shape", "cutpoints", "scale_equation", "group_spread", "unit", "jump")
+PRINTED_MOVES = MOVES[:2]
 # For those that are a plain random walk, the block that each moves.
 WALKS = {"cutpoints": "delta", "scale_equation": "scale"}
 
@@ -35,41 +44,67 @@ class Tuning(NamedTuple):
     basis: Float[Numeric, "k k"]
     design: Float[Numeric, "k n"]  # (X basis)'
     constant: Float[Numeric, " k"]  # the coefficients of a predictor of 1, or as near as there are
+    ridge: jump.Ridge | None = None  # for a law with a shape
+
+    @property
+    def moves(self) -> list[str]:
+        return [name for name in MOVES if name in self.roots or (name == "jump" and self.ridge is not None)]
 
 
 def draw_coefficients(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> Params:
     return coefficients.draw(key, *state, model, tuning.basis, tuning.design)
 
 
-def _move(
-    name: str, key: Array, current: Position, model: Model, tuning: Tuning
-) -> tuple[Position, GibbsInfo]:
-    if name not in tuning.roots:
-        return current, {}
+def _propose(name: str, spec: Spec, tuning: Tuning, key: Array, noise: Array, params: Params) -> Proposed:
+    if name == "jump":
+        assert tuning.ridge is not None
+        return jump.propose(ndtr(noise[0]), params, spec, tuning.ridge, tuning.constant)
+    root = tuning.roots[name]
+    if name == "scale_and_shape":
+        return walks.scale_and_shape(key, params, spec, root)
     if name in WALKS:
-        current, move = walks.move_block(key, current, model, WALKS[name], tuning.roots[name])
-    elif name == "unit":
-        current, move = walks.move_unit(key, current, model, tuning.roots[name], tuning.constant)
-    else:
-        make = walks.move_group_spread if name == "group_spread" else walks.move_scale_and_shape
-        current, move = make(key, current, model, tuning.roots[name])
-    return current, {name: move}
+        return walks.block(noise[: len(root)], params, WALKS[name], root)
+    if name == "unit":
+        return walks.unit(root[0, 0] * noise[0], params, spec, tuning.constant)
+    return walks.group_spread(root[0, 0] * noise[0], params, spec)
+
+
+def metropolis(
+    key: Array, params: Params, model: Model, tuning: Tuning, names: Sequence[str]
+) -> tuple[Params, GibbsInfo]:
+    """These moves in turn, as a loop, so that the likelihood is compiled once for all of them."""
+    if not names:
+        return params, {}
+    proposers = [partial(_propose, name, model.spec, tuning, jax.random.fold_in(key, 0)) for name in names]
+    width = max(map(len, tuning.roots.values()))
+    noises = jax.random.normal(jax.random.fold_in(key, 1), (len(names), width + 1))
+
+    def step(current: tuple[Params, Array], turn: tuple[Array, Array]) -> tuple[tuple[Params, Array], Move]:
+        (here, height), (which, noise) = current, turn
+        there, correction = lax.switch(which, proposers, noise[1:], here)
+        reached = model.spec.log_posterior(there, model.rows)
+        log_ratio = reached - height + correction
+        probability = jnp.where(jnp.isnan(log_ratio), 0, jnp.exp(jnp.minimum(log_ratio, 0)))
+        accepted = ndtr(noise[0]) < probability
+        return jax.tree.map(partial(jnp.where, accepted), (there, reached), current), Move(
+            accepted, probability
+        )
+
+    start = params, model.spec.log_posterior(params, model.rows)
+    (params, _), made = lax.scan(step, start, (jnp.arange(len(names)), noises))
+    return params, {name: Move(made.accepted[at], made.probability[at]) for at, name in enumerate(names)}
 
 
 def sweep(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> tuple[GibbsState, GibbsInfo]:
-    beta_key, latent_key, sd_key, rate_key, *move_keys = jax.random.split(key, 4 + len(MOVES))
+    beta_key, latent_key, sd_key, rate_key, move_key = jax.random.split(key, 5)
     params = draw_coefficients(beta_key, state, model, tuning)
     if model.spec.groups:
         params = coefficients.draw_group_sd(sd_key, params, model)
     if model.spec.is_lasso:
         params = coefficients.draw_lasso_rate(rate_key, params, model.spec)
-    current = walks.position(params, model)
-    info: GibbsInfo = {}
-    for name, move_key in zip(MOVES, move_keys, strict=True):
-        current, made = _move(name, move_key, current, model, tuning)
-        info |= made
+    params, info = metropolis(move_key, params, model, tuning, tuning.moves)
     # The moves integrate the latents out, so all three are drawn afresh before beta uses them.
-    return GibbsState(current.params, conditionals.draw_latents(latent_key, current.params, model)), info
+    return GibbsState(params, conditionals.draw_latents(latent_key, params, model)), info
 
 
 def printed_sweep(
@@ -78,10 +113,11 @@ def printed_sweep(
     """The paper's order. It conditions on latents that the moves have made stale, and so is not exact."""
     beta_key, shape_key, cut_key, latent_key = jax.random.split(key, 4)
     shares, (z, h, _) = conditionals.uniforms(latent_key, (4, len(model.y))), state.latents
-    current = walks.position(draw_coefficients(beta_key, state, model, tuning), model)
-    current, shape_info = _move("scale_and_shape", shape_key, current, model, tuning)
-    nu = conditionals.nu_given_z_h(shares[0], shares[1], z, h, current.params, model)
-    h = conditionals.h_given_z_nu(shares[2], z, nu, current.params, model)
-    current, cut_info = _move("cutpoints", cut_key, current, model, tuning)
-    z = conditionals.z_given_y_h_nu(shares[3], h, nu, current.params, model)
-    return GibbsState(current.params, Latents(z, h, nu)), shape_info | cut_info
+    first, second = ([name] * (name in tuning.roots) for name in PRINTED_MOVES)
+    params = draw_coefficients(beta_key, state, model, tuning)
+    params, shape_info = metropolis(shape_key, params, model, tuning, first)
+    nu = conditionals.nu_given_z_h(shares[0], shares[1], z, h, params, model)
+    h = conditionals.h_given_z_nu(shares[2], z, nu, params, model)
+    params, cut_info = metropolis(cut_key, params, model, tuning, second)
+    z = conditionals.z_given_y_h_nu(shares[3], h, nu, params, model)
+    return GibbsState(params, Latents(z, h, nu)), shape_info | cut_info

@@ -1,4 +1,4 @@
-"""The sweep's random-walk moves, on the likelihood with the latent variables integrated out."""
+"""The proposals of the sweep's random walks, which run with the latent variables integrated out."""
 
 import math
 from typing import NamedTuple
@@ -9,39 +9,19 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtr
 
-from jaxqror.gal.special import Numeric
+from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model.distributions import StretchedBeta
-from jaxqror.model.model import Model
-from jaxqror.model.spec import Params
+from jaxqror.model.spec import Params, Spec
 
 # Up to this correlation the quadrature below is good to 1e-9.
 LARGEST_CORRELATION = 0.99
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+OF_GROUPS = ("group_sd", "intercepts")
 
 
-class Position(NamedTuple):
+class Proposed(NamedTuple):
     params: Params
-    log_posterior: Array
-
-
-class Move(NamedTuple):
-    accepted: Array
-    probability: Array
-
-
-def position(params: Params, model: Model) -> Position:
-    return Position(params, model.spec.log_posterior(params, model.rows))
-
-
-def _metropolis(
-    key: Array, current: Position, proposed: Position, correction: Array | float
-) -> tuple[Position, Move]:
-    log_ratio = proposed.log_posterior - current.log_posterior + correction
-    probability = jnp.where(jnp.isnan(log_ratio), 0, jnp.exp(jnp.minimum(log_ratio, 0)))
-    accepted = jax.random.uniform(key) < probability
-    return jax.tree.map(lambda new, old: jnp.where(accepted, new, old), proposed, current), Move(
-        accepted, probability
-    )
+    log_correction: Numeric  # what the Metropolis ratio has besides the two posterior densities
 
 
 def box_probability(centres: Array, root: Numeric, lower: Numeric, upper: Numeric) -> Array:
@@ -59,64 +39,66 @@ def box_probability(centres: Array, root: Numeric, lower: Numeric, upper: Numeri
     return both_above[:, 0] - both_above[:, 1]
 
 
-def move_scale_and_shape(key: Array, current: Position, model: Model, root: Numeric) -> tuple[Position, Move]:
+def scale_and_shape(key: Array, params: Params, spec: Spec, root: Numeric) -> Proposed:
     """A bivariate normal step with covariance root root', truncated to (0, inf) x (L, U).
 
     Where the model fixes sigma or gamma, `root` is diagonal and that coordinate is thrown away.
     """
-    spec, bounds = model.spec, model.spec.prior("gamma", StretchedBeta)
+    bounds = spec.prior("gamma", StretchedBeta)
     lower, upper = bounds.lower, bounds.upper
-    here = jnp.stack([current.params["sigma"], current.params["gamma"]])
-    step_key, accept_key = jax.random.split(key)
+    here = jnp.stack([params["sigma"], params["gamma"]])
 
     def is_outside(attempt: tuple[Array, Array]) -> Array:
         sigma, gamma = attempt[1]
         return (sigma <= 0) | (gamma <= lower) | (gamma >= upper)
 
     def try_again(attempt: tuple[Array, Array]) -> tuple[Array, Array]:
-        return attempt[0] + 1, here + root @ jax.random.normal(jax.random.fold_in(step_key, attempt[0]), (2,))
+        return attempt[0] + 1, here + root @ jax.random.normal(jax.random.fold_in(key, attempt[0]), (2,))
 
     _, there = lax.while_loop(is_outside, try_again, (jnp.array(0), -jnp.ones(2)))
     there = jnp.where(np.array([spec.outcome.fixes_unit, spec.law.has_shape]), there, here)
     # The normal kernels cancel, but not the constants that truncation divides them by.
     inside = box_probability(jnp.stack([here, there]), root, lower, upper)
-    proposed = position({**current.params, "sigma": there[0], "gamma": there[1]}, model)
-    return _metropolis(accept_key, current, proposed, jnp.log(inside[0] / inside[1]))
+    return Proposed({**params, "sigma": there[0], "gamma": there[1]}, jnp.log(inside[0] / inside[1]))
 
 
-def move_block(
-    key: Array, current: Position, model: Model, name: str, root: Numeric
-) -> tuple[Position, Move]:
+def block(noise: Array, params: Params, name: str, root: Numeric) -> Proposed:
     """A normal step, with covariance root root', in a block that lies on the whole real line."""
-    step_key, accept_key = jax.random.split(key)
-    moved = current.params[name] + root @ jax.random.normal(step_key, (len(root),))
-    return _metropolis(accept_key, current, position({**current.params, name: moved}, model), 0.0)
+    return Proposed({**params, name: params[name] + root @ noise}, jnp.zeros(()))
 
 
-def log_jacobian(step: Array, count: int) -> Array:
+def log_jacobian(step: Numeric, count: int) -> Numeric:
     """Of multiplying so many numbers by exp(step)."""
     return count * step
 
 
-def move_group_spread(key: Array, current: Position, model: Model, root: Numeric) -> tuple[Position, Move]:
+def group_spread(step: Array, params: Params, spec: Spec) -> Proposed:
     """Stretch the intercepts and their sd together. Near zero, each holds the other fast."""
-    step_key, accept_key = jax.random.split(key)
-    step = root[0, 0] * jax.random.normal(step_key)
-    moved = {name: current.params[name] * jnp.exp(step) for name in ("group_sd", "intercepts")}
-    proposed = position({**current.params, **moved}, model)
-    return _metropolis(accept_key, current, proposed, log_jacobian(step, model.spec.groups + 1))
+    moved = {name: params[name] * jnp.exp(step) for name in OF_GROUPS}
+    return Proposed({**params, **moved}, log_jacobian(step, spec.groups + 1))
 
 
-def move_unit(
-    key: Array, current: Position, model: Model, root: Numeric, constant: Numeric
-) -> tuple[Position, Move]:
-    """Stretch the latent scale about the second cut-point, so that only the first category's edge moves."""
-    (step_key, accept_key), params = jax.random.split(key), current.params
-    step, pivot = root[0, 0] * jax.random.normal(step_key), model.spec.known[1] * constant
-    lengths = [name for name in ("sigma", "group_sd", "intercepts") if name in params]
-    moved = {name: params[name] * jnp.exp(step) for name in lengths}
-    moved |= {"beta": pivot + (params["beta"] - pivot) * jnp.exp(step), "delta": params["delta"] + step}
+def has_free_unit(spec: Spec) -> bool:
+    """Whether nothing but the gap between the first two cut-points holds sigma."""
+    return spec.outcome.fixes_unit and not spec.outcome.has_unit
+
+
+def stretch(beta: Numeric, factor: Numeric | float, spec: Spec, constant: Numeric) -> Numeric:
+    """Multiply the predictor's distance from the last fixed cut-point."""
+    if spec.outcome.has_unit:
+        return beta
+    pivot = spec.known[-1] * constant
+    return pivot + (beta - pivot) * factor
+
+
+def unit(step: Numeric, params: Params, spec: Spec, constant: Numeric) -> Proposed:
+    """Stretch the latent scale about the second cut-point, so that only the first category's edge moves.
+
+    Where sigma is fixed in its place, the predictor and all the gaps stretch about the first.
+    """
+    lengths = [name for name in ("sigma",) * spec.outcome.fixes_unit + OF_GROUPS if name in params]
+    factor = namespace(step).exp(step)
+    moved = {name: params[name] * factor for name in lengths}
+    moved |= {"beta": stretch(params["beta"], factor, spec, constant), "delta": params["delta"] + step}
     stretched = sum(params[name].size for name in ("beta", *lengths))
-    return _metropolis(
-        accept_key, current, position({**params, **moved}, model), log_jacobian(step, stretched)
-    )
+    return Proposed({**params, **moved}, log_jacobian(step, stretched))
