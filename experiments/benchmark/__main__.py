@@ -8,7 +8,7 @@ import os
 import platform
 from importlib import metadata
 
-from experiments.benchmark import kernel, samplers, scale, startup, structure
+from experiments.benchmark import analysis, kernel, peers, samplers, scale, startup, structure
 
 SECTIONS = {
     "kernel": kernel.report,
@@ -18,10 +18,13 @@ SECTIONS = {
     "scale-equation": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",)),
     "panel": lambda: samplers.report(("baseline", "auto"), ("nimh_schizophrenia",)),
     "continuous": lambda: samplers.report(("baseline", "auto"), ("igg", "mroz")),
+    "peers": peers.report,
     "states": structure.report_states,
     "many-groups": structure.report_many_groups,
     "design": structure.report_design,
     "spread-check": scale.report_spread_check,
+    "analysis": analysis.report,
+    "shortcuts": analysis.report_errors,
     "growth": scale.report_growth,
     "million": scale.report_million,
     "results": scale.report_results,

@@ -60,8 +60,10 @@ def sampler(
     start |= {} if W is None else {"scale": np.zeros(W.shape[1])}
     dense = [(*(name for name in start if gaps or name != "delta"), "sd")] if group is not None else True
     start |= {} if group is None else {"sd": 1.0, "v": np.zeros(group.max() + 1)}
-    kernel = NUTS(model, dense_mass=dense, init_strategy=init_to_value(values=start))
+    return runner(NUTS(model, dense_mass=dense, init_strategy=init_to_value(values=start)))
 
+
+def runner(kernel: NUTS) -> Callable[[int], dict]:
     # MCMC.run traces again on every call; one jit around it gives the baseline a true compiled time.
     @jax.jit
     def run(key: jax.Array) -> dict:

@@ -1,6 +1,7 @@
 """Smallest bulk ESS per second of each sampler and of the baseline, tuning included."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,17 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
 
 
 def _measure(name: str, method: str) -> dict[str, float]:
-    run, smallest_ess = _runner(name, method)
+    return rates(*_runner(name, method))
+
+
+def with_ratios(table: pd.DataFrame, over: str) -> pd.DataFrame:
+    kinds = ("cold", "compiled")
+    return table.assign(
+        **{f"{kind} ratio": table[f"{kind} ESS/s"] / table.loc[over, f"{kind} ESS/s"] for kind in kinds}
+    )
+
+
+def rates(run: Callable[[int], Any], smallest_ess: Callable[[Any], float]) -> dict[str, float]:
     cold, result = measure.timed(lambda: run(0))
     sizes, times = [smallest_ess(result)], []
     while sum(times) < _SECONDS_OF_REPEATS and len(times) < _MOST_REPEATS:
@@ -80,9 +91,7 @@ def report(
         if surveys.load(name) is None:
             continue
         table = pd.DataFrame({method: measure.in_new_process(_measure, name, method) for method in methods}).T
-        for kind in ("cold", "compiled"):
-            table[f"{kind} ratio"] = table[f"{kind} ESS/s"] / table.loc["baseline", f"{kind} ESS/s"]
-        measure.show(table.rename_axis(columns=name))
+        measure.show(with_ratios(table, "baseline").rename_axis(columns=name))
     if "study1" not in data:
         return
     cold, compiled = measure.in_new_process(_papers_run)

@@ -8,7 +8,8 @@ from experiments import surveys
 from experiments.benchmark import measure
 from jaxqror.runtime import threads
 
-_DRAWS = 450
+# Enough for a smallest ESS of 1,000 on many rows.
+_DRAWS = 360
 _SIZES = [(10_000, 20, 5), (10_000, 5, 5), (10_000, 80, 5), (10_000, 20, 3), (10_000, 20, 11)]
 
 

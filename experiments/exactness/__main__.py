@@ -84,9 +84,11 @@ def _geweke(args: argparse.Namespace) -> pd.DataFrame:
         (first, "no Jacobian in the jump", wrong.without_jacobian_of_jump, None),
     ]
     for seed, (name, label, kernel, believed) in enumerate(trials, 100 * args.seed):
-        # Among so many rows a right kernel may fail by chance. A true fault shows more plainly the second time.
+        # One of so many right kernels may fail by chance. A true fault shows more plainly the second time.
         for chains, own_seed in ((20_000, seed), (120_000, seed + 50)):
-            result = geweke.run(kernel, worlds[name], chains=chains, sweeps=40, seed=own_seed, believed=believed)
+            result = geweke.run(
+                kernel, worlds[name], chains=chains, sweeps=40, seed=own_seed, believed=believed
+            )
             sizes = result.errors.abs()
             row = {"model": name, "kernel": label, "chains": chains, "functions": len(sizes)}
             row |= {"largest error": sizes.max(), "in": sizes.idxmax()}

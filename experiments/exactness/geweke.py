@@ -52,7 +52,10 @@ def _ridge(world: World) -> Ridge:
     def about(mean: Any, cov: Any) -> np.ndarray:
         return mean + 0.3 * np.sin(np.outer(u, 1 + np.arange(len(mean)))) * np.sqrt(np.diag(cov))
 
-    points = {"beta": about(prior.beta_mean, prior.beta_cov), "delta": about(prior.delta_mean, prior.delta_cov)}
+    points = {
+        "beta": about(prior.beta_mean, prior.beta_cov),
+        "delta": about(prior.delta_mean, prior.delta_cov),
+    }
     points |= {} if world.W is None else {"scale": about(prior.scale_mean, prior.scale_cov)}
     log_sigma = np.log(prior.sigma_scale / prior.sigma_shape) - 0.2 * np.abs(u)
     points |= {"log_sigma": log_sigma * (world.cutpoint is not None), "log_sd": 0.15 * u}

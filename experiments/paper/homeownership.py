@@ -58,6 +58,6 @@ def report(out: Output, run: Run, data: pd.DataFrame, caveat: str) -> None:
     out.table("table6", "Table 6. Homeownership", table, fitting.notes(run, fits))
     out.table("table7", "Table 7. Changes in predicted probability", effects(data, fits), digits=4)
     out.table("table8", "Table 8. Fit to the homeownership data", fitting.criteria("homeownership", fits))
-    title = f"Figure 4. Homeownership, FBQROR at quantile 0.75, by the paper's own steps"
+    title = "Figure 4. Homeownership, FBQROR at quantile 0.75, by the paper's own steps"
     traced = replace(run, method="gibbs-printed").fit(FORMULA, data, quantile=0.75, cutpoint=survey.CUTPOINT)
     out.figure("figure4", title, fitting.traces(traced))

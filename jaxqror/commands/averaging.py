@@ -24,7 +24,9 @@ def fits_and_options(arguments: Namespace) -> "tuple[jq.Fits, dict[str, Any]]":
         )
     outputs.check(arguments, [*arguments.fits, *files])
     fits = jq.Fits(inputs.each(inputs.load(arguments.fits[0], arguments)))
-    options = inputs.given(arguments, ("change", "values", "weights", "by", "draws", "level", "censored"))
+    options = inputs.given(
+        arguments, ("change", "values", "weights", "by", "draws", "exact", "level", "censored")
+    )
     options["at"] = inputs.by_name(arguments.at, "--at", "age 40")
     if arguments.data is not None:
         options["data"] = inputs.read(arguments.data, arguments)

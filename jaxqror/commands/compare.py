@@ -19,5 +19,5 @@ def run(arguments: Namespace) -> int:
         )
     outputs.check(arguments, paths)
     fits = {name: inputs.load(path, arguments) for name, path in zip(names, paths, strict=True)}
-    outputs.deliver(jq.compare(fits), arguments)
+    outputs.deliver(jq.compare(fits, exact=bool(arguments.exact)), arguments)
     return 0

@@ -179,10 +179,17 @@ def fit_results(parser: argparse.ArgumentParser) -> Group:
     add("--level", type=number, default=0.95, metavar="P", help=LEVEL)
     add("--criteria", action="store_true", help="add AIC, BIC, DIC, WAIC, LOO and the marginal likelihood")
     add("--jackknife", action="store_true", help="add errors that do not rely on the error law")
+    exact(group, "the criteria and the jackknife")
     add("--cutpoints", action="store_true", help="add the cut-points, with their intervals")
     add("--labels", action="store_true", help=LABELS)
     add("--report", metavar="PATH", help="write one HTML page with the tables, figures and diagnostics")
     return group
+
+
+def exact(group: Group, what: str = "the result") -> None:
+    group.add_argument(
+        "--exact", action="store_true", default=None, help=f"take no shortcut to {what} on many rows"
+    )
 
 
 def merge(group: Group) -> None:
@@ -214,6 +221,7 @@ def population(parser: argparse.ArgumentParser) -> Group:
         help="set a covariate in every row, to each value in turn; repeat for each covariate",
     )
     add("--draws", type=whole, metavar="N", help="use only this many draws, to save time")
+    exact(group)
     return group
 
 

@@ -111,6 +111,17 @@ def save(result: "jq.Fit | jq.Fits", path: str) -> None:
 
 def deliver(frame: "pd.DataFrame", arguments: Namespace, default: str = "text", **more: object) -> None:
     """A command's one table, to a file or to standard output. `more` goes in its JSON."""
+    from jaxqror.results import shortcuts
+
+    if shortcuts.ADDED_ERROR in frame.attrs:
+        more[shortcuts.ADDED_ERROR] = frame.attrs[shortcuts.ADDED_ERROR]
+    # The other formats have a place for it.
+    if (
+        table_format(arguments, default) == "csv"
+        and not arguments.json
+        and (said := shortcuts.sentence(frame))
+    ):
+        console.say("note", said)
     if writes_table(arguments):
         write_file(
             arguments.table,

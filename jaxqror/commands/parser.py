@@ -127,7 +127,7 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     compare = command("compare", "FIT [FIT ...]", "compare saved fits of the same rows and outcome")
     flags.saved(compare, several=True)
     compare.add_argument("--names", nargs="+", metavar="NAME", help="a name for each FIT (default: its file)")
-    flags.results(compare)
+    flags.exact(flags.results(compare))
 
     crosscheck = command(
         "crosscheck",
@@ -166,6 +166,7 @@ def _predict(parser: Parser) -> None:
     flags.reading(parser)
     flags.merge(group := flags.results(parser))
     flags.censored(group)
+    flags.exact(group, "the probabilities")
 
 
 def _effects(parser: Parser) -> flags.Group:

@@ -18,6 +18,8 @@ def run(arguments: Namespace) -> int:
     import numpy as np
     import pandas as pd
 
+    from jaxqror.results import shortcuts
+
     fits = inputs.each(inputs.load(arguments.fits[0], arguments))
     _settle_kind(arguments, fits[0])
     new = None if arguments.file is None else inputs.read(arguments.file, arguments)
@@ -34,7 +36,7 @@ def run(arguments: Namespace) -> int:
                 name += "_"
             found.insert(at, name, column.array)
         parts[fit.quantile] = found
-    frame = pd.concat(parts, names=["quantile"])
+    frame = shortcuts.like(pd.concat(parts, names=["quantile"]), parts.values())
     outputs.deliver(
         frame, arguments, "csv", kind=arguments.kind, levels=fits[0].levels, level=arguments.level
     )
@@ -46,7 +48,9 @@ def _settle_kind(arguments: Namespace, fit: "jq.Fit") -> None:
     if arguments.kind != "probabilities":
         has_interval = arguments.kind == "quantile" and fit.model.spec.outcome.has_unit
         inputs.refuse_unused(
-            arguments, ("level", "merge")[has_interval:], "is for --kind probabilities. Leave it out."
+            arguments,
+            ("level", "merge", "exact")[has_interval:],
+            "is for --kind probabilities. Leave it out.",
         )
     if arguments.kind != "quantile":
         inputs.refuse_unused(arguments, ("quantiles", "censored"), "is for --kind quantile. Give that too.")
@@ -80,7 +84,9 @@ def _predictions(fit: "jq.Fit", new: "pd.DataFrame | None", arguments: Namespace
     if arguments.kind == "draws":
         drawn = fit.predict_draws(new, group=group, **inputs.given(arguments, ("draws", "seed")))
         return drawn.set_axis([f"draw {at + 1}" for at in range(drawn.shape[1])], axis=1)
-    found = fit.predict(new, level=arguments.level, merge=inputs.merged(arguments), group=group)
+    found = fit.predict(
+        new, level=arguments.level, merge=inputs.merged(arguments), group=group, exact=bool(arguments.exact)
+    )
     return found.set_axis(
         [f"P({level}){end}" for end in ends for level in found.columns.unique("level")], axis=1
     )

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import TYPE_CHECKING
 
 import jaxqror as jq
@@ -52,8 +53,11 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
         arguments.cluster is not None and not fits[0].record.data.survey
     )
 
+    exact = bool(arguments.exact)
+
+    @cache
     def jackknife(fit: "jq.Fit") -> "pd.DataFrame":
-        return fit.jackknife(cluster=cluster, level=arguments.level)
+        return fit.jackknife(cluster=cluster, level=arguments.level, exact=exact)
 
     def table() -> str:
         uncertainty = arguments.uncertainty or ("jackknife" if wants_jackknife else "sd")
@@ -63,16 +67,21 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
             uncertainty=uncertainty,
             cluster=cluster if uncertainty == "jackknife" else None,
             criteria=arguments.criteria,
+            exact=exact,
             labels=arguments.labels,
             **inputs.given(arguments, ("level", "digits", "stacked")),
         )
 
     def as_json() -> str:
         entries = [records.fit(fit, arguments.level) for fit in fits]
-        criteria = jq.Fits(fits).criteria().to_dict("index") if arguments.criteria else {}
+        criteria = jq.Fits(fits).criteria(exact=exact) if arguments.criteria else None
         for fit, entry in zip(fits, entries, strict=True):
-            entry["criteria"] = criteria.get(fit.quantile)
+            entry["criteria"] = None if criteria is None else criteria.loc[fit.quantile].to_dict()
             entry["jackknife"] = jackknife(fit).to_dict("index") if wants_jackknife else None
+            shown = [criteria, jackknife(fit) if wants_jackknife else None]
+            entry["added_error"] = max(
+                (each.attrs["added_error"] for each in shown if each is not None), default=0.0
+            )
         crossing = jq.Fits(fits).crossing() if len(fits) > 1 else None
         return records.document(arguments.command, fits=entries, crossing=crossing)
 
@@ -98,7 +107,7 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
         if wants_jackknife:
             steps.append(lambda: _print_jackknife(fits, jackknife, cluster))
         if arguments.criteria:
-            steps.append(lambda: _print_criteria(fits))
+            steps.append(lambda: _print_criteria(fits, exact))
     _run_all([*steps, report] if arguments.report else steps)
 
 
@@ -145,8 +154,8 @@ def _print_cutpoints(fits: "list[jq.Fit]", level: float) -> None:
     console.write("\n" + jq.table(jq.Fits(fits).cutpoints(level=level), format="text", caption="Cut-points"))
 
 
-def _print_criteria(fits: "list[jq.Fit]") -> None:
-    criteria = jq.Fits(fits).criteria().rename(index="p = {:g}".format).T
+def _print_criteria(fits: "list[jq.Fit]", exact: bool) -> None:
+    criteria = jq.Fits(fits).criteria(exact=exact).rename(index="p = {:g}".format).T
     grouping = fits[0].record.data.grouping
     caption = f"Criteria; waic and loo leave out each {grouping.name}" if grouping else "Criteria"
     console.write("\n" + jq.table(criteria, format="text", caption=caption, digits=3))

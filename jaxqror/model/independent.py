@@ -13,7 +13,7 @@ from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params
 from jaxqror.runtime import compilation, devices, threads
 
-_MOST_SHARES = 8
+_MOST_SHARES, _LEAST_SHARE = 8, 4096
 
 
 class IndependentRows:
@@ -32,8 +32,6 @@ class IndependentRows:
         self._differentiate = curvature.Differentiator(
             self.spec, int(np.count_nonzero(self.rows.weights)), like
         )
-        starts = np.arange(0, len(self.rows), self._differentiate.chunk)
-        self._shares = np.array_split(starts, min(_MOST_SHARES, -(-len(starts) // 4)))
 
     @property
     def cost(self) -> int:
@@ -43,14 +41,21 @@ class IndependentRows:
     def log_likelihoods(self, params: Params) -> Float[np.ndarray, " points"]:
         return np.asarray(self._program(Batch.of(self.spec, params)))
 
-    def expansion(self, point: Batch) -> Expansion:
+    def expansion(self, point: Batch, instead: Rows | None = None) -> Expansion:
+        """Of all the rows, or of some that stand for them."""
+        whole, chunk = self.rows if instead is None else instead, self._differentiate.chunk
+
         def of_rows(rows: Rows) -> Expansion:
             seen = self.spec.outcome.observed(point.cutpoints, rows)
             return curvature.chain(self.spec, rows, self._differentiate(point.regression, seen, rows))
 
         @np.errstate(all="ignore")
         def of_some(starts: np.ndarray) -> Expansion:
-            each = (self.rows.take(slice(start, start + self._differentiate.chunk)) for start in starts)
+            each = (whole.take(slice(start, start + chunk)) for start in starts)
             return reduce(Expansion.plus, map(of_rows, each))
 
-        return reduce(Expansion.plus, threads.in_parallel(of_some, self._shares))
+        starts = np.arange(0, len(whole), chunk)
+        shares = np.array_split(
+            starts, int(np.clip(len(whole) // _LEAST_SHARE, 1, min(_MOST_SHARES, len(starts))))
+        )
+        return reduce(Expansion.plus, threads.in_parallel(of_some, shares))

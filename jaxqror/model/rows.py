@@ -74,6 +74,13 @@ class Rows:
         first, group = self.distinct()
         return self.take(first, np.bincount(group, self.weights))
 
+    def sample(self, count: int) -> "Rows":
+        """One row from each of so many equal parts of the weight, which it stands for."""
+        ends = np.cumsum(self.weights)
+        places = (np.arange(count) + np.random.default_rng(0).random(count)) * ends[-1] / count
+        chosen = np.searchsorted(ends, places).clip(max=len(self) - 1)
+        return self.take(chosen, np.full(count, ends[-1] / count))
+
     def parts(self, size: int) -> Iterator["Rows"]:
         """Sets of up to so many rows that are independent of each other. A larger group stays whole."""
         if self.group is None:

@@ -61,6 +61,7 @@ def effects(
     at: Mapping[str, object] | None = None,
     merge: Merge | None = None,
     draws: int | None = None,
+    exact: bool = False,
     level: float = 0.95,
     labels: bool | Mapping[str, str] = False,
 ) -> Figure:
@@ -69,7 +70,7 @@ def effects(
     Parameters
     ----------
     fits : Fit or Fits
-    variable, change, values, data, between, weights, by, at, merge, draws, level
+    variable, change, values, data, between, weights, by, at, merge, draws, exact, level
         As in `Fit.effects`. Each subgroup has its own panel, and the first 24 are drawn.
     labels : bool or mapping
         Show the file's variable labels, or these, in place of the names.
@@ -82,7 +83,7 @@ def effects(
     name = naming.of_fits(every, labels)
     found = Fits(every).effects(
         variable, change=change, values=values, data=data, between=between, weights=weights,
-        by=by, at=at, merge=merge, draws=draws, level=level,
+        by=by, at=at, merge=merge, draws=draws, exact=exact, level=level,
     )  # fmt: skip
     return draw_effects(every, found, level, name)
 
@@ -126,6 +127,7 @@ def quantile_effects(
     at: Mapping[str, object] | None = None,
     censored: bool = False,
     draws: int | None = None,
+    exact: bool = False,
     level: float = 0.95,
     labels: bool | Mapping[str, str] = False,
 ) -> Figure:
@@ -135,7 +137,7 @@ def quantile_effects(
     ----------
     fits : Fit or Fits
         A `Fit` gives 0.1, 0.25, 0.5, 0.75 and 0.9 by default, and a `Fits` the quantiles of its fits.
-    variable, quantiles, change, values, data, between, weights, by, at, censored, draws, level
+    variable, quantiles, change, values, data, between, weights, by, at, censored, draws, exact, level
         As in `Fit.quantile_effects`. The first 24 contrasts are drawn.
     labels : bool or mapping
         Show the file's variable labels, or these, in place of the names.
@@ -147,7 +149,7 @@ def quantile_effects(
     name = naming.of_fits(each_fit(fits), labels)
     found = fits.quantile_effects(
         variable, quantiles=quantiles, change=change, values=values, data=data, between=between,
-        weights=weights, by=by, at=at, censored=censored, draws=draws, level=level,
+        weights=weights, by=by, at=at, censored=censored, draws=draws, exact=exact, level=level,
     )  # fmt: skip
     return draw_quantile_effects(each_fit(fits), found, level, name)
 
@@ -200,6 +202,7 @@ def probabilities(
     at: Mapping[str, object] | None = None,
     merge: Merge | None = None,
     draws: int | None = 1000,
+    exact: bool = False,
     level: float = 0.95,
     labels: bool | Mapping[str, str] = False,
 ) -> Figure:
@@ -209,7 +212,7 @@ def probabilities(
     ----------
     fits : Fit or Fits
         A `Fits` gets a series for each quantile too.
-    variable, values, data, weights, by, at, merge, draws, level
+    variable, values, data, weights, by, at, merge, draws, exact, level
         As in `Fit.probabilities`.
     labels : bool or mapping
         Show the file's variable labels, or these, in place of the names.
@@ -229,6 +232,7 @@ def probabilities(
         at=at,
         merge=merge,
         draws=draws,
+        exact=exact,
         level=level,
     )
     return draw_probabilities(every, found, level, name)

@@ -24,7 +24,6 @@ from jaxqror.runtime import atomic
 from jaxqror.version import __version__
 
 _DPI, _CSS_PIXELS_AN_INCH = 150, 110
-_EFFECT_CELLS, _FEWEST_EFFECT_DRAWS = 20_000_000, 400
 _LIBRARIES = ("jax", "numpy", "pandas", "formulaic")
 
 
@@ -142,21 +141,16 @@ def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> d
 
 
 def _effects(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
-    affordable = max(_FEWEST_EFFECT_DRAWS, _EFFECT_CELLS // len(fits[0].record.data.y))
-    draws, name = (
-        affordable if affordable < fits[0].record.posterior.size else None,
-        naming.of_fits(fits, labels),
-    )
-    design = fits[0].record.data.design
-    parts: dict[str, object] = {"effects": None, "quantile_effects": None, "effect_draws": draws}
+    name, design = naming.of_fits(fits, labels), fits[0].record.data.design
+    parts: dict[str, object] = {"effects": None, "quantile_effects": None}
     try:
         if len(fits[0].levels) > 1:
-            found = Fits(fits).effects(level=level, draws=draws)
+            found = Fits(fits).effects(level=level)
             parts["effects"] = _image(effect_plots.draw_effects(fits, found, level, name))
             parts["effect_tables"] = [
                 (f"{fit.quantile:g}", _html(found.xs(fit.quantile), labels=labels)) for fit in fits
             ]
-        found = (Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level, draws=draws)
+        found = (Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level)
         parts["quantile_effects"] = _image(effect_plots.draw_quantile_effects(fits, found, level, name))
     except InputError as error:
         return parts | {"no_effects": str(error)}

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
@@ -15,6 +16,7 @@ from jaxqror.errors import InputError
 from jaxqror.report import formats, grid, latex, naming
 from jaxqror.report.grid import Grid, Number, Symbol
 from jaxqror.report.sources import each_fit
+from jaxqror.results import shortcuts
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.results.printing import plain
@@ -42,6 +44,7 @@ class Options(TypedDict, total=False):
     level: float
     cluster: object
     criteria: bool
+    exact: bool
     names: Mapping[str, str] | None
     labels: bool | Mapping[str, str]
     stacked: bool
@@ -62,6 +65,7 @@ def table(  # type: ignore[misc]
     level: float = 0.95,
     cluster: object = None,
     criteria: bool = False,
+    exact: bool = False,
     names: Mapping[str, str] | None = None,
     labels: bool | Mapping[str, str] = False,
     stacked: bool = False,
@@ -85,6 +89,8 @@ def table(  # type: ignore[misc]
         As in `Fit.jackknife`.
     criteria : bool
         Add the rows of `Fit.criteria`.
+    exact : bool
+        As in `Fit.criteria` and `Fit.jackknife`.
     names : mapping, optional
         New names for rows, such as ``{"educ": "Education"}``.
     labels : bool or mapping
@@ -112,13 +118,17 @@ def table(  # type: ignore[misc]
         raise InputError("cluster changes only jackknife errors. Give uncertainty='jackknife' too.")
     fits: dict[Key, Fit] = {}
     if isinstance(source, pd.DataFrame | pd.Series):
-        if uncertainty != "sd" or level != 0.95 or criteria or stacked:
-            raise InputError("uncertainty, level, criteria and stacked apply to fits, not to a DataFrame.")
+        if uncertainty != "sd" or level != 0.95 or criteria or exact or stacked:
+            raise InputError(
+                "uncertainty, level, criteria, exact and stacked apply to fits, not to a DataFrame."
+            )
         frame = source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
     else:
         fits = _by_column(source)
-        frame = _estimates(fits, uncertainty, level, cluster)
-        frame = pd.concat([frame, _criteria(fits).reindex(columns=frame.columns)]) if criteria else frame
+        frame = _estimates(fits, uncertainty, level, cluster, exact)
+        if criteria:
+            parts = [frame, _criteria(fits, exact).reindex(columns=frame.columns)]
+            frame = shortcuts.like(pd.concat(parts), parts)
         frame = frame.rename_axis("parameter")
     frame = _renamed(frame, names, _labelled(frame, fits, labels))
     if format == "frame":
@@ -130,6 +140,7 @@ def table(  # type: ignore[misc]
         cells = Grid(*_cells(frame, fits, criteria, level, stacked, digits), 1, caption, note)
     else:
         cells = grid.from_frame(frame, digits, caption)
+    cells = replace(cells, note=f"{cells.note} {shortcuts.sentence(frame)}".strip())
     if format == "latex":
         return latex.to_latex(cells, label)
     return {"text": formats.to_text, "markdown": formats.to_markdown, "html": formats.to_html}[format](cells)
@@ -191,22 +202,29 @@ def _parameters(fits: Mapping[Key, Fit]) -> tuple[list[str], list[str]]:
 
 
 def _side_by_side(parts: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(parts, axis=1, names=["model", "quantile", "statistic"][-1 - len(next(iter(parts))) :])
+    names = ["model", "quantile", "statistic"][-1 - len(next(iter(parts))) :]
+    return shortcuts.like(pd.concat(parts, axis=1, names=names), parts.values())
 
 
-def _estimates(fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object) -> pd.DataFrame:
+def _estimates(
+    fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object, exact: bool
+) -> pd.DataFrame:
     (slopes, others), same = _parameters(fits), _spellings(fits)
     parts = {}
     for key, fit in fits.items():
-        found = fit.jackknife(cluster=cluster) if uncertainty == "jackknife" else fit.summary(level=level)
+        found = (
+            fit.jackknife(cluster=cluster, exact=exact)
+            if uncertainty == "jackknife"
+            else fit.summary(level=level)
+        )
         statistics = ["se"] if uncertainty == "sd" and fit.record.data.survey else _STATISTICS[uncertainty]
         parts[key] = found[["mean", *statistics]].rename(index=same).reindex([*slopes, *others])
     return _side_by_side(parts)
 
 
-def _criteria(fits: Mapping[Key, Fit]) -> pd.DataFrame:
+def _criteria(fits: Mapping[Key, Fit], exact: bool) -> pd.DataFrame:
     parts = {
-        key: fit.criteria().filter(list(CRITERIA)).rename(CRITERIA).to_frame("mean")
+        key: fit.criteria(exact=exact).filter(list(CRITERIA)).rename(CRITERIA).to_frame("mean")
         for key, fit in fits.items()
     }
     return _side_by_side(parts)

@@ -14,8 +14,8 @@ from jaxqror.model.rows import Rows
 from jaxqror.results import counterfactual
 from jaxqror.results.counterfactual import NoDerivative, Sample
 from jaxqror.results.kernels import Measure
+from jaxqror.results.sketch import Summer
 from jaxqror.results.summaries import Draws
-from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import chunks
 
 
@@ -30,7 +30,7 @@ def _averaged(total: np.ndarray, sample: Sample) -> Draws:
     )
 
 
-def _total(tiles: Tiles, measure: Measure, sample: Sample) -> np.ndarray:
+def _total(tiles: Summer, measure: Measure, sample: Sample) -> np.ndarray:
     found = tiles.total(measure, rows := sample.rows())
     if not sample.survey:
         return found
@@ -38,7 +38,7 @@ def _total(tiles: Tiles, measure: Measure, sample: Sample) -> np.ndarray:
 
 
 def _total_slopes(
-    tiles: Tiles,
+    tiles: Summer,
     measure: Measure,
     sample: Sample,
     rows: Rows,
@@ -55,14 +55,14 @@ def _total_slopes(
     ]
 
 
-def mean(tiles: Tiles, measure: Measure, sample: Sample) -> Draws:
+def mean(tiles: Summer, measure: Measure, sample: Sample) -> Draws:
     width = sum(block.size for block in tiles.spec.free) // 2 * tiles.versions
     parts = map(sample.take, chunks.slices(len(sample.weights), width))
     return _averaged(sum((_total(tiles, measure, part) for part in parts), np.zeros(())), sample)
 
 
 def derivatives(
-    tiles: Tiles, measure: Measure, data: Prepared, sample: Sample, names: Sequence[str]
+    tiles: Summer, measure: Measure, data: Prepared, sample: Sample, names: Sequence[str]
 ) -> dict[str, Draws]:
     """For those variables that have one. A variable moves in both equations."""
     if not names:

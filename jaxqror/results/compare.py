@@ -6,7 +6,7 @@ from typing import TypeVar
 import pandas as pd
 
 from jaxqror.errors import InputError
-from jaxqror.results import comparison
+from jaxqror.results import comparison, shortcuts
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 
@@ -27,13 +27,15 @@ def _named(fits: object) -> dict[Hashable, Fit]:
     return named
 
 
-def compare(fits: Mapping[Name, Fit | Fits]) -> pd.DataFrame:
+def compare(fits: Mapping[Name, Fit | Fits], *, exact: bool = False) -> pd.DataFrame:
     """Rank fits to the same observations by leave-one-out predictive accuracy, best first.
 
     Parameters
     ----------
     fits : mapping from name to Fit or Fits, or a Fits
         A `Fits` gives a row for each of its quantiles.
+    exact : bool
+        As in `Fit.criteria`.
 
     Returns
     -------
@@ -47,4 +49,6 @@ def compare(fits: Mapping[Name, Fit | Fits]) -> pd.DataFrame:
         If the fits differ in their rows, outcome or weights.
     """
     records = {name: fit.record for name, fit in _named(fits).items()}
-    return comparison.table(records, "quantile" if isinstance(fits, Fits) else "model")
+    return comparison.table(
+        records, "quantile" if isinstance(fits, Fits) else "model", shortcuts.is_exact(exact)
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.survey import are_alike
 from jaxqror.errors import InputError, warn
-from jaxqror.results import criteria
+from jaxqror.results import criteria, shortcuts
 from jaxqror.results.record import Record
 
 _COLUMNS = (
@@ -52,15 +52,19 @@ def _difference(one: Prepared, other: Prepared) -> str:
     return ""
 
 
-def table(named: Mapping[Hashable, Record], index_name: str) -> pd.DataFrame:
+def table(named: Mapping[Hashable, Record], index_name: str, exact: bool) -> pd.DataFrame:
     labels, models = list(named), list(named.values())
     for at, fit in enumerate(models):
         for label, earlier in zip(labels, models[:at], strict=False):
             if fit.data is not earlier.data and (why := _difference(earlier.data, fit.data)):
                 raise InputError(f"{label!r} and {labels[at]!r} cannot be compared. They have {why}")
     index = pd.Index(labels, name=index_name, tupleize_cols=False)
-    table = pd.DataFrame([fit.criteria for fit in models], index)
-    survey, units = models[0].data.survey, [fit.pointwise for fit in models]
+    survey, units = models[0].data.survey, []
+    for fit in models:
+        with fit.working("criteria"):
+            units.append(fit.pointwise(exact))
+    each = [fit.criteria(exact) for fit in models]
+    table = pd.DataFrame(each, index)
     grouping = next((fit.data.grouping for fit in models if fit.data.grouping), None)
     for at, (label, fit) in enumerate(named.items()):
         if grouping and not fit.data.grouping:
@@ -72,11 +76,11 @@ def table(named: Mapping[Hashable, Record], index_name: str) -> pd.DataFrame:
     best, first = units[order[0]], table.iloc[order[0]]
     table["elpd_diff"] = table["elpd_loo"] - first["elpd_loo"]
     table["elpd_diff_se"] = [
-        criteria.error_of_sum(each.elpd - best.elpd, best.weights, survey) for each in units
+        criteria.error_of_sum(own.elpd - best.elpd, best.weights, survey) for own in units
     ]
     if not survey:
         table["log_bayes_factor"] = table["log_marginal_likelihood"] - first["log_marginal_likelihood"]
         errors = np.hypot(table["log_marginal_likelihood_mcse"], first["log_marginal_likelihood_mcse"])
         table["log_bayes_factor_mcse"] = np.where([fit is models[order[0]] for fit in models], 0, errors)
     table = table.iloc[order][[column for column in _COLUMNS if column in table]]
-    return criteria.captioned(table, grouping)
+    return shortcuts.like(criteria.captioned(table, grouping), each)

@@ -58,6 +58,16 @@ class Sample:
             frame[name] = value
         return replace(self, frame=frame)
 
+    def apart_from(self, name: str) -> "Sample":
+        """For setting this variable to one value: rows that differ in nothing else, as one."""
+        others = [column for column in self.frame if column != name]
+        if self.survey or not others or any(limit is not None for limit in self.bounds):
+            return self
+        codes = self.frame.groupby(others, sort=False, observed=True, dropna=False).ngroup().to_numpy()
+        return replace(
+            self.take(np.unique(codes, return_index=True)[1]), weights=np.bincount(codes, self.weights)
+        )
+
     def rows(self) -> Rows:
         X, W, valid = self.design.matrices(self.frame)
         if not valid.all():

@@ -1,6 +1,7 @@
 """Information criteria, leave-one-out cross-validation and the marginal likelihood."""
 
-from typing import NamedTuple, TypeVar
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,18 @@ from jaxqror.data.grouping import Grouping
 from jaxqror.data.survey import Survey
 from jaxqror.model.integrator import Integrator
 from jaxqror.model.model import Model
-from jaxqror.results import psis, replicates
+from jaxqror.model.rows import Rows
+from jaxqror.results import psis, replicates, shortcuts
 from jaxqror.results.replicates import Shifts
+from jaxqror.results.shortcuts import Balanced, Table
 from jaxqror.results.tiles import Tiles
+from jaxqror.runtime import chunks
 from jaxqror.runtime.threads import one_blas_thread
-from jaxqror.samplers.driver import Posterior
+from jaxqror.samplers.driver import Posterior, pick
 from jaxqror.samplers.evidence import log_marginal_likelihood
 from jaxqror.samplers.pareto import log_sum_exp
 
-Table = TypeVar("Table", pd.DataFrame, pd.Series)
+_DOUBTFUL_K = 0.5
 _ORDER = (
     *("log_likelihood", "aic", "bic", "dic", "waic", "elpd_loo", "log_marginal_likelihood", "waic_se"),
     *(
@@ -43,6 +47,7 @@ class Pointwise(NamedTuple):
     weights: np.ndarray
     draws: int
     are_groups: bool = False
+    added_error: float = 0.0
 
 
 def relative_efficiency(ess: np.ndarray, draws: int) -> float:
@@ -50,36 +55,82 @@ def relative_efficiency(ess: np.ndarray, draws: int) -> float:
     return float(np.nan_to_num(ess, nan=1.0).mean() / draws)
 
 
-def _reduced(block: np.ndarray, ess: np.ndarray) -> np.ndarray:
-    """The first five fields of `Pointwise`, from log-likelihoods as (units, draws)."""
+def _reduced(block: np.ndarray, efficiency: float | None) -> np.ndarray:
+    """The first five fields of `Pointwise`, from log-likelihoods as (units, draws). None skips two."""
     mean, draws = block.mean(axis=1), block.shape[1]
     centred = block - mean[:, None]
     variance = np.einsum("ij,ij->i", centred, centred) / (draws - 1)
-    left_out = psis.leave_one_out(block, relative_efficiency(ess, draws))
+    left_out = np.zeros((2, len(block))) if efficiency is None else psis.leave_one_out(block, efficiency)
     return np.column_stack([mean, variance, log_sum_exp(block) - np.log(draws), *left_out])
 
 
-def of_rows(model: Model, posterior: Posterior, ess: np.ndarray) -> Pointwise:
-    tiles = Tiles(model.spec, posterior.flat())
-    found, place = tiles.log_likelihoods(model.rows, lambda block: _reduced(block, ess), 5)
-    return Pointwise(*found[place].T, model.weights, tiles.size)  # type: ignore[call-arg]
+def _rebalanced(block: np.ndarray, efficiency: float | None, few: Balanced) -> np.ndarray:
+    """`_reduced` of a few draws, corrected to second order; the added error; and the jackknife's elpds."""
+    (mean, variance, log_mean, elpd, k), centred = (
+        _reduced(block, efficiency).T,
+        block - block.mean(axis=1)[:, None],
+    )
+    shifts = centred @ few.weights
+    widenings = np.square(centred, out=centred) @ few.weights - shifts**2 - variance[:, None]
+    elpds, shift, widening = shifts - widenings / 2, shifts[:, 0], widenings[:, 0]
+    fields = mean + shift, variance + widening, log_mean + shift + widening / 2, elpd + elpds[:, 0], k
+    return np.column_stack([*fields, few.error(elpds) / (np.sqrt(variance) + 1e-9), elpds])
+
+
+@one_blas_thread()
+def of_rows(model: Model, posterior: Posterior, ess: np.ndarray | None, exact: bool) -> Pointwise:
+    """With no `ess`, nothing is left out."""
+    spec, draws = model.spec, posterior.flat()
+
+    def efficiency(count: int) -> float | None:
+        """Thinning keeps as many effective draws as it can."""
+        return (
+            None
+            if ess is None
+            else relative_efficiency(ess if count == posterior.size else np.minimum(ess, count), count)
+        )
+
+    def exactly(rows: Rows) -> np.ndarray:
+        reduce = partial(_reduced, efficiency=efficiency(posterior.size))
+        found, place = Tiles(spec, draws).log_likelihoods(rows, reduce, 5)
+        return found[place]
+
+    if not exact and shortcuts.are_many(model.rows) and (few := shortcuts.balanced(spec.stack(draws))):
+        reduce = partial(_rebalanced, efficiency=efficiency(len(few.chosen)), few=few)
+        tiles, width = Tiles(spec, pick(draws, few.chosen)), 6 + few.weights.shape[1]
+        fields, largest, sums = np.empty((len(model.rows), 5)), 0.0, np.zeros(width - 6)
+        for part in chunks.slices(len(fields), width):
+            found, place = tiles.log_likelihoods(rows := model.rows.take(part), reduce, width)
+            fields[part], errors, elpds = np.split(found[place], [5, 6], axis=1)
+            again = ~((errors[:, 0] <= shortcuts.TOLERANCE) & (fields[part, 4] <= _DOUBTFUL_K))
+            if again.any():
+                fields[part][again] = exactly(rows.take(again))
+            largest, sums = (
+                max(largest, errors[~again].max(initial=0)),
+                sums + rows.weights[~again] @ elpds[~again],
+            )
+        # The whole log-likelihood has a posterior variance of half the number of parameters.
+        whole = float(few.error(sums)) / np.sqrt(len(spec.stack(draws).T) / 2)
+        if whole <= shortcuts.TOLERANCE:
+            return Pointwise(*fields.T, model.weights, posterior.size, False, max(whole, largest))  # type: ignore[call-arg]
+    return Pointwise(*exactly(model.rows).T, model.weights, posterior.size)  # type: ignore[call-arg]
 
 
 def of_groups(log_likelihoods: np.ndarray, ess: np.ndarray) -> Pointwise:
     count, draws = log_likelihoods.shape
-    found = _reduced(np.ascontiguousarray(log_likelihoods), np.minimum(ess, draws))
+    found = _reduced(
+        np.ascontiguousarray(log_likelihoods), relative_efficiency(np.minimum(ess, draws), draws)
+    )
     return Pointwise(*found.T, np.ones(count), draws, True)  # type: ignore[call-arg]
 
 
-def of_survey(model: Model, posterior: Posterior, survey: Survey, shifts: Shifts) -> Pointwise:
+def of_survey(model: Model, posterior: Posterior, survey: Survey, shifts: Shifts, exact: bool) -> Pointwise:
     """A PSU that is left out is predicted worse by its squared shift, in posterior sds, to first order."""
-    tiles = Tiles(model.spec, posterior.flat())
-    found, place = tiles.log_likelihoods(model.rows, lambda block: log_sum_exp(block)[:, None], 1)
-    log_mean, unknown = found[place, 0] - np.log(tiles.size), np.full(len(place), np.nan)
-    losses = np.sum((shifts @ replicates.whitening(model.spec.stack(tiles.draws))[1]) ** 2, axis=1)
+    rows, unknown = of_rows(model, posterior, None, exact), np.full(len(model.rows), np.nan)
+    losses = np.sum((shifts @ replicates.whitening(model.spec.stack(posterior.flat()))[1]) ** 2, axis=1)
     own, others = np.split(losses, [len(survey.stratum)])
     by_row = (own / np.bincount(survey.psu, model.weights))[survey.psu] + others.sum() / model.weights.sum()
-    return Pointwise(unknown, unknown, log_mean, log_mean - by_row, unknown, model.weights, tiles.size)
+    return rows._replace(mean=unknown, variance=unknown, elpd=rows.log_mean - by_row, pareto_k=unknown)
 
 
 def error_of_sum(values: np.ndarray, weights: np.ndarray, survey: Survey | None = None) -> float:
@@ -94,7 +145,7 @@ def _log_likelihood_at_mean(model: Model, posterior: Posterior) -> float:
     point = {name: draws.mean(axis=(0, 1))[None] for name, draws in posterior.draws.items()}
     if model.spec.groups:
         return float(Integrator(model).log_likelihoods(point, 2 * model.spec.nodes)[0])
-    found, group = Tiles(model.spec, point).log_likelihoods(model.rows, lambda block: block, 1)
+    found, group = Tiles(model.spec, point, width=1).log_likelihoods(model.rows, lambda block: block, 1)
     return float(model.weights @ found[group, 0])
 
 
@@ -112,27 +163,38 @@ def predictive(units: Pointwise, survey: Survey | None = None) -> dict[str, floa
     }
 
 
-def compute(
-    model: Model, posterior: Posterior, units: Pointwise, seed: int, survey: Survey | None
-) -> pd.Series:
-    count, at_mean = sum(block.size for block in model.spec.free), _log_likelihood_at_mean(model, posterior)
-    values = {"log_likelihood": at_mean, "n_parameters": count, **predictive(units, survey)}
+def of_whole(model: Model, posterior: Posterior, seed: int, survey: Survey | None) -> dict[str, float]:
+    """The criteria that need no unit's own log-likelihood."""
+    values = {
+        "log_likelihood": _log_likelihood_at_mean(model, posterior),
+        "n_parameters": sum(block.size for block in model.spec.free),
+    }
+    if survey:
+        return values
+    with one_blas_thread():
+        evidence = log_marginal_likelihood(model, posterior, seed)
+    return values | {
+        "log_marginal_likelihood": evidence.value,
+        "log_marginal_likelihood_mcse": evidence.error,
+    }
+
+
+def compute(units: Pointwise, whole: dict[str, float], nobs: float, survey: Survey | None) -> pd.Series:
+    values = whole | predictive(units, survey)
+    at_mean, count = values["log_likelihood"], values["n_parameters"]
     if survey:
         # Each parameter counts for its design effect.
         values["aic"] = -2 * at_mean + 2 * values["p_loo"]
-        return pd.Series(values, dtype=float).reindex(_ORDER).dropna()
-    p_dic = 2 * (at_mean - units.weights @ units.mean)
-    with one_blas_thread():
-        evidence = log_marginal_likelihood(model, posterior, seed)
-    values |= {
-        "aic": -2 * at_mean + 2 * count,
-        "bic": -2 * at_mean + count * np.log(model.weights.sum()),
-        "dic": -2 * at_mean + 2 * p_dic,
-        "log_marginal_likelihood": evidence.value,
-        "log_marginal_likelihood_mcse": evidence.error,
-        "p_dic": p_dic,
-    }
-    return pd.Series(values, dtype=float).reindex(_ORDER)
+    else:
+        p_dic = 2 * (at_mean - units.weights @ units.mean)
+        values |= {
+            "aic": -2 * at_mean + 2 * count,
+            "bic": -2 * at_mean + count * np.log(nobs),
+            "dic": -2 * at_mean + 2 * p_dic,
+            "p_dic": p_dic,
+        }
+    found = pd.Series(values, dtype=float).reindex(_ORDER)
+    return shortcuts.stated(found.dropna() if survey else found, units.added_error)
 
 
 def captioned(table: Table, grouping: Grouping | None) -> Table:
@@ -145,7 +207,7 @@ def captioned(table: Table, grouping: Grouping | None) -> Table:
 
 def loo_table(units: Pointwise, index: pd.Index) -> pd.DataFrame:
     columns = {"elpd": units.elpd, "pareto_k": units.pareto_k, "weight": units.weights}
-    return pd.DataFrame(columns, index, copy=True)
+    return shortcuts.stated(pd.DataFrame(columns, index, copy=True), units.added_error)
 
 
 def loo_notes(units: Pointwise) -> list[str]:

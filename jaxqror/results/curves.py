@@ -1,6 +1,6 @@
 """Average probabilities or quantiles, as one variable is set to each of several values."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,14 @@ from jaxqror import checks
 from jaxqror.data.frames import coded
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError
-from jaxqror.results import averages, contrasts, counterfactual, own_unit, subgroups, summaries
+from jaxqror.results import averages, contrasts, counterfactual, own_unit, shortcuts, subgroups, summaries
 from jaxqror.results.kernels import Cumulative
 from jaxqror.results.merging import Answers
+from jaxqror.results.sketch import Averager, Summer
 from jaxqror.results.subgroups import Population
-from jaxqror.results.summaries import Intervals
+from jaxqror.results.summaries import Draws, Intervals
 from jaxqror.results.tiles import Tiles
+from jaxqror.runtime import progress
 
 _GRID = 25
 
@@ -62,7 +64,7 @@ def of_quantiles(
 
 
 def table(
-    tiles: Tiles,
+    averager: Averager,
     data: Prepared,
     variable: object,
     values: object,
@@ -75,13 +77,17 @@ def table(
         raise InputError(f"at sets {name!r}, which the curve runs along. Give its values as values instead.")
     grid, samples = _grid(data, name, values), subgroups.resolve(data, population, [name])
     grouped = "" not in samples
-    found = {
-        (name, *[label] * grouped, value): answers.from_cumulative(
-            averages.mean(tiles, Cumulative(), sample.setting({name: value})), 1
-        )
-        for label, sample in samples.items()
-        for value in grid
-    }
-    return summaries.table(
-        found, answers.names, ["variable", *["group"] * grouped, "value", "level"], intervals, True
-    )
+    apart = {label: sample.apart_from(name) for label, sample in samples.items()}
+
+    points = {(name, *[label] * grouped, value): sample for label, sample in apart.items() for value in grid}
+
+    def curves(tiles: Summer, wanted: Collection[tuple] | None) -> dict[tuple, Draws]:
+        return {
+            key: averages.mean(tiles, Cumulative(), points[key].setting({name: key[-1]}))
+            for key in progress.steps(wanted or points)
+        }
+
+    below, error = averager.run([sample.frame for sample in samples.values()], curves, answers.changes)
+    found = {key: answers.from_cumulative(each, 1) for key, each in below.items()}
+    names = ["variable", *["group"] * grouped, "value", "level"]
+    return shortcuts.stated(summaries.table(found, answers.names, names, intervals, True), error)

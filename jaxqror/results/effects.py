@@ -1,6 +1,6 @@
 """Covariate effects: the change in a measure of the answers, averaged over rows, at every draw."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,9 +12,10 @@ from jaxqror.results import averages, contrasts, counterfactual, subgroups
 from jaxqror.results.contrasts import Contrast
 from jaxqror.results.counterfactual import Sample
 from jaxqror.results.kernels import Measure
+from jaxqror.results.sketch import Averager, Shown, Summer
 from jaxqror.results.subgroups import Population
 from jaxqror.results.summaries import Draws
-from jaxqror.results.tiles import Tiles
+from jaxqror.runtime import progress
 
 
 @dataclass(frozen=True)
@@ -31,9 +32,10 @@ class Question:
 class Effects(NamedTuple):
     names: list[str]  # of the keys' parts: variable, contrast and perhaps group
     draws: dict[tuple, Draws]
+    added_error: float
 
 
-def _between(tiles: Tiles, measure: Measure, data: Prepared, asked: Question) -> Draws:
+def _between(data: Prepared, asked: Question) -> tuple[Sample, Sample]:
     population = asked.population
     others = asked.variable, asked.change, asked.values, population.data, population.by, population.at
     if any(option is not None for option in others):
@@ -49,20 +51,25 @@ def _between(tiles: Tiles, measure: Measure, data: Prepared, asked: Question) ->
         in_one = in_other = in_one & in_other
     one, other = (counterfactual.usable(*pair, "between")[0] for pair in ((one, in_one), (other, in_other)))
     counterfactual.warn_of_weights(data, population.weights, one, other)
-    return averages.mean(tiles, measure, other) - averages.mean(tiles, measure, one)
+    return one, other
 
 
 def _steps(
-    tiles: Tiles, measure: Measure, sample: Sample, asked: Sequence[Contrast], may_skip: bool
+    tiles: Summer, measure: Measure, sample: Sample, asked: Sequence[Contrast], may_skip: bool
 ) -> dict[Contrast, Draws]:
+    apart_from = lru_cache(maxsize=1)(sample.apart_from)
+
     # A factor's reference, and the rows as they are, serve several contrasts in turn.
     @lru_cache(maxsize=2)
     def mean(name: str | None = None, value: object = None, shift: float = 0) -> Draws:
-        changes = {} if name is None else {name: sample.numbers(name) + shift if shift else value}
-        return averages.mean(tiles, measure, sample.setting(changes))
+        if name is None or shift:
+            return averages.mean(
+                tiles, measure, sample.setting({name: sample.numbers(name) + shift} if name else {})
+            )
+        return averages.mean(tiles, measure, apart_from(name).setting({name: value}))
 
     found = {}
-    for contrast in asked:
+    for contrast in progress.steps(asked):
         name = contrast.variable
         try:
             if contrast.values is not None:
@@ -76,18 +83,20 @@ def _steps(
     return found
 
 
-def compute(tiles: Tiles, measure: Measure, data: Prepared, question: Question) -> Effects:
-    names = ["variable", "contrast"]
-    if question.between is not None:
-        return Effects(names, {("scenario", "first to second"): _between(tiles, measure, data, question)})
-    asked = contrasts.resolve(data, question.variable, question.change, question.values)
-    variables = {contrast.variable for contrast in asked}
-    only_set = len(variables) == 1 and all(contrast.values for contrast in asked)
-    samples = subgroups.resolve(data, question.population, variables if only_set else ())
-    smooth = [contrast.variable for contrast in asked if contrast.is_derivative]
-    slopes = {
-        label: averages.derivatives(tiles, measure, data, sample, smooth) for label, sample in samples.items()
-    }
+def _changes(
+    tiles: Summer,
+    measure: Measure,
+    data: Prepared,
+    samples: Mapping[str, Sample],
+    asked: Sequence[Contrast],
+    may_skip: bool,
+) -> dict[tuple, Draws]:
+    asked, smooth = list(asked), [contrast.variable for contrast in asked if contrast.is_derivative]
+    with progress.part(1 / (1 + len(asked) - len(smooth))):
+        slopes = {
+            label: averages.derivatives(tiles, measure, data, sample, smooth)
+            for label, sample in progress.steps(samples.items())
+        }
     for at, contrast in enumerate(asked):
         if contrast.is_derivative and not all(contrast.variable in found for found in slopes.values()):
             asked[at] = contrasts.quartiles(data, contrast.variable)
@@ -97,13 +106,45 @@ def compute(tiles: Tiles, measure: Measure, data: Prepared, question: Question) 
             )
     finite = [contrast for contrast in asked if not contrast.is_derivative]
     found = {
-        label: _steps(tiles, measure, sample, finite, question.variable is None)
+        label: _steps(tiles, measure, sample, finite, may_skip)
         | {Contrast(name): slope for name, slope in slopes[label].items()}
-        for label, sample in samples.items()
+        for label, sample in progress.steps(samples.items())
     }
     grouped, draws = "" not in samples, {}
     for contrast in asked:
         if by_group := {label: each[contrast] for label, each in found.items() if contrast in each}:
             for label, change in subgroups.with_differences(by_group).items():
                 draws[contrast.variable, contrast.label, *[label] * grouped] = change
-    return Effects(names + ["group"] * grouped, draws)
+    return draws
+
+
+def _is_among(contrast: Contrast, keys: Collection[tuple]) -> bool:
+    """A derivative may have given way to a step, with another label."""
+    return any(
+        key[0] == contrast.variable and (contrast.is_derivative or key[1] == contrast.label) for key in keys
+    )
+
+
+def compute(
+    averager: Averager, measure: Measure, data: Prepared, question: Question, shown: Shown
+) -> Effects:
+    names = ["variable", "contrast"]
+    if question.between is not None:
+        pair = _between(data, question)
+
+        def change(tiles: Summer, _: object) -> dict[tuple, Draws]:
+            before, after = (averages.mean(tiles, measure, sample) for sample in progress.steps(pair))
+            return {("scenario", "first to second"): after - before}
+
+        return Effects(names, *averager.run([sample.frame for sample in pair], change, shown))
+    asked = contrasts.resolve(data, question.variable, question.change, question.values)
+    variables = {contrast.variable for contrast in asked}
+    only_set = len(variables) == 1 and all(contrast.values for contrast in asked)
+    samples = subgroups.resolve(data, question.population, variables if only_set else ())
+
+    def changes(tiles: Summer, wanted: Collection[tuple] | None) -> dict[tuple, Draws]:
+        some = [each for each in asked if wanted is None or _is_among(each, wanted)]
+        return _changes(tiles, measure, data, samples, some, question.variable is None)
+
+    found = averager.run([sample.frame for sample in samples.values()], changes, shown)
+    return Effects(names + ["group"] * ("" not in samples), *found)

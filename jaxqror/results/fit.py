@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, TypeVar, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from jaxqror.results import (
     prediction,
     printing,
     saving,
+    shortcuts,
     summaries,
 )
 from jaxqror.results import quantiles as answer_quantiles
@@ -30,6 +31,7 @@ from jaxqror.results.departures import Checker
 from jaxqror.results.effects import Question
 from jaxqror.results.kernels import Cumulative
 from jaxqror.results.record import Record
+from jaxqror.results.shortcuts import Table
 from jaxqror.results.subgroups import Population
 from jaxqror.results.tiles import Tiles
 from jaxqror.runtime.imports import uninterrupted
@@ -40,7 +42,6 @@ if TYPE_CHECKING:
 
 USUAL_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 Merge = Mapping[Any, Sequence[object]]
-Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
 
 def _warned(table: Table, notes: Iterable[str]) -> Table:
@@ -195,6 +196,7 @@ class Fit:
         level: float | None = None,
         merge: Merge | None = None,
         group: object = None,
+        exact: bool = False,
     ) -> pd.DataFrame:
         """Each category's posterior mean probability; for a censored outcome, that of being censored.
 
@@ -209,6 +211,8 @@ class Fit:
         group : label, array or False, optional
             With a random intercept, each row's group; by default the data's own column, if it has one. A
             row whose group was not fitted, or is absent, or False, is averaged over the groups' distribution.
+        exact : bool
+            As in `effects`.
 
         Returns
         -------
@@ -219,7 +223,8 @@ class Fit:
         cases, answers = prediction.cases(self.record.data, new, group), merging.answers(self.levels, merge)
         intervals = None if level is None else self.record.intervals(level)
         tiles = Tiles(self.model.spec, self.record.draws_for(cases.rows))
-        return prediction.probabilities(tiles, cases, answers, intervals)
+        with self.record.working("predictions"):
+            return prediction.probabilities(tiles, cases, answers, intervals, shortcuts.is_exact(exact))
 
     @overload
     def predict_quantile(
@@ -326,6 +331,7 @@ class Fit:
         at: Mapping[str, object] | None = None,
         merge: Merge | None = None,
         draws: int | None = None,
+        exact: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """The change in each category's probability, averaged over the rows, as a variable changes.
@@ -356,7 +362,10 @@ class Fit:
         merge : mapping, optional
             Levels to report as one answer, such as ``{"agree": [4, 5]}``.
         draws : int, optional
-            Use only this many of the draws, evenly spaced, to save time on a large sample.
+            Use only this many of the draws, evenly spaced.
+        exact : bool
+            Use every row at every draw. Otherwise over 5,000 distinct rows may take a shortcut, whose error,
+            as a share of the posterior sd, is in the table's ``attrs["added_error"]``.
         level : float
             The probability of the equal-tailed interval.
 
@@ -367,10 +376,12 @@ class Fit:
         """
         answers, intervals = merging.answers(self.levels, merge), self.record.intervals(level, draws)
         question = Question(variable, change, values, between, Population(data, weights, by, at))
-        with each_warning_once():
-            names, found = effects.compute(self.record.tiles(draws), Cumulative(), self.record.data, question)
-        changes = {key: answers.from_cumulative(each, 0) for key, each in found.items()}
-        return self.record.labelled(summaries.table(changes, answers.names, [*names, "level"], intervals))
+        averager, fitted = self.record.averager(draws, exact), self.record.data
+        with each_warning_once(), self.record.working("effects"):
+            names, found, error = effects.compute(averager, Cumulative(), fitted, question, answers.changes)
+        changes = {key: answers.changes(each) for key, each in found.items()}
+        table = summaries.table(changes, answers.names, [*names, "level"], intervals)
+        return self.record.labelled(shortcuts.stated(table, error))
 
     def quantile_effects(
         self,
@@ -386,6 +397,7 @@ class Fit:
         at: Mapping[str, object] | None = None,
         censored: bool = False,
         draws: int | None = None,
+        exact: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """How far a variable moves each quantile of the outcome, averaged over the rows.
@@ -410,9 +422,9 @@ class Fit:
         shares = build.checked_quantiles(USUAL_QUANTILES if quantiles is None else quantiles, "quantiles")
         intervals = self.record.intervals(level, draws)
         question = Question(variable, change, values, between, Population(data, weights, by, at))
-        with each_warning_once():
+        with each_warning_once(), self.record.working("quantile effects"):
             found = answer_quantiles.effects_on(
-                self.record.tiles(draws), shares, self.record.data, question, censored
+                self.record.averager(draws, exact), shares, self.record.data, question, censored
             )
         return self.record.labelled(answer_quantiles.table(found, shares, intervals))
 
@@ -427,6 +439,7 @@ class Fit:
         at: Mapping[str, object] | None = None,
         merge: Merge | None = None,
         draws: int | None = None,
+        exact: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """Each category's probability, averaged over the rows, with a variable set to each of some values.
@@ -444,13 +457,18 @@ class Fit:
             The posterior mean, sd, lower and upper, indexed by variable, any group, value and level.
         """
         answers, intervals = merging.answers(self.levels, merge), self.record.intervals(level, draws)
-        tiles, population = self.record.tiles(draws), Population(data, weights, by, at)
-        return self.record.labelled(
-            curves.table(tiles, self.record.data, variable, values, population, answers, intervals)
-        )
+        averager, population = self.record.averager(draws, exact), Population(data, weights, by, at)
+        with self.record.working("probabilities"):
+            table = curves.table(averager, self.record.data, variable, values, population, answers, intervals)
+        return self.record.labelled(table)
 
-    def criteria(self) -> pd.Series:
+    def criteria(self, *, exact: bool = False) -> pd.Series:
         """Measures of fit, computed once. Warns of any that cannot be relied on.
+
+        Parameters
+        ----------
+        exact : bool
+            As in `effects`.
 
         Returns
         -------
@@ -460,14 +478,20 @@ class Fit:
             log_marginal_likelihood_mcse, n_parameters, p_dic, p_waic, p_loo and max_pareto_k.
             With groups, waic and elpd_loo leave out a whole group. A survey has only those that suit one.
         """
-        from jaxqror.results.criteria import captioned
+        from jaxqror.results import criteria
 
-        return _warned(
-            captioned(self.record.criteria.copy(), self.record.data.grouping), self.record.criteria_notes()
-        )
+        with self.record.working("criteria"):
+            found = self.record.criteria(exact := shortcuts.is_exact(exact))
+        notes = criteria.notes(found, self.record.pointwise(exact))
+        return _warned(criteria.captioned(found, self.record.data.grouping), notes)
 
-    def loo(self) -> pd.DataFrame:
+    def loo(self, *, exact: bool = False) -> pd.DataFrame:
         """Leave-one-out cross-validation by Pareto-smoothed importance sampling.
+
+        Parameters
+        ----------
+        exact : bool
+            As in `effects`.
 
         Returns
         -------
@@ -478,11 +502,12 @@ class Fit:
         """
         from jaxqror.results import criteria
 
-        units, data = self.record.pointwise, self.record.data
+        with self.record.working("leave-one-out"):
+            units, data = self.record.pointwise(shortcuts.is_exact(exact)), self.record.data
         table = criteria.loo_table(units, data.grouping.index if data.grouping else data.frame.index)
         return _warned(criteria.captioned(table, data.grouping), criteria.loo_notes(units))
 
-    def jackknife(self, *, cluster: object = None, level: float = 0.95) -> pd.DataFrame:
+    def jackknife(self, *, cluster: object = None, level: float = 0.95, exact: bool = False) -> pd.DataFrame:
         """Infinitesimal-jackknife standard errors, which do not assume that the error law is right.
 
         Parameters
@@ -492,13 +517,17 @@ class Fit:
             value for each row given or each row used. False takes all observations as independent.
         level : float
             The confidence of the t interval from `lower` to `upper`.
+        exact : bool
+            As in `effects`.
 
         Returns
         -------
         DataFrame
             For each parameter, the posterior mean and sd, and the jackknife's se, lower and upper.
         """
-        return _warned(*jackknife.table(self.record, cluster, level))
+        with self.record.working("jackknife"):
+            found, notes = jackknife.table(self.record, cluster, level, shortcuts.is_exact(exact))
+        return _warned(found, notes)
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
         """The groups posterior, sample_stats, log_likelihood and observed_data, for ArviZ.

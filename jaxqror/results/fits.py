@@ -9,7 +9,7 @@ import pandas as pd
 from jaxqror import checks
 from jaxqror.errors import InputError, collected_warnings, each_warning_once, warn
 from jaxqror.model import build
-from jaxqror.results import prediction, printing, saving
+from jaxqror.results import prediction, printing, saving, shortcuts
 from jaxqror.results import quantiles as answer_quantiles
 from jaxqror.results.effects import Question
 from jaxqror.results.fit import Fit, Merge
@@ -70,9 +70,10 @@ class Fits(Mapping[float, Fit]):
         level: float | None = None,
         merge: Merge | None = None,
         group: object = None,
+        exact: bool = False,
     ) -> pd.DataFrame:
         """Each fit's `Fit.predict`, with the quantile as the outer level of the index."""
-        return self._stacked(lambda fit: fit.predict(new, level=level, merge=merge, group=group))
+        return self._stacked(lambda fit: fit.predict(new, level=level, merge=merge, group=group, exact=exact))
 
     def predict_quantile(
         self, new: object = None, *, group: object = None, censored: bool = False
@@ -110,13 +111,21 @@ class Fits(Mapping[float, Fit]):
         at: Mapping[str, object] | None = None,
         merge: Merge | None = None,
         draws: int | None = None,
+        exact: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """Each fit's `Fit.effects`, with the quantile as the outer level of the index."""
         rows: dict[str, Any] = {"data": data, "between": between, "weights": weights, "by": by, "at": at}
         return self._stacked(
             lambda fit: fit.effects(
-                variable, change=change, values=values, merge=merge, draws=draws, level=level, **rows
+                variable,
+                change=change,
+                values=values,
+                merge=merge,
+                draws=draws,
+                exact=exact,
+                level=level,
+                **rows,
             )
         )
 
@@ -134,6 +143,7 @@ class Fits(Mapping[float, Fit]):
         at: Mapping[str, object] | None = None,
         censored: bool = False,
         draws: int | None = None,
+        exact: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """`Fit.quantile_effects`, with each quantile's effect from the fit at that quantile.
@@ -147,11 +157,14 @@ class Fits(Mapping[float, Fit]):
         records = [self[share].record for share in shares]
         paired = answer_quantiles.pairings([len(fit.flat(draws)["beta"]) for fit in records])
         intervals = joint_intervals(records, level, draws, paired)
+        each = []
         with each_warning_once():
-            each = [
-                answer_quantiles.effects_on(fit.tiles(draws), [fit.quantile], fit.data, question, censored)
-                for fit in records
-            ]
+            for fit in records:
+                with fit.working("quantile effects"):
+                    averager = fit.averager(draws, exact)
+                    each.append(
+                        answer_quantiles.effects_on(averager, [fit.quantile], fit.data, question, censored)
+                    )
         return records[0].labelled(
             answer_quantiles.table(answer_quantiles.of_separate_fits(each, paired), shares, intervals)
         )
@@ -167,24 +180,26 @@ class Fits(Mapping[float, Fit]):
         at: Mapping[str, object] | None = None,
         merge: Merge | None = None,
         draws: int | None = None,
+        exact: bool = False,
         level: float = 0.95,
     ) -> pd.DataFrame:
         """Each fit's `Fit.probabilities`, with the quantile as the outer level of the index."""
         rows: dict[str, Any] = {"data": data, "weights": weights, "by": by, "at": at}
         return self._stacked(
             lambda fit: fit.probabilities(
-                variable, values=values, merge=merge, draws=draws, level=level, **rows
+                variable, values=values, merge=merge, draws=draws, exact=exact, level=level, **rows
             )
         )
 
-    def criteria(self) -> pd.DataFrame:
+    def criteria(self, *, exact: bool = False) -> pd.DataFrame:
         """Each fit's `Fit.criteria`, as a row for each quantile."""
-        return pd.DataFrame(list(self._each(Fit.criteria).values()), pd.Index(self, name="quantile"))
+        each = list(self._each(lambda fit: fit.criteria(exact=exact)).values())
+        return shortcuts.like(pd.DataFrame(each, pd.Index(self, name="quantile")), each)
 
-    def jackknife(self, *, cluster: object = None, level: float = 0.95) -> pd.DataFrame:
+    def jackknife(self, *, cluster: object = None, level: float = 0.95, exact: bool = False) -> pd.DataFrame:
         """Each fit's `Fit.jackknife`, indexed by quantile and parameter."""
-        tables = self._each(lambda fit: fit.jackknife(cluster=cluster, level=level))
-        return pd.concat(tables, names=["quantile", "parameter"])
+        tables = self._each(lambda fit: fit.jackknife(cluster=cluster, level=level, exact=exact))
+        return shortcuts.like(pd.concat(tables, names=["quantile", "parameter"]), tables.values())
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
         """Each fit's `Fit.to_datatree`, as a branch named for its quantile: ``tree["0.25"]``."""
@@ -198,7 +213,8 @@ class Fits(Mapping[float, Fit]):
         saving.write([fit.record for fit in self.values()], path, several=True)
 
     def _stacked(self, compute: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat(self._each(compute), names=["quantile"])
+        tables = self._each(compute)
+        return shortcuts.like(pd.concat(tables, names=["quantile"]), tables.values())
 
     def _each(self, compute: Callable[[Fit], Result]) -> dict[float, Result]:
         """By quantile. What all the fits warn of is said once."""

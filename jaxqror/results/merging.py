@@ -20,6 +20,9 @@ class Answers(NamedTuple):
         """Each answer's share of `whole`: 1 for probabilities, and 0 for changes in them."""
         return np.diff(below, prepend=0, append=whole) @ np.eye(len(self.names))[self.of_level]
 
+    def changes(self, below: Float[np.ndarray, "draws cuts"]) -> np.ndarray:
+        return self.from_cumulative(below, 0)
+
 
 def answers(levels: Sequence[Value], merge: object) -> Answers:
     """A merged answer stands where its lowest level stood, and the other levels stay."""

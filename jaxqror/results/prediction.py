@@ -15,12 +15,14 @@ from jaxqror.data.values import Value
 from jaxqror.errors import InputError
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
-from jaxqror.results import own_unit, quantiles
+from jaxqror.results import own_unit, quantiles, shortcuts
 from jaxqror.results.merging import Answers
 from jaxqror.results.record import Record, rows_of
+from jaxqror.results.shortcuts import Balanced
 from jaxqror.results.summaries import Intervals
-from jaxqror.results.tiles import Tiles
+from jaxqror.results.tiles import Reduction, Tiles
 from jaxqror.runtime import chunks, limits
+from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import pick
 
 
@@ -72,22 +74,62 @@ def categorical(codes: np.ndarray, asked: Cases, levels: Sequence[Value]) -> pd.
     return pd.Categorical.from_codes(np.where(asked.is_complete, codes, -1), dtype=dtype)
 
 
-def probabilities(tiles: Tiles, asked: Cases, answers: Answers, intervals: Intervals | None) -> pd.DataFrame:
+def _over_draws(tiles: Tiles, rows: Rows, answers: Answers, reduce: Reduction, width: int) -> np.ndarray:
+    found = np.empty((len(rows), width, len(answers.names)))
+    for part in chunks.slices(len(rows), found[:1].size):
+        found[part] = tiles.probabilities(rows.take(part), reduce, width, answers.of_level)
+    return found
+
+
+def _from_few_draws(
+    tiles: Tiles, rows: Rows, answers: Answers, few: Balanced
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean probabilities, and each row's largest added error."""
+
+    def reduce(draws: np.ndarray) -> np.ndarray:
+        means = draws @ few.weights
+        sd = np.sqrt(
+            np.maximum(np.einsum("ij,ij->i", draws, draws) / draws.shape[1] - draws.mean(axis=1) ** 2, 0)
+        )
+        # Some weights are negative, which could take a very skewed probability out of its range.
+        is_sound = (means[:, 0] >= 0) & (means[:, 0] <= 1 + 1e-12)
+        return np.column_stack([means[:, 0], np.where(is_sound, few.error(means) / (sd + 1e-9), np.inf)])
+
+    found = _over_draws(
+        Tiles(tiles.spec, pick(tiles.draws, few.chosen), tiles.nodes), rows, answers, reduce, 2
+    )
+    return found[:, :1], found[:, 1].max(axis=1)
+
+
+@one_blas_thread()
+def probabilities(
+    tiles: Tiles, asked: Cases, answers: Answers, intervals: Intervals | None, exact: bool
+) -> pd.DataFrame:
+    """An interval's ends need all the draws, so only the means take a shortcut."""
     names = ["mean", "lower", "upper"] if intervals else ["mean"]
 
     def reduce(draws: np.ndarray) -> np.ndarray:
         return np.column_stack([draws.mean(axis=1), *(intervals.ends(draws.T, True) if intervals else ())])
 
-    rows, count = asked.rows, len(answers.names)
-    found = np.empty((len(rows), len(names), count))
-    for part in chunks.slices(len(rows), len(names) * count):
-        found[part] = tiles.probabilities(rows.take(part), reduce, len(names), answers.of_level)
+    rows, count, error = asked.rows, len(answers.names), 0.0
+    may_shorten = not (exact or intervals or "intercepts" in tiles.draws) and shortcuts.are_many(
+        rows.unanswered()
+    )
+    if may_shorten and (few := shortcuts.balanced(tiles.spec.stack(tiles.draws))):
+        found, errors = _from_few_draws(tiles, rows, answers, few)
+        again = ~(errors <= shortcuts.TOLERANCE)
+        found[again] = _over_draws(tiles, rows.take(again), answers, reduce, 1)
+        error = errors[~again].max(initial=0)
+    else:
+        found = _over_draws(tiles, rows, answers, reduce, len(names))
     found[~asked.is_complete] = np.nan
     columns = pd.Index(answers.names, name="level")
     if intervals:
         codes = np.divmod(np.arange(3 * count), count)
         columns = pd.MultiIndex([names, columns], [*codes], names=["statistic", "level"])  # type: ignore
-    return pd.DataFrame(found.reshape(len(rows), len(columns)), asked.labels, columns, copy=False)
+    return shortcuts.stated(
+        pd.DataFrame(found.reshape(len(rows), len(columns)), asked.labels, columns, copy=False), error
+    )
 
 
 def predictive_draws(

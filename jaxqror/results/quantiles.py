@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float, Int
 
 from jaxqror import spelling
@@ -18,11 +19,11 @@ from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.law import Law
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
-from jaxqror.results import effects, own_unit, summaries
+from jaxqror.results import effects, own_unit, shortcuts, summaries
 from jaxqror.results.effects import Effects, Question
 from jaxqror.results.kernels import Cumulative, Measure, OfRows
-from jaxqror.results.summaries import Intervals
-from jaxqror.results.tiles import Tiles
+from jaxqror.results.sketch import Averager
+from jaxqror.results.summaries import Draws, Intervals
 
 
 class Interpolated(NamedTuple):
@@ -35,22 +36,31 @@ class Interpolated(NamedTuple):
         return lambda *row: self.of(jnp.asarray(below(*row)))
 
     def of(self, below: Float[Array, "rows cuts draws"]) -> Float[Array, "rows quantiles draws"]:
-        shares, cuts = self.shares[None, :, None], [below[:, cut : cut + 1] for cut in range(below.shape[1])]
-        passed, lower, upper = jnp.zeros(()), jnp.zeros(()), jnp.ones(())
-        for rising, falling in zip(cuts, reversed(cuts), strict=True):
-            passed, lower = passed + (rising < shares), jnp.where(rising < shares, rising, lower)
-            upper = jnp.where(falling < shares, upper, falling)
-        return passed + (shares - lower) / (upper - lower)
+        cuts = [below[:, cut] for cut in range(below.shape[1])]
+
+        def at(share: Numeric) -> Array:
+            passed, lower, upper = jnp.zeros(()), jnp.zeros(()), jnp.ones(())
+            for rising, falling in zip(cuts, reversed(cuts), strict=True):
+                passed, lower = passed + (rising < share), jnp.where(rising < share, rising, lower)
+                upper = jnp.where(falling < share, upper, falling)
+            return passed + (share - lower) / (upper - lower)
+
+        # Outside a loop, XLA may compute the cdf again for each share.
+        return jnp.swapaxes(lax.map(at, self.shares), 0, 1)
+
+
+def _with_difference(draws: Draws, shares: Sequence[float]) -> Draws:
+    low, high = int(np.argmin(shares)), int(np.argmax(shares))
+    return draws if low == high else np.c_[draws, draws[:, high] - draws[:, low]]
 
 
 def table(found: Effects, shares: Sequence[float], intervals: Intervals) -> pd.DataFrame:
     """The effect on each quantile, and then on the highest minus that on the lowest."""
-    outputs: list[object] = list(shares)
-    draws, low, high = found.draws, int(np.argmin(shares)), int(np.argmax(shares))
-    if low != high:
-        outputs.append(f"{shares[high]:g} - {shares[low]:g}")
-        draws = {key: np.c_[each, each[:, high] - each[:, low]] for key, each in draws.items()}
-    return summaries.table(draws, outputs, [*found.names, "quantile"], intervals)
+    outputs = [*shares, *[f"{max(shares):g} - {min(shares):g}"] * (len(shares) > 1)]
+    draws = {key: _with_difference(each, shares) for key, each in found.draws.items()}
+    return shortcuts.stated(
+        summaries.table(draws, outputs, [*found.names, "quantile"], intervals), found.added_error
+    )
 
 
 def pairings(counts: Sequence[int]) -> list[np.ndarray]:
@@ -70,7 +80,7 @@ def of_separate_fits(each: Sequence[Effects], orders: Sequence[np.ndarray]) -> E
         key: np.hstack(list(map(paired, (found.draws[key] for found in each), orders)))
         for key in each[0].draws
     }
-    return Effects(each[0].names, draws)
+    return Effects(each[0].names, draws, max(found.added_error for found in each))
 
 
 def check_censored(data: Prepared, censored: object) -> bool:
@@ -82,19 +92,23 @@ def check_censored(data: Prepared, censored: object) -> bool:
 
 
 def effects_on(
-    tiles: Tiles, shares: Sequence[float], data: Prepared, question: Question, censored: object
+    averager: Averager, shares: Sequence[float], data: Prepared, question: Question, censored: object
 ) -> Effects:
-    kind: Callable[[np.ndarray], Measure] = own_unit.Latent if tiles.spec.outcome.has_unit else Interpolated
+    kind: Callable[[np.ndarray], Measure] = (
+        own_unit.Latent if averager.spec.outcome.has_unit else Interpolated
+    )
     kind = own_unit.Censored if check_censored(data, censored) else kind
     # The latent quantiles need no limits, so new rows need not bring any.
     data = data if censored else replace(data, measurement=None)
-    found = effects.compute(tiles, kind(np.array(shares)), data, question)
+    found = effects.compute(
+        averager, kind(np.array(shares)), data, question, partial(_with_difference, shares=shares)
+    )
     # Unless a variable is in the scale equation, the model has decided how its effects differ.
     variables = dict.fromkeys(key[0] for key in found.draws if key[0] in data.design.variables)
     outside = [name for name in variables if name not in data.design.scale_variables]
     if outside and (question.variable is not None or not data.scale_columns):
         how = ", and these effects differ only through the spacing and the ends of the answers"
-        how *= not tiles.spec.outcome.has_unit
+        how *= not averager.spec.outcome.has_unit
         warn(
             f"The spread does not depend on {listing(outside, 4)} in this fit, so the model moves all "
             f"latent quantiles by the same amount{how}. To let the data decide, fit with "

@@ -1,6 +1,7 @@
 """All that one run holds, and what is worked out from it once. `Fit` is the public front on a `Record`."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -19,10 +20,12 @@ from jaxqror.model.distributions import Normal
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Spec
-from jaxqror.results import diagnostics, intercepts, replicates
+from jaxqror.results import diagnostics, intercepts, replicates, shortcuts
 from jaxqror.results.intercepts import Intercepts
+from jaxqror.results.sketch import Averager
 from jaxqror.results.summaries import DesignIntervals, Intervals
 from jaxqror.results.tiles import Tiles
+from jaxqror.runtime import progress
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers import chain_statistics
 from jaxqror.samplers.driver import Posterior
@@ -63,6 +66,7 @@ class Record:
     request: Request
     data_notes: tuple[str, ...]
     model_notes: tuple[str, ...] = ()  # where the data depart from the fitted model
+    _pointwise: dict[bool, "Pointwise"] = field(default_factory=dict, init=False)  # by whether it is exact
 
     def __post_init__(self) -> None:
         # In one memory order, so that a loaded fit adds its draws up as the original did.
@@ -99,6 +103,14 @@ class Record:
     def tiles(self, draws: object = None) -> Tiles:
         """All the draws, or only so many, evenly spaced."""
         return Tiles(self.spec, self.flat(draws))
+
+    def averager(self, draws: object, exact: object) -> Averager:
+        return Averager(self.spec, self.flat(draws), shortcuts.is_exact(exact))
+
+    def working(self, what: str) -> AbstractContextManager[None]:
+        """A bar for a long call, on a screen, unless the fit was asked to show none."""
+        show = False if self.request.settings.progress is False else None
+        return progress.task(f"{what}, quantile {self.quantile:g}", show)
 
     def flat(self, draws: object = None) -> dict[str, np.ndarray]:
         fewest = replicates.DRAWS_A_PARAMETER * len(self.names) if self.data.survey else 2
@@ -150,16 +162,19 @@ class Record:
     def mcse(self) -> np.ndarray:
         return chain_statistics.error_of_mean(self.stacked())
 
-    @cached_property
-    def pointwise(self) -> "Pointwise":
+    def pointwise(self, exact: bool = False) -> "Pointwise":
         """For the units that are left out in turn: observations, groups, or a survey's PSUs."""
         from jaxqror.results import criteria
 
-        if self.data.survey:
-            return criteria.of_survey(self.model, self.posterior, self.data.survey, self.shifts)
-        if self.data.grouping:
-            return self.by_groups(self.data.grouping)
-        return criteria.of_rows(self.model, self.posterior, self.diagnostics.ess_bulk)
+        if exact not in self._pointwise:
+            if self.data.survey:
+                units = criteria.of_survey(self.model, self.posterior, self.data.survey, self.shifts, exact)
+            elif self.data.grouping:
+                units = self.by_groups(self.data.grouping)
+            else:
+                units = criteria.of_rows(self.model, self.posterior, self.diagnostics.ess_bulk, exact)
+            self._pointwise[exact] = units
+        return self._pointwise[exact]
 
     def by_groups(self, grouping: Grouping) -> "Pointwise":
         """A fit with no groups of its own can leave out another's."""
@@ -174,17 +189,15 @@ class Record:
         return criteria.of_groups(found, self.diagnostics.ess_bulk)
 
     @cached_property
-    def criteria(self) -> pd.Series:
+    def _whole(self) -> dict[str, float]:
+        from jaxqror.results.criteria import of_whole
+
+        return of_whole(self.model, self.posterior, self.request.settings.seed, self.data.survey)
+
+    def criteria(self, exact: bool = False) -> pd.Series:
         from jaxqror.results.criteria import compute
 
-        return compute(
-            self.model, self.posterior, self.pointwise, self.request.settings.seed, self.data.survey
-        )
-
-    def criteria_notes(self) -> list[str]:
-        from jaxqror.results.criteria import notes
-
-        return notes(self.criteria, self.pointwise)
+        return compute(self.pointwise(exact), self._whole, self.model.weights.sum(), self.data.survey)
 
     @cached_property
     def draw_notes(self) -> list[str]:

@@ -3,20 +3,24 @@
 import numpy as np
 from jaxtyping import Float
 
-from jaxqror.results import summaries
+from jaxqror.results import shortcuts, summaries
+from jaxqror.results.cells import Cells
 from jaxqror.results.record import Record
 from jaxqror.results.tiles import Tiles
 from jaxqror.runtime import chunks
 from jaxqror.samplers.driver import pick
 
-_DRAWS = 512
+_DRAWS, _HALVINGS = 512, 8
 
 
 def replicated_shares(fit: Record, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
     """The categories' shares in surveys simulated from the posterior, at the fit's rows: (draw, level)."""
     rows, random = fit.model.rows.take(chosen), np.random.default_rng(0)
     total = len((draws := fit.draws_for(rows))["beta"])
-    tiles = Tiles(fit.spec, pick(draws, np.arange(min(_DRAWS, total)) * total // min(_DRAWS, total)))
+    tiles = Tiles(fit.spec, pick(draws, shortcuts.evenly(min(_DRAWS, total), total)))
+    # Cells err by less than the noise of so few draws, but cannot hold rows' own groups or limits.
+    if len(fit.data.y) > shortcuts.MANY_ROWS and rows.group is None and rows.z is None:
+        rows = Cells(fit.spec.regression(tiles.centre), rows, _HALVINGS).rows
     counts = np.zeros((tiles.size, len(fit.data.levels)))
     for part in map(rows.take, chunks.slices(len(rows), counts.size)):
         chances = tiles.probabilities(part, lambda draws: draws, tiles.size)

@@ -58,22 +58,24 @@ class Tiles:
     averaged over the population of groups.
     """
 
-    def __init__(self, spec: Spec, draws: Params) -> None:
+    def __init__(
+        self, spec: Spec, draws: Params, nodes: population.Nodes | None = None, width: int = 512
+    ) -> None:
         stacked = spec.stack(draws)
         self.spec, self.draws, self.size = spec, draws, len(stacked)
         # All the draws of a tile's rows are held at once, so a long run gets fewer rows.
-        self._width = 512 if self.size <= _MANY_DRAWS else 8192
+        self._width = width if self.size <= _MANY_DRAWS else 8192
         self._height = _TILE // self._width
         # A rejected proposal repeats a draw, which need not be evaluated again.
         moved = np.r_[True, np.diff(stacked, axis=0).any(axis=1)]
         fresh, self._places = np.flatnonzero(moved), np.cumsum(moved) - 1
         self._chosen = np.resize(fresh, round_up(len(fresh), self._width)).reshape(-1, self._width)
-        self._tiles, self._nodes = [], population.nodes(spec, draws)
+        self._tiles, self.nodes = [], nodes or population.nodes(spec, draws)
         for chosen in self._chosen:
             some = {name: np.asarray(values[chosen]) for name, values in draws.items()}
             if spec.groups:
                 known = some.get("intercepts", np.zeros((len(chosen), 0)))
-                some["intercepts"] = np.hstack([np.outer(some["group_sd"], self._nodes.places), known])
+                some["intercepts"] = np.hstack([np.outer(some["group_sd"], self.nodes.places), known])
             regression = jax.tree.map(lambda leaf: _filled(leaf, len(leaf)), spec.regression(some))
             tile = jax.tree.map(
                 np.ascontiguousarray, side_by_side(TileDraws(regression, spec.cutpoints(some)))
@@ -88,10 +90,10 @@ class Tiles:
         if not self.spec.groups:
             return [(rows, 1.0)]
         if rows.group is not None and rows.group[0] >= 0:
-            return [(replace(rows, group=rows.group + len(self._nodes.shares)), 1.0)]
+            return [(replace(rows, group=rows.group + len(self.nodes.shares)), 1.0)]
         return [
             (replace(rows, group=np.full(len(rows), at, np.int32)), share)
-            for at, share in enumerate(self._nodes.shares.tolist())
+            for at, share in enumerate(self.nodes.shares.tolist())
         ]
 
     def _across_draws(self, kernel: Callable, like: Rows, arguments: list) -> Callable[[Rows], np.ndarray]:
@@ -230,7 +232,7 @@ class Tiles:
     @property
     def versions(self) -> int:
         """How many times a row with no group is evaluated."""
-        return len(self._nodes.shares)
+        return len(self.nodes.shares)
 
     def total(self, measure: Measure, rows: Rows) -> Float[np.ndarray, "draws outputs"]:
         """The weighted sum of a measure over the rows."""

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
+from jaxqror.runtime import progress
+
 _CELLS_AT_ONCE = 2**21
 
 
 def slices(count: int, width: int, cells: int = _CELLS_AT_ONCE) -> Iterator[slice]:
     """Slices of rows, few enough at once that `width` numbers for each take little memory."""
     step = max(cells // max(width, 1), 1)
-    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+    return progress.steps(slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
 def round_up(count: int, step: int) -> int:

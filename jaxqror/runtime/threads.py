@@ -11,6 +11,8 @@ from typing import ParamSpec, TypeVar
 import jax
 from threadpoolctl import ThreadpoolController
 
+from jaxqror.runtime import progress
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
@@ -50,7 +52,7 @@ def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> li
     items = list(items)
     if len(items) == 1:
         return [in_float64(function, items[0])]
-    return list(_pool().map(lambda item: in_float64(function, item), items))
+    return list(progress.steps(_pool().map(lambda item: in_float64(function, item), items), len(items)))
 
 
 @cache

@@ -57,8 +57,7 @@ def test_few_draws_do_not_inflate_the_variance(fit_quietly, poll_formula, poll):
 
     # Squared covariances of 40 draws would be too large by about a quarter.
     ratios = np.mean(
-        [jackknife.variances(len(fit.record.names), part(at))[0] for at in range(200)]
-        / fit.jackknife()["se"].to_numpy() ** 2,
+        [jackknife.variances(part(at))[0][0] for at in range(200)] / fit.jackknife()["se"].to_numpy() ** 2,
         axis=1,
     )
     assert abs(ratios.mean() - 1) < 4 * ratios.std() / 200**0.5 < 0.12

@@ -104,7 +104,10 @@ def test_each_program_lowers_for_cuda_with_no_host_callback(alone, name, x64):
         "proposal": lambda: (in_coordinates, theta[:5], 0.0, law, flat, spec, frame),
         "optimum": lambda: (optimum.climb, theta, theta, model, frame, np.float64(1)),
         "gibbs": lambda: (gibbs.program(sweep.sweep), *gibbs.start(model, settings)),
-        "gibbs-printed": lambda: (gibbs.program(sweep.printed_sweep), *gibbs.start(model, settings, printed=True)),
+        "gibbs-printed": lambda: (
+            gibbs.program(sweep.printed_sweep),
+            *gibbs.start(model, settings, printed=True),
+        ),
         "nuts": lambda: (nuts.nuts_chunk, *nuts.start(model, settings)),
     }[name]()
     exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)

@@ -16,9 +16,10 @@ PROFILE = profile.Profile(
 )
 
 
-def test_the_proposals_density_is_that_of_its_draws():
-    fitted = proposal.from_profile(PROFILE)
-    thetas, log_density = proposal.draw(np.random.default_rng(0), fitted, 200_000)
+@pytest.mark.parametrize("caution", [1, 0.25])
+def test_the_proposals_density_is_that_of_its_draws(caution):
+    fitted = proposal.from_profile(PROFILE)._replace(caution=caution)
+    thetas, log_density = proposal.draw(np.random.default_rng(0), fitted, 600_000)
     assert_allclose(proposal.log_density(fitted, thetas), log_density)
     # Importance weights to any density average 1, also for one that lies beyond the last node.
     for centre in [0.0, 3.0]:
@@ -43,6 +44,23 @@ def test_the_check_tells_a_narrow_proposal_from_a_wide_one():
     assert abs(wide.log_marginal_likelihood) < 4.5 * wide.log_marginal_likelihood_error
     assert narrow.pareto_k > 0.6
     assert narrow.complaint()
+
+
+def test_one_proposals_points_tell_the_efficiency_of_another():
+    x = np.random.default_rng(3).normal(0, 2, 200_000)
+    own, other = (stats.norm.logpdf(x) - stats.norm(0, sd).logpdf(x) for sd in (2, 1.2))
+    # For a normal proposal of sd s it is sqrt(2 s^2 - 1) / s^2. The Monte Carlo error is under 0.002.
+    assert_allclose(importance.efficiency(own + 7, other + 7), np.sqrt(2 * 1.44 - 1) / 1.44, atol=0.009)
+
+
+def test_only_a_posterior_that_is_near_normal_gets_lighter_tails():
+    data = jq.datasets.load("study1")
+    X = np.c_[np.ones(300), data.x1, data.x2]
+    many, few = (
+        imh.pilot(jq.Model.from_arrays(X[:n], data.y[:n], quantile=0.25, weights=[weight] * n), Settings())
+        for n, weight in ((300, 50), (12, 1))
+    )
+    assert many.proposal.caution < few.proposal.caution == 1
 
 
 def test_an_indefinite_hessian_is_repaired():

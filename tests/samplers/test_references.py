@@ -195,7 +195,9 @@ def test_gibbs_jumps_between_the_modes_of_gamma(data_folder):
 
 def test_the_printed_sweep_makes_only_the_papers_moves():
     made = {
-        method: {name for name in jq.fit(FORMULA, STUDY, method=method, draws=20).sampler_info if "accept" in name}
+        method: {
+            name for name in jq.fit(FORMULA, STUDY, method=method, draws=20).sampler_info if "accept" in name
+        }
         for method in ("gibbs-printed", "gibbs")
     }
     assert made["gibbs-printed"] == {"acceptance_scale_and_shape", "acceptance_cutpoints"}

@@ -37,8 +37,13 @@ def _relative(log_weights: np.ndarray) -> np.ndarray:
     return weights / weights.mean()
 
 
-def efficiency(log_weights: np.ndarray) -> float:
-    return float(1 / np.mean(_relative(log_weights) ** 2))
+def efficiency(log_weights: np.ndarray, others: np.ndarray | None = None) -> float:
+    """Of the proposal that was drawn from; or of another, under which these points would weigh `others`."""
+    weights = _relative(log_weights)
+    if others is None:
+        return float(1 / np.mean(weights**2))
+    with np.errstate(over="ignore"):
+        return float(1 / np.mean(weights * np.exp(others - log_weights.max()) * weights.max()))
 
 
 def truncated_weights(log_weights: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ Products with the design matrices, and the steps from coordinates to parameters 
 left to NumPy, which finishes them in less time than XLA takes to compile one of them.
 """
 
+from collections.abc import Callable
+
 import jax
 import numpy as np
 from jax import Array, lax
@@ -62,8 +64,13 @@ class Marginal:
         values = self.spec.log_prior(params) + log_jacobian + self.likelihood.log_likelihoods(params)
         return np.where(np.isfinite(values), values, -np.inf), params
 
-    def curvature(self, theta: Float[np.ndarray, " size"]) -> tuple[float, np.ndarray, np.ndarray]:
-        """The log density, with its gradient and Hessian in everything but gamma."""
+    def curvature(
+        self, theta: Float[np.ndarray, " size"], expand: Callable[[Batch], Expansion] | None = None
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log density, with its gradient and Hessian in everything but gamma.
+
+        `expand` stands in for the likelihood's own expansion.
+        """
         spec, free = self.spec, theta[: len(self.frame.start)]
         with np.errstate(all="ignore"):
             gamma, log_jacobian = coordinates.shape_at(spec, theta)
@@ -71,6 +78,6 @@ class Marginal:
             point = Batch.of(
                 spec, coordinates.locate_given(spec, self.frame, free, gamma, law.sd()).params, law
             )
-        likelihood = self.likelihood.expansion(point)
+        likelihood = (expand or self.likelihood.expansion)(point)
         value, gradient, hessian = self._in_coordinates(free, gamma, law, likelihood, *self._fixed)
         return float(value) + float(log_jacobian), np.asarray(gradient), np.asarray(hessian)

@@ -4,18 +4,29 @@ gamma is the one hard direction: it can have several modes, and the likelihood h
 Given gamma, the likelihood is log-concave in (beta / sigma, cut-points / sigma).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxqror.model import coordinates
-from jaxqror.samplers.imh.marginal import Marginal
+from jaxqror.model.coordinates import Frame
+from jaxqror.model.spec import Spec
 
 _COARSE_STEP, _REACH, _FURTHEST = 0.8, 4.0, 14.0
 _HOPELESS = 1000.0  # so far below the best, the last 2% of gamma's range is not searched
 _MOST_NODES, _MOST_STEPS = 120, 60
 _ENOUGH = 0.1  # a last Newton step that promises less than this is taken unchecked
 _TOLERANCE = 0.04  # the loss of log density, at the peak, that interpolating between nodes may cause
+
+
+class Surface(NamedTuple):
+    """A log density of theta: its value, and its gradient and Hessian in everything but gamma."""
+
+    spec: Spec
+    frame: Frame
+    curvature: Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
+    slack: float = 0.1  # a node may miss its mode by this share of how far it lies below the best
 
 
 class Profile(NamedTuple):
@@ -41,24 +52,24 @@ def positive_root(precision: np.ndarray) -> np.ndarray:
         return np.linalg.cholesky((vectors * values) @ vectors.T)
 
 
-def _node(marginal: Marginal, u: float, start: np.ndarray, best: float = -np.inf) -> Profile:
+def node(surface: Surface, u: float, start: np.ndarray, best: float = -np.inf) -> Profile:
     """Damped Newton steps to the conditional mode, the rougher the further it lies below `best`."""
-    tail, gaps = [u] * marginal.spec.law.has_shape, slice(len(marginal.frame.constant), None)
+    tail, gaps = [u] * surface.spec.law.has_shape, slice(len(surface.frame.constant), None)
 
     def expand(free: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        value, gradient, hessian = marginal.curvature(np.concatenate([free, tail]))
+        value, gradient, hessian = surface.curvature(np.concatenate([free, tail]))
         return value if np.isfinite(value + hessian.sum()) else -np.inf, gradient, hessian
 
     free, (value, gradient, hessian) = start, expand(start)
     if value == -np.inf:
-        free, (value, gradient, hessian) = marginal.frame.start, expand(marginal.frame.start)
+        free, (value, gradient, hessian) = surface.frame.start, expand(surface.frame.start)
     if value == -np.inf:
         return Profile(np.array(u), np.array(-1e300), free, np.eye(len(free)))
     for _ in range(_MOST_STEPS):
         root = positive_root(-hessian)
         step = np.linalg.solve(root @ root.T, gradient)
         gain = gradient @ step / 2
-        if gain < _ENOUGH + 0.1 * max(best - value - gain, 0):
+        if gain < _ENOUGH + surface.slack * max(best - value - gain, 0):
             return Profile(np.array(u), np.array(value + gain), free + step, root)
         step /= max(1, np.abs(step[gaps]).max(initial=0), np.abs(step).max() / (3 + np.abs(free).max()))
         for _ in range(20):
@@ -76,26 +87,26 @@ def _node(marginal: Marginal, u: float, start: np.ndarray, best: float = -np.inf
     return Profile(np.array(u), np.array(value), free, root)
 
 
-def _coarse(marginal: Marginal) -> list[Profile]:
+def coarse(surface: Surface) -> list[Profile]:
     """Outwards from the kink, over all of gamma's range, each node starting from the last."""
-    kink = coordinates.kink(marginal.spec)
-    nodes = [_node(marginal, kink, marginal.frame.start)]
+    kink = coordinates.kink(surface.spec)
+    nodes = [node(surface, kink, surface.frame.start)]
     for direction in (1, -1):
         last = before = nodes[0]
         edge = max(direction * kink + 2 * _COARSE_STEP, _REACH)
         while direction * last.u < _FURTHEST:
-            best = max(float(node.peak) for node in nodes)
+            best = max(float(each.peak) for each in nodes)
             falling, hopeless = last.peak < min(before.peak, best - 10), last.peak < best - _HOPELESS
             if direction * last.u >= edge and (falling or hopeless):
                 break
             start = last.mode + (last.mode - before.mode) / 2
-            before, last = last, _node(marginal, last.u + direction * _COARSE_STEP, start, best)
+            before, last = last, node(surface, last.u + direction * _COARSE_STEP, start, best)
             nodes.append(last)
     return nodes
 
 
-def _stack(nodes: list[Profile]) -> Profile:
-    return Profile(*map(np.array, zip(*sorted(nodes, key=lambda node: node.u), strict=True)))
+def stack(nodes: list[Profile]) -> Profile:
+    return Profile(*map(np.array, zip(*sorted(nodes, key=lambda each: each.u), strict=True)))
 
 
 def _losses(profile: Profile) -> np.ndarray:
@@ -118,13 +129,13 @@ def _losses(profile: Profile) -> np.ndarray:
     return (in_height + in_mode**2 / 2) * np.exp(depth / 2) * (width > 1e-5)
 
 
-def profile(marginal: Marginal) -> Profile:
-    if not marginal.spec.law.has_shape:
-        return _stack([_node(marginal, 0.0, marginal.frame.start)])
-    nodes = _coarse(marginal)
+def refine(
+    surface: Surface, nodes: list[Profile], corrected: Callable[[Profile], Profile] = lambda grid: grid
+) -> Profile:
+    """Add to the nodes until the corrected profile can be interpolated where it has mass."""
     while True:
-        grid = _stack(nodes)
-        losses = _losses(grid)
+        grid = stack(nodes)
+        losses = _losses(corrected(grid))
         worst = [
             at for at in np.argsort(-losses)[: min(6, _MOST_NODES - len(nodes))] if losses[at] > _TOLERANCE
         ]
@@ -132,4 +143,10 @@ def profile(marginal: Marginal) -> Profile:
             return grid
         for at in worst:
             pair = slice(at, at + 2)
-            nodes.append(_node(marginal, grid.u[pair].mean(), grid.mode[pair].mean(axis=0), grid.peak.max()))
+            nodes.append(node(surface, grid.u[pair].mean(), grid.mode[pair].mean(axis=0), grid.peak.max()))
+
+
+def profile(surface: Surface) -> Profile:
+    if not surface.spec.law.has_shape:
+        return stack([node(surface, 0.0, surface.frame.start)])
+    return refine(surface, coarse(surface))

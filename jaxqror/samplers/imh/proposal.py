@@ -22,6 +22,7 @@ class Proposal(NamedTuple):
     log_height: np.ndarray  # (nodes,): the normalised log density of u
     centre: np.ndarray  # (nodes, d)
     root: np.ndarray  # (intervals, d, d): root root' is the precision
+    caution: float = 1.0  # multiplies the wide and the heavy shares, and divides the degrees of freedom
 
 
 def _interval_masses(u: np.ndarray, log_height: np.ndarray) -> np.ndarray:
@@ -53,9 +54,9 @@ def like(thetas: np.ndarray) -> Proposal:
     )
 
 
-def _degrees(dimension: int) -> float:
+def _degrees(proposal: Proposal) -> float:
     """A t loses to a normal target as the dimension outgrows its degrees of freedom."""
-    return 20.0 + 4 * dimension
+    return (20.0 + 4 * proposal.centre.shape[1]) / proposal.caution
 
 
 def _place(proposal: Proposal, u: np.ndarray) -> tuple[list[tuple[int, np.ndarray]], np.ndarray]:
@@ -77,13 +78,13 @@ def _draw_u(random: np.random.Generator, proposal: Proposal, count: int) -> np.n
     rise[np.abs(rise) < 1e-9] = 1e-9
     along = np.log1p(random.random(count) * np.expm1(rise)) / rise
     u = proposal.u[interval] + along * np.diff(proposal.u)[interval]
-    wide = random.random(count) < _WIDE_SHARE
+    wide = random.random(count) < _WIDE_SHARE * proposal.caution
     u[wide] = random.logistic(0, _WIDE_SCALE, wide.sum())
     return u
 
 
 def _log_density(proposal: Proposal, u: np.ndarray, squares: np.ndarray, groups: list) -> np.ndarray:
-    d = proposal.centre.shape[1]
+    d, heavy, wide = proposal.centre.shape[1], _HEAVY_SHARE * proposal.caution, _WIDE_SHARE * proposal.caution
 
     def student(share: float, degrees: float, scale: float) -> np.ndarray:
         constant = math.lgamma((degrees + d) / 2) - math.lgamma(degrees / 2)
@@ -91,7 +92,7 @@ def _log_density(proposal: Proposal, u: np.ndarray, squares: np.ndarray, groups:
         return constant - (degrees + d) / 2 * np.log1p(squares / (degrees * scale**2))
 
     total = np.logaddexp(
-        student(1 - _HEAVY_SHARE, _degrees(d), 1), student(_HEAVY_SHARE, _HEAVY_DEGREES, _HEAVY_SCALE)
+        student(1 - heavy, _degrees(proposal), 1), student(heavy, _HEAVY_DEGREES, _HEAVY_SCALE)
     )
     for at, members in groups:
         total[members] += np.log(np.diag(proposal.root[at])).sum()
@@ -99,15 +100,15 @@ def _log_density(proposal: Proposal, u: np.ndarray, squares: np.ndarray, groups:
         return total
     decay = np.exp(-np.abs(u) / _WIDE_SCALE)
     narrow = np.exp(np.interp(u, proposal.u, proposal.log_height, left=-np.inf, right=-np.inf))
-    return total + np.log((1 - _WIDE_SHARE) * narrow + _WIDE_SHARE * decay / (1 + decay) ** 2 / _WIDE_SCALE)
+    return total + np.log((1 - wide) * narrow + wide * decay / (1 + decay) ** 2 / _WIDE_SCALE)
 
 
 def draw(random: np.random.Generator, proposal: Proposal, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Points, and the proposal's log density at each."""
     d, has_shape = proposal.centre.shape[1], len(proposal.u) > 1
     u = _draw_u(random, proposal, count) if has_shape else np.zeros(count)
-    heavy = random.random(count) < _HEAVY_SHARE
-    degrees = np.where(heavy, _HEAVY_DEGREES, _degrees(d))
+    heavy = random.random(count) < _HEAVY_SHARE * proposal.caution
+    degrees = np.where(heavy, _HEAVY_DEGREES, _degrees(proposal))
     stretch = np.where(heavy, _HEAVY_SCALE, 1) * np.sqrt(degrees / random.chisquare(degrees))
     noise = random.standard_normal((count, d)) * stretch[:, None]
     groups, centre = _place(proposal, u)

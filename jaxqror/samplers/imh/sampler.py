@@ -12,20 +12,23 @@ import jax
 import numpy as np
 
 from jaxqror.model import coordinates
+from jaxqror.model.independent import IndependentRows
 from jaxqror.model.integrator import Accuracy, Integrator
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params
 from jaxqror.runtime import devices
 from jaxqror.samplers import driver
 from jaxqror.samplers.driver import Posterior, Trace
-from jaxqror.samplers.imh import importance, profile, proposal
+from jaxqror.samplers.imh import importance, profile, proposal, subsample
 from jaxqror.samplers.imh.marginal import Marginal
 from jaxqror.samplers.imh.proposal import Proposal
 from jaxqror.samplers.settings import Settings
 
 _DEFAULT_PILOT, _SMALLEST_PILOT = 1024, 256
 _GOOD_EFFICIENCY, _MOST_REFITS = 0.6, 3
-_MANY_ROWS = 50_000
+_MANY_ROWS, _VERY_MANY_ROWS, _SHORT_PILOT = 50_000, 100_000, 64
+# Weights this even show a posterior that is all but normal, where far tails only waste proposals.
+_EVEN_EFFICIENCY, _LEAST_CAUTION = 0.88, 0.25
 _ROWS_A_CHUNK = 2**25
 _WARNED_ERROR = 0.05
 
@@ -58,10 +61,38 @@ def _typical(random: np.random.Generator, fitted: Proposal) -> np.ndarray:
     return thetas[log_density > np.quantile(log_density, 0.15)]
 
 
-def pilot(model: Model, settings: Settings) -> Pilot:
+def _leaner(
+    fitted: Proposal, thetas: np.ndarray, log_posterior: np.ndarray, log_weight: np.ndarray
+) -> Proposal:
+    """With lighter tails, if the pilot's points show that its weights would be more even."""
+    lean = fitted._replace(caution=_LEAST_CAUTION)
+    before, after = (
+        importance.efficiency(log_weight, log_posterior - proposal.log_density(each, thetas))
+        for each in (fitted, lean)
+    )
+    return lean if after > before > _EVEN_EFFICIENCY else fitted
+
+
+def _short_pilot(random: np.random.Generator, marginal: Marginal, settings: Settings) -> Pilot | None:
+    """For very many rows, a proposal that starts from a sample of them; if a short trial finds it good."""
+    likelihood = marginal.likelihood
+    if not isinstance(likelihood, IndependentRows) or likelihood.cost < _VERY_MANY_ROWS or settings.warmup:
+        return None
+    fitted = devices.agree(proposal.from_profile(subsample.approximate(marginal, likelihood)))
+    fitted = fitted._replace(caution=_LEAST_CAUTION)
+    sample = propose(random, marginal, fitted, _SHORT_PILOT)[1]
+    if not (efficiency := importance.efficiency(sample.log_weight)) > _EVEN_EFFICIENCY:
+        return None
+    return Pilot(marginal, fitted, len(fitted.u), _SHORT_PILOT, sample, efficiency)
+
+
+def pilot(model: Model, settings: Settings, *, may_be_short: bool = True) -> Pilot:
     """The warm-up: build the proposal, and correct it from trial batches."""
     marginal, random = Marginal(model), driver.generator(settings, 1)
-    fitted = devices.agree(proposal.from_profile(profile.profile(marginal)))
+    if may_be_short and (short := _short_pilot(random, marginal, settings)):
+        return short
+    surface = profile.Surface(marginal.spec, marginal.frame, marginal.curvature)
+    fitted = devices.agree(proposal.from_profile(profile.profile(surface)))
     if isinstance(marginal.likelihood, Integrator):
         marginal.likelihood.refine(
             coordinates.locate(model.spec, marginal.frame, _typical(random, fitted)).params
@@ -75,9 +106,11 @@ def pilot(model: Model, settings: Settings) -> Pilot:
         efficiency = importance.efficiency(sample.log_weight)
         if best is None or efficiency > best.efficiency:
             best = Pilot(marginal, fitted, len(fitted.u), 0, sample, efficiency)
-        fitted = devices.agree(
-            proposal.refit(fitted, thetas, importance.truncated_weights(sample.log_weight))
-        )
+        log_posterior = sample.log_weight + proposal.log_density(fitted, thetas)
+        fitted = proposal.refit(fitted, thetas, importance.truncated_weights(sample.log_weight))
+        if efficiency > _GOOD_EFFICIENCY:
+            fitted = _leaner(fitted, thetas, log_posterior, sample.log_weight)
+        fitted = devices.agree(fitted)
         if efficiency > _GOOD_EFFICIENCY:
             # A correction from so even a sample is safe without a trial of its own.
             best = best._replace(proposal=fitted)
@@ -122,6 +155,8 @@ def sample(model: Model, settings: Settings, warmed: Pilot | None = None) -> Pos
     _, draws, stats = driver.run("imh", model.spec, settings, advance, state, 0, max(proposals // chains, 1))
 
     check = importance.check(np.concatenate(log_weights))
+    if check.complaint() and warmed.size == _SHORT_PILOT:
+        return sample(model, settings, pilot(model, settings, may_be_short=False))
     info = {
         "acceptance": float(stats["accepted"].mean()),
         "pilot_draws": warmed.size,

@@ -1,0 +1,64 @@
+"""The proposal that starts from a sample of the rows, with the sizes scaled down, against the usual one."""
+
+import numpy as np
+import pytest
+
+import jaxqror as jq
+from experiments import surveys
+from jaxqror.model.rows import Rows
+from jaxqror.samplers.imh import subsample
+from jaxqror.samplers.imh.marginal import Marginal
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
+DATA = surveys.synthetic(20_000, 2, 4)
+# With normal errors, gamma has a mode near each of its bounds at the median.
+DATA["twin"] = np.digitize(DATA.x1 + np.random.default_rng(1).standard_normal(len(DATA)), [-1, 0, 1])
+
+
+@pytest.fixture
+def very_many(monkeypatch):
+    monkeypatch.setattr("jaxqror.samplers.imh.sampler._VERY_MANY_ROWS", 10_000)
+    monkeypatch.setattr(subsample, "SAMPLE", 2048)
+
+
+@pytest.mark.parametrize(("outcome", "quantile"), [("y", 0.25), ("y", 0.5), ("twin", 0.5)])
+def test_a_start_from_a_sample_gives_the_same_posterior(outcome, quantile, very_many, monkeypatch):
+    whole, curvature = [], Marginal.curvature
+
+    def counted(self, theta, expand=None):
+        whole.append(expand is None)
+        return curvature(self, theta, expand)
+
+    monkeypatch.setattr(Marginal, "curvature", counted)
+    short = jq.fit(f"{outcome} ~ x1 + x2", DATA, quantile=quantile, draws=400, method="imh")
+    passes = sum(whole)
+    usual = jq.fit(f"{outcome} ~ x1 + x2", DATA, quantile=quantile, draws=400, warmup=128, seed=1)
+    # Near a bound a few rows decide the fit, so the sample may not do.
+    assert outcome == "twin" or (
+        short.sampler_info["pilot_draws"] == 64 and passes < (sum(whole) - passes) / 2
+    )
+    assert jq.crosscheck({"short": short, "usual": usual}).verdict == "agree"
+    # A mode that was missed would take its mass from the marginal likelihood.
+    (one, error), (other, other_error) = (
+        [fit.sampler_info[f"log_marginal_likelihood{part}"] for part in ("", "_error")]
+        for fit in (short, usual)
+    )
+    assert abs(one - other) < 4.5 * np.hypot(error, other_error)
+
+
+@pytest.mark.parametrize("passes_trial", [False, True])
+def test_a_poor_start_from_a_sample_is_dropped(very_many, monkeypatch, passes_trial):
+    if passes_trial:
+        monkeypatch.setattr("jaxqror.samplers.imh.sampler._EVEN_EFFICIENCY", 0)
+    right = subsample.approximate
+    monkeypatch.setattr(
+        subsample, "approximate", lambda *args: (grid := right(*args))._replace(mode=grid.mode + 0.05)
+    )
+    info = jq.fit("y ~ x1 + x2", DATA, quantile=0.25, draws=100, method="imh").sampler_info
+    assert info["pilot_draws"] > 64 and info["efficiency"] > 0.8
+
+
+def test_a_sample_of_rows_follows_their_weights():
+    weights = np.r_[np.zeros(10), np.full(100, 9.0), np.ones(900)]
+    sample = Rows.new(np.arange(1010.0)[:, None], np.zeros((1010, 0)), weights).sample(100)
+    assert sample.weights.sum() == 1800 and sample.X.min() >= 10 and np.sum(sample.X < 110) == 50
