@@ -9,7 +9,7 @@ from experiments.benchmark import measure
 from jaxqror.runtime import threads
 
 # Enough for a smallest ESS of 1,000 on many rows.
-_DRAWS = 360
+_DRAWS = 420
 _SIZES = [(10_000, 20, 5), (10_000, 5, 5), (10_000, 80, 5), (10_000, 20, 3), (10_000, 20, 11)]
 
 

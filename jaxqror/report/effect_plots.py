@@ -26,9 +26,13 @@ def _parts(table: pd.DataFrame, levels: Sequence[str]) -> dict[tuple, pd.DataFra
     return dict(iter(table.groupby(present, sort=False))) if present else {(): table}
 
 
-def _cut(parts: dict[tuple, pd.DataFrame], most: int, what: str) -> tuple[dict[tuple, pd.DataFrame], str]:
-    if not parts:
+def drawable(table: pd.DataFrame) -> pd.DataFrame:
+    if table.empty:
         raise InputError("The model has no covariate, so it has no effects to draw.")
+    return table
+
+
+def _cut(parts: dict[tuple, pd.DataFrame], most: int, what: str) -> tuple[dict[tuple, pd.DataFrame], str]:
     return dict(list(parts.items())[:most]), f": the first {most} of {len(parts)} {what}" * (
         len(parts) > most
     )
@@ -90,7 +94,7 @@ def effects(
 
 def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
     """The figure of a table from `Fits.effects`."""
-    panels, cut = _cut(_parts(table, ["variable", "contrast", "group"]), _MOST_PANELS, "contrasts")
+    panels, cut = _cut(_parts(drawable(table), ["variable", "contrast", "group"]), _MOST_PANELS, "contrasts")
     answers = list(table.index.unique("level"))
     width = min(max(3.6, 0.12 * len(answers) * (len(fits) + 1)), 11)
     across = 3 if (len(panels) > 8 or len(panels) == 3) and width < 4 else 2 if width < 6 else 1
@@ -159,7 +163,7 @@ def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, na
     table = table[
         np.array([not isinstance(at, str) for at in table.index.get_level_values("quantile")], bool)
     ]
-    panels, cut = _cut(_parts(table, ["variable", "contrast"]), _MOST_PANELS, "contrasts")
+    panels, cut = _cut(_parts(drawable(table), ["variable", "contrast"]), _MOST_PANELS, "contrasts")
     across = 2 if len(panels) == 4 else 4 if len(panels) > 9 else 3
     width = 5.2 if len(panels) == 1 else 2.9
     figure, strip = canvas.panels(len(panels), across, width, 2.3 if len(panels) > 1 else 3)

@@ -1,20 +1,20 @@
 """One self-contained HTML page with a fit's tables, figures, diagnostics and settings."""
 
-import base64
 import os
 import platform
 from collections.abc import Mapping
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Unpack
 
 import jinja2
 from markupsafe import Markup
-from matplotlib.figure import Figure
 
 from jaxqror import checks
 from jaxqror.errors import InputError, collected_warnings
-from jaxqror.report import canvas, effect_plots, fitted, naming, plots, recipe
+from jaxqror.report import effect_plots, fitted, naming, plots, recipe
+from jaxqror.report.easel import Draw, easel
 from jaxqror.report.sources import each_fit
 from jaxqror.report.tables import CRITERIA, Options, Source, table
 from jaxqror.results import printing
@@ -23,7 +23,6 @@ from jaxqror.results.fits import Fits
 from jaxqror.runtime import atomic
 from jaxqror.version import __version__
 
-_DPI, _CSS_PIXELS_AN_INCH = 150, 110
 _LIBRARIES = ("jax", "numpy", "pandas", "formulaic")
 
 
@@ -69,8 +68,8 @@ def render(
     """The page. `command` is the command line that made the fit, if one did."""
     fits, level = each_fit(source), checks.fraction("level", level, 0.95)
     # What the criteria and figures warn of belongs to the page, where the reader will see it.
-    with collected_warnings() as later, canvas.for_a_file():
-        parts = _parts(fits, level, labels)
+    with collected_warnings() as later, easel() as draw:
+        parts = _parts(fits, level, labels, draw)
     notes = [*fits[0].record.data_notes]
     for fit in fits:
         notes += [
@@ -98,71 +97,71 @@ def _html(source: Source, **options: Unpack[Options]) -> Markup:
     return Markup(table(source, format="html", **options))
 
 
-def _image(figure: Figure) -> dict[str, object]:
-    return {
-        "data": base64.b64encode(canvas.png(figure, _DPI)).decode(),
-        "width": round(figure.get_figwidth() * _CSS_PIXELS_AN_INCH),
-        "alt": " ".join(figure.get_suptitle().split()),
-    }
-
-
-def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
-    together = Fits(fits)
+def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw) -> dict[str, object]:
+    """The figures that need no long computation come first, so that they are drawn meanwhile."""
+    together, data = Fits(fits), fits[0].record.data
     source, has_unit = together if len(fits) > 1 else fits[0], fits[0].model.spec.outcome.has_unit
-    check = source.check()
+    parts = {
+        "coefficients": draw(lambda: plots.coefficients(together, level=level, labels=labels)),
+        "group_effects": data.grouping and draw(lambda: plots.group_effects(together, level=level)),
+        "curves": has_unit
+        and data.design.variables
+        and draw(lambda: plots.quantile_curves(source, level=level, labels=labels)),
+        "density": draw(lambda: plots.error_density(together, level=level)),
+        "runs": [_run(fit, draw) for fit in fits],
+        **_effects(fits, level, labels, draw),
+    }
+    check, clustered = source.check(), data.cluster is not None and not data.survey
+    parts["shares"] = len(data.levels) > 1 and draw(
+        lambda: plots.shares(together, level=level, by=fitted.worst_variable(check), labels=labels)
+    )
     criteria = together.criteria().filter(list(CRITERIA)).rename(index="p = {:g}".format, columns=CRITERIA).T
-    data = fits[0].record.data
-    clustered = data.cluster is not None and not data.survey
-    return {
+    return parts | {
         "estimates": _html(
             together, uncertainty="interval", level=level, stacked=len(fits) > 3, labels=labels
         ),
         "jackknife": _html(together, uncertainty="jackknife", labels=labels) if clustered else None,
-        "coefficients": _image(plots.coefficients(together, level=level, labels=labels)),
-        **_effects(fits, level, labels),
         "survey": data.survey is not None,
         "group": data.grouping and data.grouping.name,
-        "group_effects": data.grouping and _image(plots.group_effects(together, level=level)),
         "criteria": _html(criteria, digits=1),
         "crossing": f"{together.crossing():.1%}" if len(fits) > 1 else None,
         "check": _html(check, digits=3, labels=labels) if len(check) else None,
-        "shares": len(data.levels) > 1
-        and _image(plots.shares(together, level=level, by=fitted.worst_variable(check), labels=labels)),
         "has_unit": has_unit,
         "is_censored": data.measurement and len(data.levels) > 1,
         "has_levels": len(data.levels) > 1,
-        "curves": has_unit
-        and data.design.variables
-        and _image(plots.quantile_curves(source, level=level, labels=labels)),
         "share_below": data.measurement and _html(source.share_below(), digits=3),
-        "density": _image(plots.error_density(together, level=level)),
-        "runs": [_run(fit) for fit in fits],
     }
 
 
-def _effects(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
+def _effects(
+    fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw
+) -> dict[str, object]:
     name, design = naming.of_fits(fits, labels), fits[0].record.data.design
     parts: dict[str, object] = {"effects": None, "quantile_effects": None}
     try:
         if len(fits[0].levels) > 1:
-            found = Fits(fits).effects(level=level)
-            parts["effects"] = _image(effect_plots.draw_effects(fits, found, level, name))
+            found = effect_plots.drawable(Fits(fits).effects(level=level))
+            parts["effects"] = draw(partial(effect_plots.draw_effects, fits, found.copy(), level, name))
             parts["effect_tables"] = [
                 (f"{fit.quantile:g}", _html(found.xs(fit.quantile), labels=labels)) for fit in fits
             ]
-        found = (Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level)
-        parts["quantile_effects"] = _image(effect_plots.draw_quantile_effects(fits, found, level, name))
+        found = effect_plots.drawable(
+            (Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level)
+        )
+        parts["quantile_effects"] = draw(
+            partial(effect_plots.draw_quantile_effects, fits, found.copy(), level, name)
+        )
     except InputError as error:
         return parts | {"no_effects": str(error)}
     one_scale = [name(each) for each in design.variables if each not in design.scale_variables]
     return parts | {"one_scale": one_scale, "quantile_table": _html(found, labels=labels)}
 
 
-def _run(fit: Fit) -> dict[str, object]:
+def _run(fit: Fit, draw: Draw) -> dict[str, object]:
     facts = [fact for fact in printing.fit_facts(fit.record) if fact[0] in ("Prior", "Sampler")]
     return {
         "quantile": f"{fit.quantile:g}",
         "facts": [*facts, *printing.implied_facts(fit.record)],
         "table": _html(fit.summary().drop(columns=["lower", "upper"])),
-        "traces": _image(plots.traces(fit)),
+        "traces": draw(lambda: plots.traces(fit)),
     }

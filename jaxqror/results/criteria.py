@@ -145,7 +145,7 @@ def _log_likelihood_at_mean(model: Model, posterior: Posterior) -> float:
     point = {name: draws.mean(axis=(0, 1))[None] for name, draws in posterior.draws.items()}
     if model.spec.groups:
         return float(Integrator(model).log_likelihoods(point, 2 * model.spec.nodes)[0])
-    found, group = Tiles(model.spec, point, width=1).log_likelihoods(model.rows, lambda block: block, 1)
+    found, group = Tiles(model.spec, point).log_likelihoods(model.rows, lambda block: block, 1)
     return float(model.weights @ found[group, 0])
 
 

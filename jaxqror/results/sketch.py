@@ -32,9 +32,10 @@ class Effort(NamedTuple):
     halvings: int  # of the rows, into cells; one more with a scale equation
     draws: int
     is_linear: bool  # whether the parameters are regressors
+    mends: float = math.inf  # the largest error that it is tried on
 
 
-_ATTEMPTS = Effort(5, 32, False), Effort(8, 256, True), Effort(10, 768, True)
+_ATTEMPTS = Effort(5, 32, False), Effort(6, 96, False, 0.04), Effort(7, 192, True), Effort(10, 768, True)
 # From an average to the numbers that a table shows of it. It is linear.
 Shown = Callable[[Draws], Draws]
 
@@ -96,7 +97,9 @@ class Sketch:
         missed = shown((known - draws[self._chosen]) / np.maximum(1 - leverage, 1e-6)[:, None])
         draws[self._chosen] = known
         noise = np.max(np.sqrt(np.mean(missed**2, axis=0)) / (shown(draws).std(axis=0) + 1e-9 * size))
-        return np.vstack([draws, rest]), _error_of_an_end(float(noise), len(known), len(draws))
+        return np.vstack([draws, rest]), _error_of_an_end(
+            float(np.nan_to_num(noise, nan=1)), len(known), len(draws)
+        )
 
 
 Summer: TypeAlias = Tiles | Sketch
@@ -124,19 +127,25 @@ class Averager(NamedTuple):
         """`work` gives linear functions of averages over these frames' rows: all, or at least those named."""
         count, free = self.spec.stack(self.draws).shape
         found: dict[tuple, tuple[Draws, float]] = {}
-        rows, wanted = _distinct(frames), None
+        rows = _distinct(frames)
+
+        def wanted(most: float = math.inf) -> list[tuple] | None:
+            """None is all."""
+            return (
+                [key for key, (_, error) in found.items() if shortcuts.TOLERANCE < error <= most]
+                if found
+                else None
+            )
+
         for effort in () if self.exact or rows <= shortcuts.MANY_ROWS else _ATTEMPTS:
             few = max(effort.draws, round_up(_DRAWS_A_REGRESSOR * free * effort.is_linear, _FEW_WIDTH))
-            if wanted == [] or not shortcuts.saves_time(
-                count, few + count * len(frames) * 2**effort.halvings // rows
-            ):
-                break
-            sketch = Sketch(self.spec, self.draws, effort._replace(draws=few))
-            with progress.part(0.85):
-                found |= {key: sketch.finish(each, shown) for key, each in work(sketch, wanted).items()}
-            wanted = [key for key, (_, error) in found.items() if not error <= shortcuts.TOLERANCE]
-        if wanted != []:
-            found |= {key: (each, 0.0) for key, each in work(Tiles(self.spec, self.draws), wanted).items()}
+            cost = few + count * len(frames) * 2**effort.halvings // rows
+            if (keys := wanted(effort.mends)) != [] and shortcuts.saves_time(count, cost):
+                sketch = Sketch(self.spec, self.draws, effort._replace(draws=few))
+                with progress.part(0.8):
+                    found |= {key: sketch.finish(each, shown) for key, each in work(sketch, keys).items()}
+        if (keys := wanted()) != []:
+            found |= {key: (each, 0.0) for key, each in work(Tiles(self.spec, self.draws), keys).items()}
         largest = max((error for _, error in found.values()), default=0.0)
         return Averages({key: draws for key, (draws, _) in found.items()}, largest)
 

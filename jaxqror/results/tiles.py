@@ -212,8 +212,8 @@ class Tiles:
         versions, shares = zip(*self._versions(rows.take(first)), strict=True)
         block = self._block(jax.tree.map(lambda *fields: np.concatenate(fields), *versions))
         merged = [np.outer(shares, np.bincount(group, column)).ravel() for column in weights.T]
-        # One column is the usual case, and needs no company.
-        stacked = _filled(np.column_stack(merged), len(block))[:, : 1 if len(merged) == 1 else None]
+        # A total has one column. Slopes have any number, and share a program.
+        stacked = _filled(np.column_stack(merged), len(block))[:, : 1 if direction is None else None]
         parts = [slice(start, start + self._height) for start in range(0, len(block), self._height)]
         example = block.take(parts[0]), stacked[parts[0]], self._tiles[0], measure, direction
         program = compilation.local(sums, *example)

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxqror as jq
-from jaxqror.model import batched, coordinates, curvature
+from jaxqror.model import batched, coordinates, curvature, integrator
 from jaxqror.model.likelihood import Interval
 from jaxqror.runtime import compilation
 from jaxqror.samplers import nuts, optimum
@@ -19,14 +19,15 @@ from jaxqror.samplers.gibbs import sampler as gibbs
 from jaxqror.samplers.gibbs import sweep
 from jaxqror.samplers.imh.marginal import Marginal, in_coordinates
 from jaxqror.samplers.settings import Settings
+from tests.runtime.on_devices import DATA, WIDER
 
-STUDY = jq.datasets.load("study1")
+pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
 SCRIPT = Path(__file__).with_name("on_devices.py")
 
 
 @pytest.fixture(scope="module")
 def alone():
-    return jq.fit("y ~ x1 + x2", STUDY, quantile=0.25, chains=3)
+    return jq.fit("y ~ x1 + x2", DATA, quantile=0.25, chains=3)
 
 
 def launch(*arguments, host_devices=1):
@@ -110,6 +111,37 @@ def test_each_program_lowers_for_cuda_with_no_host_callback(alone, name, x64):
         ),
         "nuts": lambda: (nuts.nuts_chunk, *nuts.start(model, settings)),
     }[name]()
+    assert_lowers_for_cuda(function, *arguments)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wider", WIDER)
+def test_the_wider_models_programs_lower_for_cuda_too(wider, x64):
+    model = jq.fit(data=DATA, draws=10, warmup=10, chains=1, method="gibbs", **WIDER[wider]).model
+    assert_lowers_for_cuda(gibbs.program(sweep.sweep), *gibbs.start(model, Settings()))
+    assert_lowers_for_cuda(nuts.nuts_chunk, *nuts.start(model, Settings()))
+    if model.spec.is_lasso:
+        return
+    spec, frame = model.spec, coordinates.frame(model)
+    points = batched.Batch.of(
+        spec, coordinates.locate(spec, frame, np.zeros((8, coordinates.size(spec, frame)))).params
+    )
+    if spec.groups:
+        assert_lowers_for_cuda(integrator.integrated_totals, points, integrator.Integrator(model)._shared())
+    else:
+        assert_lowers_for_cuda(batched.log_likelihoods, points, batched.arrange(spec.outcome, model.rows))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wider", WIDER)
+def test_the_wider_models_run_on_four_host_devices(wider, tmp_path):
+    finish(launch(tmp_path / "four.npz", f"auto,gibbs:{wider}", host_devices=4))
+    stored = np.load(tmp_path / "four.npz")
+    (mean, mcse), (other, other_mcse) = stored["auto"].T, stored["gibbs"].T
+    assert stored["devices"] == 4 and np.all(np.abs(mean - other) < 4.5 * np.hypot(mcse, other_mcse))
+
+
+def assert_lowers_for_cuda(function, *arguments):
     exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
     assert exported.platforms == ("cuda",)
     calls = re.findall(r"stablehlo\.(?:custom_call @\w+|infeed|outfeed|send|recv)", exported.mlir_module())

@@ -21,7 +21,7 @@ def very_many(monkeypatch):
     monkeypatch.setattr(subsample, "SAMPLE", 2048)
 
 
-@pytest.mark.parametrize(("outcome", "quantile"), [("y", 0.25), ("y", 0.5), ("twin", 0.5)])
+@pytest.mark.parametrize(("outcome", "quantile"), [("y", 0.9), ("y", 0.5), ("twin", 0.5)])
 def test_a_start_from_a_sample_gives_the_same_posterior(outcome, quantile, very_many, monkeypatch):
     whole, curvature = [], Marginal.curvature
 
@@ -33,10 +33,8 @@ def test_a_start_from_a_sample_gives_the_same_posterior(outcome, quantile, very_
     short = jq.fit(f"{outcome} ~ x1 + x2", DATA, quantile=quantile, draws=400, method="imh")
     passes = sum(whole)
     usual = jq.fit(f"{outcome} ~ x1 + x2", DATA, quantile=quantile, draws=400, warmup=128, seed=1)
-    # Near a bound a few rows decide the fit, so the sample may not do.
-    assert outcome == "twin" or (
-        short.sampler_info["pilot_draws"] == 64 and passes < (sum(whole) - passes) / 2
-    )
+    # Near the kink or a bound, so small a sample may not do, and the usual start takes over.
+    assert quantile == 0.5 or (short.sampler_info["pilot_draws"] == 64 and passes < (sum(whole) - passes) / 2)
     assert jq.crosscheck({"short": short, "usual": usual}).verdict == "agree"
     # A mode that was missed would take its mass from the marginal likelihood.
     (one, error), (other, other_error) = (

@@ -17,7 +17,6 @@ _COARSE_STEP, _REACH, _FURTHEST = 0.8, 4.0, 14.0
 _HOPELESS = 1000.0  # so far below the best, the last 2% of gamma's range is not searched
 _MOST_NODES, _MOST_STEPS = 120, 60
 _ENOUGH = 0.1  # a last Newton step that promises less than this is taken unchecked
-_TOLERANCE = 0.04  # the loss of log density, at the peak, that interpolating between nodes may cause
 
 
 class Surface(NamedTuple):
@@ -27,6 +26,9 @@ class Surface(NamedTuple):
     frame: Frame
     curvature: Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
     slack: float = 0.1  # a node may miss its mode by this share of how far it lies below the best
+    tolerance: float = (
+        0.04  # the loss of log density, at the peak, that interpolating between nodes may cause
+    )
 
 
 class Profile(NamedTuple):
@@ -137,7 +139,9 @@ def refine(
         grid = stack(nodes)
         losses = _losses(corrected(grid))
         worst = [
-            at for at in np.argsort(-losses)[: min(6, _MOST_NODES - len(nodes))] if losses[at] > _TOLERANCE
+            at
+            for at in np.argsort(-losses)[: min(6, _MOST_NODES - len(nodes))]
+            if losses[at] > surface.tolerance
         ]
         if not worst:
             return grid

@@ -8,13 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from jaxqror.model import coordinates
 from jaxqror.model.independent import IndependentRows
 from jaxqror.samplers.imh import profile
 from jaxqror.samplers.imh.marginal import Marginal
 from jaxqror.samplers.imh.profile import Profile, Surface
 
 SAMPLE = 16_384
-_MOST_ANCHORS = 12
+_MOST_ANCHORS = 16
 # In the sample's own log-likelihood, a peak that is this far below the best is not the best of all the rows.
 _IMPLAUSIBLE = 100.0
 # A peak ends this far down. Its ends and its top each need an anchor within so much of its width.
@@ -41,7 +42,7 @@ def _corrected(rough: Profile, anchors: list[Profile]) -> Profile:
     return Profile(rough.u, rough.peak + lines @ known.peak, rough.mode + lines @ known.mode, root)
 
 
-def _wanted(grid: Profile, anchors: list[Profile], depth: float) -> int | None:
+def _wanted(grid: Profile, anchors: list[Profile], depth: float, kink: float) -> int | None:
     """A node at the top or a foot of a plausible peak, with no anchor near it."""
     height, last = grid.peak, len(grid.u) - 1
     padded = np.r_[-np.inf, height, -np.inf]
@@ -56,16 +57,19 @@ def _wanted(grid: Profile, anchors: list[Profile], depth: float) -> int | None:
         for at in (*feet, top):
             if not any(abs(anchor.u - grid.u[at]) <= near for anchor in anchors):
                 return int(at)
+        # What the sample gets wrong has a kink there too, so no line may cross it.
+        known = [anchor.u for anchor in anchors]
+        if grid.u[feet[0]] - 3 * near < kink < grid.u[feet[1]] + 3 * near and kink not in known:
+            return int(np.argmin(np.abs(grid.u - kink)))
     return None
 
 
 def approximate(marginal: Marginal, likelihood: IndependentRows) -> Profile:
     spec, frame, sample = marginal.spec, marginal.frame, likelihood.rows.sample(SAMPLE)
     whole = Surface(spec, frame, marginal.curvature)
-    # Any of its nodes may turn out to be the best, so none may be slack.
-    rough = Surface(
-        spec, frame, partial(marginal.curvature, expand=partial(likelihood.expansion, instead=sample)), 0
-    )
+    # Its nodes are cheap, and any of them may turn out to be the best.
+    curvature = partial(marginal.curvature, expand=partial(likelihood.expansion, instead=sample))
+    rough = Surface(spec, frame, curvature, slack=0, tolerance=0.01)
     if not spec.law.has_shape:
         return profile.stack([profile.node(whole, 0.0, profile.profile(rough).mode[0])])
     nodes = profile.coarse(rough)
@@ -73,7 +77,7 @@ def approximate(marginal: Marginal, likelihood: IndependentRows) -> Profile:
     while True:
         grid = profile.refine(rough, nodes, partial(_corrected, anchors=anchors))
         corrected = _corrected(grid, anchors)
-        at = _wanted(corrected, anchors, _IMPLAUSIBLE * sample.weights[0])
+        at = _wanted(corrected, anchors, _IMPLAUSIBLE * sample.weights[0], coordinates.kink(spec))
         if at is None or len(anchors) == _MOST_ANCHORS:
             return corrected
         found = profile.node(whole, grid.u[at], corrected.mode[at])
