@@ -18,6 +18,7 @@ SECTIONS = {
     "scale-equation": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",)),
     "panel": lambda: samplers.report(("baseline", "auto"), ("nimh_schizophrenia",)),
     "continuous": lambda: samplers.report(("baseline", "auto"), ("igg", "mroz")),
+    "gibbs": lambda: samplers.report(("baseline", "auto", "gibbs"), ("study1", "anes96")),
     "peers": peers.report,
     "states": structure.report_states,
     "many-groups": structure.report_many_groups,
@@ -32,7 +33,7 @@ SECTIONS = {
 }
 
 # Parts of the section "samplers".
-_REPEATED = ("default-sampler", "scale-equation")
+_REPEATED = ("default-sampler", "gibbs", "scale-equation")
 
 
 def main() -> None:

@@ -91,15 +91,16 @@ class Sketch:
         known, rough, rest = np.split(found, np.cumsum([len(self._chosen), len(self._fixed)]))
         size = np.abs(known).max() or 1.0
         design = np.hstack([self._fixed, (rough - rough.mean(axis=0)) / (rough.std(axis=0) + 1e-9 * size)])
-        regress = np.linalg.pinv(design[self._chosen], 1e-9)
+        regress = np.linalg.pinv(np.nan_to_num(design[self._chosen]), 1e-9)
         draws = design @ (regress @ known)
         leverage = np.einsum("ij,ji->i", design[self._chosen], regress)
         missed = shown((known - draws[self._chosen]) / np.maximum(1 - leverage, 1e-6)[:, None])
         draws[self._chosen] = known
         noise = np.max(np.sqrt(np.mean(missed**2, axis=0)) / (shown(draws).std(axis=0) + 1e-9 * size))
-        return np.vstack([draws, rest]), _error_of_an_end(
-            float(np.nan_to_num(noise, nan=1)), len(known), len(draws)
-        )
+        # With too few draws to spare, as for very many answers, the residuals show nothing.
+        is_sound = np.isfinite(noise) and len(known) >= 2 * design.shape[1]
+        error = _error_of_an_end(float(noise), len(known), len(draws)) if is_sound else math.inf
+        return np.vstack([draws, rest]), error
 
 
 Summer: TypeAlias = Tiles | Sketch

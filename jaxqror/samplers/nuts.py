@@ -32,6 +32,7 @@ from jaxqror.samplers.settings import Settings
 
 _DEFAULT_WARMUP, _TARGET_ACCEPTANCE, _DEEPEST, _FIRST_STEP = 1000, 0.9, 10, 0.25
 _ROWS_A_CHUNK, _MOST_DENSE_GROUPS = 2**15, 60
+_TRAP_DEPTH, _FEWEST_ENERGIES = 10.0, 50
 _SAMPLING, _FAST, _SLOW, _WINDOW_END, _WARMUP_END = range(5)
 _start_step, _update_step, _finish_step = dual_averaging_adaptation(_TARGET_ACCEPTANCE)
 
@@ -166,6 +167,17 @@ def _phases(warmup: int) -> np.ndarray:
     return np.r_[phases[:-1], _WARMUP_END]
 
 
+def rescue(chains: Chain, energies: Float[np.ndarray, "chains iterations"]) -> tuple[Chain, int]:
+    """Move any chain that is caught in a mode of no weight to where the best one is; and count them.
+
+    Modes that matter have energies within a few units, and keep their chains, so that R-hat shows them.
+    """
+    means, count = energies.mean(axis=1), len(energies)
+    is_caught = means > means.min() + _TRAP_DEPTH + np.median(energies.std(axis=1))
+    moved = driver.pick(chains, np.where(is_caught, np.argmin(means), np.arange(count)))
+    return moved._replace(key=chains.key), int(is_caught.sum())
+
+
 def sample(model: Model, settings: Settings) -> Posterior:
     warmup = _DEFAULT_WARMUP if settings.warmup is None else settings.warmup
     (chains, shared), phases = start(model, settings), _phases(warmup)
@@ -173,11 +185,17 @@ def sample(model: Model, settings: Settings) -> Posterior:
     # Chains in one vmap all wait for the longest trajectory, which only an accelerator makes up for.
     group = 1 if devices.on_cpu() else -(-settings.chains // devices.workers())
     run = compilation.Spread(nuts_chunk, chains, shared, group)
+    energies, rescued = [], []
 
     def advance(chains: Chain, first: int, _: int) -> tuple[Chain, Trace]:
         coming = np.full(chains.phases.shape, _SAMPLING, np.int32)
         coming[:, : len(phases[first : first + chunk])] = phases[first : first + chunk]
         chains, records = run(chains._replace(phases=coming))
+        if warmup // 4 <= first < warmup // 2:
+            energies.append(records["energy"])
+            if first + chunk >= warmup // 2 and len(energies) * chunk >= _FEWEST_ENERGIES:
+                chains, count = rescue(chains, np.hstack(energies))
+                rescued.append(count)
         thetas = records.pop("position")
         points = coordinates.locate(model.spec, shared.frame, shared.scale[: thetas.shape[-1]] * thetas)
         return chains, Trace(points.params, records)
@@ -187,6 +205,7 @@ def sample(model: Model, settings: Settings) -> Posterior:
     info = {
         "warmup": warmup,
         "acceptance": float(stats["acceptance_rate"].mean()),
+        "rescued_chains": sum(rescued),
         "divergences": divergences,
         "mean_tree_depth": float(stats["tree_depth"].mean()),
         "largest_tree_depth": int(stats["tree_depth"].max()),

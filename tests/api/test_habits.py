@@ -77,6 +77,8 @@ def test_fits_in_threads_leave_the_warnings_and_blas_as_they_were():
 def test_ctrl_c_in_the_middle_of_an_import_leaves_the_next_fit_able_to_run(module):
     printed = run(f"""
 import signal, sys, jaxqror as jq
+# A job in the background starts with Ctrl-C ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 class Press:
     def find_spec(self, name, *_):
         if name == {module!r}:

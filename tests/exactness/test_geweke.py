@@ -17,7 +17,7 @@ WORLD = small_world(5, 0.25, n_levels=5)
     [wrong.without_truncation_constant, wrong.without_jacobian_of_stretches, wrong.without_jacobian_of_jump],
 )
 def test_a_move_that_drops_its_correction_is_caught(kernel):
-    assert geweke.run(kernel, WORLD, **SIZE).p_value < 1e-6
+    assert geweke.run(kernel, WORLD, **SIZE | {"chains": 12_000}).p_value < 1e-6
 
 
 @pytest.mark.parametrize("quantile", [0.25, 0.95])

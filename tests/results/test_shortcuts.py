@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import jaxqror as jq
 from jaxqror.commands.main import main
-from jaxqror.results import shortcuts
+from jaxqror.results import shortcuts, sketch
 from jaxqror.results.shares import replicated_shares
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
@@ -68,6 +68,12 @@ def test_so_is_a_surveys_with_its_design_based_errors(data):
     assert_close(
         jq.fit("y ~ x + region + union + np.log(income)", data, **options).effects, variable=["x", "union"]
     )
+
+
+def test_a_regression_with_no_draws_to_spare_is_not_trusted(fit):
+    few = sketch.Sketch(fit.model.spec, fit.record.flat(), sketch.Effort(5, 32, False))
+    noise = np.random.default_rng(0).standard_normal((len(few._chosen) + 4000, 30))
+    assert few.finish(noise, lambda draws: draws)[1] > 1
 
 
 def test_what_no_shortcut_can_bound_is_computed_exactly(fit, monkeypatch):

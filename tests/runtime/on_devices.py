@@ -29,6 +29,8 @@ if __name__ == "__main__":
     for method in methods.split(","):
         # Three chains do not divide among the devices.
         options = WIDER.get(wider, {"formula": "y ~ x1 + x2"})
-        fit = jq.fit(data=DATA, quantile=0.25, method=method, chains=3, **options)
+        fit = jq.fit(
+            data=DATA, quantile=0.25, method=method, chains=3, draws=600 if wider else 2500, **options
+        )
         results[method] = fit.summary()[["mean", "mcse"]].to_numpy()
     np.savez(sys.argv[1], **results)

@@ -130,6 +130,24 @@ def test_a_lone_gibbs_chain_does_not_start_in_a_trap_beyond_the_kink():
     assert fit.summary().lower["gamma"] < chains.state.params["gamma"][0] < fit.summary().upper["gamma"]
 
 
+def test_only_a_nuts_chain_in_a_mode_of_no_weight_is_moved():
+    from jaxqror.samplers import nuts
+
+    chains, _ = nuts.start(jq.fit(FORMULA, STUDY, draws=10).model, Settings())
+    energies = np.random.default_rng(0).normal([[103], [100], [145], [106]], 2, (4, 200))
+    moved, count = nuts.rescue(chains, energies)
+    assert count == 1
+    assert_array_equal(moved.position, chains.position[[0, 1, 1, 3]])
+    assert_array_equal(moved.key, chains.key)
+
+
+@pytest.mark.slow
+def test_nuts_leaves_the_trap_in_the_education_data(data_folder):
+    case = CASES["education", 0.5, "gal"]
+    fit = jq.fit(case["formula"], surveys.load("education"), prior="paper", method="nuts", draws=200)
+    assert fit.summary()["r_hat"].max() < 1.05
+
+
 def test_auto_falls_back_to_nuts_and_says_why(monkeypatch):
     assert jq.fit(FORMULA, STUDY).method == "imh"
     monkeypatch.setattr(importance, "LEAST_EFFICIENCY", 0.999)
