@@ -13,6 +13,8 @@ from experiments.benchmark import measure
 FORMULA = "ideo ~ age + female + collegeed + famincr + racef + state"
 SCALES = {"one scale": None, "a scale equation": "age + female + collegeed"}
 CALLS = ("effects", "quantile_effects", "criteria", "predict", "jackknife")
+# The exact effects of all 61 contrasts take too long.
+_SOME = (["age", "female"],)
 
 
 def _seconds(scale: str | None, calls: tuple[str, ...]) -> dict[str, float]:
@@ -44,7 +46,8 @@ def _errors(scale: str | None) -> dict[tuple[str, str], float]:
     """The largest difference from the exact value, in posterior sds."""
     fit, found = jq.fit(FORMULA, surveys.load("cces2016"), scale=scale), {}
     for name in CALLS:
-        quick, exact = (getattr(fit, name)(exact=each) for each in (False, True))
+        options = _SOME if name.endswith("effects") else ()
+        quick, exact = (getattr(fit, name)(*options, exact=each) for each in (False, True))
         if name == "criteria":
             gaps = (
                 (quick - exact)[["elpd_loo", "waic", "dic"]] / [1, 2, 2] / np.sqrt(exact["n_parameters"] / 2)

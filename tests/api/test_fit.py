@@ -40,7 +40,9 @@ def fit():
 
 
 @pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
-@pytest.mark.parametrize("method", ["auto", "gibbs", "nuts"])
+@pytest.mark.parametrize(
+    "method", ["auto", *(pytest.param(name, marks=pytest.mark.slow) for name in ("gibbs", "nuts"))]
+)
 def test_another_quantile_seed_prior_or_sample_compiles_nothing(method):
     options = {"method": method, "draws": 50, "warmup": 50}
     compilation.compiled.cache_clear()

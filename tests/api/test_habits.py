@@ -45,6 +45,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
+@pytest.mark.slow
 def test_a_forked_worker_can_summarise_a_saved_fit(tmp_path):
     printed = run(f"""
 import multiprocessing, jaxqror as jq

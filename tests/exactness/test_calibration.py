@@ -9,7 +9,8 @@ from experiments.exactness.truth import small_world
 
 
 @pytest.mark.parametrize(
-    ("method", "replications"), [("imh", 60), pytest.param("gibbs", 20, marks=pytest.mark.slow), ("nuts", 20)]
+    ("method", "replications"),
+    [("imh", 60), *(pytest.param(name, 20, marks=pytest.mark.slow) for name in ("gibbs", "nuts"))],
 )
 def test_ranks_are_uniform(method, replications):
     result = calibration.run(method, small_world(30, 0.5), replications=replications, seed=4)
@@ -17,6 +18,7 @@ def test_ranks_are_uniform(method, replications):
     assert result.p_value > 1e-4
 
 
+@pytest.mark.slow
 def test_ranks_are_uniform_with_a_scale_equation():
     assert calibration.run("imh", small_world(30, 0.25, scale=True), replications=60, seed=4).p_value > 1e-4
 

@@ -14,7 +14,11 @@ WORLD = small_world(5, 0.25, n_levels=5)
 # First, so that the tests below would fail if its patch outlived it.
 @pytest.mark.parametrize(
     "kernel",
-    [wrong.without_truncation_constant, wrong.without_jacobian_of_stretches, wrong.without_jacobian_of_jump],
+    [
+        pytest.param(wrong.without_truncation_constant, marks=pytest.mark.slow),
+        wrong.without_jacobian_of_stretches,
+        wrong.without_jacobian_of_jump,
+    ],
 )
 def test_a_move_that_drops_its_correction_is_caught(kernel):
     assert geweke.run(kernel, WORLD, **SIZE | {"chains": 12_000}).p_value < 1e-6
@@ -60,6 +64,7 @@ def test_the_sweep_keeps_the_joint_distribution_with_a_scale_equation():
     assert geweke.run(wrong.with_one_scale_for_latents, world, **SIZE).p_value < 1e-6
 
 
+@pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution_with_groups():
     world = small_world(5, 0.25, n_levels=5, groups=3)
     result = geweke.run(sweep.sweep, world, **SIZE)
@@ -68,6 +73,7 @@ def test_the_sweep_keeps_the_joint_distribution_with_groups():
 
 
 @pytest.mark.parametrize("more", [{"limits": (0, 5)}, {"limits": (), "lasso": (3, 2)}], ids=str)
+@pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution_of_a_continuous_outcome(more):
     result = geweke.run(sweep.sweep, small_world(5, 0.25, **more), **SIZE)
     assert result.p_value > 1e-4, result.errors.abs().nlargest(3)

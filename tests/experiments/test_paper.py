@@ -31,17 +31,20 @@ def application(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_gal_beats_al_where_the_paper_finds_that_it_does(folder):
     gains = pd.read_csv(folder / "findings.csv", index_col=["study", "quantile"])
     better = gains[(gains[["aic gain", "bic gain", "log Bayes factor"]] > 0).all(axis=1)]
     assert list(better.index) == [(1, 0.25), (1, 0.75), (2, 0.5), (2, 0.75)]
 
 
+@pytest.mark.slow
 def test_the_six_skewness_figures_follow_from_the_printed_gammas(folder):
     table = pd.read_csv(folder / "skewness.csv")
     assert table["skewness at printed gamma"].round(2).tolist() == [0.01, 0.20, 0.04, 1.64, 1.31, 0.16]
 
 
+@pytest.mark.slow
 def test_tables_1_and_3_hold_the_reference_posteriors(folder, reference_folder):
     compared = 0
     for case in json.loads((reference_folder / "posteriors.json").read_text()):
@@ -56,6 +59,7 @@ def test_tables_1_and_3_hold_the_reference_posteriors(folder, reference_folder):
     assert sorted(path.stem for path in folder.glob("*.png")) == ["figure1", "figure2", "figure3"]
 
 
+@pytest.mark.slow
 def test_every_output_of_the_synthetic_application_says_so(application):
     names = {f"table{number}.{kind}" for number in (5, 6, 7, 8) for kind in ("md", "csv")}
     assert {path.name for path in application.iterdir()} == names | {"figure4.png"}
@@ -64,6 +68,7 @@ def test_every_output_of_the_synthetic_application_says_so(application):
     assert homeownership.SYNTHETIC.encode() in (application / "figure4.png").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_synthetic_fit_recovers_the_estimates_that_it_was_drawn_from(application):
     table = pd.read_csv(application / "table6.csv").query("model == 'FBQROR' and quantile == 0.5")
     assert len(table) == 19

@@ -66,9 +66,8 @@ def test_each_groups_likelihood_and_intercept_are_scipys(error, gamma):
     assert abs(np.mean(standard**2) - 1) < 4.5 * np.std(standard**2) / standard.size**0.5
 
 
-@pytest.mark.parametrize(
-    ("error", "gammas"), [("gal", (0.8, -0.2, 0.05)), pytest.param("normal", (0.0,), marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize(("error", "gammas"), [("gal", (0.8, -0.2, 0.05)), ("normal", (0.0,))])
+@pytest.mark.slow
 def test_the_hessian_by_autodiff_is_the_change_in_the_gradient(error, gammas):
     model = _model(error)
 

@@ -87,6 +87,7 @@ def test_a_list_of_fits_is_one_table_with_one_row_for_an_interaction():
     assert table.loc["x1:x2"].xs("mean", level="statistic").tolist() == expected
 
 
+@pytest.mark.slow
 def test_pyplot_shows_a_figure_but_not_those_of_a_report(tmp_path):
     (tmp_path / "screen.py").write_text("""
 from matplotlib.backend_bases import FigureManagerBase

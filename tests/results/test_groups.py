@@ -149,6 +149,7 @@ def test_arrays_and_the_order_of_the_rows_give_the_same_fit(fit):
     assert_array_equal(other.group_effects().index, fit.group_effects().index)
 
 
+@pytest.mark.slow
 def test_groups_that_do_not_differ_are_said_not_to():
     data = DATA.assign(y=np.tile([0, 1, 2, 3, 1], 24))
     assert any("sd may be zero" in note for note in jq.fit(FORMULA, data, **OPTIONS).warnings)
@@ -165,6 +166,7 @@ def test_a_rule_that_stays_too_rough_is_warned_of(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_three_samplers_agree():
     result = jq.crosscheck(FORMULA, DATA, **{**OPTIONS, "draws": 1000})
     assert result.verdict == "agree" and set(result.fits[0.3]) == {"gibbs", "imh", "nuts"}

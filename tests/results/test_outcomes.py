@@ -159,6 +159,7 @@ def test_an_uncensored_outcome_has_no_probabilities_and_warns_of_what_it_cannot_
     assert 'alt="Fitted quantiles' in page and 'id="effects"' not in page and "lies below each" in page
 
 
+@pytest.mark.slow
 def test_normal_errors_give_least_squares_and_with_groups_the_mixed_model(x64):
     found = jq.optimize("z ~ x", DATA, outcome="continuous", error="normal", objective="likelihood")
     line = stats.linregress(X, DATA.z)

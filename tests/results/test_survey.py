@@ -56,6 +56,7 @@ def by_reweighting(fit, data):
     return lambda values: np.sqrt(0.75 * np.sum((weights.T @ values - values.mean(axis=0)) ** 2, axis=0))
 
 
+@pytest.mark.slow
 def test_the_errors_are_those_of_deleting_each_psu_and_fitting_again(fit, data):
     def estimate(weights):
         """The parameters, the shares at v = 1, and the effect of x in all rows and where v = 0."""

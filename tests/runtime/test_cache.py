@@ -98,6 +98,7 @@ def test_an_entry_that_a_killed_process_left_does_not_stop_later_ones(tmp_path):
     assert [entry.name.split("-")[0] for entry in folder.glob("*-cache")] == ["jit_jaxqror_lambda"]
 
 
+@pytest.mark.slow
 def test_a_cache_folder_in_jaxs_own_variable_is_not_used_and_does_no_harm(tmp_path):
     theirs, ours = tmp_path / "theirs", tmp_path / "ours"
     environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": str(theirs), "JAXQROR_CACHE": str(ours)}

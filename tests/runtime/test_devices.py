@@ -57,6 +57,7 @@ def assert_same_posterior(stored, alone, methods):
         assert np.all(np.abs(mean - expected["mean"]) < 4.5 * np.hypot(mcse, expected["mcse"]))
 
 
+@pytest.mark.slow
 def test_four_host_devices_give_the_same_posterior(alone, tmp_path):
     finish(launch(tmp_path / "four.npz", "imh,gibbs", host_devices=4))
     stored = np.load(tmp_path / "four.npz")

@@ -26,6 +26,7 @@ def test_the_prior_is_laplace_in_the_standardised_slopes(x64):
     assert model.log_prior(point) == pytest.approx(stats.norm.logpdf(0.5, 1, 3) + slopes + rate)
 
 
+@pytest.mark.slow
 def test_with_more_columns_than_rows_two_samplers_agree_and_find_the_signal(tmp_path):
     result = jq.crosscheck(
         "y ~ .", WIDE, outcome="continuous", error="al", prior="lasso", draws=1000, chains=2

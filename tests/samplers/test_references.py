@@ -46,6 +46,7 @@ def test_the_posterior_with_a_scale_equation_matches_the_reference(case, request
     assert references.passes(found), found
 
 
+@pytest.mark.slow
 def test_three_samplers_agree_with_a_scale_equation():
     result = jq.crosscheck(FORMULA, STUDY, scale="x1", error="al", draws=1500, **PAPER)
     assert result.verdict == "agree" and "scale[x1]" in result.differences.index.unique("parameter")
@@ -113,6 +114,7 @@ def test_tuning_adapts_to_a_third_accepted_unless_it_is_fixed():
     assert fixed["acceptance_cutpoints"] > 0.8
 
 
+@pytest.mark.slow
 def test_gibbs_honours_weights():
     half = STUDY.iloc[:150].assign(count=2)
     fits = {
@@ -186,6 +188,7 @@ def test_the_optimum_and_its_errors_match_scipy_and_finite_differences(objective
     assert "gamma" in repr(estimate)
 
 
+@pytest.mark.slow
 def test_no_posterior_draw_is_higher_than_the_optimum(x64):
     data = jq.datasets.load("anes96").assign(y=lambda frame: frame.PID // 2).sample(300, random_state=0)
     for quantile in [0.25, 0.75]:
@@ -211,6 +214,7 @@ def test_gibbs_jumps_between_the_modes_of_gamma(data_folder):
     assert references.passes(found), found
 
 
+@pytest.mark.slow
 def test_the_printed_sweep_makes_only_the_papers_moves():
     made = {
         method: {
