@@ -2,7 +2,7 @@
 
     python -m experiments.joint_move [--sweeps 100000]
 
-"joint" is the paper's sweep, and "with the jump" is `gibbs`. "one at a time" is the paper's but for one step.
+"joint" is the paper's sweep, and "with the jump" adds ours. "one at a time" is the paper's but for one step.
 As in Yan and Kottas's sampler, it updates sigma and then gamma, each given the latent variables. Each gets
 30 Metropolis steps of several sizes, which is all but an exact draw from its conditional, so no tuning could
 improve it. Inefficiency is sweeps for an effective draw.
@@ -80,7 +80,7 @@ def one_at_a_time(key: Array, state: GibbsState, model: Model, tuning: Tuning) -
 def measure(name: str, quantile: float, sweeps: int, kernel: object, ridge: object) -> dict[str, float]:
     formula, options = CASES[name]
     options = {"outcome": "continuous", "quantile": quantile, "method": "gibbs", "chains": 2, **options}
-    with mock.patch.object(sweep, "sweep", kernel), mock.patch.object(jump, "ridge", ridge):
+    with mock.patch.multiple(sweep, sweep=kernel, OVERRELAXED=0.0), mock.patch.object(jump, "ridge", ridge):
         jq.fit(formula, surveys.load(name), draws=10, **options)
         began = time.perf_counter()
         summary = jq.fit(formula, surveys.load(name), draws=sweeps // 20, thin=10, **options).summary()

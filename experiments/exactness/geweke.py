@@ -20,7 +20,7 @@ from experiments.exactness.truth import Params, World
 from jaxqror.model.model import Model
 from jaxqror.samplers.gibbs.jump import Ridge
 from jaxqror.samplers.gibbs.latents import Latents
-from jaxqror.samplers.gibbs.sweep import GibbsState, Tuning
+from jaxqror.samplers.gibbs.sweep import OVERRELAXED, GibbsState, Tuning
 
 
 class Result(NamedTuple):
@@ -76,7 +76,7 @@ def _tuning(world: World) -> Tuning:
     roots |= {} if world.group is None else {"group_spread": np.full((1, 1), 0.8)}
     roots |= {"unit": np.full((1, 1), 0.4)} if world.limits is None else {}
     ridge = _ridge(world) if world.error == "gal" else None
-    return Tuning(roots, basis, (world.X @ basis).T, np.eye(len(basis))[0], ridge)
+    return Tuning(roots, basis, (world.X @ basis).T, np.eye(len(basis))[0], ridge, np.array(OVERRELAXED))
 
 
 def _test_functions(world: World, params: Params, latents: Latents, y: np.ndarray) -> dict[str, np.ndarray]:

@@ -52,7 +52,7 @@ def main() -> int:
         rows["auto", *label] = errors(case, data)
         if case["data"].startswith("study"):
             # The run's length is chosen by its effective size alone, never by its errors.
-            for thin in (5, 10, 20):
+            for thin in (3, 6, 12):
                 rows["gibbs", *label] = errors(case, data, method="gibbs", thin=thin)
                 if rows["gibbs", *label]["smallest ESS"] >= SMALLEST_ESS:
                     break

@@ -1,5 +1,7 @@
 """beta and any intercepts, from their joint normal conditional; and their priors' own parameters."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -22,8 +24,12 @@ def draw(
     model: Model,
     basis: Float[Numeric, "k k"],
     design: Float[Numeric, "k n"],
+    carry: Numeric | float,
 ) -> Params:
-    """A weighted regression of z - s (A nu + alpha h) on x. `design` is (X basis)'."""
+    """A weighted regression of z - s (A nu + alpha h) on x. `design` is (X basis)'.
+
+    The new beta has the correlation `carry` with the old one, given the latents. Any such keeps their normal.
+    """
     (z, h, nu), belief = latents, _normal_prior(jax.random.fold_in(key, 1), params, model.spec)
     A, B, alpha = conditionals.mixture(model.spec, params["gamma"])
     s = conditionals.stretch(params, model)
@@ -31,8 +37,9 @@ def draw(
     weighted, prior = design * weights[None], belief.precision_root @ basis
     precision = weighted @ design.T + prior.T @ prior
     pull = weighted @ target + prior.T @ (belief.precision_root @ belief.mean)
+    normal = partial(_normal, old=jnp.linalg.solve(basis, params["beta"]), carry=carry)
     if model.rows.group is None:
-        return {**params, "beta": basis @ _normal(key, precision, pull)}
+        return {**params, "beta": basis @ normal(key, precision, pull)}
 
     # beta with the intercepts integrated out, and then the intercepts given beta.
     by_row = jnp.column_stack([weighted.T, weights, weights * target])
@@ -40,7 +47,7 @@ def draw(
     cross, own, seen = sums[:, :-2], sums[:, -2] + params["group_sd"] ** -2, sums[:, -1]
     beta_key, own_key = jax.random.split(key)
     shared = (cross / own[:, None]).T
-    beta = _normal(beta_key, precision - shared @ cross, pull - shared @ seen)
+    beta = normal(beta_key, precision - shared @ cross, pull - shared @ seen)
     intercepts = (seen - cross @ beta) / own + jax.random.normal(own_key, own.shape) / jnp.sqrt(own)
     return {**params, "beta": basis @ beta, "intercepts": intercepts}
 
@@ -56,9 +63,10 @@ def _normal_prior(key: Array, params: Params, spec: Spec) -> Normal:
     return Normal(prior.mean, root)  # type: ignore[arg-type]
 
 
-def _normal(key: Array, precision: Array, pull: Array) -> Array:
+def _normal(key: Array, precision: Array, pull: Array, old: Array, carry: Numeric | float) -> Array:
     root = jnp.linalg.cholesky(precision, symmetrize_input=False)
-    white = solve_triangular(root, pull, lower=True) + jax.random.normal(key, pull.shape)
+    centre, noise = solve_triangular(root, pull, lower=True), jax.random.normal(key, pull.shape)
+    white = centre + carry * (old @ root - centre) + jnp.sqrt(1 - carry**2) * noise
     return solve_triangular(root, white, lower=True, trans="T")
 
 

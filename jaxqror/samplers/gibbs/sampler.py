@@ -169,7 +169,8 @@ def start(model: Model, settings: Settings, *, printed: bool = False) -> tuple[C
     roots = {name: root for name, root in roots.items() if name in sweep.PRINTED_MOVES or not printed}
     jumps = model.spec.law.has_shape and not printed
     ridge = jump.ridge(rough.spec, best.ridge, best.ridge_values) if jumps else None
-    tuning = Tuning(roots, basis, np.ascontiguousarray((units.X @ basis).T), best.frame.constant, ridge)
+    design, carry = np.ascontiguousarray((units.X @ basis).T), np.array(0.0 if printed else sweep.OVERRELAXED)
+    tuning = Tuning(roots, basis, design, best.frame.constant, ridge, carry)
     # Latents that leave no residual, so that the first draw of beta stays near its start.
     nu = np.outer(params["sigma"], np.ones(len(units.y)))
     regression = side_by_side(model.spec.regression(params))

@@ -35,6 +35,8 @@ MOVES = ("scale_and_shape", "cutpoints", "scale_equation", "group_spread", "unit
 PRINTED_MOVES = MOVES[:2]
 # For those that are a plain random walk, the block that each moves.
 WALKS = {"cutpoints": "delta", "scale_equation": "scale"}
+# The latents hold beta near where it is. A draw on the far side of its mean (Adler 1981) moves it further.
+OVERRELAXED = -0.8
 
 
 class Tuning(NamedTuple):
@@ -45,6 +47,7 @@ class Tuning(NamedTuple):
     design: Float[Numeric, "k n"]  # (X basis)'
     constant: Float[Numeric, " k"]  # the coefficients of a predictor of 1, or as near as there are
     ridge: jump.Ridge | None = None  # for a law with a shape
+    carry: Numeric | float = 0.0  # beta's correlation with its last value, given the latents
 
     @property
     def moves(self) -> list[str]:
@@ -52,7 +55,7 @@ class Tuning(NamedTuple):
 
 
 def draw_coefficients(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> Params:
-    return coefficients.draw(key, *state, model, tuning.basis, tuning.design)
+    return coefficients.draw(key, *state, model, tuning.basis, tuning.design, tuning.carry)
 
 
 def _propose(name: str, spec: Spec, tuning: Tuning, key: Array, noise: Array, params: Params) -> Proposed:
@@ -72,10 +75,14 @@ def _propose(name: str, spec: Spec, tuning: Tuning, key: Array, noise: Array, pa
 def metropolis(
     key: Array, params: Params, model: Model, tuning: Tuning, names: Sequence[str]
 ) -> tuple[Params, GibbsInfo]:
-    """These moves in turn, as a loop, so that the likelihood is compiled once for all of them."""
+    """These moves in turn, as a loop, so that the likelihood is compiled once for all of them.
+
+    A walk in `WALKS` may be named again, and its last step is reported.
+    """
     if not names:
         return params, {}
-    proposers = [partial(_propose, name, model.spec, tuning, jax.random.fold_in(key, 0)) for name in names]
+    kinds = list(dict.fromkeys(names))
+    proposers = [partial(_propose, name, model.spec, tuning, jax.random.fold_in(key, 0)) for name in kinds]
     width = max(map(len, tuning.roots.values()))
     noises = jax.random.normal(jax.random.fold_in(key, 1), (len(names), width + 1))
 
@@ -91,7 +98,7 @@ def metropolis(
         )
 
     start = params, model.spec.log_posterior(params, model.rows)
-    (params, _), made = lax.scan(step, start, (jnp.arange(len(names)), noises))
+    (params, _), made = lax.scan(step, start, (jnp.array([kinds.index(name) for name in names]), noises))
     return params, {name: Move(made.accepted[at], made.probability[at]) for at, name in enumerate(names)}
 
 
@@ -102,7 +109,9 @@ def sweep(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> tuple[
         params = coefficients.draw_group_sd(sd_key, params, model)
     if model.spec.is_lasso:
         params = coefficients.draw_lasso_rate(rate_key, params, model.spec)
-    params, info = metropolis(move_key, params, model, tuning, tuning.moves)
+    # A walk in several dimensions is the slowest part, and a second step adds a tenth to the sweep.
+    again = [name for name in tuning.moves if name in WALKS]
+    params, info = metropolis(move_key, params, model, tuning, [*tuning.moves, *again])
     # The moves integrate the latents out, so all three are drawn afresh before beta uses them.
     return GibbsState(params, conditionals.draw_latents(latent_key, params, model)), info
 
