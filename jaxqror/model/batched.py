@@ -54,7 +54,8 @@ class Batch(NamedTuple):
 def arrange(outcome: Outcome, rows: Rows) -> Tiles:
     """Collapse identical rows, and deal the rest into tiles."""
     first, group = rows.distinct()
-    merged, height = np.bincount(group, rows.weights), 16 if len(first) <= 2048 else 128
+    merged, is_small = np.bincount(group, rows.weights), len(first) <= 2048
+    height, least = (4, 1024) if is_small else (128, 256)
     chosen, weights, counts = [], [], np.zeros(outcome.kinds, np.int32)
     for kind, members in outcome.alike(rows.y[first]):
         spare = -len(members) % height
@@ -62,7 +63,7 @@ def arrange(outcome: Outcome, rows: Rows) -> Tiles:
         weights += [merged[members], np.zeros(spare)]
         counts[kind] += (len(members) + spare) // height
     used = int(counts.sum())
-    capacity = 256 if used <= 256 else chunks.padded_size(used, per_doubling=1 if used < 2048 else 4)
+    capacity = least if used <= least else chunks.padded_size(used, per_doubling=1 if used < 2048 else 4)
     unused = np.zeros((capacity - used) * height, int)
     dealt = rows.take(np.concatenate([*chosen, unused]), np.concatenate([*weights, unused]))
     tiled = jax.tree.map(lambda part: part.reshape(capacity, height, *part.shape[1:]), dealt)
@@ -71,7 +72,7 @@ def arrange(outcome: Outcome, rows: Rows) -> Tiles:
 
 def batch_size(tiles: Tiles) -> int:
     """How many points to evaluate at once."""
-    return 4096 // tiles.height
+    return min(4096 // tiles.height, 512)
 
 
 def log_likelihoods(batch: Batch, tiles: Tiles) -> Float[Array, " points"]:

@@ -34,7 +34,8 @@ class Canvas(Figure):
     """A figure that a notebook shows once, whether or not pyplot holds it."""
 
     def _repr_png_(self) -> bytes:
-        return png(self, 100)
+        self.savefig(png := io.BytesIO(), format="png", dpi=100)
+        return png.getvalue()
 
     def _ipython_display_(self) -> None:
         from IPython.display import Image, display
@@ -53,12 +54,6 @@ def for_a_file() -> Iterator[None]:
         yield
     finally:
         _FOR_A_FILE.reset(token)
-
-
-def png(figure: Figure, dpi: int) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi)
-    return buffer.getvalue()
 
 
 def page(width: float, height: float) -> Figure:

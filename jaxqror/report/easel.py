@@ -1,18 +1,18 @@
 """Figures for a page, drawn on one other thread while this one computes."""
 
 import base64
+import io
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
-# Both threads may need these, and a first import from two threads at once can fail.
-import scipy.sparse
-import scipy.special  # noqa: F401
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from jaxqror.errors import collected_warnings, warn
 from jaxqror.report import canvas
+from jaxqror.runtime.aside import aside
 
 _DPI, _CSS_PIXELS_AN_INCH = 150, 110
 
@@ -21,34 +21,23 @@ class Image(NamedTuple):
     data: str  # a PNG, in base 64
     width: int
     alt: str
-    warnings: list[str]
 
 
 Draw = Callable[[Callable[[], Figure]], Future[Image]]
 
 
 def _image(make: Callable[[], Figure]) -> Image:
-    with collected_warnings() as warnings, canvas.for_a_file():
+    with canvas.for_a_file():
         figure = make()
-        data = base64.b64encode(canvas.png(figure, _DPI)).decode()
+    figure.set_dpi(_DPI)
+    # `savefig` would draw it twice.
+    FigureCanvasAgg(figure).print_png(png := io.BytesIO())
     width = round(figure.get_figwidth() * _CSS_PIXELS_AN_INCH)
-    return Image(data, width, " ".join(figure.get_suptitle().split()), warnings)
+    return Image(base64.b64encode(png.getvalue()).decode(), width, " ".join(figure.get_suptitle().split()))
 
 
 @contextmanager
 def easel() -> Iterator[Draw]:
-    """Gives a function that starts a figure. At the end all are done, and have given their warnings."""
-    painter = ThreadPoolExecutor(1, "jaxqror-figures")
-    started: list[Future[Image]] = []
-
-    def draw(make: Callable[[], Figure]) -> Future[Image]:
-        started.append(painter.submit(_image, make))
-        return started[-1]
-
-    try:
-        yield draw
-        for image in started:
-            for message in image.result().warnings:
-                warn(message)
-    finally:
-        painter.shutdown(cancel_futures=True)
+    """Gives a function that starts a figure. At the end all are done."""
+    with aside() as start:
+        yield lambda make: start(partial(_image, make))

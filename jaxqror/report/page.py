@@ -21,6 +21,7 @@ from jaxqror.results import printing
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.runtime import atomic
+from jaxqror.runtime.aside import aside
 from jaxqror.version import __version__
 
 _LIBRARIES = ("jax", "numpy", "pandas", "formulaic")
@@ -68,8 +69,10 @@ def render(
     """The page. `command` is the command line that made the fit, if one did."""
     fits, level = each_fit(source), checks.fraction("level", level, 0.95)
     # What the criteria and figures warn of belongs to the page, where the reader will see it.
-    with collected_warnings() as later, easel() as draw:
-        parts = _parts(fits, level, labels, draw)
+    with collected_warnings() as later, easel() as draw, aside() as start:
+        # The quantile effects take about as long as all the rest.
+        slowest = start(partial(_quantile_effects, fits, level, labels, draw))
+        parts = _parts(fits, level, labels, draw) | slowest.result()
     notes = [*fits[0].record.data_notes]
     for fit in fits:
         notes += [
@@ -136,25 +139,38 @@ def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw
 def _effects(
     fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw
 ) -> dict[str, object]:
-    name, design = naming.of_fits(fits, labels), fits[0].record.data.design
-    parts: dict[str, object] = {"effects": None, "quantile_effects": None}
+    if len(fits[0].levels) < 2:
+        return {"effects": None}
     try:
-        if len(fits[0].levels) > 1:
-            found = effect_plots.drawable(Fits(fits).effects(level=level))
-            parts["effects"] = draw(partial(effect_plots.draw_effects, fits, found.copy(), level, name))
-            parts["effect_tables"] = [
-                (f"{fit.quantile:g}", _html(found.xs(fit.quantile), labels=labels)) for fit in fits
-            ]
+        found = effect_plots.drawable(Fits(fits).effects(level=level))
+    except InputError as error:
+        return {"effects": None, "no_effects": str(error)}
+    name = naming.of_fits(fits, labels)
+    return {
+        "effects": draw(partial(effect_plots.draw_effects, fits, found.copy(), level, name)),
+        "effect_tables": [
+            (f"{fit.quantile:g}", _html(found.xs(fit.quantile), labels=labels)) for fit in fits
+        ],
+    }
+
+
+def _quantile_effects(
+    fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw
+) -> dict[str, object]:
+    try:
         found = effect_plots.drawable(
             (Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level)
         )
-        parts["quantile_effects"] = draw(
-            partial(effect_plots.draw_quantile_effects, fits, found.copy(), level, name)
-        )
     except InputError as error:
-        return parts | {"no_effects": str(error)}
-    one_scale = [name(each) for each in design.variables if each not in design.scale_variables]
-    return parts | {"one_scale": one_scale, "quantile_table": _html(found, labels=labels)}
+        return {"quantile_effects": None, "no_effects": str(error)}
+    name, design = naming.of_fits(fits, labels), fits[0].record.data.design
+    return {
+        "quantile_effects": draw(
+            partial(effect_plots.draw_quantile_effects, fits, found.copy(), level, name)
+        ),
+        "one_scale": [name(each) for each in design.variables if each not in design.scale_variables],
+        "quantile_table": _html(found, labels=labels),
+    }
 
 
 def _run(fit: Fit, draw: Draw) -> dict[str, object]:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jaxqror.model.likelihood import DIRECTIONS
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results import shortcuts
@@ -75,12 +76,18 @@ class Sketch:
         return Cells(self.spec.regression(self.centre), rows, self._halvings + bool(rows.W.size))
 
     def total(self, measure: Measure, rows: Rows) -> Draws:
-        return np.vstack([self._few.total(measure, rows), self._all.total(measure, self._cells(rows).rows)])
+        few = self._cells(rows).rows
+        # Its program compiles while the other's does.
+        self._all.program(measure, few, 1, None)
+        return np.vstack([self._few.total(measure, rows), self._all.total(measure, few)])
 
     def slopes(
         self, measure: Measure, rows: Rows, block: str, moves: list[tuple[np.ndarray, np.ndarray]]
     ) -> Float[np.ndarray, "moves draws outputs"]:
         few = self._cells(rows)
+        self._few.program(
+            measure, rows, sum(len(columns) for columns, _ in moves), np.array(DIRECTIONS[block])
+        )
         rough = self._all.slopes(
             measure, few.rows, block, [(columns, few.means(rates)) for columns, rates in moves]
         )

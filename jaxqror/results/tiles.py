@@ -6,7 +6,7 @@ programs here are compiled once for many fits.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import jax
 import numpy as np
@@ -35,6 +35,8 @@ _TILE = 65536
 _MANY_DRAWS = 32768
 _COLUMNS = 16
 Reduction = Callable[[Float[np.ndarray, "rows draws"]], Float[np.ndarray, "rows width"]]
+# Each core has a tile of its own.
+_compiled = partial(compilation.local, options=compilation.SHORT_LOOPS)
 
 
 def centre(draws: Params) -> Params:
@@ -96,14 +98,12 @@ class Tiles:
             for at, share in enumerate(self.nodes.shares.tolist())
         ]
 
+    def _example(self, like: Rows) -> Rows:
+        return self._block(self._versions(like.take(slice(1)))[0][0])
+
     def _across_draws(self, kernel: Callable, like: Rows, arguments: list) -> Callable[[Rows], np.ndarray]:
         """`kernel`, given an argument for each tile, as a function of a few rows: a column a draw."""
-        example = (
-            self._block(self._versions(like.take(slice(1)))[0][0]),
-            self._tiles[0].regression,
-            arguments[0],
-        )
-        program = compilation.local(kernel, *example)
+        program = _compiled(kernel, self._example(like), self._tiles[0].regression, arguments[0])
 
         def run(rows: Rows) -> np.ndarray:
             block, each = self._block(rows), zip(self._tiles, arguments, strict=True)
@@ -199,6 +199,11 @@ class Tiles:
         )
         return found[group]
 
+    def program(self, measure: Measure, like: Rows, columns: int, direction: np.ndarray | None) -> Callable:
+        """Starts to compile `sums`. A total has one column of weights. Slopes have any number, and share."""
+        weights = np.zeros((self._height, 1 if direction is None else round_up(columns, _COLUMNS)))
+        return _compiled(sums, self._example(like), weights, self._tiles[0], measure, direction)
+
     def _sums(
         self,
         measure: Measure,
@@ -212,11 +217,9 @@ class Tiles:
         versions, shares = zip(*self._versions(rows.take(first)), strict=True)
         block = self._block(jax.tree.map(lambda *fields: np.concatenate(fields), *versions))
         merged = [np.outer(shares, np.bincount(group, column)).ravel() for column in weights.T]
-        # A total has one column. Slopes have any number, and share a program.
         stacked = _filled(np.column_stack(merged), len(block))[:, : 1 if direction is None else None]
         parts = [slice(start, start + self._height) for start in range(0, len(block), self._height)]
-        example = block.take(parts[0]), stacked[parts[0]], self._tiles[0], measure, direction
-        program = compilation.local(sums, *example)
+        program = self.program(measure, rows, len(merged), direction)
 
         def of_lane(task: tuple[int, int]) -> np.ndarray:
             tile, some = self._tiles[task[0]], parts[task[1] :: lanes]

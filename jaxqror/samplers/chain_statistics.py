@@ -17,6 +17,8 @@ Draws = Float[np.ndarray, "chain draw free"]
 Series = Float[np.ndarray, "free chain draw"]
 Each = Float[np.ndarray, " free"]
 _FEWEST_DRAWS, _CELLS_AT_ONCE = 4, 1 << 15
+# The sequence of draws that are all but independent ends within these, and needs no transform.
+_FIRST_LAGS = 16
 
 
 class Diagnostics(NamedTuple):
@@ -52,24 +54,36 @@ def _normal_scores(series: Series) -> Series:
     return scores.reshape(series.shape)
 
 
+def _autocovariances(centred: Series, lags: int) -> Float[np.ndarray, "free lags"]:
+    _, chains, length = centred.shape
+    if lags < length:
+        sums = [
+            np.einsum("fcd,fcd->f", centred[..., lag:], centred[..., : length - lag]) for lag in range(lags)
+        ]
+        return np.column_stack(sums) / (chains * length)
+    spectrum = np.fft.rfft(centred, size := chunks.padded_size(2 * length))
+    return np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), size)[:, :length] / length
+
+
 @np.errstate(all="ignore")
-def _ess(series: Series) -> Each:
+def _ess(series: Series, lags: int = _FIRST_LAGS) -> Each:
     """From the autocorrelations, by Geyer's initial monotone sequence of the sums of their pairs."""
     count, chains, length = series.shape
     if length < _FEWEST_DRAWS // 2:
         return np.full(count, np.nan)
-    means, size = series.mean(axis=-1), chunks.padded_size(2 * length)
-    spectrum = np.fft.rfft(series - means[..., None], size)
-    covariance = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), size)[:, :length] / length
+    means = series.mean(axis=-1)
+    covariance = _autocovariances(series - means[..., None], lags)
     within, overall = (
         covariance[:, :1] * length / (length - 1),
         covariance[:, :1] + means.var(1, ddof=1)[:, None],
     )
     rho = 1 - (within - covariance) / overall
     rho[:, 0] = 1
-    most = max((length - 3) // 2, 0) + 1
+    most = min(max((length - 3) // 2, 0) + 1, lags // 2)
     even, pairs = rho[:, : 2 * most : 2], rho[:, : 2 * most].reshape(count, most, 2).sum(axis=-1)
     last = np.c_[pairs[:, :-1] <= 0, np.ones(count, bool)].argmax(axis=1)[:, None]
+    if lags < length and (last == most - 1).any():
+        return _ess(series, length)
     kept = np.where(np.arange(most) < last, np.minimum.accumulate(pairs, axis=1), 0).sum(axis=1)
     lag, pair = (np.take_along_axis(each, last, 1)[:, 0] for each in (even, pairs))
     time = np.maximum(2 * kept - 1 + np.where((lag > 0) | (pair >= 0), lag, 0), 1 / np.log10(chains * length))

@@ -36,6 +36,8 @@ def test_a_law_is_scipys_far_into_both_tails(name, x64):
     assert_allclose(law.log_mass_beyond(X, np.True_), expected.logsf(X), atol=1e-15)
     mass = np.where(X[1:] <= 0, np.diff(expected.cdf(X)), -np.diff(expected.sf(X)))
     assert_allclose(law.log_mass(X[:-1], X[1:]), np.log(mass))
+    assert_allclose(law.log_mass_between(X[:-1], X[1:]), np.log(mass))
+    assert_allclose(law.log_mass_between(X[1], X[-2]), np.log(mass[1:-1].sum()))
     assert_allclose([law.sd(), law.skewness()], [expected.std(), expected.stats("s")])
 
 

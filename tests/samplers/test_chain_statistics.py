@@ -8,6 +8,12 @@ from jaxqror.samplers import chain_statistics
 from jaxqror.samplers.imh import importance
 
 
+@pytest.mark.parametrize("rho", [0, 0.3, 0.6, 0.7, 0.8, 0.9])
+def test_the_ess_is_arvizs_whether_or_not_its_sequence_ends_in_the_first_lags(rho):
+    series = signal.lfilter([1], [1, -rho], np.random.default_rng(1).standard_normal((4, 2000)))
+    assert_allclose(chain_statistics.diagnose(series[..., None]).ess_bulk, array_stats.ess(series))
+
+
 @pytest.mark.parametrize(
     ("chains", "length"), [(4, 1000), (2, 301), (3, 9), (2, 4), (2, 7), (1, 500), (1, 41)]
 )

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from jaxqror.gal.special import Numeric, namespace
+from jaxqror.gal.special import Numeric, log, namespace
 from jaxqror.model.laws.law import Law, Tail
 
 
@@ -31,6 +31,14 @@ class Logistic(Law):
         y = x + self.shift
         exponent = jnp.where(y > 0, -y, y)
         return Tail(y > 0, exponent, 1 / (1 + jnp.exp(exponent)))
+
+    def log_mass_between(self, lower: Float[Array, "*n"], upper: Float[Array, "*n"]) -> Float[Array, "*n"]:
+        """F(b) - F(a) = F(b) (1 - F(a)) (1 - exp(a - b)), which has one exponential fewer."""
+        a, b = self.tail(lower), self.tail(upper)
+        exponent = jnp.where(a.is_upper, a.exponent, 0) + jnp.where(b.is_upper, 0, b.exponent)
+        return exponent + log(
+            (1 - jnp.exp(lower - upper)) / ((1 + jnp.exp(a.exponent)) * (1 + jnp.exp(b.exponent)))
+        )
 
     def log_density(self, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
         _, exponent, mantissa = self.tail(x)
