@@ -1,15 +1,19 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-all lint
+.PHONY: demo test test-all lint bytecode
 
 demo: .venv-demo/installed
 	.venv-demo/bin/jaxqror fit example:anes96 "PID ~ selfLR + age + educ + income" --quantile 0.25 0.5 0.75
 
-test: .venv/installed
+test: bytecode
 	.venv/bin/pytest -q -n 2 --dist loadfile -m "not slow"
 
-test-all: .venv/installed
+test-all: bytecode
 	.venv/bin/pytest -q -n 2 --dist loadfile
+
+# Many tests start Python, which may have been told to write none.
+bytecode: .venv/installed
+	.venv/bin/python -m compileall -q jaxqror
 
 lint: .venv/installed
 	.venv/bin/ruff check .

@@ -74,7 +74,7 @@ def _sweep_parts(chains: gibbs.Chain, model: jq.Model) -> dict[str, float]:
         "random numbers": lambda i, p, u: latents.uniforms(
             driver.iteration_key(chains.key[0], i), (5, len(z))
         ).sum(0),
-        "one of its five likelihoods": lambda i, p, u: model.spec.row_log_likelihood(p, model.rows),
+        "one of its six likelihoods": lambda i, p, u: model.spec.row_log_likelihood(p, model.rows),
         "z, by inversion": lambda i, p, u: latents.z_given_y(u, p, model),
         "h": lambda i, p, u: latents.h_given_z(u[::-1], u, z, p, model),
         "nu": lambda i, p, u: latents.nu_given_z_h(u[::-1], u, z, h, p, model),

@@ -20,7 +20,7 @@ from experiments.exactness.truth import Params, World
 from jaxqror.model.model import Model
 from jaxqror.samplers.gibbs.jump import Ridge
 from jaxqror.samplers.gibbs.latents import Latents
-from jaxqror.samplers.gibbs.sweep import OVERRELAXED, GibbsState, Tuning
+from jaxqror.samplers.gibbs.sweep import OVERRELAXED, GibbsState, Tuning, printed_sweep
 
 
 class Result(NamedTuple):
@@ -62,7 +62,7 @@ def _ridge(world: World) -> Ridge:
     return Ridge(u, points, np.array([0.1, 0.3, 0.1, 0.2, 0.25, 0.05]))
 
 
-def _tuning(world: World) -> Tuning:
+def _tuning(world: World, carry: float) -> Tuning:
     """Long, correlated steps, so that the truncation at sigma = 0, L and U matters."""
     lower, upper = truth.bounds(world.quantile)
     sd = np.array([world.prior.sigma_scale / world.prior.sigma_shape, (upper - lower) / 3])
@@ -76,7 +76,7 @@ def _tuning(world: World) -> Tuning:
     roots |= {} if world.group is None else {"group_spread": np.full((1, 1), 0.8)}
     roots |= {"unit": np.full((1, 1), 0.4)} if world.limits is None else {}
     ridge = _ridge(world) if world.error == "gal" else None
-    return Tuning(roots, basis, (world.X @ basis).T, np.eye(len(basis))[0], ridge, np.array(OVERRELAXED))
+    return Tuning(roots, basis, (world.X @ basis).T, np.eye(len(basis))[0], ridge, np.array(carry))
 
 
 def _test_functions(world: World, params: Params, latents: Latents, y: np.ndarray) -> dict[str, np.ndarray]:
@@ -115,7 +115,8 @@ def run(
     params = world.draw_params(random, chains)
     latents = world.draw_latents(random, params)
     example = np.zeros(len(world.X)) if world.limits is None else np.linspace(1, 2, len(world.X))
-    model, tuning = (believed or world).model(example), _tuning(world)
+    model = (believed or world).model(example)
+    tuning = _tuning(world, 0.0 if kernel is printed_sweep else OVERRELAXED)
     totals: Any = 0
     moved, outside = 0, 0.0
     for _ in range(sweeps):

@@ -25,6 +25,7 @@ from jaxqror.runtime.aside import aside
 from jaxqror.version import __version__
 
 _LIBRARIES = ("jax", "numpy", "pandas", "formulaic")
+_MOST_UNFOLDED_ROWS = 60
 
 
 def write_report(
@@ -170,6 +171,7 @@ def _quantile_effects(
         ),
         "one_scale": [name(each) for each in design.variables if each not in design.scale_variables],
         "quantile_table": _html(found, labels=labels),
+        "is_short": len(found) <= _MOST_UNFOLDED_ROWS,
     }
 
 

@@ -132,6 +132,24 @@ def test_a_lone_gibbs_chain_does_not_start_in_a_trap_beyond_the_kink():
     assert fit.summary().lower["gamma"] < chains.state.params["gamma"][0] < fit.summary().upper["gamma"]
 
 
+def test_the_printed_sweep_draws_beta_afresh_and_ours_overrelaxes_it(x64):
+    from jaxqror.samplers import driver
+    from jaxqror.samplers.gibbs import sampler as gibbs
+    from jaxqror.samplers.gibbs import sweep
+
+    model, keys = jq.fit(FORMULA, STUDY, draws=10).model, jax.random.split(jax.random.key(0), 4000)
+    for printed, expected in ((True, 0), (False, -0.8)):
+        chains, (units, tuning, _) = gibbs.start(model, Settings(), printed=printed)
+
+        def step(state, key, units=units, tuning=tuning):
+            params = sweep.draw_coefficients(key, state, units, tuning)
+            return state._replace(params=params), params["beta"][1]
+
+        draws = jax.lax.scan(step, driver.pick(chains.state, 0), keys)[1][50:]
+        # The Monte Carlo error is 0.016 at most.
+        assert_allclose(np.corrcoef(draws[1:], draws[:-1])[0, 1], expected, atol=0.07)
+
+
 def test_only_a_nuts_chain_in_a_mode_of_no_weight_is_moved():
     from jaxqror.samplers import nuts
 
