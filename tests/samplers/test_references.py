@@ -220,7 +220,7 @@ def test_no_posterior_draw_is_higher_than_the_optimum(x64):
 
 @pytest.mark.parametrize(("name", "quantile"), [("study1", 0.25), ("study2", 0.75)])
 def test_gibbs_needs_few_sweeps_for_an_effective_draw(name, quantile):
-    # The paper's moves alone need 50 or more. This figure is under 20, with a Monte Carlo error of 2.
+    # The paper's moves alone need 50 or more. This figure is about 10, with a Monte Carlo error of 1.
     found = mixing.measure(name, quantile, 20_000)
     assert found["sweeps"] < found["allowed"] and found["jumps"] > 0.4
 
