@@ -70,6 +70,9 @@ def _rebalanced(block: np.ndarray, efficiency: float | None, few: Balanced) -> n
         _reduced(block, efficiency).T,
         block - block.mean(axis=1)[:, None],
     )
+    if efficiency is not None:
+        # Smoothing so short a tail has a bias, which adds up over the rows. A heavy one is computed again.
+        elpd = np.log(block.shape[1]) - log_sum_exp(-block)
     shifts = centred @ few.weights
     widenings = np.square(centred, out=centred) @ few.weights - shifts**2 - variance[:, None]
     elpds, shift, widening = shifts - widenings / 2, shifts[:, 0], widenings[:, 0]
@@ -95,7 +98,7 @@ def of_rows(model: Model, posterior: Posterior, ess: np.ndarray | None, exact: b
         found, place = Tiles(spec, draws).log_likelihoods(rows, reduce, 5)
         return found[place]
 
-    if not exact and shortcuts.are_many(model.rows) and (few := shortcuts.balanced(spec.stack(draws))):
+    if not exact and shortcuts.are_many(model.rows) and (few := shortcuts.balanced(model, draws)):
         reduce = partial(_rebalanced, efficiency=efficiency(len(few.chosen)), few=few)
         tiles, width = Tiles(spec, pick(draws, few.chosen)), 6 + few.weights.shape[1]
         fields, largest, sums = np.empty((len(model.rows), 5)), 0.0, np.zeros(width - 6)

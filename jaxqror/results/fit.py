@@ -224,7 +224,9 @@ class Fit:
         intervals = None if level is None else self.record.intervals(level)
         tiles = Tiles(self.model.spec, self.record.draws_for(cases.rows))
         with self.record.working("predictions"):
-            return prediction.probabilities(tiles, cases, answers, intervals, shortcuts.is_exact(exact))
+            return prediction.probabilities(
+                self.model, tiles, cases, answers, intervals, shortcuts.is_exact(exact)
+            )
 
     @overload
     def predict_quantile(

@@ -13,6 +13,7 @@ from jaxqror.data.grouping import Grouping
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.values import Value
 from jaxqror.errors import InputError
+from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results import own_unit, quantiles, shortcuts
@@ -103,7 +104,7 @@ def _from_few_draws(
 
 @one_blas_thread()
 def probabilities(
-    tiles: Tiles, asked: Cases, answers: Answers, intervals: Intervals | None, exact: bool
+    model: Model, tiles: Tiles, asked: Cases, answers: Answers, intervals: Intervals | None, exact: bool
 ) -> pd.DataFrame:
     """An interval's ends need all the draws, so only the means take a shortcut."""
     names = ["mean", "lower", "upper"] if intervals else ["mean"]
@@ -115,7 +116,7 @@ def probabilities(
     may_shorten = not (exact or intervals or "intercepts" in tiles.draws) and shortcuts.are_many(
         rows.unanswered()
     )
-    if may_shorten and (few := shortcuts.balanced(tiles.spec.stack(tiles.draws))):
+    if may_shorten and (few := shortcuts.balanced(model, tiles.draws)):
         found, errors = _from_few_draws(tiles, rows, answers, few)
         again = ~(errors <= shortcuts.TOLERANCE)
         found[again] = _over_draws(tiles, rows.take(again), answers, reduce, 1)

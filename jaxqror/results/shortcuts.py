@@ -12,7 +12,10 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxqror.errors import InputError
+from jaxqror.model import coordinates
+from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
+from jaxqror.model.spec import Params
 from jaxqror.results import replicates
 from jaxqror.results.summaries import Draws
 from jaxqror.runtime.chunks import round_up
@@ -83,12 +86,14 @@ class Balanced(NamedTuple):
         return np.sqrt((_BATCHES - 1) * estimates[..., 1:].var(axis=-1))
 
 
-def balanced(parameters: Draws) -> Balanced | None:
+def balanced(model: Model, draws: Params) -> Balanced | None:
     """None if there are too few draws for it to save time."""
-    count = round_up(max(_FEWEST, _DRAWS_A_FEATURE * 2 * parameters.shape[1]), 512)
-    if not saves_time(len(parameters), count):
+    total, free = model.spec.stack(draws).shape
+    count = round_up(max(_FEWEST, _DRAWS_A_FEATURE * 2 * free), 512)
+    if not saves_time(total, count):
         return None
-    # The squared distance from the centre is, near enough, what the whole log-likelihood depends on.
+    # In the samplers' coordinates, the whole log-likelihood all but follows the distance from the centre.
+    parameters = coordinates.theta_of(model.spec, coordinates.frame(model), draws)
     squares = np.column_stack(
         [np.sum(whitened(parameters) ** 2, axis=1), (parameters - parameters.mean(axis=0)) ** 2]
     )

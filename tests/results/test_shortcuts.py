@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import jaxqror as jq
 from jaxqror.commands.main import main
-from jaxqror.results import shortcuts, sketch
+from jaxqror.results import criteria, shortcuts, sketch
 from jaxqror.results.shares import replicated_shares
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
@@ -98,6 +98,15 @@ def test_the_criteria_are_close_to_the_exact_ones(fit):
     assert 0 < gaps["elpd_loo"] < MOST * sd and gaps[["waic", "dic"]].max() < 2 * MOST * sd
     assert_allclose(fit.loo()["elpd"].sum(), quick["elpd_loo"])
     assert jq.compare({"one": fit, "other": fit}, exact=True)["elpd_loo"].tolist() == [exact["elpd_loo"]] * 2
+
+
+def test_few_draws_leave_no_bias_that_adds_up_over_rows():
+    block = 0.04 * np.random.default_rng(0).standard_normal((2000, 1024))
+    few = shortcuts.Balanced(np.arange(1024), np.full((1024, 17), 1 / 1024))
+    elpd = criteria._rebalanced(block, 1.0, few)[:, 3]
+    # For a normal it is the mean less half the variance. The draws' skewness adds noise of sd 4e-5.
+    gap = np.sum(elpd - block.mean(axis=1) + block.var(axis=1) / 2 * (1 - 1 / 1023))
+    assert abs(gap) < 4.5 * 4e-5
 
 
 @pytest.mark.parametrize("clustered", [False, True])
