@@ -47,7 +47,8 @@ def test_a_later_process_compiles_nothing_and_a_damaged_entry_is_replaced(tmp_pa
     assert run(folder, rows=1234)[1] == "0"
     cut, flipped, *_ = sorted(folder.glob("*-cache"))
     cut.write_bytes(cut.read_bytes()[:100])
-    flipped.write_bytes(flipped.read_bytes()[:-1] + b"??")
+    *whole, last = flipped.read_bytes()
+    flipped.write_bytes(bytes([*whole, last ^ 1]))
     assert run(folder) == [total, "2"]
     assert run(folder) == [total, "0"]
 
