@@ -16,7 +16,7 @@ WORLD = small_world(5, 0.25, n_levels=5)
     "kernel",
     [
         pytest.param(wrong.without_truncation_constant, marks=pytest.mark.slow),
-        wrong.without_jacobian_of_stretches,
+        pytest.param(wrong.without_jacobian_of_stretches, marks=pytest.mark.slow),
         wrong.without_jacobian_of_jump,
     ],
 )
@@ -36,6 +36,7 @@ def test_a_dropped_jacobian_is_caught():
     assert geweke.run(sweep.sweep, WORLD, believed=wrong.without_jacobian(WORLD), **SIZE).p_value < 1e-6
 
 
+@pytest.mark.slow
 def test_the_printed_order_does_not_keep_the_joint_distribution():
     result = geweke.run(sweep.printed_sweep, WORLD, **SIZE)
     assert np.isfinite(result.errors).all()

@@ -176,6 +176,7 @@ def test_three_samplers_agree():
         jq.fit("y ~ x", DATA, **OPTIONS).group_effects()
 
 
+@pytest.mark.slow
 def test_the_nimh_panel_matches_its_reference(data_folder):
     data = jq.read_table(data_folder / "nimh_schizophrenia.csv")
     found = references.errors(surveys.wider_cases("groups")[0], data, draws=1000)

@@ -26,7 +26,7 @@ PAPER = {"quantile": 0.25, "prior": "paper", "cutpoint": 2.0}
         (("study2", 0.25, "gal"), {}),
         (("study2", 0.75, "al"), {}),
         (("anes96", 0.75, "gal"), {}),
-        (("study2", 0.75, "gal"), {"method": "gibbs", "thin": 4}),
+        pytest.param(("study2", 0.75, "gal"), {"method": "gibbs", "thin": 4}, marks=pytest.mark.slow),
         (("study1", 0.5, "gal"), {"method": "nuts"}),
     ],
     ids=str,
