@@ -11,9 +11,22 @@ import pytest
 import jaxqror as jq
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
-FOLDER = Path(__file__).with_name("da14ffc")
-RESULTS, INTERFACE = (json.loads((FOLDER / f"{name}.json").read_text()) for name in ("results", "interface"))
 record = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("record.py"))))
+FOLDERS = [Path(__file__).with_name(commit) for commit in record.RELEASES]
+
+
+def recorded(folder, name):
+    return json.loads((folder / f"{name}.json").read_text())
+
+
+def cases(names_in):
+    pairs = [(folder, name) for folder in FOLDERS for name in names_in(folder)]
+    return pytest.mark.parametrize(("folder", "name"), pairs, ids=[f"{f.name}-{name}" for f, name in pairs])
+
+
+each_release = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+each_fit = cases(lambda folder: recorded(folder, "results"))
+each_command = cases(lambda folder: recorded(folder, "interface")["json"])
 
 
 def assert_holds(found, released, where=""):
@@ -37,36 +50,42 @@ def test_the_comparison_sees_a_changed_value_and_a_lost_key():
             assert_holds(found, {"a": [1.0], "b": "x"})
 
 
-@pytest.mark.parametrize("name", RESULTS)
-def test_a_saved_fit_gives_what_the_release_gave(name):
-    fits = record.each(jq.load(FOLDER / f"{name}.jaxqror"))
-    for fit, released in zip(fits, json.loads(json.dumps(RESULTS[name])), strict=True):
-        found = record.results(fit, record.poll(FOLDER))
+def assert_same_marginal_likelihood(found, released):
+    """It is the one result that is simulated afresh, so it is taken out and compared within its error."""
+    gap = found.pop("log_marginal_likelihood") - released.pop("log_marginal_likelihood")
+    error = np.hypot(found.pop("log_marginal_likelihood_mcse"), released.pop("log_marginal_likelihood_mcse"))
+    assert abs(gap) < 4.5 * error < 0.5
+
+
+@each_fit
+def test_a_saved_fit_gives_what_the_release_gave(folder, name):
+    fits = record.each(jq.load(folder / f"{name}.jaxqror"))
+    for fit, released in zip(fits, recorded(folder, "results")[name], strict=True):
+        found = record.results(fit, folder)
         # A later release may warn of more.
         assert set(released.pop("warnings")) <= set(fit.warnings)
-        # The marginal likelihood is the one result that is simulated afresh.
-        (ours, our_error), (theirs, their_error) = (
-            [table["criteria"]["value"].pop(f"log_marginal_likelihood{end}") for end in ("", "_mcse")]
-            for table in (found, released)
-        )
-        assert abs(ours - theirs) < 4.5 * np.hypot(our_error, their_error) < 0.5
+        if "log_marginal_likelihood" in released["criteria"]["value"]:
+            assert_same_marginal_likelihood(found["criteria"]["value"], released["criteria"]["value"])
         for table in (found, released):
             table["draws"] = dict(sorted(table["draws"].items()))
         assert_holds(found, released)
 
 
-@pytest.mark.parametrize("name", RESULTS)
-def test_the_same_call_still_states_the_same_posterior(name):
-    today = record.call(name, record.poll(FOLDER), method="imh", tuning=None)
-    saved = jq.load(FOLDER / f"{name}.jaxqror")
-    for new, old, released in zip(record.each(today), record.each(saved), RESULTS[name], strict=True):
+@each_fit
+def test_the_same_call_still_states_the_same_posterior(folder, name):
+    quickest = {} if name == "lasso" else {"method": "imh", "tuning": None}
+    today = record.call(name, record.poll(folder), **quickest)
+    saved = jq.load(folder / f"{name}.jaxqror")
+    for new, old, released in zip(
+        record.each(today), record.each(saved), recorded(folder, "results")[name], strict=True
+    ):
         assert_holds(record.densities(new.model, old), released["densities"])
 
 
-@pytest.mark.parametrize("name", RESULTS)
-def test_a_released_model_is_still_saved_as_the_release_would_read_it(name, tmp_path):
-    jq.load(FOLDER / f"{name}.jaxqror").save(tmp_path / "again")
-    with np.load(FOLDER / f"{name}.jaxqror") as old, np.load(tmp_path / "again") as new:
+@each_fit
+def test_a_released_model_is_still_saved_as_the_release_would_read_it(folder, name, tmp_path):
+    jq.load(folder / f"{name}.jaxqror").save(tmp_path / "again")
+    with np.load(folder / f"{name}.jaxqror") as old, np.load(tmp_path / "again") as new:
         found, released = (json.loads(file["manifest.json"], object_pairs_hook=by_key) for file in (new, old))
         del released["written_by"]
         assert_holds(found, released)
@@ -78,9 +97,10 @@ def by_key(pairs):
     return dict(sorted(pairs))
 
 
-def test_every_name_takes_the_arguments_that_it_took():
+@each_release
+def test_every_name_takes_the_arguments_that_it_took(folder):
     today = record.signatures()
-    for name, released in INTERFACE["signatures"].items():
+    for name, released in recorded(folder, "interface")["signatures"].items():
         assert name in today
         if released is not None:
             by_position = [part for part in released if part[1] != "KEYWORD_ONLY"]
@@ -89,15 +109,16 @@ def test_every_name_takes_the_arguments_that_it_took():
             assert [part for part in today[name] if part not in released and part[2] is None] == [], name
 
 
-def test_every_flag_takes_the_words_that_it_took():
+@each_release
+def test_every_flag_takes_the_words_that_it_took(folder):
     today = record.flags()
-    for command, flags in INTERFACE["flags"].items():
+    for command, flags in recorded(folder, "interface")["flags"].items():
         for flag, released in flags.items():
             found = today[command][flag]
             assert found["nargs"] == released["nargs"], flag
             assert found["choices"] is None or set(released["choices"]) <= set(found["choices"]), flag
 
 
-@pytest.mark.parametrize("name", INTERFACE["json"])
-def test_no_json_key_is_lost(name):
-    assert set(INTERFACE["json"][name]) - set(record.json_keys(name, FOLDER)) == set()
+@each_command
+def test_no_json_key_is_lost(folder, name):
+    assert set(recorded(folder, "interface")["json"][name]) - set(record.json_keys(name, folder)) == set()
