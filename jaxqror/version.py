@@ -1,3 +1,3 @@
-"""The release."""
+"""The version of the package. This is the only place that states it."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
