@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from jaxqror.model.prior import Prior as Prior
     from jaxqror.report import plots as plots
     from jaxqror.report.page import write_report as write_report
-    from jaxqror.report.tables import table as table
+    from jaxqror.report.tables.table import table as table
     from jaxqror.results.compare import compare as compare
     from jaxqror.results.crosscheck import Crosscheck as Crosscheck
     from jaxqror.results.estimate import Estimate as Estimate
@@ -55,7 +55,7 @@ _NAMES = {
     "load": "results.load",
     "optimize": "api",
     "read_table": "files.table",
-    "table": "report.tables",
+    "table": "report.tables.table",
     "write_report": "report.page",
 }
 __all__ = [*_MODULES, *_NAMES]

@@ -8,12 +8,12 @@ from jaxqror.data import prepare
 from jaxqror.errors import InputError, warn
 from jaxqror.model import build
 from jaxqror.model.prior import Prior
-from jaxqror.results import running
+from jaxqror.results import fitting
 from jaxqror.results.crosscheck import Crosscheck
 from jaxqror.results.estimate import Estimate
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
-from jaxqror.results.record import Request
+from jaxqror.results.posterior.record import Request
 from jaxqror.runtime.caller import callers_names
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers import optimum, settings
@@ -174,9 +174,9 @@ def fit(  # type: ignore[misc]
     )
     given = _of_data(locals())
     prepared = prepare.from_formula(formula, data, context=callers_names(), **given)
-    asked = Request(method, build.prior_kind(prior), run, running.coding(given))
+    asked = Request(method, build.prior_kind(prior), run, fitting.coding(given))
     fits = map(
-        Fit, running.fit_each(prepared, running.models(prepared, quantile, error, prior, cutpoint), asked)
+        Fit, fitting.fit_each(prepared, fitting.models(prepared, quantile, error, prior, cutpoint), asked)
     )
     return Fits(fits) if checks.is_several(quantile) else next(fits)
 
@@ -243,9 +243,9 @@ def fit_arrays(  # type: ignore[misc]
     )
     given = _of_data(locals())
     prepared = prepare.from_arrays(X, y, group=group, **given)
-    asked = Request(method, build.prior_kind(prior), run, running.coding(given))
+    asked = Request(method, build.prior_kind(prior), run, fitting.coding(given))
     fits = map(
-        Fit, running.fit_each(prepared, running.models(prepared, quantile, error, prior, cutpoint), asked)
+        Fit, fitting.fit_each(prepared, fitting.models(prepared, quantile, error, prior, cutpoint), asked)
     )
     return Fits(fits) if checks.is_several(quantile) else next(fits)
 
@@ -296,7 +296,7 @@ def optimize(
         raise InputError("optimize takes one quantile. Call it once for each.")
     given = _of_data(locals())
     prepared = prepare.from_formula(formula, data, context=callers_names(), **given)
-    (model,) = running.models(prepared, quantile, error, prior, cutpoint)
+    (model,) = fitting.models(prepared, quantile, error, prior, cutpoint)
     with one_blas_thread():
         model, found = optimum.find_accurately(model, with_prior=with_prior)
     estimate = Estimate(prepared, model, found, build.prior_kind(prior) if with_prior else None)
@@ -350,9 +350,9 @@ def crosscheck(
     run = settings.checked("auto", draws=draws, chains=chains, warmup=warmup, seed=seed, progress=progress)
     given = _of_data(locals())
     prepared = prepare.from_formula(formula, data, context=callers_names(), **given)
-    asked = Request("auto", build.prior_kind(prior), run, running.coding(given))
-    models = running.models(prepared, quantile, error, prior, cutpoint)
-    records, seconds, left_out = running.fit_by_all(prepared, models, asked)
+    asked = Request("auto", build.prior_kind(prior), run, fitting.coding(given))
+    models = fitting.models(prepared, quantile, error, prior, cutpoint)
+    records, seconds, left_out = fitting.fit_by_all(prepared, models, asked)
     fits = {at: {method: Fit(record) for method, record in group.items()} for at, group in records.items()}
     return Crosscheck(fits, seconds, left_out)
 

@@ -78,7 +78,7 @@ def report_loop() -> None:
 
 
 def _spread_check(name: str) -> dict[str, float]:
-    from jaxqror.results.departures import Checker
+    from jaxqror.results.assessment.misfit import Checker
     from jaxqror.runtime.threads import one_blas_thread
 
     if name.isdigit():

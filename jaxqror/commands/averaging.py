@@ -38,15 +38,16 @@ def fits_and_options(arguments: Namespace) -> "tuple[jq.Fits, dict[str, Any]]":
 def deliver(fits: "jq.Fits", table: "pd.DataFrame", arguments: Namespace) -> int:
     outputs.deliver(table, arguments, level=arguments.level)
     if arguments.plot:
-        from jaxqror.report import canvas, effect_plots, naming
+        from jaxqror.report import variable_labels
+        from jaxqror.report.figures import canvas, effects
 
         draw = {
-            "effects": effect_plots.draw_effects,
-            "quantile-effects": effect_plots.draw_quantile_effects,
-            "probabilities": effect_plots.draw_probabilities,
+            "effects": effects.draw_effects,
+            "quantile-effects": effects.draw_quantile_effects,
+            "probabilities": effects.draw_probabilities,
         }[arguments.command]
         every = inputs.each(fits)
         with canvas.for_a_file():
-            figure = draw(every, table, arguments.level, naming.of_fits(every, arguments.labels))
+            figure = draw(every, table, arguments.level, variable_labels.of_fits(every, arguments.labels))
         outputs.write_figure(arguments.plot, figure)
     return 0

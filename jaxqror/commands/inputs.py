@@ -84,14 +84,15 @@ def _missing(arguments: Namespace, data: "pd.DataFrame") -> object:
             )
     if not arguments.missing_in:
         return arguments.missing
-    from jaxqror.data import formula, grouping
-    from jaxqror.data.expression import Expression, Scope
-    from jaxqror.data.frames import Table
+    from jaxqror.data.columns.table import Table
+    from jaxqror.data.formula import parser
+    from jaxqror.data.formula.expression import Expression, Scope
+    from jaxqror.data.sample import groups
 
     table, missing = Table(data), {}
     if arguments.missing:
-        fixed, _ = grouping.split(arguments.formula)
-        outcome = Expression(formula.split(fixed, table.names)[0], Scope(table, {}))
+        fixed, _ = groups.split(arguments.formula)
+        outcome = Expression(parser.split(fixed, table.names)[0], Scope(table, {}))
         missing = {name: list(arguments.missing) for name in outcome.variables}
     for column, *codes in arguments.missing_in:
         if not codes:

@@ -55,5 +55,6 @@ def _run(argv: Sequence[str] | None) -> int:
         arguments = parse(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
+    name = arguments.command.replace("-", "_")
     with console.plain_warnings(), spelling.as_flags():
-        return import_module(f"jaxqror.commands.{arguments.command.replace('-', '_')}").run(arguments)
+        return import_module(f"jaxqror.commands.subcommands.{name}").run(arguments)

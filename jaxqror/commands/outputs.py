@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jaxqror as jq
-from jaxqror.commands import console, interrupts, records
+from jaxqror.commands import console, interrupts, json_output
 from jaxqror.errors import InputError
 
 if TYPE_CHECKING:
@@ -111,15 +111,15 @@ def save(result: "jq.Fit | jq.Fits", path: str) -> None:
 
 def deliver(frame: "pd.DataFrame", arguments: Namespace, default: str = "text", **more: object) -> None:
     """A command's one table, to a file or to standard output. `more` goes in its JSON."""
-    from jaxqror.results import shortcuts
+    from jaxqror.results.compute import approximation
 
-    if shortcuts.ADDED_ERROR in frame.attrs:
-        more[shortcuts.ADDED_ERROR] = frame.attrs[shortcuts.ADDED_ERROR]
+    if approximation.ADDED_ERROR in frame.attrs:
+        more[approximation.ADDED_ERROR] = frame.attrs[approximation.ADDED_ERROR]
     # The other formats have a place for it.
     if (
         table_format(arguments, default) == "csv"
         and not arguments.json
-        and (said := shortcuts.sentence(frame))
+        and (said := approximation.sentence(frame))
     ):
         console.say("note", said)
     if writes_table(arguments):
@@ -130,7 +130,7 @@ def deliver(frame: "pd.DataFrame", arguments: Namespace, default: str = "text", 
             ),
         )
     if arguments.json:
-        console.write(records.document(arguments.command, **more, rows=records.rows(frame)))
+        console.write(json_output.document(arguments.command, **more, rows=json_output.rows(frame)))
     elif not writes_table(arguments):
         console.write(
             jq.table(

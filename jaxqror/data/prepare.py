@@ -7,23 +7,23 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from jaxqror.data import dot as dots
-from jaxqror.data import formula as formulas
-from jaxqror.data import grouping as groupings
-from jaxqror.data import scale as scales
 from jaxqror.data import store  # noqa: F401  (it teaches pickle and copy how to handle a Prepared)
-from jaxqror.data.arrays import array_table, join_scale, stack
-from jaxqror.data.design import ArrayDesign, Design, FormulaDesign, centred
-from jaxqror.data.equation import Equation
-from jaxqror.data.expression import Expression, Scope
-from jaxqror.data.formula import Atom
-from jaxqror.data.frames import LABELS, QUESTIONS, Table, attribute
+from jaxqror.data.columns.suspects import covariate_notes
+from jaxqror.data.columns.table import LABELS, QUESTIONS, Table, attribute
+from jaxqror.data.columns.variables import missing_by_column
+from jaxqror.data.design import scale_equation
+from jaxqror.data.design.arrays import array_table, join_scale, stack
+from jaxqror.data.design.collinearity import check_location
+from jaxqror.data.design.design import ArrayDesign, Design, FormulaDesign, centred
+from jaxqror.data.design.equation import Equation
+from jaxqror.data.formula import dot as dots
+from jaxqror.data.formula import parser
+from jaxqror.data.formula.expression import Expression, Scope
+from jaxqror.data.formula.parser import Atom
 from jaxqror.data.prepared import Prepared, parameter_names
-from jaxqror.data.rank import check_location
-from jaxqror.data.response import Coded, Reading
-from jaxqror.data.rows import Sampling, Selection, select
-from jaxqror.data.suspects import covariate_notes
-from jaxqror.data.variables import missing_by_column
+from jaxqror.data.response.options import Coded, Reading
+from jaxqror.data.sample import groups
+from jaxqror.data.sample.selection import Sampling, Selection, select
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 from jaxqror.spelling import option
@@ -88,14 +88,14 @@ def from_formula(
     scope = Scope(table, context)
     asked = Sampling(weights, cluster, survey_weights, strata, subset)
     reading = Reading.checked(levels, outcome, censor, brackets, table)
-    fixed, group = groupings.split(formula)
+    fixed, group = groups.split(formula)
     group = group and table.require(group, ", which the formula groups by")
-    left, right = formulas.split(fixed, table.names)
+    left, right = parser.split(fixed, table.names)
     text, tokens = "", []
-    if scales.is_on(scale):
-        with scales.blamed(scale):
-            text = scales.text(scale, fixed)
-            tokens = formulas.split_terms(text, table.names)
+    if scale_equation.is_on(scale):
+        with scale_equation.blamed(scale):
+            text = scale_equation.text(scale, fixed)
+            tokens = parser.split_terms(text, table.names)
     with _quoting_hinted(formula, table.names):
         response = Expression(left, Scope(table, context))
         dot, notes = _dot(table, [*right, *tokens], response, group, *reading.limits, *vars(asked).values())
@@ -106,8 +106,8 @@ def from_formula(
         )
     spread = None
     if tokens:
-        with scales.blamed(scale), _quoting_hinted(text, table.names):
-            spread = scales.equation(tokens, dot, scope)
+        with scale_equation.blamed(scale), _quoting_hinted(text, table.names):
+            spread = scale_equation.equation(tokens, dot, scope)
             if response.variables and set(response.variables) <= set(spread.variables):
                 raise InputError(f"It uses the outcome {response.name!r}. Take that out.")
     names = list(dict.fromkeys([*location.variables, *(spread.variables if spread else ())]))
@@ -128,17 +128,19 @@ def from_formula(
         )
     second = _Side(np.empty((rows, 0)))
     if spread:
-        with scales.blamed(scale):
+        with scale_equation.blamed(scale):
             W, columns = (
                 spread.learn(kept.columns, kept.weights)[:, 1:],
-                scales.column_names(spread.names[1:]),
+                scale_equation.column_names(spread.names[1:]),
             )
             limits.check_design(rows, X.shape[1] + W.shape[1])
             with _bases_suspected(spread, kept):
                 notes = [
-                    note for note in (*spread.notes, *scales.check(W, columns)) if note not in first.notes
+                    note
+                    for note in (*spread.notes, *scale_equation.check(W, columns))
+                    if note not in first.notes
                 ]
-        second = _Side(W, columns, text, [scales.prefix(scale) + note for note in notes])
+        second = _Side(W, columns, text, [scale_equation.prefix(scale) + note for note in notes])
     second.matrix, centre = centred(second.matrix, kept.weights)
     declared = [kept.variables[name] for name in names]
     design = FormulaDesign(declared, kept.columns, location, spread, centre, dot, scope.borrowed)
@@ -154,9 +156,9 @@ def _quoting_hinted(text: str, names: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if formulas.unquoted(text, names) is None:
+        if parser.unquoted(text, names) is None:
             raise
-        raise InputError(f"{error} {formulas.quoting(text, names)}") from None
+        raise InputError(f"{error} {parser.quoting(text, names)}") from None
 
 
 @contextmanager
@@ -227,8 +229,8 @@ def from_arrays(
             raise InputError(f"With arrays, {name} must be an array with a value for each row, not a name.")
     in_scale: list[str] = []
     notes: list[str] = []
-    if scales.is_on(scale) and not scales.is_true(scale):
-        with scales.blamed(scale):
+    if scale_equation.is_on(scale) and not scale_equation.is_true(scale):
+        with scale_equation.blamed(scale):
             in_scale, notes = join_scale(table, named, scale, title)
     variables = list(dict.fromkeys([*names, *in_scale]))
     by = None if group is None else _add_column(table, group, "group")
@@ -241,10 +243,10 @@ def from_arrays(
         _Side(matrix, names, None, check_location(matrix, names, is_lasso, reading.has_unit)),
         _Side(np.empty((rows, 0))),
     )
-    if scales.is_on(scale):
-        if scales.is_true(scale):
+    if scale_equation.is_on(scale):
+        if scale_equation.is_true(scale):
             in_scale = [name for name, varies in zip(names, np.ptp(matrix, axis=0), strict=True) if varies]
-        with scales.blamed(scale):
+        with scale_equation.blamed(scale):
             if not in_scale:
                 raise InputError("There is no column for the scale to depend on. Give one that varies.")
             limits.check_design(rows, len(names) + len(in_scale))
@@ -252,10 +254,10 @@ def from_arrays(
                 matrix = np.hstack([matrix, stack(further, rows)])
             W, columns = (
                 matrix.take([variables.index(name) for name in in_scale], axis=1),
-                scales.column_names(in_scale),
+                scale_equation.column_names(in_scale),
             )
-            notes += scales.check(W, [f"scale[{name}]" for name in in_scale])
-        second = _Side(W, columns, None, [scales.prefix(scale) + note for note in notes])
+            notes += scale_equation.check(W, [f"scale[{name}]" for name in in_scale])
+        second = _Side(W, columns, None, [scale_equation.prefix(scale) + note for note in notes])
     second.matrix, centre = centred(second.matrix, kept.weights)
     declared = [kept.variables[name] for name in variables]
     numbered = isinstance(X, pd.DataFrame) and not named
@@ -301,7 +303,7 @@ def _finish(
                 "A survey design cannot be combined with a random intercept. Leave the groups out: the "
                 f"design's intervals allow for rows that are alike within {option('cluster')}."
             )
-        grouping, found = groupings.build(
+        grouping, found = groups.build(
             kept.variables[group], kept.columns[group], outcome.values, kept.weights
         )
         notes += found

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.design import Design
-from jaxqror.data.grouping import Grouping
-from jaxqror.data.measurement import Bounds, Measurement
-from jaxqror.data.survey import Survey
-from jaxqror.data.values import Value
+from jaxqror.data.columns.values import Value
+from jaxqror.data.design.design import Design
+from jaxqror.data.response.continuous import Bounds, Measurement
+from jaxqror.data.sample.groups import Grouping
+from jaxqror.data.sample.survey import Survey
 
 _RESERVED = re.compile(r"sigma|gamma|lasso_rate|(delta|cutpoints?)\[\d+\]")
 

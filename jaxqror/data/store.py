@@ -15,19 +15,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxqror.data import formula as formulas
-from jaxqror.data import grouping as groupings
-from jaxqror.data import measurement as measurements
-from jaxqror.data import scale as scales
-from jaxqror.data import survey as surveys
-from jaxqror.data.design import ArrayDesign, Design, FormulaDesign, centred
-from jaxqror.data.equation import Equation
-from jaxqror.data.expression import Scope, constant
-from jaxqror.data.frames import Table
-from jaxqror.data.packing import VALUE, Arrays, damaged, get, get_array, get_codes, pack, unpack
+from jaxqror.data.columns.packing import VALUE, Arrays, damaged, get, get_array, get_codes, pack, unpack
+from jaxqror.data.columns.table import Table
+from jaxqror.data.columns.values import listing, plain
+from jaxqror.data.columns.variables import Variable
+from jaxqror.data.design import scale_equation
+from jaxqror.data.design.design import ArrayDesign, Design, FormulaDesign, centred
+from jaxqror.data.design.equation import Equation
+from jaxqror.data.formula import parser
+from jaxqror.data.formula.expression import Scope, constant
 from jaxqror.data.prepared import Prepared, parameter_names
-from jaxqror.data.values import listing, plain
-from jaxqror.data.variables import Variable
+from jaxqror.data.response import continuous
+from jaxqror.data.sample import groups
+from jaxqror.data.sample import survey as surveys
 from jaxqror.errors import InputError, warn
 from jaxqror.runtime import limits
 from jaxqror.spelling import option
@@ -63,9 +63,9 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
     if prepared.survey:
         meta["survey"] = surveys.to_stored(prepared.survey, arrays)
     if prepared.grouping:
-        meta["grouping"] = groupings.to_stored(prepared.grouping, arrays)
+        meta["grouping"] = groups.to_stored(prepared.grouping, arrays)
     if prepared.measurement:
-        meta["measurement"] = measurements.to_stored(prepared.measurement, arrays)
+        meta["measurement"] = continuous.to_stored(prepared.measurement, arrays)
     if prepared.brackets:
         meta["brackets"] = list(prepared.brackets)
     scale = {"formula": prepared.scale_formula, "columns": list(prepared.scale_columns)}
@@ -206,11 +206,11 @@ def from_stored(
         scale_formula=get(scale, "formula", type(None) if formula is None else (str, type(None))),
         variable_labels=dict(get(meta, "variable_labels", dict, str)) if "variable_labels" in meta else {},
         survey=survey,
-        measurement=measurements.from_stored(meta["measurement"], arrays, y, levels)
+        measurement=continuous.from_stored(meta["measurement"], arrays, y, levels)
         if "measurement" in meta
         else None,
         brackets=brackets,
-        grouping=groupings.from_stored(meta["grouping"], arrays, rows) if "grouping" in meta else None,
+        grouping=groups.from_stored(meta["grouping"], arrays, rows) if "grouping" in meta else None,
     )
 
 
@@ -226,7 +226,7 @@ def _from_matrix(
     if not matching or not np.isfinite(values).all():
         raise damaged("the matrix does not match its names, or is not finite")
     W, centre = centred(values.take([names.index(name) for name in in_scale], axis=1), weights)
-    if not _is_scale(meta, arrays, W, scales.column_names(in_scale)):
+    if not _is_scale(meta, arrays, W, scale_equation.column_names(in_scale)):
         raise damaged("the scale's columns are not those that were fitted")
     numbered = "numbered" in meta and get(meta, "numbered", bool)
     design = ArrayDesign(variables, width, in_scale, centre, get(meta, "named", bool), numbered)
@@ -254,15 +254,15 @@ def _relearn(
 ) -> tuple[FormulaDesign, np.ndarray, np.ndarray, list[str]]:
     """The design, X, W and warnings. A fit made under the first reading of its formula keeps that."""
     table, dot = scope.table, get(meta, "dot", list, str)
-    fixed, group = groupings.split(get(meta, "formula", str))
+    fixed, group = groups.split(get(meta, "formula", str))
     if (group is None) == ("grouping" in meta):
         raise damaged("its groups are not those of its formula")
-    location = Equation(formulas.split(fixed)[1], dot, scope, stored=True)
+    location = Equation(parser.split(fixed)[1], dot, scope, stored=True)
     scale = None
     if "scale" in meta:
         text = get(meta["scale"], "formula", str)
-        with scales.blamed(text):
-            scale = scales.equation(formulas.split_terms(text), dot, scope, stored=True)
+        with scale_equation.blamed(text):
+            scale = scale_equation.equation(parser.split_terms(text), dot, scope, stored=True)
     columns = {name: table.column(name) for name in table.names}
     used = list(dict.fromkeys([*location.variables, *(scale.variables if scale else ())]))
     if used != table.names or any(column.hasnans for column in columns.values()):
@@ -270,7 +270,7 @@ def _relearn(
     try:
         X = location.learn(columns, weights)
         W, centre = centred(scale.learn(columns, weights)[:, 1:] if scale else X[:, :0], weights)
-        scale_columns = scales.column_names(scale.names[1:] if scale else ())
+        scale_columns = scale_equation.column_names(scale.names[1:] if scale else ())
         named_alike = list(parameter_names(location.names, scale_columns, group)) == meta["columns"]
         if not (named_alike and _matches(X, arrays, "check") and _is_scale(meta, arrays, W, scale_columns)):
             raise InputError(

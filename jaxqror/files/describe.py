@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.frames import QUESTIONS, Table, coded, is_categorical
-from jaxqror.data.values import Value, as_number, is_refusal, key, refusal_codes, rows_text
+from jaxqror.data.columns.table import QUESTIONS, Table, coded, is_categorical
+from jaxqror.data.columns.values import Value, as_number, is_refusal, key, refusal_codes, rows_text
 from jaxqror.errors import InputError
 
 _MOST_LEVELS = 21

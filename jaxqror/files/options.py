@@ -4,8 +4,8 @@ import codecs
 from dataclasses import dataclass
 from numbers import Integral
 
-from jaxqror.data.values import key
-from jaxqror.data.variables import as_list
+from jaxqror.data.columns.values import key
+from jaxqror.data.columns.variables import as_list
 from jaxqror.errors import InputError
 from jaxqror.spelling import option
 

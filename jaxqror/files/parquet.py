@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.values import key, listing
+from jaxqror.data.columns.values import key, listing
 from jaxqror.errors import InputError, warn
 from jaxqror.files.options import Options
 from jaxqror.files.source import Bytes, damaged

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Protocol
 
-from jaxqror.data.values import listing, suggestion
+from jaxqror.data.columns.values import listing, suggestion
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 

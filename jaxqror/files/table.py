@@ -9,13 +9,13 @@ import pandas as pd
 
 from jaxqror import datasets
 from jaxqror.errors import InputError
-from jaxqror.files.labelled import read_labelled, read_r
 from jaxqror.files.options import KINDS, Options, named
+from jaxqror.files.packages.labelled import read_labelled, read_r
 from jaxqror.files.parquet import mask_values, read_parquet
 from jaxqror.files.source import open_source, unpack
-from jaxqror.files.text import read_text
-from jaxqror.files.xls_ods import read_xls_or_ods
-from jaxqror.files.xlsx import read_xlsx
+from jaxqror.files.text.delimited import read_text
+from jaxqror.files.workbooks.xls_ods import read_xls_or_ods
+from jaxqror.files.workbooks.xlsx import read_xlsx
 
 __all__ = ["read_table"]
 _FAMILIES = (("excel", "xls"), ("spss", "por"))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxqror import checks
 from jaxqror.errors import InputError
-from jaxqror.model import blocks, groups, laws, scales
+from jaxqror.model import blocks, laws, quadrature, scales
 from jaxqror.model.blocks import Block, Columns
 from jaxqror.model.distributions import Fields
 from jaxqror.model.outcomes.bracketed import Bracketed
@@ -186,5 +186,5 @@ def assemble(
     priors = {block.name: block.prior(prior_of(block), quantile) for block in declared}
     normaliser = sum(priors[block.name].log_normaliser() for block in declared if block.is_free)
     sizes = np.zeros(0) if rows.group is None else np.bincount(rows.group, rows.weights)
-    grouping = (len(sizes), groups.usual_nodes(sizes)) if len(sizes) else ()
+    grouping = (len(sizes), quadrature.usual_nodes(sizes)) if len(sizes) else ()
     return Spec(error, outcome, declared, np.array(quantile), known, priors, np.array(normaliser), *grouping)

@@ -14,10 +14,10 @@ from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model import laws
 from jaxqror.model.blocks import Block, Columns
 from jaxqror.model.distributions import Distribution
-from jaxqror.model.groups import Integrand, log_likelihoods, log_normal
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Ends, Regression
 from jaxqror.model.outcomes.outcome import Outcome
+from jaxqror.model.quadrature import Integrand, log_likelihoods, log_normal
 from jaxqror.model.rows import Rows
 
 # A value for every block, fixed ones too: one point, or several along leading axes. With "intercepts" too,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from jaxqror.report import canvas
+from jaxqror.report.figures import canvas
 from jaxqror.runtime.aside import aside
 
 _DPI, _CSS_PIXELS_AN_INCH = 150, 110

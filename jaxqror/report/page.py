@@ -13,13 +13,14 @@ from markupsafe import Markup
 
 from jaxqror import checks
 from jaxqror.errors import InputError, collected_warnings
-from jaxqror.report import effect_plots, fitted, naming, plots, recipe
+from jaxqror.report import plots, recipe, variable_labels
 from jaxqror.report.easel import Draw, easel
+from jaxqror.report.figures import effects, model_fit
 from jaxqror.report.sources import each_fit
-from jaxqror.report.tables import CRITERIA, Options, Source, table
-from jaxqror.results import printing
+from jaxqror.report.tables.table import CRITERIA, Options, Source, table
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
+from jaxqror.results.output import printing
 from jaxqror.runtime import atomic
 from jaxqror.runtime.aside import aside
 from jaxqror.version import __version__
@@ -117,7 +118,7 @@ def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw
     }
     check, clustered = source.check(), data.cluster is not None and not data.survey
     parts["shares"] = len(data.levels) > 1 and draw(
-        lambda: plots.shares(together, level=level, by=fitted.worst_variable(check), labels=labels)
+        lambda: plots.shares(together, level=level, by=model_fit.worst_variable(check), labels=labels)
     )
     criteria = together.criteria().filter(list(CRITERIA)).rename(index="p = {:g}".format, columns=CRITERIA).T
     return parts | {
@@ -143,12 +144,12 @@ def _effects(
     if len(fits[0].levels) < 2:
         return {"effects": None}
     try:
-        found = effect_plots.drawable(Fits(fits).effects(level=level))
+        found = effects.drawable(Fits(fits).effects(level=level))
     except InputError as error:
         return {"effects": None, "no_effects": str(error)}
-    name = naming.of_fits(fits, labels)
+    name = variable_labels.of_fits(fits, labels)
     return {
-        "effects": draw(partial(effect_plots.draw_effects, fits, found.copy(), level, name)),
+        "effects": draw(partial(effects.draw_effects, fits, found.copy(), level, name)),
         "effect_tables": [
             (f"{fit.quantile:g}", _html(found.xs(fit.quantile), labels=labels)) for fit in fits
         ],
@@ -159,16 +160,12 @@ def _quantile_effects(
     fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw
 ) -> dict[str, object]:
     try:
-        found = effect_plots.drawable(
-            (Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level)
-        )
+        found = effects.drawable((Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level))
     except InputError as error:
         return {"quantile_effects": None, "no_effects": str(error)}
-    name, design = naming.of_fits(fits, labels), fits[0].record.data.design
+    name, design = variable_labels.of_fits(fits, labels), fits[0].record.data.design
     return {
-        "quantile_effects": draw(
-            partial(effect_plots.draw_quantile_effects, fits, found.copy(), level, name)
-        ),
+        "quantile_effects": draw(partial(effects.draw_quantile_effects, fits, found.copy(), level, name)),
         "one_scale": [name(each) for each in design.variables if each not in design.scale_variables],
         "quantile_table": _html(found, labels=labels),
         "is_short": len(found) <= _MOST_UNFOLDED_ROWS,

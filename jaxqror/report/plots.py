@@ -4,11 +4,11 @@ A figure shows in a notebook, and `savefig` writes it with no display. If you ha
 figure is one of its own, which `plt.show()` shows and `plt.close` frees. No setting of matplotlib's changes.
 """
 
-from jaxqror.report.draws import coefficients, traces
-from jaxqror.report.effect_plots import effects, probabilities, quantile_effects
-from jaxqror.report.fitted import error_density, shares
-from jaxqror.report.group_plots import group_effects
-from jaxqror.report.quantile_curves import quantile_curves
+from jaxqror.report.figures.effects import effects, probabilities, quantile_effects
+from jaxqror.report.figures.groups import group_effects
+from jaxqror.report.figures.model_fit import error_density, shares
+from jaxqror.report.figures.parameters import coefficients, traces
+from jaxqror.report.figures.quantile_curves import quantile_curves
 
 __all__ = [
     "coefficients",

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from jaxqror.data.rows import OUTSIDE, ZERO_WEIGHT
+from jaxqror.data.sample.selection import OUTSIDE, ZERO_WEIGHT
 from jaxqror.model import prior
 from jaxqror.results.fit import Fit
-from jaxqror.results.record import Record
+from jaxqror.results.posterior.record import Record
 
 
 def _short(values: np.ndarray) -> object:

@@ -6,7 +6,8 @@ from typing import TypeVar
 import pandas as pd
 
 from jaxqror.errors import InputError
-from jaxqror.results import comparison, shortcuts
+from jaxqror.results.assessment import model_ranking
+from jaxqror.results.compute import approximation
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 
@@ -49,6 +50,6 @@ def compare(fits: Mapping[Name, Fit | Fits], *, exact: bool = False) -> pd.DataF
         If the fits differ in their rows, outcome or weights.
     """
     records = {name: fit.record for name, fit in _named(fits).items()}
-    return comparison.table(
-        records, "quantile" if isinstance(fits, Fits) else "model", shortcuts.is_exact(exact)
+    return model_ranking.table(
+        records, "quantile" if isinstance(fits, Fits) else "model", approximation.is_exact(exact)
     )

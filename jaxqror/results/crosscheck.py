@@ -4,9 +4,11 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from jaxqror.results import agreement, diagnostics, printing
-from jaxqror.results.agreement import AGREE, DISAGREE, UNDECIDED
+from jaxqror.results.assessment import sampler_agreement
+from jaxqror.results.assessment.sampler_agreement import AGREE, DISAGREE, UNDECIDED
 from jaxqror.results.fit import Fit
+from jaxqror.results.output import printing
+from jaxqror.results.posterior import warnings
 
 
 class Crosscheck:
@@ -40,8 +42,8 @@ class Crosscheck:
         self.fits = {quantile: dict(group) for quantile, group in fits.items()}
         self.left_out = dict(left_out or {})
         records = {at: {name: fit.record for name, fit in group.items()} for at, group in fits.items()}
-        self.verdict, self.threshold, self.differences, self.runs, self.ess_per_second = agreement.judge(
-            records, seconds
+        self.verdict, self.threshold, self.differences, self.runs, self.ess_per_second = (
+            sampler_agreement.judge(records, seconds)
         )
 
     def _section(self, quantile: float) -> str:
@@ -70,8 +72,8 @@ class Crosscheck:
         why = {
             AGREE: f"No difference exceeds {self.threshold:.1f} Monte Carlo errors.",
             DISAGREE: f"Runs with enough draws differ by over {self.threshold:.1f} Monte Carlo errors.",
-            UNDECIDED: f"Each run needs an ESS of {diagnostics.SMALLEST_ESS} and an R-hat below "
-            f"{agreement.LARGEST_R_HAT}. Ask for more draws.",
+            UNDECIDED: f"Each run needs an ESS of {warnings.SMALLEST_ESS} and an R-hat below "
+            f"{sampler_agreement.LARGEST_R_HAT}. Ask for more draws.",
         }
         left_out = [f"{method} was not run: {reason}." for method, reason in self.left_out.items()]
         return "\n\n".join(

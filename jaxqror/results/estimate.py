@@ -7,9 +7,10 @@ import pandas as pd
 
 from jaxqror.data.prepare import Prepared
 from jaxqror.model.model import Model
-from jaxqror.results import printing, replicates, summaries
-from jaxqror.results.diagnostics import data_notes
-from jaxqror.results.record import columns_of
+from jaxqror.results.compute import intervals, survey_errors
+from jaxqror.results.output import printing
+from jaxqror.results.posterior.record import columns_of
+from jaxqror.results.posterior.warnings import data_notes
 from jaxqror.samplers.optimum import Optimum
 
 
@@ -73,7 +74,7 @@ class Estimate:
     def covariance(self) -> pd.DataFrame:
         """The inverse of minus the Hessian, repaired if it is not positive definite; or a survey's own."""
         if self._data.survey:
-            shifts = replicates.of_optimum(self.model, self._found, self._data.survey)
+            shifts = survey_errors.of_optimum(self.model, self._found, self._data.survey)
             matrix = shifts.T @ shifts
         else:
             matrix = self._found.conditional_covariance(np.arange(len(self._names)))
@@ -81,8 +82,8 @@ class Estimate:
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """A row for each free parameter: estimate, se, and the interval from lower to upper."""
-        tail, survey = summaries.tail(level), self._data.survey
-        z = summaries.student_reach(survey.degrees, tail) if survey else -NormalDist().inv_cdf(tail)
+        tail, survey = intervals.tail(level), self._data.survey
+        z = intervals.student_reach(survey.degrees, tail) if survey else -NormalDist().inv_cdf(tail)
         value, se = self.model.spec.stack(self._found.params), np.sqrt(np.diag(self.covariance()))
         return pd.DataFrame(
             {"estimate": value, "se": se, "lower": value - z * se, "upper": value + z * se}, self._names

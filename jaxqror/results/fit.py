@@ -9,31 +9,23 @@ import numpy as np
 import pandas as pd
 
 from jaxqror import checks
-from jaxqror.data.values import Value
+from jaxqror.data.columns.values import Value
 from jaxqror.errors import InputError, each_warning_once, warn
 from jaxqror.model import build
-from jaxqror.results import (
-    below,
-    curves,
-    effects,
-    hypotheses,
-    intercepts,
-    jackknife,
-    merging,
-    prediction,
-    printing,
-    saving,
-    shortcuts,
-    summaries,
-)
-from jaxqror.results import quantiles as answer_quantiles
-from jaxqror.results.departures import Checker
-from jaxqror.results.effects import Question
-from jaxqror.results.kernels import Cumulative
-from jaxqror.results.record import Record
-from jaxqror.results.shortcuts import Table
-from jaxqror.results.subgroups import Population
-from jaxqror.results.tiles import Tiles
+from jaxqror.results.assessment import jackknife, quantile_calibration
+from jaxqror.results.assessment.misfit import Checker
+from jaxqror.results.compute import approximation
+from jaxqror.results.compute import intervals as summaries
+from jaxqror.results.compute.approximation import Table
+from jaxqror.results.compute.kernels import Cumulative
+from jaxqror.results.compute.tiles import Tiles
+from jaxqror.results.output import printing, saving
+from jaxqror.results.posterior import group_effects as intercepts
+from jaxqror.results.posterior.record import Record
+from jaxqror.results.quantities import curves, effects, hypotheses, merged_levels, prediction
+from jaxqror.results.quantities import quantiles as answer_quantiles
+from jaxqror.results.quantities.effects import Question
+from jaxqror.results.quantities.subgroups import Population
 from jaxqror.runtime.imports import uninterrupted
 from jaxqror.runtime.threads import one_blas_thread
 
@@ -220,12 +212,15 @@ class Fit:
             A row for each row of `new`, missing where a covariate is, and a column for each category.
             With `level`, the columns are ("mean", "lower" or "upper", category).
         """
-        cases, answers = prediction.cases(self.record.data, new, group), merging.answers(self.levels, merge)
+        cases, answers = (
+            prediction.cases(self.record.data, new, group),
+            merged_levels.answers(self.levels, merge),
+        )
         intervals = None if level is None else self.record.intervals(level)
         tiles = Tiles(self.model.spec, self.record.draws_for(cases.rows))
         with self.record.working("predictions"):
             return prediction.probabilities(
-                self.model, tiles, cases, answers, intervals, shortcuts.is_exact(exact)
+                self.model, tiles, cases, answers, intervals, approximation.is_exact(exact)
             )
 
     @overload
@@ -301,7 +296,7 @@ class Fit:
             share; se, its sampling error; and nobs, the observations whose quantile lies between any limits.
         """
         usual = sorted({*USUAL_QUANTILES, self.quantile})
-        return below.table(
+        return quantile_calibration.table(
             self.record, build.checked_quantiles(usual if quantiles is None else quantiles, "quantiles")
         )
 
@@ -376,14 +371,14 @@ class Fit:
         DataFrame
             The posterior mean, sd, lower and upper, indexed by variable, contrast, any group, and level.
         """
-        answers, intervals = merging.answers(self.levels, merge), self.record.intervals(level, draws)
+        answers, intervals = merged_levels.answers(self.levels, merge), self.record.intervals(level, draws)
         question = Question(variable, change, values, between, Population(data, weights, by, at))
         averager, fitted = self.record.averager(draws, exact), self.record.data
         with each_warning_once(), self.record.working("effects"):
             names, found, error = effects.compute(averager, Cumulative(), fitted, question, answers.changes)
         changes = {key: answers.changes(each) for key, each in found.items()}
         table = summaries.table(changes, answers.names, [*names, "level"], intervals)
-        return self.record.labelled(shortcuts.stated(table, error))
+        return self.record.labelled(approximation.stated(table, error))
 
     def quantile_effects(
         self,
@@ -458,7 +453,7 @@ class Fit:
         DataFrame
             The posterior mean, sd, lower and upper, indexed by variable, any group, value and level.
         """
-        answers, intervals = merging.answers(self.levels, merge), self.record.intervals(level, draws)
+        answers, intervals = merged_levels.answers(self.levels, merge), self.record.intervals(level, draws)
         averager, population = self.record.averager(draws, exact), Population(data, weights, by, at)
         with self.record.working("probabilities"):
             table = curves.table(averager, self.record.data, variable, values, population, answers, intervals)
@@ -480,10 +475,10 @@ class Fit:
             log_marginal_likelihood_mcse, n_parameters, p_dic, p_waic, p_loo and max_pareto_k.
             With groups, waic and elpd_loo leave out a whole group. A survey has only those that suit one.
         """
-        from jaxqror.results import criteria
+        from jaxqror.results.posterior import criteria
 
         with self.record.working("criteria"):
-            found = self.record.criteria(exact := shortcuts.is_exact(exact))
+            found = self.record.criteria(exact := approximation.is_exact(exact))
         notes = criteria.notes(found, self.record.pointwise(exact))
         return _warned(criteria.captioned(found, self.record.data.grouping), notes)
 
@@ -502,10 +497,10 @@ class Fit:
             one is left out; pareto_k, which should be under 0.7; and weight, its number of observations.
             With a random intercept, the same for each whole group.
         """
-        from jaxqror.results import criteria
+        from jaxqror.results.posterior import criteria
 
         with self.record.working("leave-one-out"):
-            units, data = self.record.pointwise(shortcuts.is_exact(exact)), self.record.data
+            units, data = self.record.pointwise(approximation.is_exact(exact)), self.record.data
         table = criteria.loo_table(units, data.grouping.index if data.grouping else data.frame.index)
         return _warned(criteria.captioned(table, data.grouping), criteria.loo_notes(units))
 
@@ -528,7 +523,7 @@ class Fit:
             For each parameter, the posterior mean and sd, and the jackknife's se, lower and upper.
         """
         with self.record.working("jackknife"):
-            found, notes = jackknife.table(self.record, cluster, level, shortcuts.is_exact(exact))
+            found, notes = jackknife.table(self.record, cluster, level, approximation.is_exact(exact))
         return _warned(found, notes)
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
@@ -542,9 +537,9 @@ class Fit:
             Whether to include the last two. By default they are, up to 256 MiB.
         """
         with uninterrupted():
-            from jaxqror.results import export
+            from jaxqror.results.output import arviz
 
-        return export.one(self.record, log_likelihood)
+        return arviz.one(self.record, log_likelihood)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with the rows and variables that it used, to one file that `load` reads."""

@@ -9,12 +9,14 @@ import pandas as pd
 from jaxqror import checks
 from jaxqror.errors import InputError, collected_warnings, each_warning_once, warn
 from jaxqror.model import build
-from jaxqror.results import prediction, printing, saving, shortcuts
-from jaxqror.results import quantiles as answer_quantiles
-from jaxqror.results.effects import Question
+from jaxqror.results.compute import approximation
 from jaxqror.results.fit import Fit, Merge
-from jaxqror.results.record import joint_intervals
-from jaxqror.results.subgroups import Population
+from jaxqror.results.output import printing, saving
+from jaxqror.results.posterior.record import joint_intervals
+from jaxqror.results.quantities import prediction
+from jaxqror.results.quantities import quantiles as answer_quantiles
+from jaxqror.results.quantities.effects import Question
+from jaxqror.results.quantities.subgroups import Population
 from jaxqror.runtime.imports import uninterrupted
 
 if TYPE_CHECKING:
@@ -194,19 +196,19 @@ class Fits(Mapping[float, Fit]):
     def criteria(self, *, exact: bool = False) -> pd.DataFrame:
         """Each fit's `Fit.criteria`, as a row for each quantile."""
         each = list(self._each(lambda fit: fit.criteria(exact=exact)).values())
-        return shortcuts.like(pd.DataFrame(each, pd.Index(self, name="quantile")), each)
+        return approximation.like(pd.DataFrame(each, pd.Index(self, name="quantile")), each)
 
     def jackknife(self, *, cluster: object = None, level: float = 0.95, exact: bool = False) -> pd.DataFrame:
         """Each fit's `Fit.jackknife`, indexed by quantile and parameter."""
         tables = self._each(lambda fit: fit.jackknife(cluster=cluster, level=level, exact=exact))
-        return shortcuts.like(pd.concat(tables, names=["quantile", "parameter"]), tables.values())
+        return approximation.like(pd.concat(tables, names=["quantile", "parameter"]), tables.values())
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
         """Each fit's `Fit.to_datatree`, as a branch named for its quantile: ``tree["0.25"]``."""
         with uninterrupted():
-            from jaxqror.results import export
+            from jaxqror.results.output import arviz
 
-        return export.several([fit.record for fit in self.values()], log_likelihood)
+        return arviz.several([fit.record for fit in self.values()], log_likelihood)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all the fits, and their data once, to one file that `load` reads."""
@@ -214,7 +216,7 @@ class Fits(Mapping[float, Fit]):
 
     def _stacked(self, compute: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
         tables = self._each(compute)
-        return shortcuts.like(pd.concat(tables, names=["quantile"]), tables.values())
+        return approximation.like(pd.concat(tables, names=["quantile"]), tables.values())
 
     def _each(self, compute: Callable[[Fit], Result]) -> dict[float, Result]:
         """By quantile. What all the fits warn of is said once."""

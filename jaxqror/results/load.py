@@ -5,9 +5,9 @@ import os
 import numpy as np
 
 from jaxqror.errors import InputError
-from jaxqror.results import saving
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
+from jaxqror.results.output import saving
 from jaxqror.runtime.caller import callers_names
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxqror.model import coordinates
-from jaxqror.model.integrator import Integrator
+from jaxqror.model.evaluation.integrator import Integrator
 from jaxqror.model.model import Model
 from jaxqror.samplers import driver
 from jaxqror.samplers.chain_statistics import error_of_mean

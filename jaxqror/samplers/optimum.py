@@ -14,9 +14,9 @@ from jax import Array, lax
 
 from jaxqror.model import coordinates
 from jaxqror.model.coordinates import Frame
-from jaxqror.model.groups import RULES
-from jaxqror.model.integrator import Integrator
+from jaxqror.model.evaluation.integrator import Integrator
 from jaxqror.model.model import Model
+from jaxqror.model.quadrature import RULES
 from jaxqror.model.spec import Params
 from jaxqror.runtime import chunks, compilation
 from jaxqror.runtime.imports import uninterrupted

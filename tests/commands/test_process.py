@@ -37,7 +37,13 @@ def test_a_plain_fit_imports_nothing_for_figures_or_criteria(start):
     call = ["fit", "example:study1", "y ~ x1 + x2", "--error", "al", "--draws", "200"]
     statuses, modules = imported_by(start, call)
     assert statuses == "[0]" and "jax" in modules
-    assert not modules & {"matplotlib", "jinja2", "rich", "jaxqror.report", "jaxqror.results.criteria"}
+    assert not modules & {
+        "matplotlib",
+        "jinja2",
+        "rich",
+        "jaxqror.report",
+        "jaxqror.results.posterior.criteria",
+    }
 
 
 def test_version(run):

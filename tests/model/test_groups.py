@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 import jaxqror as jq
 from experiments.exactness import truth
 from jaxqror.model import coordinates
-from jaxqror.model.integrator import Integrator
+from jaxqror.model.evaluation.integrator import Integrator
 from jaxqror.samplers.imh.marginal import Marginal
 
 pytestmark = pytest.mark.usefixtures("x64")

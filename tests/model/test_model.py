@@ -6,7 +6,8 @@ from scipy import stats
 
 import jaxqror as jq
 from experiments.benchmark import printed
-from jaxqror.model import batched, coordinates
+from jaxqror.model import coordinates
+from jaxqror.model.evaluation import batched
 from jaxqror.samplers.imh.marginal import Marginal
 
 pytestmark = pytest.mark.usefixtures("x64")

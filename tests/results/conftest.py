@@ -74,7 +74,7 @@ def expanded_fit(weighted_fit, poll_formula, poll):
     from dataclasses import replace
 
     from jaxqror.data import prepare
-    from jaxqror.results.record import rows_of
+    from jaxqror.results.posterior.record import rows_of
 
     data = prepare.from_formula(poll_formula, poll.loc[poll.index.repeat(poll["count"])], cluster="town")
     model = replace(weighted_fit.model, rows=rows_of(data))

@@ -11,7 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxqror as jq
-from jaxqror.model import batched, coordinates, curvature, integrator
+from jaxqror.model import coordinates
+from jaxqror.model.evaluation import batched, curvature, integrator
 from jaxqror.model.likelihood import Interval
 from jaxqror.runtime import compilation
 from jaxqror.samplers import nuts, optimum

@@ -11,12 +11,13 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from jaxqror.model import coordinates, curvature
-from jaxqror.model.batched import Batch
+from jaxqror.model import coordinates
 from jaxqror.model.coordinates import Frame
-from jaxqror.model.curvature import Expansion
-from jaxqror.model.independent import IndependentRows
-from jaxqror.model.integrator import Integrator
+from jaxqror.model.evaluation import curvature
+from jaxqror.model.evaluation.batched import Batch
+from jaxqror.model.evaluation.curvature import Expansion
+from jaxqror.model.evaluation.independent import IndependentRows
+from jaxqror.model.evaluation.integrator import Integrator
 from jaxqror.model.laws.law import Law
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params, Spec

@@ -12,8 +12,8 @@ import jax
 import numpy as np
 
 from jaxqror.model import coordinates
-from jaxqror.model.independent import IndependentRows
-from jaxqror.model.integrator import Accuracy, Integrator
+from jaxqror.model.evaluation.independent import IndependentRows
+from jaxqror.model.evaluation.integrator import Accuracy, Integrator
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params
 from jaxqror.runtime import devices

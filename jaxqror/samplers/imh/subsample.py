@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from jaxqror.model import coordinates
-from jaxqror.model.independent import IndependentRows
+from jaxqror.model.evaluation.independent import IndependentRows
 from jaxqror.samplers.imh import profile
 from jaxqror.samplers.imh.marginal import Marginal
 from jaxqror.samplers.imh.profile import Profile, Surface

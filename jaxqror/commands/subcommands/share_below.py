@@ -1,0 +1,25 @@
+"""``jaxqror share-below``."""
+
+from argparse import Namespace
+
+import jaxqror as jq
+from jaxqror.commands import inputs, outputs
+
+
+def run(arguments: Namespace) -> int:
+    if not arguments.plot:
+        inputs.refuse_unused(arguments, ("along",), "is for the figure. Give --plot too.")
+    outputs.check(arguments, arguments.fits)
+    fits = inputs.each(inputs.load(arguments.fits[0], arguments))
+    source = jq.Fits(fits) if len(fits) > 1 else fits[0]
+    # Brackets have the figure, but no table.
+    if not (arguments.plot and fits[0].record.data.brackets):
+        outputs.deliver(source.share_below(quantiles=arguments.quantiles), arguments)
+    if arguments.plot:
+        from jaxqror.report import plots
+        from jaxqror.report.figures import canvas
+
+        with canvas.for_a_file():
+            options = inputs.given(arguments, ("quantiles", "level", "labels"))
+            outputs.write_figure(arguments.plot, plots.quantile_curves(source, arguments.along, **options))
+    return 0

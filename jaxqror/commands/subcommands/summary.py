@@ -1,0 +1,161 @@
+"""``jaxqror summary``, and all that ``jaxqror fit`` does once it has its draws."""
+
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import TYPE_CHECKING
+
+import jaxqror as jq
+from jaxqror import checks
+from jaxqror.commands import console, inputs, json_output, outputs
+from jaxqror.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def run(arguments: Namespace) -> int:
+    check(arguments, arguments.fits)
+    result = inputs.load(arguments.fits[0], arguments)
+    data = inputs.each(result)[0].record.data
+    if data.survey:
+        data.survey.refuse_other_clusters(arguments.cluster)
+    if arguments.cluster not in (None, data.cluster_name, data.grouping and data.grouping.name, *data.frame):
+        raise InputError(
+            f"The saved fit holds only the model's variables, and {arguments.cluster!r} is not one. "
+            "Fit again with --cluster, which keeps that column."
+        )
+    present(result, arguments)
+    return 0
+
+
+def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
+    """All that can be refused before the data is read."""
+    checks.fraction("--level", arguments.level, 0.95)
+    outputs.check(arguments, sources)
+    if arguments.labels and not (arguments.table or arguments.table_format or arguments.report):
+        raise InputError("--labels is for the table and the report. Give --table or --report too.")
+    if outputs.prints_table(arguments) or outputs.writes_table(arguments):
+        from jaxqror.report.tables.table import check_digits
+
+        check_digits(arguments.digits)
+    else:
+        why = "shapes the table of quantiles side by side. Give --table or --table-format too."
+        inputs.refuse_unused(arguments, ("uncertainty", "digits", "stacked"), why)
+
+
+def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | None = None) -> None:
+    """Print and write what was asked for. Sampling is dear, so one output that fails stops no other."""
+    fits = inputs.each(result)
+    # A new fit holds its own clusters; a saved one may be given a column.
+    cluster = arguments.cluster if arguments.command == "summary" else None
+    wants_jackknife = arguments.jackknife or (
+        arguments.cluster is not None and not fits[0].record.data.survey
+    )
+
+    exact = bool(arguments.exact)
+
+    @cache
+    def jackknife(fit: "jq.Fit") -> "pd.DataFrame":
+        return fit.jackknife(cluster=cluster, level=arguments.level, exact=exact)
+
+    def table() -> str:
+        uncertainty = arguments.uncertainty or ("jackknife" if wants_jackknife else "sd")
+        return jq.table(
+            result,
+            format=outputs.table_format(arguments, "text"),
+            uncertainty=uncertainty,
+            cluster=cluster if uncertainty == "jackknife" else None,
+            criteria=arguments.criteria,
+            exact=exact,
+            labels=arguments.labels,
+            **inputs.given(arguments, ("level", "digits", "stacked")),
+        )
+
+    def as_json() -> str:
+        entries = [json_output.fit(fit, arguments.level) for fit in fits]
+        criteria = jq.Fits(fits).criteria(exact=exact) if arguments.criteria else None
+        for fit, entry in zip(fits, entries, strict=True):
+            entry["criteria"] = None if criteria is None else criteria.loc[fit.quantile].to_dict()
+            entry["jackknife"] = jackknife(fit).to_dict("index") if wants_jackknife else None
+            shown = [criteria, jackknife(fit) if wants_jackknife else None]
+            entry["added_error"] = max(
+                (each.attrs["added_error"] for each in shown if each is not None), default=0.0
+            )
+        crossing = jq.Fits(fits).crossing() if len(fits) > 1 else None
+        return json_output.document(arguments.command, fits=entries, crossing=crossing)
+
+    def report() -> None:
+        from jaxqror.report import page
+
+        outputs.write_file(
+            arguments.report,
+            page.render(result, level=arguments.level, command=command, labels=arguments.labels),
+        )
+
+    steps: list[Callable[[], object]] = []
+    if getattr(arguments, "save", None):
+        steps.append(lambda: outputs.save(result, arguments.save))
+    if outputs.writes_table(arguments):
+        steps.append(lambda: outputs.write_file(arguments.table, table()))
+    if arguments.json or outputs.prints_table(arguments):
+        steps.append(lambda: console.write(as_json() if arguments.json else table()))
+    else:
+        steps.append(lambda: console.write(_texts(fits, arguments.level)))
+        if arguments.cutpoints:
+            steps.append(lambda: _print_cutpoints(fits, arguments.level))
+        if wants_jackknife:
+            steps.append(lambda: _print_jackknife(fits, jackknife, cluster))
+        if arguments.criteria:
+            steps.append(lambda: _print_criteria(fits, exact))
+    _run_all([*steps, report] if arguments.report else steps)
+
+
+def _run_all(steps: list[Callable[[], object]]) -> None:
+    failures: list[Exception] = []
+    for step in steps:
+        try:
+            step()
+        except (InputError, BrokenPipeError) as failure:
+            failures.append(failure)
+    if mistakes := dict.fromkeys(str(failure) for failure in failures if isinstance(failure, InputError)):
+        raise InputError("\n".join(mistakes))
+    if failures:
+        raise failures[0]
+
+
+def _texts(fits: "list[jq.Fit]", level: float) -> str:
+    text = "\n\n\n".join(_text(fit, level) for fit in fits)
+    if len(fits) > 1:
+        text += f"\n\nThe fitted quantiles cross for {jq.Fits(fits).crossing():.1%} of the observations."
+    return text
+
+
+def _text(fit: "jq.Fit", level: float) -> str:
+    """The printed fit, at any level, with its warnings left to standard error."""
+    from jaxqror.results.output import printing
+
+    cells, below = printing.formatted_summary(fit.record, level), printing.implied_facts(fit.record)
+    if fit.warnings:
+        below.append(("Warnings", f"{len(fit.warnings)}, on standard error"))
+    return printing.layout(printing.title(fit.model.spec), printing.fit_facts(fit.record), cells, below)
+
+
+def _print_jackknife(
+    fits: "list[jq.Fit]", jackknife: "Callable[[jq.Fit], pd.DataFrame]", cluster: str | None
+) -> None:
+    for fit in fits:
+        by = cluster or fit.record.data.clustered_by
+        caption = f"Jackknife errors at quantile {fit.quantile:g}" + (f", clustered by {by}" if by else "")
+        console.write("\n" + jq.table(jackknife(fit), format="text", caption=caption))
+
+
+def _print_cutpoints(fits: "list[jq.Fit]", level: float) -> None:
+    console.write("\n" + jq.table(jq.Fits(fits).cutpoints(level=level), format="text", caption="Cut-points"))
+
+
+def _print_criteria(fits: "list[jq.Fit]", exact: bool) -> None:
+    criteria = jq.Fits(fits).criteria(exact=exact).rename(index="p = {:g}".format).T
+    grouping = fits[0].record.data.grouping
+    caption = f"Criteria; waic and loo leave out each {grouping.name}" if grouping else "Criteria"
+    console.write("\n" + jq.table(criteria, format="text", caption=caption, digits=3))

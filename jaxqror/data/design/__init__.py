@@ -1,0 +1,1 @@
+"""Design matrices, from the terms of a formula or from arrays."""

@@ -1,0 +1,92 @@
+"""Terms as columns of a design matrix, with formulaic's coding, names and order.
+
+The matrix is filled in place, a block of rows at a time, so that its size is known before it is allocated and
+it is held only once.
+"""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from jaxqror.data.design.encoding import Encoding
+from jaxqror.errors import InputError
+from jaxqror.runtime import limits
+
+# A product of factors, each with whether it is reduced. The empty product is the intercept.
+Product = tuple[tuple[Encoding, bool], ...]
+
+
+def layout(terms: Sequence[Sequence[Encoding]], rows: int) -> list[Product]:
+    """Code each term so that it adds what it spans and the terms before it do not."""
+    limits.check_design(0, len(terms))
+    products: list[Product] = []
+    spanned: set[frozenset[tuple[Encoding, bool]]] = set()
+    for term in terms:
+        if (crossed := sum(factor.spans_intercept for factor in term)) > 10:
+            limits.check_design(0, 2**crossed, ":".join(factor.name for factor in term))
+        choices = [((f, True), None) if f.spans_intercept else ((f, False),) for f in term]
+        pieces = [tuple(part for part in piece if part) for piece in itertools.product(*choices)]
+        pieces = [piece for piece in pieces if frozenset(piece) not in spanned]
+        spanned.update(frozenset(piece) for piece in pieces)
+        products += _merge(pieces)
+        widest = max(products, key=_width, default=())
+        limits.check_design(0, sum(map(_width, products)), ":".join(f.name for f, _ in widest))
+    limits.check_design(rows, sum(map(_width, products)))
+    return products
+
+
+def _merge(pieces: Sequence[Product]) -> list[Product]:
+    """A product, and the same product times a reduced factor, together are the product times all of it."""
+    merged: list[Product] = []
+    for piece in sorted(pieces, key=len):
+        for other in merged:
+            extra = set(piece) - set(other)
+            if len(piece) == len(other) + 1 and len(extra) == 1 and next(iter(extra))[1]:
+                whole = tuple((f, reduced and (f, reduced) not in extra) for f, reduced in piece)
+                merged = _merge([*(kept for kept in merged if kept != other), whole])
+                break
+        else:
+            merged.append(piece)
+    return merged
+
+
+def _width(product: Product) -> int:
+    return math.prod(len(factor.names(reduced)) for factor, reduced in product)
+
+
+def edges(products: Sequence[Product]) -> list[int]:
+    """Where each product's columns start, and where the last one's end."""
+    return list(itertools.accumulate(map(_width, products), initial=0))
+
+
+def column_names(products: Sequence[Product]) -> list[str]:
+    """The name of each column. In an interaction the first factor varies fastest."""
+    names = []
+    for product in products:
+        parts = [factor.names(reduced) for factor, reduced in reversed(product)]
+        names += [":".join(reversed(part)) or "Intercept" for part in itertools.product(*parts)]
+    return names
+
+
+def fill(products: Sequence[Product], values: Mapping[Encoding, np.ndarray], rows: int) -> np.ndarray:
+    """The design matrix."""
+    ends = edges(products)
+    X = np.empty((rows, ends[-1]))
+    step = max(1024, 2**17 // max(ends[-1], 1))
+    for start in range(0, rows, step):
+        part = slice(start, start + step)
+        for product, left, right in zip(products, ends, ends[1:], strict=False):
+            blocks = [factor.block(values[factor][part], reduced) for factor, reduced in product]
+            block = blocks[0] if blocks else np.ones((1, 1))
+            for other in blocks[1:]:
+                with np.errstate(all="ignore"):
+                    block = np.multiply(other[:, :, None], block[:, None, :], dtype=float).reshape(
+                        len(other), -1
+                    )
+            if len(blocks) > 1 and not np.isfinite(block).all():
+                name = ":".join(factor.name for factor, _ in product)
+                raise InputError(f"The product {name!r} is too large to hold. Rescale its variables.")
+            X[part, left:right] = block
+    return X

@@ -1,0 +1,282 @@
+"""One factor of a formula, evaluated so that new rows get what the fit's rows got."""
+
+import ast
+import builtins
+import datetime
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from types import CodeType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.columns.table import Table, is_categorical
+from jaxqror.data.formula import syntax, transforms
+from jaxqror.data.formula.parser import Atom
+from jaxqror.errors import InputError
+
+_BUILTINS = ("int", "float", "str", "bool", "round", "min", "max", "len", "range", "list", "sum", "pow")
+_ABSENT = object()
+
+
+@dataclass
+class Scope:
+    """Where a formula's names are looked up. `borrowed` records what came from the caller.
+
+    `first_reading` is for saved fits alone. It evaluates as the first release did, when -flag was `not flag`,
+    NumPy's functions took narrow types as given, and only a reduction to a number was remembered.
+    """
+
+    table: Table
+    context: Mapping[str, object]
+    trusted: bool = True
+    first_reading: bool = False
+    borrowed: dict[str, object] = field(default_factory=dict)
+
+    def column(self, name: str) -> str | None:
+        """The column of that name; a caller's array with a value for each row becomes one."""
+        found, value = self.table.find(name), self.context.get(name)
+        if found is None and getattr(value, "shape", None) == (len(self.table),):
+            self.table.add(name, value)
+            return name
+        return found
+
+    def other(self, name: str, called: bool) -> object:
+        """A function, module or constant."""
+        value = self.context.get(name, _ABSENT)
+        if name in transforms.BUILT_IN:
+            own = callable(value) if called else value is not _ABSENT and name != "contr"
+            theirs = str(getattr(value, "__module__", "")).startswith(("formulaic", "numpy", "patsy"))
+            if not own or theirs or name == "np" or (called and name in ("C", "I")):
+                return transforms.built_in(name)
+        if value is not _ABSENT and (callable(value) or not called):
+            self.borrowed[name] = value = _snapshot(value)
+        elif name in _BUILTINS:
+            value = getattr(builtins, name)
+        elif called:
+            raise transforms.unknown(name)
+        else:
+            self.table.require(name)
+        return value
+
+
+def _snapshot(value: object) -> object:
+    """The caller may change a list of knots after the fit."""
+    return value.copy() if isinstance(value, list | dict | np.ndarray) else value
+
+
+class Expression:
+    """A column, or code over columns.
+
+    Stateful transforms, and calls that reduce a column to one value such as `x.mean()`, are fixed by the
+    first evaluation. `direct` is the variable if the expression is just that variable, or C() of it.
+    `revised` says that it has done something that the first reading of `Scope` does otherwise.
+    """
+
+    def __init__(self, atom: Atom, scope: Scope) -> None:
+        self.state: dict[int, object] = {}
+        self._columns: dict[str, str] = {}
+        self._names: dict[str, object] = {}
+        self._tree: ast.Expression | None = None
+        self._code: CodeType | None = None
+        self.direct: str | None = None
+        self.listed = self.surely_rowwise = True
+        self.is_basis = self.revised = False
+        self._first_reading = scope.first_reading
+        if atom.code:
+            self._parse(atom.text, scope)
+        else:
+            self.name = self.direct = scope.column(atom.text) or scope.table.require(atom.text)
+            self._columns["_column0"] = self.name
+        self.variables = tuple(self._columns.values())
+        self.bare, self.written = not atom.code, atom.written
+
+    def _parse(self, text: str, scope: Scope) -> None:
+        tree, self.name, quoted = syntax.parse(text)
+        tree = _Resolve(self.name, self._columns, self._names, scope, quoted).visit(tree)
+        borrowed = [name for name in self._names if name in scope.borrowed]
+        constants = [name for name in borrowed if constant(self._names[name]) is not None]
+        try:
+            transforms.check_safe(tree, self.name, [*self._columns, *constants])
+            if len(constants) < len(borrowed):
+                raise transforms.untrusted(self.name)
+        except InputError:
+            self.listed = False
+            if not scope.trusted:
+                raise
+        # Two of the listed functions can look a row up in a whole column.
+        looks_up = any(getattr(node, "attr", "") in ("isin", "digitize") for node in ast.walk(tree))
+        self.surely_rowwise = self.listed and not looks_up and not scope.first_reading
+        body = tree.body
+        self.is_basis = isinstance(body, ast.Call) and getattr(body.func, "id", "") in transforms.BASES
+        if isinstance(body, ast.Call) and getattr(body.func, "id", "") in ("C", "I") and body.args:
+            body = body.args[0]
+        self.direct = self._columns.get(getattr(body, "id", ""))
+        self._tree = ast.fix_missing_locations(syntax.Instrument().visit(tree))
+
+    def evaluate(self, columns: Mapping[str, pd.Series], learn: bool = False) -> object:
+        """The expression's value on these rows. With `learn`, its state is taken from them."""
+        if self._tree is None:
+            return columns[self.name]
+        if learn:
+            self.state = {}
+        self._code = self._code or compile(self._tree, "<formula>", "eval")
+
+        def call(site: int, function: Callable[..., object], /, *args: object, **options: object) -> object:
+            if getattr(function, "__is_stateful_transform__", False):
+                return function(*args, _state=self.state.setdefault(site, {}), **options)
+            if not learn and site in self.state:
+                return self.state[site]
+            if isinstance(function, np.ufunc):
+                args = tuple(map(self._widened, args))
+                args = tuple(map(self._counted, args)) if _miscounts_booleans(function) else args
+            result = function(*args, **options)
+            if learn and isinstance(result, int | float | np.number):
+                self.state[site] = result
+            elif learn and pd.api.types.is_scalar(result) and not self._first_reading:
+                given = (getattr(function, "__self__", None), *args, *options.values())
+                if any(isinstance(value, pd.Series | np.ndarray) for value in given):
+                    self.state[site], self.revised = result, True
+            return result
+
+        names: dict[str, object] = {
+            alias: self._operand(columns[name]) for alias, name in self._columns.items()
+        }
+        names |= {**self._names, "_call": call, "_number": self._number, "_power": _power}
+        names |= {"_counted": self._counted, "__builtins__": {}}
+        try:
+            with np.errstate(all="ignore"):
+                return eval(self._code, names)
+        except InputError as error:
+            raise InputError(f"Cannot compute {self.name!r}: {error}") from error.__cause__
+        except Exception as error:
+            text = [name for name in self.variables if is_categorical(columns[name])]
+            hint = f" Note that {text[0]!r} holds text or labels, not numbers." if text else ""
+            reason = f"{type(error).__name__}: {error}".rstrip(".")
+            raise InputError(f"Cannot compute {self.name!r}: {reason}.{hint}") from error
+
+    def _number(self, value: Any) -> object:
+        """An operand of arithmetic. Booleans add as 0 and 1, and text or a list is never repeated."""
+        if isinstance(value, datetime.date | datetime.timedelta):
+            self.revised = True
+        if isinstance(value, int | float | datetime.date | datetime.timedelta):
+            return value
+        kind = getattr(getattr(value, "dtype", None), "kind", "O")
+        if kind in "OUST":
+            raise TypeError("arithmetic needs numbers")
+        return value.astype(float) if kind in "biu" else value
+
+    def _widened(self, value: Any) -> object:
+        """Integers of 8 bits, as `.cat.codes` gives, would overflow, or get a logarithm of three digits."""
+        dtype = getattr(value, "dtype", None)
+        if (
+            self._first_reading
+            or not isinstance(dtype, np.dtype)
+            or dtype.kind not in "iu"
+            or dtype.itemsize > 2
+        ):
+            return value
+        self.revised = True
+        return value.astype(np.int64)
+
+    def _counted(self, value: Any) -> object:
+        """Booleans as 0 and 1; anything else as it is."""
+        if self._first_reading or getattr(getattr(value, "dtype", None), "kind", "") != "b":
+            return value
+        self.revised = True
+        return value.astype(float)
+
+    def _operand(self, column: pd.Series) -> pd.Series:
+        if self.direct:
+            return column
+        if is_categorical(column) and not column.cat.ordered:
+            return column.astype(object)
+        # Floats, since integers overflow in silence; a copy, since a function may write to its argument.
+        return column.astype(float) if column.dtype.kind == "i" else column.copy()
+
+
+def constant(value: object) -> object:
+    """A caller's number, text, or flat list of them, as JSON holds it; None for anything else."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    items = value if isinstance(value, list | tuple) else [value]
+    if all(isinstance(v, str | int) or (isinstance(v, float) and np.isfinite(v)) for v in items):
+        return list(value) if isinstance(value, tuple) else value
+    return None
+
+
+def _miscounts_booleans(function: np.ufunc) -> bool:
+    """NumPy adds booleans by `or`, and where it has no rule for them works in as few as three digits."""
+    return function is np.add or not any(signature.startswith("?") for signature in function.types)
+
+
+def _power(base: float | pd.Series, exponent: float) -> object:
+    # Python's whole numbers have no bound, so 9**9**9 would never finish.
+    return (float(base) if isinstance(base, int) else base) ** exponent
+
+
+class _Resolve(ast.NodeTransformer):
+    """Give each column a safe alias, and look up every other name."""
+
+    def __init__(
+        self,
+        text: str,
+        columns: dict[str, str],
+        names: dict[str, object],
+        scope: Scope,
+        quoted: Mapping[str, str],
+    ) -> None:
+        self.text, self.columns, self.names, self.scope, self.quoted = text, columns, names, scope, quoted
+        self.local: set[str] = set()
+
+    def visit_Expression(self, node: ast.Expression) -> ast.AST:
+        for inner in ast.walk(node):
+            if isinstance(inner, ast.arg):
+                self.local.add(inner.arg)
+            elif isinstance(inner, ast.Name) and isinstance(inner.ctx, ast.Store):
+                self.local.add(inner.id)
+            elif isinstance(inner, ast.BitXor):
+                raise InputError(f"In {self.text!r}, ^ is not a power. Write ** instead.")
+        return self.generic_visit(node)
+
+    def _column(self, name: str) -> ast.Name:
+        alias = next((a for a, known in self.columns.items() if known == name), f"_column{len(self.columns)}")
+        self.columns[alias] = name
+        return ast.Name(alias, ast.Load())
+
+    def _other(self, node: ast.Name, called: bool) -> ast.Name:
+        if (
+            not self.scope.trusted
+            and node.id not in transforms.BUILT_IN
+            and node.id not in self.scope.context
+        ):
+            raise transforms.untrusted(self.text)
+        self.names[node.id] = self.scope.other(node.id, called)
+        return node
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        if node.id in self.local:
+            return node
+        if node.id in self.quoted:
+            return self._column(self.scope.table.require(self.quoted[node.id]))
+        name = self.scope.column(node.id)
+        return self._column(name) if name else self._other(node, called=False)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if name := self.scope.table.find(ast.unparse(node)):
+            return self._column(name)
+        if isinstance(node.value, ast.Name) and node.value.id in ("np", "contr"):
+            self._other(node.value, called=False)
+            return node
+        return self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        function = node.func
+        if not isinstance(function, ast.Name) or function.id in self.local:
+            return self.generic_visit(node)
+        if function.id == "Q" and len(node.args) == 1 and isinstance(node.args[0], ast.Constant):
+            return self._column(self.scope.table.require(str(node.args[0].value)))
+        self._other(function, called=True)
+        node.args = [self.visit(argument) for argument in node.args]
+        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        return node

@@ -1,0 +1,1 @@
+"""The outcome as the user gave it: ordinal, bracketed or continuous."""

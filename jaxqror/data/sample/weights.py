@@ -1,0 +1,41 @@
+"""A column of weights as numbers: frequencies, or a survey's sampling weights."""
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.columns.table import coded, is_categorical
+from jaxqror.data.columns.values import as_number, listing, rows_text
+from jaxqror.errors import InputError
+from jaxqror.spelling import option
+
+
+def checked(column: pd.Series, name: str, *, are_counts: bool) -> np.ndarray:
+    """NaN where one is missing."""
+    meaning = (
+        "These are frequency weights: each is the number of respondents that its row stands for."
+        if are_counts
+        else f"A survey weight is a finite number, 0 or more. List any code for none in {option('missing')}."
+    )
+    if column.dtype.kind not in "bif":
+        codes, found = coded(column)
+        numbers = [as_number(value) for value in found]
+        if None in numbers or not is_categorical(column):
+            text = [value for value in found if as_number(value) is None]
+            raise InputError(f"The weights in {name!r} must be numbers, not {listing(text, 3)}. {meaning}")
+        column = pd.Series(np.array([*numbers, np.nan], dtype=float)[codes])
+    weights = column.to_numpy(float, na_value=np.nan)
+    if (bad := np.isinf(weights) | (weights < 0) | (are_counts & (weights > 2**53))).any():
+        raise InputError(
+            f"The weights in {name!r} are negative, infinite or too large in {rows_text(int(bad.sum()))}, "
+            f"such as {listing(weights[bad][:1])}. {meaning}"
+        )
+    if not are_counts:
+        return weights
+    whole = np.round(weights)
+    if (bad := np.abs(weights - whole) > 1e-12 * whole).any():
+        raise InputError(
+            f"The weights in {name!r} are not whole numbers in {rows_text(int(bad.sum()))}, such as "
+            f"{listing(weights[bad][:1])}. {meaning} Sampling weights would make the intervals wrong; "
+            f"give them as {option('survey_weights')}, with any {option('strata')} and {option('cluster')}."
+        )
+    return whole

@@ -1,0 +1,1 @@
+"""The files of statistics packages: SPSS, Stata, SAS and R."""

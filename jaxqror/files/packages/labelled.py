@@ -1,0 +1,182 @@
+"""The tables of SPSS, Stata, SAS and R: labels become levels, and declared codes become missing."""
+
+import functools
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.columns.table import LABELS, ValueLabels
+from jaxqror.data.columns.values import Value, as_number, is_refusal, key, listing, plain, rows_text, shown
+from jaxqror.errors import InputError, warn
+from jaxqror.files.isolation import UnreadableError, read_apart, require
+from jaxqror.files.layout.cells import clean
+from jaxqror.files.layout.columns import set_questions, text_column, tidy_numbers
+from jaxqror.files.layout.header import unique_names
+from jaxqror.files.options import KINDS, Options
+from jaxqror.files.packages import readstat, rframes
+from jaxqror.files.packages.variable import Clock, Code, Stored, Variable
+from jaxqror.files.source import Bytes, damaged, size
+from jaxqror.files.workbooks.sheets import find_sheet
+from jaxqror.runtime import limits
+from jaxqror.spelling import option
+
+Result = TypeVar("Result")
+_FIRST_DAY, _AFTER_LAST_DAY = np.datetime64("0001-01-01", "us"), np.datetime64("10000-01-01", "us")
+_ENCODINGS = "such as utf-8, cp1252, cp1250 or cp1251"
+
+
+def read_labelled(stream: Bytes, name: str, kind: str, options: Options) -> pd.DataFrame:
+    """Read an SPSS, Stata or SAS file."""
+    load = functools.partial(readstat.load, name=name, kind=kind, encoding=options.encoding)
+    return _table(_load(load, stream, name, options), name, options)
+
+
+def read_r(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
+    """Read one data frame of an R file."""
+    require("rdata", "rdata", f"{name} is {KINDS['r']}")
+    frames = _load(
+        functools.partial(rframes.load, name=name, encoding=options.encoding), stream, name, options
+    )
+    titles = list(frames)
+    if not titles:
+        raise InputError(f"{name} holds no data frame. In R, save one with saveRDS(as.data.frame(x), path).")
+    if options.sheet is None and len(titles) > 1:
+        warn(
+            f"{name} holds several data frames, and only the first, {titles[0]!r}, was read. For "
+            f"{listing(titles[1:])}, give {option('sheet')}."
+        )
+    at = 0 if options.sheet is None else find_sheet(titles, name, options.sheet, "data frame")
+    return _table(frames[titles[at]], name, options)
+
+
+def _load(load: Callable[[str], Result], stream: Bytes, name: str, options: Options) -> Result:
+    length = size(stream)
+    try:
+        # A .zsav file is compressed within, and holds far more than its size suggests.
+        return read_apart(load, stream, 20 * length if stream.read(4) == b"$FL3" else length)
+    except UnreadableError as error:
+        raise damaged(name, error) from error
+    except UnicodeError as error:
+        if options.encoding is None:
+            raise damaged(name, error) from error
+        raise InputError(
+            f"The text in {name} is not valid {options.encoding}. "
+            f"Give its true {option('encoding')}, {_ENCODINGS}."
+        ) from error
+
+
+def _table(stored: Stored, name: str, options: Options) -> pd.DataFrame:
+    variables = stored.variables
+    if not variables:
+        raise InputError(f"{name} has no column that can be read. Save the table again.")
+    limits.check_file_shape(len(variables[0].values), len(variables), name)
+    if stored.doubtful:
+        warn(
+            f"Some text in {name} was read as Windows-1252, which gives {shown(stored.doubtful)}. If that is "
+            f"misspelt, give {option('encoding')}, {_ENCODINGS}."
+        )
+    if stored.left_out:
+        warn(
+            f"{name} has columns without one plain value a row, which were left out: "
+            f"{listing(stored.left_out)}."
+        )
+    titles = unique_names([variable.name for variable in variables], name)
+    columns, labels = {}, ValueLabels()
+    for title, variable in zip(titles, variables, strict=True):
+        if variable.levels is not None:
+            columns[title] = _factor(variable, variable.levels, options)
+        elif variable.logical:
+            truths = pd.Series(variable.values).astype("boolean")
+            columns[title] = truths if truths.hasnans else truths.astype(bool)
+        elif variable.clock and variable.values.dtype.kind == "f":
+            columns[title] = _times(variable, variable.clock, f"Column {title!r} of {name}", options)
+        else:
+            columns[title], kept = _column(variable, options)
+            if kept:
+                labels[title] = kept
+    frame = pd.DataFrame(columns, copy=False)
+    frame.attrs[LABELS] = labels
+    set_questions(frame, dict(zip(titles, (variable.question for variable in variables), strict=True)))
+    return frame
+
+
+def _factor(variable: Variable, levels: list[str], options: Options) -> pd.Series:
+    cleaned = [clean(level) for level in levels]
+    kept = [level for level in dict.fromkeys(cleaned) if level and key(level) not in options.na_keys]
+    place = {level: i for i, level in enumerate(kept)}
+    places = np.array([-1, *(place.get(level, -1) for level in cleaned)])
+    codes = places[np.nan_to_num(variable.values).astype(np.intp)]
+    return pd.Series(pd.Categorical.from_codes(codes, pd.Index(kept), ordered=variable.ordered))
+
+
+def _times(variable: Variable, clock: Clock, where: str, options: Options) -> pd.Series:
+    """Dates or durations. The missing codes go first, since any number would pass for some day."""
+    counts = tidy_numbers(variable.values, options).astype(float)
+    for low, high in variable.missing:
+        if not isinstance(low, str) and not isinstance(high, str):
+            counts[~((counts < low) | (counts > high))] = np.nan
+    start = np.datetime64(clock.start or "1970-01-01", "us")
+    with np.errstate(over="ignore"):
+        micro = np.round(counts * (clock.seconds * 1e6))
+    odd = (micro < (_FIRST_DAY - start).astype(float)) | (micro >= (_AFTER_LAST_DAY - start).astype(float))
+    if odd.any():
+        warn(
+            f"{where} has a value that cannot be a {'date' if clock.start else 'duration'}, such as "
+            f"{counts[odd][0]:g}, in {rows_text(int(odd.sum()))}. It was read as missing there."
+        )
+    spans = np.where(odd, np.nan, micro).astype("timedelta64[us]")
+    return pd.Series(start + spans if clock.start else spans)
+
+
+def _column(variable: Variable, options: Options) -> tuple[pd.Series, dict[str, str]]:
+    given, text = variable.labels, variable.values.dtype.kind == "O"
+
+    def standard(code: Code) -> Value:
+        return clean(code) if isinstance(code, str) else plain(code)
+
+    labels = {standard(c): clean(str(label)) for c, label in given.items() if isinstance(c, str) == text}
+    labels = {code: label for code, label in labels.items() if label and code == code}
+    bounds = [(low, high) for low, high in variable.missing if isinstance(low, str) == text]
+
+    def declared(code: Value) -> bool:
+        if code == "" or (options.na_keys and {key(code), key(labels.get(code, code))} & options.na_keys):
+            return True
+        # An open end of a range may be NaN. Codes and bounds are both text, or both numbers.
+        return any(not (code < low or code > high) for low, high in bounds)  # type: ignore[operator]
+
+    if not text and not labels and not bounds:
+        return pd.Series(tidy_numbers(variable.values, options), copy=False), {}
+    codes, distinct = pd.factorize(variable.values)
+    values = [None if declared(value) else value for value in map(standard, distinct.tolist())]
+    labels = {code: label for code, label in labels.items() if not declared(code)}
+    uses = Counter(key(label) for label in labels.values())
+    labels = {code: label if uses[key(label)] == 1 else f"{label} ({code})" for code, label in labels.items()}
+    seen = {value for value in values if value is not None}
+    if _names_levels(seen, labels):
+        order = sorted(
+            seen | labels.keys(), key=lambda code: (as_number(code) is None, as_number(code) or 0, code)
+        )
+        taken = set(labels.values())
+        labels = {c: labels.get(c, f"code {c}" if str(c) in taken else str(c)) for c in order}
+        place: dict[Value | None, int] = {code: i for i, code in enumerate(order)}
+        places = np.array([*(place.get(value, -1) for value in values), -1])[codes]
+        # Text codes such as "G" and "P" say nothing of the order.
+        ordered = all(as_number(code) is not None for code in order)
+        result = pd.Series(
+            pd.Categorical.from_codes(places, pd.Index(list(labels.values())), ordered=ordered)
+        )
+    elif text:
+        result = text_column([value if isinstance(value, str) else None for value in values], codes)
+    else:
+        result = pd.Series(tidy_numbers(np.array([*values, None], dtype=float)[codes], options), copy=False)
+    return result, {str(code): label for code, label in labels.items()}
+
+
+def _names_levels(seen: set[Value], labels: Mapping[Value, str]) -> bool:
+    """Whether the labels name the variable's levels, rather than a few special values of a quantity."""
+    answers = {code for code in seen if not is_refusal(labels.get(code))}
+    named = [code for code in answers if code in labels and as_number(labels[code]) != code]
+    return len(named) > len(answers) / 2

@@ -1,0 +1,138 @@
+"""SPSS, Stata and SAS files, through pyreadstat. This runs apart, and so leaves pandas unimported."""
+
+import codecs
+import functools
+import mmap
+import re
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxqror.errors import InputError
+from jaxqror.files.packages.decoding import Decoder
+from jaxqror.files.packages.variable import Clock, Code, Stored, Variable
+from jaxqror.runtime import limits
+
+if TYPE_CHECKING:
+    from pyreadstat import metadata_container as Metadata
+
+_DAY = 86_400
+_SPSS = {
+    r"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR": Clock(1, "1582-10-14"),
+    r"[DM]?TIME": Clock(1),
+}
+_STATA = {
+    r"%-?t[cC](?i:hh)[HhMSs:.am_]*$": Clock(0.001),
+    r"%-?t[cC]": Clock(0.001, "1960-01-01"),
+    r"%-?t?d": Clock(_DAY, "1960-01-01"),
+}
+_SAS = {
+    r"DATETIME|DATEAMPM|MDYAMPM|DTDATE|(E|B|IS)8601D[TNZ]": Clock(1, "1960-01-01"),
+    r"DATE|YYMMDD|MMDDYY|DDMMYY|WEEKDAT[EX]|WORDDAT[EX]|MONYY|(E|B|IS)8601DA": Clock(_DAY, "1960-01-01"),
+    r"(TIME|TIMEAMPM|HHMM|MMSS|TOD|(E|B|IS)8601TM)[\d.]*$": Clock(1),
+}
+_CLOCKS = {"sav": _SPSS, "por": _SPSS, "dta": _STATA, "xpt": _SAS, "sas7bdat": _SAS}
+# Writers give these, or nothing, whatever their text is in.
+_UNRELIABLE = (None, "WINDOWS-1252", "ISO-8859-1")
+_UNICODE_STATA = re.compile(rb"<stata_dta><header><release>1(1[89]|2)")
+# Each byte comes back as one character, to be decoded here: the library knows other encodings than Python.
+_BYTES = "ISO-8859-1"
+
+
+def load(path: str, name: str, kind: str, encoding: str | None) -> Stored:
+    """The file's variables."""
+    import pyreadstat
+
+    read = functools.partial(
+        getattr(pyreadstat, "read_xport" if kind == "xpt" else f"read_{kind}"),
+        path,
+        output_format="dict",
+        disable_datetime_conversion=True,
+        # SPSS's declared codes are wanted, to drop their labels too. Stata's .a to .z arrive as missing.
+        **({"user_missing": True} if kind == "sav" else {}),
+    )
+
+    def attempt(decoder: Decoder | None) -> Stored:
+        settings = {"encoding": _BYTES} if decoder else {}
+        meta = read(metadataonly=True, **settings)[1]
+        limits.check_file_shape(meta.number_rows or 0, meta.number_columns, name)
+        # Some writers leave the count out.
+        most = 0 if meta.number_rows else limits.MAX_FILE_CELLS // max(meta.number_columns, 1) + 1
+        columns, meta = read(row_limit=most, **settings)
+        rows = len(next(iter(columns.values()), ()))
+        with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            _check_whole(content, name, kind, rows, meta)
+        text = _recoder(decoder) if decoder else str
+        variables = [_variable(title, columns.pop(title), meta, kind, text) for title in list(columns)]
+        return Stored(variables, decoder.doubtful if decoder else "")
+
+    with open(path, "rb") as file:
+        is_unicode = bool(_UNICODE_STATA.match(file.read(40)))
+    try:
+        if is_unicode and codecs.lookup(encoding or "utf-8").name == "utf-8":
+            return attempt(None)
+        if kind != "por" and (encoding or read(metadataonly=True)[1].file_encoding in _UNRELIABLE):
+            return attempt(Decoder(encoding))
+        return attempt(None)
+    except (UnicodeError, pyreadstat.ReadstatError) as error:
+        if kind == "por" or encoding or not re.search("encoding|character set|codec", str(error)):
+            raise
+    # One text that is not in the declared encoding need not cost the whole file.
+    return attempt(Decoder(None, claims_otherwise=is_unicode or kind in ("sav", "sas7bdat")))
+
+
+def _recoder(decoder: Decoder) -> Callable[[str], str]:
+    @functools.lru_cache(2**16)
+    def recode(text: str) -> str:
+        # Stata's long strings pass through the library as UTF-8.
+        return text if text.isascii() or max(text) > "\xff" else decoder(text.encode("latin-1"))
+
+    return recode
+
+
+def _variable(
+    title: str, values: list[Code | None], meta: "Metadata", kind: str, text: Callable[[str], str]
+) -> Variable:
+    def code(value: Code) -> Code:
+        return text(value) if isinstance(value, str) else value
+
+    if meta.readstat_variable_types[title] == "string":
+        array = np.array([text(value) if isinstance(value, str) else "" for value in values], dtype=object)
+    else:
+        array = np.array(values, dtype=float)
+    shown_as = meta.original_variable_types.get(title) or ""
+    spans = [span for span in meta.missing_ranges.get(title, ()) if isinstance(span, dict)]
+    labels = meta.variable_value_labels.get(title, {})
+    return Variable(
+        text(title or ""),
+        array,
+        question=text(meta.column_names_to_labels.get(title) or ""),
+        labels={code(value): text(label or "") for value, label in labels.items()},
+        missing=[(code(span["lo"]), code(span["hi"])) for span in spans],
+        clock=next((clock for start, clock in _CLOCKS[kind].items() if re.match(start, shown_as)), None),
+    )
+
+
+def _check_whole(content: mmap.mmap, name: str, kind: str, rows: int, meta: "Metadata") -> None:
+    """Damage that pyreadstat does not report."""
+    end = content[-4096:]
+    # Stata's labels come last, so a file cut short would read as one with bare codes.
+    cut = content[:11] == b"<stata_dta>" and b"</stata_dta>" not in end
+    cut |= kind == "por" and not end.rstrip(b"\r\n\x1a\0 ").endswith(b"Z")
+    cut |= kind == "sas7bdat" and rows < (meta.number_rows or 0)
+    if kind == "xpt":
+        header = content.find(b"HEADER RECORD*******OBS")
+        if content.find(b"HEADER RECORD*******MEMB", header) >= 0:
+            raise InputError(f"{name} holds several SAS data sets. Export the one that you need by itself.")
+        # Version 5 does not count its rows: only blanks may follow the last, up to a multiple of 80 bytes.
+        after = header + 80 + rows * sum(meta.variable_storage_width.values())
+        stated = (
+            content[header + 48 : header + 80].split()[0] if b"V8" in content[header : header + 28] else b"0"
+        )
+        cut = (
+            bool(not rows or len(content) % 80 or content[after:].strip(b" \0\x1a"))
+            or int(stated[:15]) > rows
+        )
+    if cut:
+        raise ValueError("its end is missing")

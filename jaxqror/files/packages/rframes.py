@@ -1,0 +1,117 @@
+"""R's .rds and .rda files, through rdata's parser. Only data frames are looked at, and nothing is run."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxqror.files.packages.decoding import Decoder
+from jaxqror.files.packages.variable import Clock, Code, Stored, Variable
+from jaxqror.runtime import limits
+
+if TYPE_CHECKING:
+    from rdata.parser import RObject
+
+_LATIN1, _UTF8 = 1 << 2, 1 << 3
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+
+
+def load(path: str, name: str, encoding: str | None) -> dict[str, Stored]:
+    """Each data frame of the file, by its name in R."""
+    from rdata.parser import parse_data
+
+    root = parse_data(Path(path).read_bytes()).object
+    reader = _Reader(Decoder(encoding))
+    found = dict(reader.pairs(root)) if root.info.type.name == "LIST" else {"": root}
+    return {
+        title: reader.table(item, name)
+        for title, item in found.items()
+        if "data.frame" in reader.classes(item)
+    }
+
+
+class _Reader:
+    def __init__(self, decoder: Decoder) -> None:
+        self.decoder = decoder
+
+    def text(self, item: "RObject") -> str:
+        if item.value is None:
+            return ""
+        # R marks most text with its encoding, and takes Latin-1 to mean Windows-1252.
+        marked = "utf-8" if item.info.gp & _UTF8 else "cp1252" if item.info.gp & _LATIN1 else None
+        return item.value.decode(marked, "replace") if marked else self.decoder(item.value)
+
+    def texts(self, item: "RObject | None") -> list[str]:
+        return [self.text(part) for part in item.value] if item and item.info.type.name == "STR" else []
+
+    def pairs(self, item: "RObject | None") -> Iterator[tuple[str, "RObject"]]:
+        while item is not None and item.info.type.name == "LIST":
+            if item.tag is not None:
+                yield self.text((item.tag.referenced_object or item.tag).value), item.value[0]
+            item = item.value[1]
+
+    def attributes(self, item: "RObject") -> dict[str, "RObject"]:
+        return dict(self.pairs(item.attributes))
+
+    def classes(self, item: "RObject") -> list[str]:
+        return self.texts(self.attributes(item).get("class"))
+
+    def values(self, item: "RObject") -> np.ndarray:
+        if item.info.type.name == "STR":
+            return np.array(self.texts(item), dtype=object)
+        if "integer64" in self.classes(item):
+            whole = np.asarray(item.value).view(np.int64)
+            absent = whole == np.iinfo(np.int64).min
+            if (np.abs(whole[~absent]) > 2**53).any():
+                # Long identifiers would run together as floats.
+                return np.where(absent, "", whole.astype(str)).astype(object)
+            return np.where(absent, np.nan, whole)
+        numbers = np.ma.filled(np.ma.asarray(item.value).astype(float), np.nan)
+        # R's NA is a signalling NaN, about which arithmetic would warn.
+        return np.where(np.isnan(numbers), np.nan, numbers)
+
+    def codes(self, item: "RObject | None") -> list[Code]:
+        return self.values(item).tolist() if item else []
+
+    def table(self, frame: "RObject", name: str) -> Stored:
+        about = self.attributes(frame)
+        titles, labels = self.texts(about.get("names")), about["row.names"].value
+        # Rows that are only numbered are stored as NA and their count.
+        counted = len(labels) == 2 and np.ma.isMaskedArray(labels) and np.ma.is_masked(labels[0])
+        rows = abs(int(labels[1])) if counted else len(labels)
+        limits.check_file_shape(rows, len(titles), name)
+        # The package foreign keeps the questions on the table, and haven on each column.
+        listed = about.get("variable.labels") or about.get("var.labels")
+        owners = self.texts(self.attributes(listed).get("names")) if listed else []
+        asked = self.texts(listed)
+        questions = (
+            dict(zip(owners or titles, asked, strict=False)) if owners or len(asked) == len(titles) else {}
+        )
+        variables, left_out = [], []
+        for title, item in zip(titles, frame.value, strict=True):
+            if item.info.type.name in ("LGL", "INT", "REAL", "STR") and len(item.value) == rows:
+                variables.append(self.variable(title, item, questions.get(title, "")))
+            else:
+                left_out.append(title)
+        return Stored(variables, self.decoder.doubtful, tuple(left_out))
+
+    def variable(self, title: str, item: "RObject", question: str) -> Variable:
+        about, classes = self.attributes(item), self.classes(item)
+        variable = Variable(title, self.values(item), " ".join(self.texts(about.get("label"))) or question)
+        variable.logical = item.info.type.name == "LGL"
+        if "factor" in classes:
+            variable.levels, variable.ordered = self.texts(about.get("levels")), "ordered" in classes
+            if ((variable.values < 1) | (variable.values > len(variable.levels))).any():
+                raise ValueError(f"the factor {title!r} has a code with no level")
+        elif (labels := about.get("labels") or about.get("value.labels")) and labels.info.type.name != "VEC":
+            names = self.texts(self.attributes(labels).get("names"))
+            variable.labels = dict(zip(self.codes(labels), names, strict=False))
+        variable.missing = [(code, code) for code in self.codes(about.get("na_values"))]
+        if len(span := self.codes(about.get("na_range"))) == 2:
+            variable.missing.append((span[0], span[1]))
+        if "Date" in classes or "POSIXct" in classes:
+            variable.clock = Clock(_SECONDS["days" if "Date" in classes else "secs"], "1970-01-01")
+        elif "difftime" in classes:
+            variable.clock = Clock(_SECONDS[self.texts(about["units"])[0]])
+        return variable

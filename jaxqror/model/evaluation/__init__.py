@@ -1,0 +1,1 @@
+"""Fast, compiled evaluation of the likelihood and its derivatives at many points."""

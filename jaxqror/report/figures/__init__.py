@@ -1,0 +1,1 @@
+"""The figures. `jaxqror.plots` lists the public ones."""

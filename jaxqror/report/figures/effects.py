@@ -1,0 +1,273 @@
+"""Figures of what covariates do: to each answer's probability, and to each quantile."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxqror.errors import InputError
+from jaxqror.report import variable_labels
+from jaxqror.report.figures import canvas
+from jaxqror.report.figures.canvas import LITERAL, RULE
+from jaxqror.report.sources import each_fit
+from jaxqror.report.variable_labels import Namer
+from jaxqror.results.fit import Fit, Merge
+from jaxqror.results.fits import Fits
+from jaxqror.results.quantities import contrasts
+
+_MOST_PANELS, _MOST_SERIES = 24, 9
+_VALUES = ["mean", "lower", "upper"]
+
+
+def _parts(table: pd.DataFrame, levels: Sequence[str]) -> dict[tuple, pd.DataFrame]:
+    """The table by those of these levels that its index has, in the table's order."""
+    present = [level for level in levels if level in table.index.names]
+    return dict(iter(table.groupby(present, sort=False))) if present else {(): table}
+
+
+def drawable(table: pd.DataFrame) -> pd.DataFrame:
+    if table.empty:
+        raise InputError("The model has no covariate, so it has no effects to draw.")
+    return table
+
+
+def _cut(parts: dict[tuple, pd.DataFrame], most: int, what: str) -> tuple[dict[tuple, pd.DataFrame], str]:
+    return dict(list(parts.items())[:most]), f": the first {most} of {len(parts)} {what}" * (
+        len(parts) > most
+    )
+
+
+def _title(axes: Axes, key: tuple, name: Namer, inches: float) -> None:
+    variable, contrast, *group = key
+    lines = [canvas.wrapped(text, int(11 * inches), 3) for text in (name(variable), contrast, *group)]
+    joint = "\n" if len(lines[0] + lines[1]) > 11 * inches else ": "
+    axes.set_title("\n".join([joint.join(lines[:2]), *lines[2:]]), fontsize=9, **LITERAL)
+
+
+def _without_differences(table: pd.DataFrame) -> pd.DataFrame:
+    if "group" not in table.index.names:
+        return table
+    groups = table.index.get_level_values("group")
+    return table[~groups.str.endswith(f" minus {groups[0]}")]
+
+
+def effects(
+    fits: Fit | Fits,
+    variable: str | Sequence[str] | None = None,
+    *,
+    change: float | None = None,
+    values: Sequence[object] | None = None,
+    data: object = None,
+    between: tuple[object, object] | None = None,
+    weights: object = None,
+    by: object = None,
+    at: Mapping[str, object] | None = None,
+    merge: Merge | None = None,
+    draws: int | None = None,
+    exact: bool = False,
+    level: float = 0.95,
+    labels: bool | Mapping[str, str] = False,
+) -> Figure:
+    """The average change in each category's probability: a panel a contrast, and a series a quantile.
+
+    Parameters
+    ----------
+    fits : Fit or Fits
+    variable, change, values, data, between, weights, by, at, merge, draws, exact, level
+        As in `Fit.effects`. Each subgroup has its own panel, and the first 24 are drawn.
+    labels : bool or mapping
+        Show the file's variable labels, or these, in place of the names.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    every = each_fit(fits)
+    name = variable_labels.of_fits(every, labels)
+    found = Fits(every).effects(
+        variable, change=change, values=values, data=data, between=between, weights=weights,
+        by=by, at=at, merge=merge, draws=draws, exact=exact, level=level,
+    )  # fmt: skip
+    return draw_effects(every, found, level, name)
+
+
+def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
+    """The figure of a table from `Fits.effects`."""
+    panels, cut = _cut(_parts(drawable(table), ["variable", "contrast", "group"]), _MOST_PANELS, "contrasts")
+    answers = list(table.index.unique("level"))
+    width = min(max(3.6, 0.12 * len(answers) * (len(fits) + 1)), 11)
+    across = 3 if (len(panels) > 8 or len(panels) == 3) and width < 4 else 2 if width < 6 else 1
+    figure, strip = canvas.panels(len(panels), across, width, 2.5 if len(panels) > 1 else 3)
+    first: dict[tuple, Axes] = {}
+    for axes, (key, part) in zip(strip, panels.items(), strict=True):
+        # The subgroups of one contrast are there to be compared.
+        if first.setdefault(key[:2], axes) is not axes:
+            axes.sharey(first[key[:2]])
+        axes.axhline(0, color=RULE, lw=0.8, ls="--")
+        values = part[_VALUES].to_numpy().reshape(len(fits), len(answers), 3)
+        handles = [canvas.dots(axes, at, len(fits), each) for at, each in enumerate(values)]
+        _title(axes, key, name, width)
+        canvas.category_axis(axes, answers, name(fits[0].record.data.outcome), width - 0.7)
+    figure.supylabel("Change in probability", fontsize=9)
+    if len(fits) > 1:
+        canvas.legend(figure, handles, [f"Quantile {fit.quantile:g}" for fit in fits])
+    which = f", at quantile {fits[0].quantile:g}" * (len(fits) == 1)
+    canvas.heading(figure, f"Average effects, with {100 * level:g}% intervals{which}{cut}")
+    return figure
+
+
+def quantile_effects(
+    fits: Fit | Fits,
+    variable: str | Sequence[str] | None = None,
+    *,
+    quantiles: Sequence[float] | None = None,
+    change: float | None = None,
+    values: Sequence[object] | None = None,
+    data: object = None,
+    between: tuple[object, object] | None = None,
+    weights: object = None,
+    by: object = None,
+    at: Mapping[str, object] | None = None,
+    censored: bool = False,
+    draws: int | None = None,
+    exact: bool = False,
+    level: float = 0.95,
+    labels: bool | Mapping[str, str] = False,
+) -> Figure:
+    """The effect on each quantile: a panel a contrast, and a series a subgroup.
+
+    Parameters
+    ----------
+    fits : Fit or Fits
+        A `Fit` gives 0.1, 0.25, 0.5, 0.75 and 0.9 by default, and a `Fits` the quantiles of its fits.
+    variable, quantiles, change, values, data, between, weights, by, at, censored, draws, exact, level
+        As in `Fit.quantile_effects`. The first 24 contrasts are drawn.
+    labels : bool or mapping
+        Show the file's variable labels, or these, in place of the names.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    name = variable_labels.of_fits(each_fit(fits), labels)
+    found = fits.quantile_effects(
+        variable, quantiles=quantiles, change=change, values=values, data=data, between=between,
+        weights=weights, by=by, at=at, censored=censored, draws=draws, exact=exact, level=level,
+    )  # fmt: skip
+    return draw_quantile_effects(each_fit(fits), found, level, name)
+
+
+def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
+    """The figure of a table from `quantile_effects`."""
+    table = table[
+        np.array([not isinstance(at, str) for at in table.index.get_level_values("quantile")], bool)
+    ]
+    panels, cut = _cut(_parts(drawable(table), ["variable", "contrast"]), _MOST_PANELS, "contrasts")
+    across = 2 if len(panels) == 4 else 4 if len(panels) > 9 else 3
+    width = 5.2 if len(panels) == 1 else 2.9
+    figure, strip = canvas.panels(len(panels), across, width, 2.3 if len(panels) > 1 else 3)
+    for axes, (key, part) in zip(strip, panels.items(), strict=True):
+        axes.axhline(0, color=RULE, lw=0.8, ls="--")
+        (groups, more), handles = (
+            _cut(_parts(_without_differences(part), ["group"]), _MOST_SERIES, "subgroups"),
+            [],
+        )
+        for at, group in enumerate(groups.values()):
+            shares = group.index.get_level_values("quantile").to_numpy(float)
+            shares, values = np.sort(shares), group[_VALUES].to_numpy()[np.argsort(shares)]
+            handles.append(canvas.band(axes, at, shares, values))
+            if len(shares) == 1:
+                axes.vlines(shares, *values[0, 1:], color=handles[-1].get_color())
+        canvas.quantile_axis(axes, shares)
+        _title(axes, key, name, width)
+    figure.supylabel(
+        "Change in the outcome" if fits[0].model.spec.outcome.has_unit else "Change, in answers", fontsize=9
+    )
+    for axes in strip:
+        axes.set_xlabel("Quantile", fontsize=9)
+    if "group" in table.index.names:
+        canvas.legend(figure, handles, [group for (group,) in groups])
+    outcome = name(fits[0].record.data.outcome)
+    canvas.heading(
+        figure, f"Effects on the quantiles of {outcome}, with {100 * level:g}% intervals{cut}{more}"
+    )
+    return figure
+
+
+def probabilities(
+    fits: Fit | Fits,
+    variable: str,
+    *,
+    values: Sequence[object] | None = None,
+    data: object = None,
+    weights: object = None,
+    by: object = None,
+    at: Mapping[str, object] | None = None,
+    merge: Merge | None = None,
+    draws: int | None = 1000,
+    exact: bool = False,
+    level: float = 0.95,
+    labels: bool | Mapping[str, str] = False,
+) -> Figure:
+    """Each answer's average probability against a variable: a panel an answer, and a series a subgroup.
+
+    Parameters
+    ----------
+    fits : Fit or Fits
+        A `Fits` gets a series for each quantile too.
+    variable, values, data, weights, by, at, merge, draws, exact, level
+        As in `Fit.probabilities`.
+    labels : bool or mapping
+        Show the file's variable labels, or these, in place of the names.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    every = each_fit(fits)
+    name = variable_labels.of_fits(every, labels)
+    found = Fits(every).probabilities(
+        variable,
+        values=values,
+        data=data,
+        weights=weights,
+        by=by,
+        at=at,
+        merge=merge,
+        draws=draws,
+        exact=exact,
+        level=level,
+    )
+    return draw_probabilities(every, found, level, name)
+
+
+def draw_probabilities(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
+    """The figure of a table from `Fits.probabilities`."""
+    data, variable, grid = fits[0].record.data, table.index.unique("variable")[0], table.index.unique("value")
+    panels, cut = _cut(_parts(table, ["level"]), _MOST_PANELS, "answers")
+    figure, strip = canvas.panels(len(panels), 4 if len(panels) > 6 else 3, 2.7, 2.3)
+    is_curve = variable not in data.design.factors and len(grid) > 2
+    for axes, ((answer,), part) in zip(strip, panels.items(), strict=True):
+        (series, more), handles = _cut(_parts(part, ["quantile", "group"]), _MOST_SERIES, "series"), []
+        for at, values in enumerate(each[_VALUES].to_numpy() for each in series.values()):
+            if is_curve:
+                handles.append(
+                    canvas.band(axes, at, grid.sort_values().to_numpy(), values[grid.argsort()], marker="")
+                )
+            else:
+                handles.append(canvas.dots(axes, at, len(series), values))
+        if is_curve:
+            axes.set_xlabel(canvas.wrapped(name(variable), 30, 3), fontsize=9, **LITERAL)
+        else:
+            canvas.category_axis(axes, list(map(contrasts.text, grid)), name(variable), 2.0)
+        axes.set_ylim(0, min(1.05 * table["upper"].max(), 1))
+        axes.set_title(canvas.wrapped(f"Answer: {answer}", 30), fontsize=9, **LITERAL)
+    figure.supylabel("Average probability", fontsize=9)
+    if len(series) > 1:
+        keys = [", ".join([*[f"Quantile {at:g}"] * (len(fits) > 1), *group]) for at, *group in series]
+        canvas.legend(figure, handles, keys)
+    title = f"The probability of each answer to {name(data.outcome)}, with {100 * level:g}% intervals"
+    canvas.heading(figure, title + cut + more)
+    return figure

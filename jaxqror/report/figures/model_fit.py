@@ -1,0 +1,155 @@
+"""Figures of how a model fits: the error's density, and the categories' shares."""
+
+from collections.abc import Mapping
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+from jaxtyping import Float
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from jaxqror import checks
+from jaxqror.data.prepare import Prepared
+from jaxqror.model.laws.law import Law
+from jaxqror.report import variable_labels
+from jaxqror.report.figures import canvas
+from jaxqror.report.figures.canvas import BAND, INK, LITERAL, RULE
+from jaxqror.report.sources import each_fit
+from jaxqror.report.variable_labels import Namer
+from jaxqror.results.assessment.predictive_checks import expected_shares
+from jaxqror.results.fit import Fit
+from jaxqror.results.fits import Fits
+from jaxqror.results.quantities import contrasts, merged_levels, subgroups
+from jaxqror.runtime import compilation
+
+_MOST_PANELS, _MOST_VALUES, _DRAWS = 24, 9, 512
+
+
+def _densities(x: Float[Array, "n 1"], law: Law, sigma: Float[Array, "1 draws"]) -> Float[Array, "n draws"]:
+    return jnp.exp(law.log_density(x / sigma)) / sigma
+
+
+def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
+    """The fitted density of the latent error, and for the GAL the AL of equal quantile and variance.
+
+    Parameters
+    ----------
+    fit : Fit or Fits
+    level : float
+        The probability of the pointwise band.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    fits, level = each_fit(fit), checks.fraction("level", level, 0.95)
+    figure, strip = canvas.panels(len(fits), 3, 2.7, 2.4 if len(fits) > 1 else 3)
+    for axes, one in zip(strip, fits, strict=True):
+        spec, draws = one.model.spec, one.record.flat(_DRAWS)
+        sd = np.sqrt(np.mean((draws["sigma"] * spec.law_at(draws["gamma"]).sd()) ** 2))
+        x = sd * np.linspace(-6, 6, 801)
+        # The law at gamma = 0, with the same variance, rides along as one more draw.
+        sigma, gamma = np.r_[draws["sigma"], sd / spec.law_at(np.zeros(())).sd()], np.r_[draws["gamma"], 0]
+        arguments = x[:, None], spec.law_at(gamma[None]), sigma[None]
+        curves = np.asarray(compilation.local(_densities, *arguments)(*arguments))
+        density, laplace = curves[:, :-1], curves[:, -1]
+        mean = density.mean(axis=1)
+        axes.fill_between(
+            x, *np.maximum(one.record.intervals(level, _DRAWS).ends(density.T), 0), color=BAND, lw=0
+        )
+        handles: list[Patch | Line2D] = [*axes.plot(x, mean, color=INK), Patch(color=BAND)]
+        if spec.law.has_shape:
+            handles += axes.plot(x, laplace, color="black", ls="--", lw=1)
+        axes.axvline(0, color=RULE, lw=0.6)
+        seen = x[np.maximum(mean, laplace) > 0.01 * mean.max()]
+        axes.set(xlim=(seen[0], seen[-1]), ylim=(0, None))
+        axes.set_title(f"Quantile {one.quantile:g}", fontsize=9)
+        axes.set_xlabel(f"Error, {canvas.scale_words(spec)}", fontsize=9)
+    figure.supylabel("Density", fontsize=9)
+    labels = [f"Fitted {spec.law.label}", f"{100 * level:g}% band", "AL of equal variance"]
+    canvas.legend(figure, handles, labels[: len(handles)])
+    canvas.heading(figure, "The density of the error" + ", for the average row" * ("scale" in spec.priors))
+    return figure
+
+
+def worst_variable(check: pd.DataFrame) -> str | None:
+    """From a table of `check`: the variable within which the shares fit worst."""
+    return (
+        check.index.get_level_values("variable")[check["shares_p"].fillna(1).argmin()] if len(check) else None
+    )
+
+
+def _subgroups(data: Prepared, by: object, name: Namer) -> dict[str, np.ndarray]:
+    """The rows of each panel. A number with many values is cut into fifths."""
+    if by is None:
+        return {"": np.arange(len(data.y))}
+    column, title = (
+        subgroups.fitted_column(data, "by", by),
+        by if isinstance(by, str) else getattr(by, "name", None),
+    )
+    if column.dtype.kind in "ifmM" and column.nunique() > _MOST_VALUES:
+        fifths = column.groupby(pd.qcut(column, 5, labels=False, duplicates="drop"))
+        spans = [
+            " to ".join(dict.fromkeys(map(contrasts.text, (part.min(), part.max())))) for _, part in fifths
+        ]
+        codes = fifths.ngroup().fillna(-1).astype(int)
+        column = pd.Series(pd.Categorical.from_codes(codes, pd.Index(spans), ordered=True))
+    return {
+        words[0]: rows for words, rows in subgroups.split({name(str(title or "by")): column}, len(column))
+    }
+
+
+def shares(
+    fit: Fit | Fits, *, level: float = 0.95, by: object = None, labels: bool | Mapping[str, str] = False
+) -> Figure:
+    """Each category's observed share, against its share in surveys simulated from the fit.
+
+    Parameters
+    ----------
+    fit : Fit or Fits
+    level : float
+        The probability of the posterior predictive intervals.
+    by : str or array, optional
+        A panel for each value of a variable, or for each fifth if it is a number with many. Without it
+        the check can hardly fail, since the cut-points fit the overall shares.
+    labels : bool or mapping
+        Show the file's variable labels, or these, in place of the names.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    fits, level = each_fit(fit), checks.fraction("level", level, 0.95)
+    data, name = fits[0].record.data, variable_labels.of_fits(fits, labels)
+    groups, count = _subgroups(data, by, name), len(merged_levels.answers(data.levels, None).names)
+    shown = list(groups.items())[:_MOST_PANELS]
+    width = min(max(7.0 if by is None else 3.2, 0.12 * count * (len(fits) + 1)), 14)
+    figure, strip = canvas.panels(len(shown), max(int(11 // width), 1), width, 3.2 if by is None else 2.5)
+    for axes, (label, rows) in zip(strip, shown, strict=True):
+        total = data.weights[rows].sum()
+        observed = np.bincount(data.y[rows], data.weights[rows], count) / total
+        axes.bar(range(count), observed, 0.85, color="#e4e4e4", ec=RULE, lw=0.6)
+        handles: list[Patch | Line2D] = [Patch(fc="#e4e4e4", ec=RULE, lw=0.6)]
+        for at, one in enumerate(fits):
+            handles.append(canvas.dots(axes, at, len(fits), expected_shares(one.record, rows, level)))
+        canvas.category_axis(axes, data.levels, name(data.outcome), width - 0.8)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+        if label:
+            axes.set_title(
+                canvas.wrapped(f"{label} (n = {len(rows) if data.survey else total:,.0f})", int(11 * width)),
+                fontsize=9,
+                **LITERAL,
+            )
+    for axes in strip:
+        axes.set_ylim(0, max(each.get_ylim()[1] for each in strip))
+    figure.supylabel("Share of observations", fontsize=9)
+    canvas.legend(figure, handles, ["Observed", *(f"Predicted at {one.quantile:g}" for one in fits)])
+    cut = f": the first {len(shown)} of {len(groups)} subgroups" * (len(shown) < len(groups))
+    kind = "design-based" if data.survey else "predictive"
+    canvas.heading(figure, f"Observed and predicted shares, with {100 * level:g}% {kind} intervals{cut}")
+    return figure

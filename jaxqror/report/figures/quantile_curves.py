@@ -1,0 +1,116 @@
+"""The figure of fitted quantile curves over the data."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxqror.data.prepare import Prepared
+from jaxqror.errors import InputError
+from jaxqror.model import build
+from jaxqror.report import variable_labels
+from jaxqror.report.figures import canvas
+from jaxqror.report.figures.canvas import LITERAL, RULE
+from jaxqror.report.sources import each_fit
+from jaxqror.results.fit import USUAL_QUANTILES, Fit
+from jaxqror.results.fits import Fits, chosen
+from jaxqror.results.quantities import contrasts, curves
+
+_MOST_POINTS, _DRAWS = 4000, 512
+
+
+def usual_variable(data: Prepared) -> str:
+    """The one with the most values, of those that are not factors if there are any."""
+    if not data.design.variables:
+        raise InputError("The model has no covariate, so it has no curve to draw.")
+    return max(
+        data.design.variables, key=lambda name: (name not in data.design.factors, data.frame[name].nunique())
+    )
+
+
+def _points(axes: Axes, data: Prepared, x: np.ndarray) -> None:
+    """A bracketed answer is drawn at a random height in its bracket."""
+    random = np.random.default_rng(0)
+    if data.measurement:
+        y = data.measurement.z
+    else:
+        known = np.array(data.brackets)
+        edges = np.r_[2 * known[0] - known[1], known, 2 * known[-1] - known[-2]]
+        y = random.uniform(edges[data.y], edges[data.y + 1])
+        for edge in known:
+            axes.axhline(edge, color=RULE, lw=0.3)
+    shown = random.choice(len(y), min(len(y), _MOST_POINTS), replace=False)
+    axes.plot(x[shown], y[shown], "o", color="#a8a8a8", ms=2.5 if len(y) < 1000 else 1.5, mew=0, zorder=0)
+
+
+def quantile_curves(
+    fits: Fit | Fits,
+    variable: str | None = None,
+    *,
+    quantiles: Sequence[float] | None = None,
+    level: float = 0.95,
+    labels: bool | Mapping[str, str] = False,
+) -> Figure:
+    """The fitted quantiles of a continuous or bracketed outcome against a variable, over the data.
+
+    Each curve is averaged over the rows' other variables, and censored at any limits as the data are.
+
+    Parameters
+    ----------
+    fits : Fit or Fits
+    variable : str, optional
+        By default, the one with the most values.
+    quantiles : sequence of float, optional
+        A `Fit` gives 0.1, 0.25, 0.5, 0.75 and 0.9 by default, and a `Fits` the quantiles of its fits.
+    level : float
+        The probability of the bands.
+    labels : bool or mapping
+        Show the file's variable labels, or these, in place of the names.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    every = each_fit(fits)
+    data, name = every[0].record.data, variable_labels.of_fits(every, labels)
+    variable = usual_variable(data) if variable is None else variable
+    if isinstance(fits, Fits) and len(every) > 1:
+        asked = [(fits[share], [share]) for share in chosen(fits, quantiles)]
+    else:
+        asked = [
+            (every[0], sorted(build.checked_quantiles(USUAL_QUANTILES if quantiles is None else quantiles)))
+        ]
+    table = pd.concat(
+        curves.of_quantiles(
+            fit.record.tiles(_DRAWS), data, variable, shares, fit.record.intervals(level, _DRAWS)
+        )
+        for fit, shares in asked
+    )
+    variable, grid = table.index.unique("variable")[0], table.index.unique("value")
+    figure, (axes,) = canvas.panels(1, 1, 7.5, 4)
+    is_curve, shares, handles = (
+        variable not in data.design.factors and len(grid) > 2,
+        table.index.unique("quantile"),
+        [],
+    )
+    for at, share in enumerate(shares):
+        values = table.xs(share, level="quantile")[["mean", "lower", "upper"]].to_numpy()
+        handles.append(
+            canvas.band(axes, at, grid.to_numpy(), values, marker="")
+            if is_curve
+            else canvas.dots(axes, at, len(shares), values)
+        )
+    if is_curve:
+        _points(axes, data, data.frame[variable].to_numpy())
+        axes.set_xlabel(canvas.wrapped(name(variable), 70, 3), fontsize=9, **LITERAL)
+    else:
+        places = grid.get_indexer(pd.Index(data.frame[variable].to_numpy()))
+        _points(axes, data, places + np.random.default_rng(1).uniform(-0.42, 0.42, len(places)))
+        canvas.category_axis(axes, list(map(contrasts.text, grid)), name(variable), 6.2)
+    axes.set_ylabel(canvas.wrapped(name(data.outcome), 45, 3), fontsize=9, **LITERAL)
+    canvas.legend(figure, handles, [f"Quantile {share:g}" for share in shares])
+    others = ", averaged over the other variables" * (len(data.design.variables) > 1)
+    canvas.heading(figure, f"Fitted quantiles{others}, with {100 * level:g}% intervals")
+    return figure

@@ -1,0 +1,103 @@
+"""Tables as LaTeX with booktabs rules, set to fit the page."""
+
+import re
+import unicodedata
+
+from jaxqror.errors import warn
+from jaxqror.report.tables.grid import Grid, Number, Symbol, extents
+
+# In characters: an article's line and the gap between columns, at the normal size and in small type.
+_LINE, _GAP, _SMALL_LINE, _SMALL_GAP, _LONGEST_NAME = 66, 2.4, 80, 1.4, 32
+_LINES_ON_A_PAGE = 42
+
+_COMMANDS = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater"}
+_COMMANDS |= {"|": "bar", "`": "asciigrave"}
+_MATHS = {"\u2264": r"\leq", "\u2265": r"\geq", "\u2260": r"\neq", "\u2248": r"\approx", "\u2212": "-"}
+_MATHS |= {"\u221e": r"\infty"}
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau "
+    "upsilon phi chi psi omega"
+)
+_MATHS |= {chr(0x3B1 + at): f"\\{name}" for at, name in enumerate(_GREEK.split()) if name != "-"}
+_MATHS |= {"\u0394": r"\Delta", "\u03a3": r"\Sigma", "\u03a9": r"\Omega"}
+_ESCAPES = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{character: f"\\text{name}{{}}" for character, name in _COMMANDS.items()},
+    **{character: f"\\ensuremath{{{name}}}" for character, name in _MATHS.items()},
+    # At the start of a row, these would be taken for options of the \\ before it.
+    **{character: f"{{{character}}}" for character in "[]*"},
+    '"': r"\texttt{\char34}",
+}
+# What pdfLaTeX sets with no package at all: most Latin letters, and the common signs.
+_KNOWN = re.compile(
+    "[ -~\xa1-\u017e\u0218-\u021b\u2013\u2014\u2018\u2019\u201c\u201d\u2022\u2026\u2030\u20ac\u2122\u2192]"
+)
+_NEEDS_MORE = "«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų"
+
+
+def is_settable(text: str) -> bool:
+    return all(_KNOWN.match(character) and character not in _NEEDS_MORE for character in text)
+
+
+def escape(text: str) -> str:
+    if isinstance(text, Number):
+        return re.sub(r"(?<!e)-", "$-$", text).replace("inf", r"$\infty$")
+    if isinstance(text, Symbol):
+        return "$\\" + text.replace("[", "_{").replace("]", "}") + "$"
+    escaped = "".join(_ESCAPES.get(character, character) for character in unicodedata.normalize("NFC", text))
+    return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)
+
+
+def to_latex(grid: Grid, label: str | None) -> str:
+    """A tabular; a table float if there is a caption or a label; a longtable if one page is too short."""
+    longest = grid.wrap_at(_SMALL_LINE, _SMALL_GAP, _LONGEST_NAME)
+    panels = grid.panels(_SMALL_LINE, _SMALL_GAP, longest)
+    heights = (-(-max([1, *map(len, row)]) // longest) for row in grid.rows)
+    is_long = (len(grid.header) + 1 + sum(heights)) * len(panels) > _LINES_ON_A_PAGE
+    title = f"\\caption{{{escape(grid.caption)}}}" if grid.caption or label else ""
+    title += f"\\label{{{label}}}" if label else ""
+    floats = bool(title) and not is_long
+    out = [f"% Needs \\usepackage{{booktabs{',longtable' * is_long}}}"]
+    out += [r"\begin{table}[htbp]", r"\centering", title, r"\smallskip"] if floats else [r"\begingroup"]
+    if sum(size + _GAP for size in grid.sizes(longest)) > _LINE:
+        out.append(r"\footnotesize\setlength{\tabcolsep}{3pt}")
+    for panel in panels:
+        out += _tabular(panel, longest, is_long, title if panel is panels[0] else "")
+    if grid.note:
+        out.append(f"{{\\footnotesize\\noindent {escape(grid.note)}\\par}}")
+    text = "\n".join([*out, r"\end{table}" if floats else r"\endgroup"]) + "\n"
+    if rare := sorted({c for c in text if c != "\n" and not is_settable(c)}):
+        warn(
+            f"The table has characters that plain pdfLaTeX cannot set, such as {' '.join(rare[:8])}. "
+            "Compile it with XeLaTeX or LuaLaTeX, in a font that has them."
+        )
+    return text
+
+
+def _cell(text: str, longest: int, align: str = "raggedright") -> str:
+    if len(text) <= longest or isinstance(text, Number):
+        return escape(text)
+    # TeX breaks at spaces only, and a design column's name may have none.
+    pieces = re.findall(rf"\s*\S[^\s\[(_:]{{0,{longest - 3}}}\s*", text)
+    breakable = "".join(escape(piece) + r"\allowbreak{}" * (piece[-1] != " ") for piece in pieces[:-1])
+    return f"\\parbox[t]{{{longest / 2:g}em}}{{\\{align} {breakable}{escape(''.join(pieces[-1:]))}\\strut}}"
+
+
+def _tabular(grid: Grid, longest: int, is_long: bool, title: str) -> list[str]:
+    head = [r"\toprule"]
+    for row in grid.header[:-1]:
+        cells = (f"\\multicolumn{{{span}}}{{c}}{{{_cell(text, longest, 'centering')}}}" for text, span in row)
+        rules = (f"\\cmidrule(lr){{{start + 1}-{end}}}" for text, start, end in extents(row) if text)
+        head += [" & ".join(cells) + r" \\", "".join(rules)]
+    head += [" & ".join(_cell(name, _LONGEST_NAME) for name in grid.names) + r" \\", r"\midrule"]
+    if is_long:
+        head = [title + r" \\", *head, r"\endfirsthead"] * bool(title) + [*head, r"\endhead"]
+    body = []
+    for section in grid.sections:
+        body += [*(" & ".join(_cell(text, longest) for text in row) + r" \\" for row in section), r"\midrule"]
+    kinds = "".join("l" if grid.is_left(at) else "r" for at in range(len(grid.names)))
+    start = r"\begin{longtable}" if is_long else r"\noindent\begin{tabular}"
+    end = r"\end{longtable}" if is_long else r"\end{tabular}\par\smallskip"
+    # Every longtable takes a number, even with no caption to show it.
+    end += r"\addtocounter{table}{-1}" * (is_long and not title)
+    return [f"{start}{{{kinds or 'l'}}}", *filter(None, head), *body[:-1], r"\bottomrule", end]

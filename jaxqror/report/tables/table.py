@@ -1,0 +1,325 @@
+"""`table`: quantiles and models side by side, or any of the package's DataFrames, in any format."""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
+
+import numpy as np
+import pandas as pd
+
+from jaxqror import checks
+from jaxqror.data.columns.table import QUESTIONS
+from jaxqror.errors import InputError
+from jaxqror.report import variable_labels
+from jaxqror.report.sources import each_fit
+from jaxqror.report.tables import formats, grid, latex
+from jaxqror.report.tables.grid import Grid, Number, Symbol
+from jaxqror.results.compute import approximation
+from jaxqror.results.fit import Fit
+from jaxqror.results.fits import Fits
+from jaxqror.results.output.printing import plain
+
+Source: TypeAlias = Fit | Fits | Sequence[Fit | Fits] | Mapping[Any, Fit | Fits] | pd.DataFrame | pd.Series
+Key = tuple[object, ...]
+
+_FORMATS = ("frame", "text", "markdown", "latex", "html", "csv")
+_STATISTICS = {"sd": ["sd"], "interval": ["lower", "upper"], "jackknife": ["se"]}
+_MOST_DIGITS = 15
+_GREEK = re.compile(r"sigma|gamma|delta\[\d+\]")
+CRITERIA = {
+    "log_likelihood": "Log-likelihood",
+    "aic": "AIC",
+    "bic": "BIC",
+    "dic": "DIC",
+    "waic": "WAIC",
+    "elpd_loo": "LOO elpd",
+    "log_marginal_likelihood": "Log marginal likelihood",
+}
+
+
+class Options(TypedDict, total=False):
+    uncertainty: str
+    level: float
+    cluster: object
+    criteria: bool
+    exact: bool
+    names: Mapping[str, str] | None
+    labels: bool | Mapping[str, str]
+    stacked: bool
+    digits: int | None
+    caption: str | None
+    label: str | None
+
+
+@overload
+def table(source: Source, *, format: Literal["frame"] = ..., **options: Unpack[Options]) -> pd.DataFrame: ...
+@overload
+def table(source: Source, *, format: str, **options: Unpack[Options]) -> str: ...
+def table(  # type: ignore[misc]
+    source: Source,
+    *,
+    format: str = "frame",
+    uncertainty: str = "sd",
+    level: float = 0.95,
+    cluster: object = None,
+    criteria: bool = False,
+    exact: bool = False,
+    names: Mapping[str, str] | None = None,
+    labels: bool | Mapping[str, str] = False,
+    stacked: bool = False,
+    digits: int | None = None,
+    caption: str | None = None,
+    label: str | None = None,
+) -> pd.DataFrame | str:
+    """A table for a paper, with a row for each parameter and columns for each fit.
+
+    Parameters
+    ----------
+    source : Fit, Fits, list of either or mapping from a model's name to either, or DataFrame
+        A DataFrame or Series, such as that of `Fit.effects` or `compare`, is written as it stands.
+    format : {"frame", "text", "markdown", "latex", "html", "csv"}
+        "frame" gives a DataFrame of numbers, and the others a string in which names are escaped.
+    uncertainty : {"sd", "interval", "jackknife"}
+        What goes with each posterior mean. For a survey, "sd" gives the design-based standard error.
+    level : float
+        The probability of the intervals.
+    cluster : str or array, optional
+        As in `Fit.jackknife`.
+    criteria : bool
+        Add the rows of `Fit.criteria`.
+    exact : bool
+        As in `Fit.criteria` and `Fit.jackknife`.
+    names : mapping, optional
+        New names for rows, such as ``{"educ": "Education"}``.
+    labels : bool or mapping
+        Write the file's variable labels, or these, wherever a variable is named.
+    stacked : bool
+        Put the uncertainty in brackets under the mean, not beside it. Not for "frame" and "csv".
+    digits : int, optional
+        Decimals. By default three, or more where a row needs them; "frame" and "csv" keep all.
+    caption, label : str, optional
+        A title, and LaTeX's label for it.
+
+    Returns
+    -------
+    DataFrame or str
+    """
+    checks.choice("format", format, _FORMATS)
+    checks.choice("uncertainty", uncertainty, tuple(_STATISTICS))
+    level, caption = checks.fraction("level", level, 0.95), plain(caption or "")
+    check_digits(digits)
+    if label is not None and not re.fullmatch(r"[\w:./-]+", str(label), re.ASCII):
+        raise InputError(
+            f"label is {label!r}. Use letters, digits and : . / - _ only, such as 'tab:results'."
+        )
+    if cluster is not None and uncertainty != "jackknife":
+        raise InputError("cluster changes only jackknife errors. Give uncertainty='jackknife' too.")
+    fits: dict[Key, Fit] = {}
+    if isinstance(source, pd.DataFrame | pd.Series):
+        if uncertainty != "sd" or level != 0.95 or criteria or exact or stacked:
+            raise InputError(
+                "uncertainty, level, criteria, exact and stacked apply to fits, not to a DataFrame."
+            )
+        frame = source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
+    else:
+        fits = _by_column(source)
+        frame = _estimates(fits, uncertainty, level, cluster, exact)
+        if criteria:
+            parts = [frame, _criteria(fits, exact).reindex(columns=frame.columns)]
+            frame = approximation.like(pd.concat(parts), parts)
+        frame = frame.rename_axis("parameter")
+    frame = _renamed(frame, names, _labelled(frame, fits, labels))
+    if format == "frame":
+        return frame if digits is None else frame.round(digits)
+    if format == "csv":
+        return formats.to_csv(frame, digits)
+    if fits:
+        note = _note(fits, uncertainty, level, cluster, stacked, criteria)
+        cells = Grid(*_cells(frame, fits, criteria, level, stacked, digits), 1, caption, note)
+    else:
+        cells = grid.from_frame(frame, digits, caption)
+    cells = replace(cells, note=f"{cells.note} {approximation.sentence(frame)}".strip())
+    if format == "latex":
+        return latex.to_latex(cells, label)
+    return {"text": formats.to_text, "markdown": formats.to_markdown, "html": formats.to_html}[format](cells)
+
+
+def check_digits(digits: object) -> None:
+    if digits is not None and checks.whole_number("digits", digits, 0) > _MOST_DIGITS:
+        raise InputError(f"digits is {digits}. Give at most {_MOST_DIGITS}.")
+
+
+def _by_column(source: object) -> dict[Key, Fit]:
+    if isinstance(source, list | tuple) and all(isinstance(fits, Fit | Fits) for fits in source):
+        source = {f"({number})": fits for number, fits in enumerate(source, 1)}
+    if isinstance(source, Mapping) and not isinstance(source, Fits):
+        if not source or len(set(map(str, source))) < len(source):
+            raise InputError("Give one or more models, each under a name of its own, such as {'GAL': fit}.")
+        return {(str(name), fit.quantile): fit for name, fits in source.items() for fit in each_fit(fits)}
+    return {(fit.quantile,): fit for fit in each_fit(source)}
+
+
+def _factors(name: str) -> tuple[object, ...]:
+    """What x:age and age:x share. A colon inside brackets belongs to its factor."""
+    if name.startswith("scale[") and name.endswith("]"):
+        return "scale", _factors(name[len("scale[") : -1])
+    depths = itertools.accumulate((char in "([{") - (char in ")]}") for char in name)
+    marked = "".join(
+        "\0" if char == ":" and not depth else char for char, depth in zip(name, depths, strict=True)
+    )
+    return tuple(sorted(marked.split("\0")))
+
+
+def _spellings(fits: Mapping[Key, Fit]) -> dict[str, str]:
+    """Each parameter's name as the first model that has it spells it."""
+    first: dict[tuple[object, ...], str] = {}
+    same = {}
+    for fit in fits.values():
+        keys = Counter(map(_factors, fit.record.names))
+        for name in fit.record.names:
+            # With arrays or odd names a colon need not be a product.
+            is_product = (
+                fit.formula and keys[_factors(name)] == 1 and name not in fit.record.data.design.variables
+            )
+            same[name] = first.setdefault(_factors(name), name) if is_product else name
+    return same
+
+
+def _parameters(fits: Mapping[Key, Fit]) -> tuple[list[str], list[str]]:
+    """Every model's coefficients, and then their other parameters."""
+    same = _spellings(fits)
+    slopes = list(dict.fromkeys(same[name] for fit in fits.values() for name in fit.record.data.columns))
+    others = {
+        same[name]: place
+        for fit in fits.values()
+        for place, block in enumerate(fit.model.spec.blocks)
+        if place and block.is_free
+        for name in block.labels(fit.record.columns)
+    }
+    return slopes, sorted(others, key=others.__getitem__)
+
+
+def _side_by_side(parts: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
+    names = ["model", "quantile", "statistic"][-1 - len(next(iter(parts))) :]
+    return approximation.like(pd.concat(parts, axis=1, names=names), parts.values())
+
+
+def _estimates(
+    fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object, exact: bool
+) -> pd.DataFrame:
+    (slopes, others), same = _parameters(fits), _spellings(fits)
+    parts = {}
+    for key, fit in fits.items():
+        found = (
+            fit.jackknife(cluster=cluster, exact=exact)
+            if uncertainty == "jackknife"
+            else fit.summary(level=level)
+        )
+        statistics = ["se"] if uncertainty == "sd" and fit.record.data.survey else _STATISTICS[uncertainty]
+        parts[key] = found[["mean", *statistics]].rename(index=same).reindex([*slopes, *others])
+    return _side_by_side(parts)
+
+
+def _criteria(fits: Mapping[Key, Fit], exact: bool) -> pd.DataFrame:
+    parts = {
+        key: fit.criteria(exact=exact).filter(list(CRITERIA)).rename(CRITERIA).to_frame("mean")
+        for key, fit in fits.items()
+    }
+    return _side_by_side(parts)
+
+
+def _labelled(frame: pd.DataFrame, fits: Mapping[Key, Fit], labels: object) -> dict[str, str]:
+    """New names for the rows that name a variable."""
+    if fits:
+        name = variable_labels.of_fits(fits.values(), labels)
+        rows = [row for fit in fits.values() for columns in fit.record.columns.values() for row in columns]
+    else:
+        name = variable_labels.from_labels(frame.attrs.get(QUESTIONS, {}), labels)
+        level = "variable" if "variable" in frame.index.names else -1
+        rows = [row for row in frame.index.unique(level) if isinstance(row, str)]
+    return {row: name(row) for row in rows if name(row) != row}
+
+
+def _renamed(
+    frame: pd.DataFrame, names: Mapping[str, str] | None, labelled: Mapping[str, str]
+) -> pd.DataFrame:
+    if names is None:
+        return frame.rename(index=dict(labelled)) if labelled else frame
+    if not isinstance(names, Mapping):
+        raise InputError("names must map a row's name to its new one, such as {'educ': 'Education'}.")
+    known = dict.fromkeys(name for at in range(frame.index.nlevels) for name in frame.index.unique(at))
+    if unknown := [name for name in names if name not in known]:
+        from jaxqror.data.columns.values import suggestion
+
+        hint = suggestion(unknown[0], list(map(str, known)), "rows")
+        raise InputError(f"names has {unknown[0]!r}, which is no row of the table. {hint}")
+    return frame.rename(index={**labelled, **names})
+
+
+def _cells(
+    frame: pd.DataFrame,
+    fits: Mapping[Key, Fit],
+    criteria: bool,
+    level: float,
+    stacked: bool,
+    digits: int | None,
+) -> tuple[list[list[tuple[str, int]]], list[list[list[str]]]]:
+    """The header and the sections: coefficients, other parameters, and figures of the whole fit."""
+    slopes, others = _parameters(fits)
+    values = frame.to_numpy(float).reshape(len(frame), len(fits), -1)
+    statistics = list(frame.columns.get_level_values(-1)[: values.shape[2]])
+    blanks = [Number("")] * (0 if stacked else len(statistics) - 1)
+    sections: list[list[list[str]]] = [[], [], []]
+    sections[2].append(
+        ["Observations", *(c for fit in fits.values() for c in (Number(f"{fit.nobs:,}"), *blanks))]
+    )
+    for at, (name, row) in enumerate(zip(map(plain, frame.index), values, strict=True)):
+        if at >= len(slopes) + len(others):
+            sections[2].append(
+                [name, *(c for value in row[:, 0] for c in (grid.number(value, 1, 1), *blanks))]
+            )
+            continue
+        spreads = row[:, 1] if len(statistics) == 2 else (row[:, 2] - row[:, 1]) / 4
+        scale = float(np.min(spreads[spreads > 0], initial=1))
+        texts = [[grid.number(value, scale, digits) for value in column] for column in row.tolist()]
+        section = sections[at >= len(slopes)]
+        if at >= len(slopes) and name == others[at - len(slopes)] and _GREEK.fullmatch(name):
+            name = Symbol(name)
+        if stacked:
+            form = "({})" if len(statistics) == 2 else "[{}, {}]"
+            section.append([name, *(column[0] for column in texts)])
+            section.append(["", *(Number(form.format(*column[1:]) * bool(column[0])) for column in texts)])
+        else:
+            section.append([name, *(cell for column in texts for cell in column)])
+    ends = {"lower": f"{50 * (1 - level):.6g}%", "upper": f"{50 * (1 + level):.6g}%"}
+    keys = [(*map(plain, key[:-1]), f"p = {key[-1]:g}") for key in fits]
+    if not stacked:
+        named = frame.columns.get_level_values(-1)
+        keys = [(*keys[at // len(statistics)], ends.get(name, name)) for at, name in enumerate(named)]
+    return grid.spans(keys, [""]), [section for section in sections if section]
+
+
+def _note(
+    fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object, stacked: bool, criteria: bool
+) -> str:
+    what = {"sd": "standard deviations", "interval": f"{100 * level:g}% intervals"}.get(uncertainty)
+    surveys = [fit.record.data.survey is not None for fit in fits.values()]
+    by_design = "design-based " + (str(what) if uncertainty == "interval" else "standard errors")
+    if all(surveys):
+        what = by_design
+    elif what is None:
+        given = cluster if isinstance(cluster, str) else getattr(cluster, "name", None) or "the groups given"
+        by = {fit.record.data.clustered_by if cluster is None else given for fit in fits.values()}
+        what = "infinitesimal-jackknife standard errors"
+        if named := sorted(plain(name) for name in by if name is not None):
+            what += f", clustered by {' or '.join(named)}" + " where the model has clusters" * (None in by)
+    if any(surveys) and not all(surveys):
+        what += f" or, for a survey design, {by_design}"
+    groups = [grouping.name for fit in fits.values() if (grouping := fit.record.data.grouping)]
+    left_out = (
+        f" With groups, WAIC and LOO leave out a whole {plain(groups[0])}." if groups and criteria else ""
+    )
+    return f"Posterior means at quantile p, with {what}{', in brackets' * stacked}.{left_out}"

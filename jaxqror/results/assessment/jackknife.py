@@ -1,0 +1,193 @@
+"""Infinitesimal-jackknife standard errors (Giordano and Broderick 2023), from the draws already made.
+
+The derivative of a posterior mean in a row's weight is the posterior covariance of the parameter with
+that row's log-likelihood. The variance of those derivatives over the rows estimates the mean's sampling
+variance, whether or not the likelihood is right.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.columns.values import listing, rows_text
+from jaxqror.data.prepare import Prepared
+from jaxqror.errors import InputError
+from jaxqror.model.model import Model
+from jaxqror.model.rows import Rows
+from jaxqror.results.compute import approximation, intervals
+from jaxqror.results.compute.tiles import Reduction, Tiles
+from jaxqror.results.posterior.group_effects import Intercepts
+from jaxqror.results.posterior.record import Record
+from jaxqror.results.posterior.warnings import in_one_cluster
+from jaxqror.results.quantities import subgroups
+from jaxqror.runtime import chunks
+from jaxqror.runtime.threads import one_blas_thread
+from jaxqror.samplers.driver import pick
+
+_FEW_CLUSTERS, _DRAWS_A_PARAMETER, _FEWEST_DRAWS = 20, 4, 128
+# For some observations or clusters at a time: (units, set of the draws, parameter), and their counts.
+Influences = Iterator[tuple[np.ndarray, np.ndarray]]
+# For each set of the draws, end to end: what a log-likelihood at them is multiplied by, as (draw, parameter).
+Contrasts = list[np.ndarray]
+
+
+def cluster_codes(data: Prepared, cluster: object) -> np.ndarray | None:
+    """Each row's cluster, numbered from 0 with no gaps; None where the observations are independent."""
+    if not data.grouping:
+        return _codes(data, cluster)
+    own = isinstance(cluster, str) and cluster == data.grouping.name
+    if own or (codes := _codes(data, cluster)) is None:
+        return data.grouping.codes
+    if len(np.unique(np.c_[data.grouping.codes, codes], axis=0)) > len(data.grouping.labels):
+        raise InputError(
+            f"A group of {data.grouping.name!r} lies in several clusters. Give clusters of whole groups."
+        )
+    return codes
+
+
+def _codes(data: Prepared, cluster: object) -> np.ndarray | None:
+    if cluster is False or (cluster is None and data.cluster is None):
+        return None
+    kept = cluster is None or (isinstance(cluster, str) and cluster == data.cluster_name)
+    codes = pd.factorize(
+        pd.Series(data.cluster) if kept else subgroups.fitted_column(data, "cluster", cluster)
+    )[0]
+    if count := int(np.sum(codes < 0)):
+        raise InputError(f"cluster is missing in {rows_text(count)} that the fit used. Fill it in.")
+    if codes.max() == 0:
+        raise InputError("cluster has one value. Clustered errors need several clusters.")
+    return codes
+
+
+def _halves(count: int) -> list[np.ndarray]:
+    return np.split(np.arange(count), [count // 2])
+
+
+def _over_halves(draws: np.ndarray) -> Contrasts:
+    return [(draws[half] - draws[half].mean(axis=0)) / (len(half) - 1) for half in _halves(len(draws))]
+
+
+def _few_draws(draws: np.ndarray) -> tuple[np.ndarray, Contrasts] | None:
+    """Two small sets of draws from each half; None if that saves no time.
+
+    A covariance with the parameters is their own covariance, for which all the draws are free, times a
+    regression's slopes, for which a few will do.
+    """
+    size = chunks.round_up(_DRAWS_A_PARAMETER * draws.shape[1], _FEWEST_DRAWS)
+    if not approximation.saves_time(len(draws), 4 * size):
+        return None
+    sets, contrasts = [], []
+    for half in _halves(len(draws)):
+        white, centred = approximation.whitened(draws[half]), draws[half] - draws[half].mean(axis=0)
+        for some in np.split(approximation.evenly(2 * size, len(half)), 2):
+            sets.append(half[some])
+            regress = np.linalg.pinv(white[some] - white[some].mean(axis=0))
+            contrasts.append(regress.T @ (white.T @ centred) / (len(half) - 1))
+    return np.concatenate(sets), contrasts
+
+
+def _covariances(contrasts: Contrasts) -> Reduction:
+    """Of each row of log-likelihoods with each parameter, in each set of the draws."""
+    ends = np.cumsum(list(map(len, contrasts)))[:-1]
+
+    def covariances(block: np.ndarray) -> np.ndarray:
+        return np.hstack(list(map(np.matmul, np.split(block - block[:, :1], ends, axis=1), contrasts)))
+
+    return covariances
+
+
+def _of_groups(model: Model, found: Intercepts, codes: np.ndarray) -> Influences:
+    assert model.rows.group is not None
+    each = _covariances(_over_halves(model.spec.stack(found.draws)))(
+        np.asarray(found.groups.log_likelihood).T
+    )
+    sums = np.zeros((codes.max() + 1, each.shape[1]))
+    np.add.at(sums, codes[np.unique(model.rows.group, return_index=True)[1]], each)
+    yield sums.reshape(len(sums), 2, -1), np.ones(len(sums))
+
+
+def _of_rows(
+    tiles: Tiles, data: Rows, codes: np.ndarray | None, contrasts: Contrasts | None = None
+) -> Influences:
+    contrasts = contrasts or _over_halves(tiles.spec.stack(tiles.draws))
+    covariances, shape = _covariances(contrasts), (len(contrasts), contrasts[0].shape[1])
+    width = shape[0] * shape[1]
+    order = np.arange(len(data.y)) if codes is None else np.argsort(codes, kind="stable")
+    unfinished = np.zeros(width)
+    for part in chunks.slices(len(order), width):
+        rows = order[part]
+        found, group = tiles.log_likelihoods(data.take(rows), covariances, width)
+        if codes is None:
+            yield found.reshape(len(found), *shape), np.bincount(group, data.weights[rows])
+            continue
+        starts = np.flatnonzero(np.diff(codes[rows], prepend=-1))
+        sums = np.add.reduceat(found[group] * data.weights[rows, None], starts)
+        sums[0] += unfinished
+        goes_on = part.stop < len(order) and codes[order[part.stop]] == codes[rows[-1]]
+        unfinished, sums = (sums[-1], sums[:-1]) if goes_on else (np.zeros(width), sums)
+        yield sums.reshape(len(sums), *shape), np.ones(len(sums))
+
+
+def variances(influences: Influences) -> tuple[np.ndarray, float]:
+    """Each posterior mean's sampling variance, from each pair of sets; and the number of independent units.
+
+    Squaring a covariance would also square its Monte Carlo error, in every row. The product of the
+    estimates from the two halves of the draws has no such bias.
+    """
+    products, sums, units = np.zeros(()), np.zeros(()), 0.0
+    for influence, counts in influences:
+        products = products + np.tensordot(counts, np.multiply(*np.split(influence, 2, axis=1)), 1)
+        sums = sums + np.tensordot(counts, influence, 1)
+        units += counts.sum()
+    return (products - np.multiply(*np.split(sums, 2)) / units) * units / (units - 1), units
+
+
+def _estimate(fit: Record, codes: np.ndarray | None, exact: bool) -> tuple[np.ndarray, float, np.ndarray]:
+    """The variances, the units, and the added error of each standard error."""
+    rows, draws = fit.model.rows, np.concatenate(fit.stacked())
+    if fit.data.grouping and codes is not None:
+        influences = _of_groups(fit.model, fit.intercepts, codes)
+    else:
+        if not exact and approximation.are_many(rows) and (few := _few_draws(draws)):
+            tiles = Tiles(fit.spec, pick(fit.flat(), few[0]))
+            twice, units = variances(_of_rows(tiles, rows, codes, few[1]))
+            errors = np.ptp(np.sqrt(twice.clip(0)), axis=0) / 2 / draws.std(axis=0)
+            if errors.max() <= approximation.TOLERANCE:
+                return twice.mean(axis=0), units, errors
+        influences = _of_rows(fit.tiles(), rows, codes)
+    (variance,), units = variances(influences)
+    return variance, units, np.zeros(len(variance))
+
+
+@one_blas_thread()
+def table(fit: Record, cluster: object, level: float, exact: bool) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and what to warn of."""
+    if fit.data.survey:
+        fit.data.survey.refuse_other_clusters(cluster)
+        return approximation.stated(fit.summary(level)[list(intervals.DesignIntervals.columns)], 0), []
+    model, posterior, names, tail = fit.model, fit.posterior, fit.names, intervals.tail(level)
+    codes = cluster_codes(fit.data, cluster)
+    variance, units, errors = _estimate(fit, codes, exact)
+    alone = [] if codes is None else np.flatnonzero(in_one_cluster(model.X, codes)).tolist()
+    variance[alone] = np.nan
+    draws, se = model.spec.stack(posterior.draws), np.sqrt(np.where(variance > 0, variance, np.nan))
+    mean, reach = draws.mean(axis=(0, 1)), intervals.student_reach(units - 1, tail) * se
+    columns = {"mean": mean, "sd": draws.std(axis=(0, 1), ddof=1), "se": se}
+    notes = []
+    if codes is not None and units < _FEW_CLUSTERS:
+        notes.append(
+            f"There are only {units:.0f} clusters, so the jackknife errors are imprecise and likely too "
+            f"small. They need {_FEW_CLUSTERS} or more."
+        )
+    if alone:
+        notes.append(
+            f"There is no jackknife error for {listing([names[at] for at in alone], 4)}, since each "
+            "rests on one cluster. If the clusters have their own dummies, ignore the intercept's too."
+        )
+    if lost := [name for name, value in zip(names, variance, strict=True) if value <= 0]:
+        notes.append(
+            f"Monte Carlo noise hides the jackknife error of {listing(lost, 4)}. Ask for more draws."
+        )
+    found = pd.DataFrame({**columns, "lower": mean - reach, "upper": mean + reach}, names)
+    return approximation.stated(found, errors.max()), notes

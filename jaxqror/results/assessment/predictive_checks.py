@@ -1,0 +1,45 @@
+"""Where the observed shares of the answers should lie, in some of the rows fitted, if the model is right."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxqror.results.compute import approximation, intervals
+from jaxqror.results.compute.approximate_average import Cells
+from jaxqror.results.compute.tiles import Tiles
+from jaxqror.results.posterior.record import Record
+from jaxqror.runtime import chunks
+from jaxqror.samplers.driver import pick
+
+_DRAWS, _HALVINGS = 512, 8
+
+
+def replicated_shares(fit: Record, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """The categories' shares in surveys simulated from the posterior, at the fit's rows: (draw, level)."""
+    rows, random = fit.model.rows.take(chosen), np.random.default_rng(0)
+    total = len((draws := fit.draws_for(rows))["beta"])
+    tiles = Tiles(fit.spec, pick(draws, approximation.evenly(min(_DRAWS, total), total)))
+    # Cells err by less than the noise of so few draws, but cannot hold rows' own groups or limits.
+    if len(fit.data.y) > approximation.MANY_ROWS and rows.group is None and rows.z is None:
+        rows = Cells(fit.spec.regression(tiles.centre), rows, _HALVINGS).rows
+    counts = np.zeros((tiles.size, len(fit.data.levels)))
+    for part in map(rows.take, chunks.slices(len(rows), counts.size)):
+        chances = tiles.probabilities(part, lambda draws: draws, tiles.size)
+        chances /= chances.sum(axis=-1, keepdims=True)
+        counts += random.multinomial(part.frequencies()[:, None], chances).sum(axis=0)
+    return counts / rows.weights.sum()
+
+
+def expected_shares(fit: Record, chosen: np.ndarray, level: float) -> Float[np.ndarray, "levels 3"]:
+    """The mean and an interval. A survey's is as wide as the design makes the error of its residuals."""
+    if not (survey := fit.data.survey):
+        return intervals.Intervals(level).of(replicated_shares(fit, chosen))[:, [0, 2, 3]]
+    rows, count = fit.model.rows, len(fit.data.levels)
+    chances = fit.tiles(_DRAWS).probabilities(rows.take(chosen), lambda draws: draws.mean(axis=1)[:, None], 1)
+    residuals, shares = np.zeros((len(rows), count)), np.zeros(len(rows))
+    residuals[chosen] = np.eye(count)[rows.y[chosen]] - chances[:, 0]
+    shares[chosen] = rows.weights[chosen] / rows.weights[chosen].sum()
+    reach = intervals.student_reach(survey.degrees, intervals.tail(level)) * survey.error_of_total(
+        residuals, shares
+    )
+    mean = shares[chosen] @ chances[:, 0]
+    return np.column_stack([mean, mean - reach, mean + reach]).clip(0, 1)

@@ -1,0 +1,163 @@
+"""Score tests of terms that a model leaves out, from its rows' derivatives at one point and no new fit.
+
+The information is the expected one, summed over every answer that a row could give: the observed one is
+noisy near the GAL's kink. The model's own parameters are projected out, so the point need not be the mode.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxqror.gal.special import Numeric
+from jaxqror.model.evaluation import curvature
+from jaxqror.model.evaluation.curvature import Differentiator
+from jaxqror.model.rows import Rows
+from jaxqror.model.spec import Params, Spec
+from jaxqror.results.compute import group_quadrature
+from jaxqror.runtime import chunks, threads
+
+_RANK, _CELLS_IN_CACHE, _NODES_APART = 1e-7, 1 << 17, 0.5
+# How far the law may be off, as the prior sd of each bend; twice that for a law with no shape of its own.
+# Bends with no bound could explain anything that is seen in two groups of rows.
+_BEND_SDS = np.array([0.2, 0.1, 0.05, 0.02])
+
+
+class Possible(NamedTuple):
+    """For each row and each answer that it could give."""
+
+    chance: Float[np.ndarray, "n levels"]
+    slopes: Float[np.ndarray, "few n levels"]  # of its log probability, in the row's few numbers
+
+
+# (some rows' positions, an answer for each) -> the scores of the further parameters
+Further = Callable[[np.ndarray, np.ndarray], Float[np.ndarray, "rows further"]]
+
+
+class Test(NamedTuple):
+    statistic: float
+    df: int
+    step: Float[np.ndarray, " tested"]  # the one-step estimate
+
+    @property
+    def p_value(self) -> float:
+        """The chi-square's tail, by its recurrence in the degrees of freedom: SciPy is slow to import."""
+        half = max(self.statistic / 2, 1e-300)
+        orders = (self.df / 2 - step for step in range(1, self.df // 2 + 1))
+        terms = sum(math.exp(order * math.log(half) - half - math.lgamma(order + 1)) for order in orders)
+        return terms + self.df % 2 * math.erfc(math.sqrt(half)) if self.df else math.nan
+
+
+def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
+    """With groups, over their whole population: the tests allow for a group's rows being alike."""
+    if not spec.groups:
+        return _given_intercepts(spec, params, rows, differentiate)
+    rows, chance, slopes = replace(rows, group=np.zeros(len(rows), int)), np.zeros(()), np.zeros(())
+    for v, share in zip(*group_quadrature.nodes(spec, params, _NODES_APART), strict=True):
+        point = {**params, "intercepts": np.array([v * params["group_sd"]])}
+        found = _given_intercepts(spec, point, rows, differentiate)
+        chance, slopes = chance + share * found.chance, slopes + share * found.chance * found.slopes
+    return Possible(chance, slopes / np.maximum(chance, 1e-300))
+
+
+def _given_intercepts(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
+    n_levels, regression = spec.outcome.n_levels, spec.regression(params)
+    distinct, place = rows.unanswered().distinct()
+    row, answer = np.repeat(distinct, n_levels), np.tile(np.arange(n_levels), len(distinct))
+    parts = [slice(start, start + differentiate.chunk) for start in range(0, len(row), differentiate.chunk)]
+
+    def of_some(part: slice) -> tuple[Numeric, Numeric]:
+        some = replace(rows.take(row[part]), y=answer[part])
+        return differentiate(regression, spec.observed(params, some), some)[:2]
+
+    found = threads.in_parallel(of_some, parts)
+    value, first = (np.concatenate(each, axis=-1) for each in zip(*found, strict=True))
+    # An answer that is all but impossible has no weight, and perhaps no digits either.
+    first = np.where(value > -200, first, 0)
+    return Possible(
+        np.exp(value).reshape(-1, n_levels)[place], first.reshape(len(first), -1, n_levels)[:, place]
+    )
+
+
+def _bends(chance: Float[np.ndarray, "n levels"]) -> Float[np.ndarray, "n levels bends"]:
+    """The scores of adding F (1 - F) logit(F)^k to the error's cdf F, in every row alike.
+
+    A law of the wrong shape looks like a spread that changes with the location, unless its shape is freed.
+    """
+    below, above = np.cumsum(chance, axis=1)[:, :-1], np.cumsum(chance[:, ::-1], axis=1)[:, -2::-1]
+    logit = np.log(np.maximum(below, 1e-300)) - np.log(np.maximum(above, 1e-300))
+    added = np.stack(list(accumulate([below * above, *[logit] * (len(_BEND_SDS) - 1)], np.multiply)), axis=-1)
+    changes = np.diff(added, axis=1, prepend=0, append=0)
+    return np.where(chance[..., None] > 1e-12, changes / np.maximum(chance, 1e-12)[..., None], 0)
+
+
+def _inverse_root(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """R with R R' the inverse of a matrix on its range, which is judged against the diagonal `scale`."""
+    unit = 1 / np.sqrt(np.where(scale > 0, scale, np.inf))
+    values, vectors = np.linalg.eigh(matrix * unit * unit[:, None])
+    return unit[:, None] * vectors[:, values > _RANK] / np.sqrt(values[values > _RANK])
+
+
+class Scores:
+    """The score and information of further parameters, once the model's own are allowed for."""
+
+    def __init__(
+        self, spec: Spec, rows: Rows, found: Possible, further: Further, units: Int[np.ndarray, " n"] | None
+    ) -> None:
+        # Centring keeps a column such as the calendar year from passing for the intercept.
+        has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
+        centre = np.where(np.ptp(rows.X, axis=0) > 0, rows.X.mean(axis=0), 0) * has_intercept
+        centred, n_levels = replace(rows, X=rows.X - centre), spec.outcome.n_levels
+        count = further(np.zeros(1, int), rows.y[:1]).shape[1]
+
+        def of_some(part: slice) -> tuple[np.ndarray, np.ndarray]:
+            """The information in these rows, and the scores of the answers that they gave."""
+            at, y = np.divmod(np.arange(part.start * n_levels, part.stop * n_levels), n_levels)
+            designs = curvature.designs(spec, replace(centred.take(at), y=y))
+            location, scale, lower, upper = (
+                d * s[part].reshape(-1, 1) for d, s in zip(designs, found.slopes, strict=True)
+            )
+            bends = _bends(found.chance[part]).reshape(len(at), -1)
+            each = np.hstack([further(at, y), location, scale, (lower + upper)[:, 1:], bends])
+            given = each[y == rows.y[at]]
+            each *= np.sqrt(rows.weights[part, None] * found.chance[part]).reshape(-1, 1)
+            return each.T @ each, given
+
+        width = len(of_some(slice(0, 1))[0])
+        information, total, squares = np.zeros((width, width)), np.zeros(width), np.zeros((width, width))
+        by_unit = np.zeros((0 if units is None else units.max() + 1, width))
+        for part in chunks.slices(len(rows), width * n_levels, _CELLS_IN_CACHE):
+            expected, each = of_some(part)
+            weighted = each * rows.weights[part, None]
+            information, total = information + expected, total + weighted.sum(axis=0)
+            if units is None:
+                squares += each.T @ weighted
+            else:
+                np.add.at(by_unit, units[part], weighted)
+        size = len(by_unit) or rows.weights.sum()
+        scatter = (squares + by_unit.T @ by_unit - np.outer(total, total) / size) * size / max(size - 1, 1)
+        sds = _BEND_SDS * (1 if spec.law.has_shape else 2)
+        prior = np.diag(np.r_[np.zeros(width - len(sds)), sds**-2])
+        information, scatter = information + prior, scatter + prior
+        own = _inverse_root(information[count:, count:], np.diag(information)[count:])
+        project = np.hstack([np.eye(count), -information[:count, count:] @ own @ own.T])
+        self._scale, self._total = np.diag(information)[:count], project @ total
+        self._information, self._scatter = (project @ each @ project.T for each in (information, scatter))
+
+    def test(self, tested: Sequence[int], given: Sequence[int] = ()) -> Test:
+        """Of some of the further parameters, with others of them freed too."""
+        tested, given, information = list(tested), list(given), self._information
+        project = np.eye(len(information))[tested]
+        if given:
+            freed = _inverse_root(information[given][:, given], self._scale[given])
+            project[:, given] -= information[tested][:, given] @ freed @ freed.T
+        root = _inverse_root(project @ information @ project.T, self._scale[tested])
+        white, df = root.T @ project, root.shape[1]
+        # Rao and Scott's correction, for clusters or a wrong law that make the scores vary too much.
+        inflation = max(1, np.trace(white @ self._scatter @ white.T) / max(df, 1))
+        score = white @ self._total
+        return Test(float(score @ score / inflation), df, root @ score)

@@ -1,0 +1,1 @@
+"""The numerical work on rows and draws that all results share."""

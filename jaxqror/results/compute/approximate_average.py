@@ -1,0 +1,194 @@
+"""Averages over many rows at every draw, from all the rows at a few draws and a few rows at all the draws.
+
+Each of the few rows is the mean of a cell of rows with much the same location and scale. At the few draws,
+the true average is regressed on the few rows' average, and if need be on the parameters too. The regression
+then gives every other draw's, and its leave-one-out residuals give the error.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jaxqror.model.likelihood import DIRECTIONS, Regression
+from jaxqror.model.rows import Rows
+from jaxqror.model.spec import Params, Spec
+from jaxqror.results.compute import approximation
+from jaxqror.results.compute.intervals import Draws
+from jaxqror.results.compute.kernels import Measure
+from jaxqror.results.compute.tiles import Tiles
+from jaxqror.runtime import progress
+from jaxqror.runtime.chunks import round_up
+from jaxqror.runtime.threads import one_blas_thread
+from jaxqror.samplers.driver import pick
+
+_FEW_WIDTH, _ALL_WIDTH, _DRAWS_A_REGRESSOR, _OUTLYING = 32, 2048, 3, 8
+
+
+class Effort(NamedTuple):
+    halvings: int  # of the rows, into cells; one more with a scale equation
+    draws: int
+    is_linear: bool  # whether the parameters are regressors
+    mends: float = math.inf  # the largest error that it is tried on
+
+
+_ATTEMPTS = Effort(5, 32, False), Effort(6, 96, False, 0.04), Effort(7, 192, True), Effort(10, 768, True)
+# From an average to the numbers that a table shows of it. It is linear.
+Shown = Callable[[Draws], Draws]
+
+
+def _error_of_an_end(noise: float, known: int, draws: int) -> float:
+    """What so much noise in each draw does to the end of a 95% interval, which suffers most. In sds.
+
+    Two sds out, a quadratic regression errs three times as much as its mean, and the noise is itself only
+    estimated. The draws also change places about the end, and lack the noise's own variance.
+    """
+    return math.sqrt((4 * noise) ** 2 / known + 14 * noise / draws + noise**4)
+
+
+def _halved(points: Float[np.ndarray, "axes n"], weights: np.ndarray, times: int) -> Int[np.ndarray, " n"]:
+    """Each point's cell, when every cell has been cut at its mean, across its widest axis, so many times."""
+    codes, each = np.zeros(len(weights), int), np.arange(len(weights))
+    for _ in range(times):
+        sizes = np.maximum(np.bincount(codes, weights), 1e-300)
+        offsets = points - np.stack([np.bincount(codes, weights * axis) / sizes for axis in points])[:, codes]
+        widest = np.argmax([np.bincount(codes, weights * axis**2) for axis in offsets], axis=0)
+        codes = 2 * codes + (offsets[widest[codes], each] > 0)
+    return codes
+
+
+class Cells:
+    """`rows` has a row for each cell, with the weight of all its members. They have no known group."""
+
+    def __init__(self, at: Regression, rows: Rows, halvings: int) -> None:
+        from scipy import sparse
+
+        unit = np.median(scale := at.scale(rows) + np.zeros(len(rows))) * at.law.sd()
+        codes = _halved(np.stack([at.location(rows) / unit, np.log(scale)]), rows.weights, halvings)
+        _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
+        weights = np.bincount(codes, rows.weights)
+        shares = rows.weights / np.maximum(weights, 1e-300)[codes]
+        self._shares = sparse.csc_array((shares, codes, np.arange(len(rows) + 1)))
+        self.rows = replace(rows.take(first, weights), X=self.means(rows.X), W=self.means(rows.W))
+
+    def means(self, matrix: Float[np.ndarray, "n columns"]) -> Float[np.ndarray, "cells columns"]:
+        return self._shares @ matrix
+
+
+class Sketch:
+    """Stands in for `Tiles` in `averages`. A sum has the few draws' first, and then the few rows'."""
+
+    def __init__(self, spec: Spec, draws: Params, effort: Effort) -> None:
+        white, few_draws = approximation.whitened(spec.stack(draws)), effort.draws
+        # Some are those furthest out, so that the regression has no need to extrapolate.
+        outlying = np.argsort(-(distances := np.sum(white**2, axis=1)), kind="stable")
+        outlying = outlying[np.r_[True, np.diff(white[outlying], axis=0).any(axis=1)]][
+            : few_draws // _OUTLYING
+        ]
+        self._chosen = np.union1d(approximation.evenly(few_draws - len(outlying), len(white)), outlying)
+        self._fixed = np.column_stack(
+            [np.ones(len(white)), distances / distances.mean(), *[white] * effort.is_linear]
+        )
+        self._all, self._halvings = Tiles(spec, draws, width=_ALL_WIDTH), effort.halvings
+        self._few = Tiles(spec, pick(draws, self._chosen), self._all.nodes, _FEW_WIDTH)
+        self.spec, self.versions, self.by_row = spec, self._all.versions, self._all.by_row
+
+    @property
+    def centre(self) -> Params:
+        return self._all.centre
+
+    def _cells(self, rows: Rows) -> Cells:
+        return Cells(self.spec.regression(self.centre), rows, self._halvings + bool(rows.W.size))
+
+    def total(self, measure: Measure, rows: Rows) -> Draws:
+        few = self._cells(rows).rows
+        # Its program compiles while the other's does.
+        self._all.program(measure, few, 1, None)
+        return np.vstack([self._few.total(measure, rows), self._all.total(measure, few)])
+
+    def slopes(
+        self, measure: Measure, rows: Rows, block: str, moves: list[tuple[np.ndarray, np.ndarray]]
+    ) -> Float[np.ndarray, "moves draws outputs"]:
+        few = self._cells(rows)
+        self._few.program(
+            measure, rows, sum(len(columns) for columns, _ in moves), np.array(DIRECTIONS[block])
+        )
+        rough = self._all.slopes(
+            measure, few.rows, block, [(columns, few.means(rates)) for columns, rates in moves]
+        )
+        return np.concatenate([self._few.slopes(measure, rows, block, moves), rough], axis=1)
+
+    def finish(self, found: Draws, shown: Shown) -> tuple[Draws, float]:
+        """Any linear function of the sums, at every draw; and its added error. Further rows stay."""
+        known, rough, rest = np.split(found, np.cumsum([len(self._chosen), len(self._fixed)]))
+        size = np.abs(known).max() or 1.0
+        design = np.hstack([self._fixed, (rough - rough.mean(axis=0)) / (rough.std(axis=0) + 1e-9 * size)])
+        regress = np.linalg.pinv(np.nan_to_num(design[self._chosen]), 1e-9)
+        draws = design @ (regress @ known)
+        leverage = np.einsum("ij,ji->i", design[self._chosen], regress)
+        missed = shown((known - draws[self._chosen]) / np.maximum(1 - leverage, 1e-6)[:, None])
+        draws[self._chosen] = known
+        noise = np.max(np.sqrt(np.mean(missed**2, axis=0)) / (shown(draws).std(axis=0) + 1e-9 * size))
+        # With too few draws to spare, as for very many answers, the residuals show nothing.
+        is_sound = np.isfinite(noise) and len(known) >= 2 * design.shape[1]
+        error = _error_of_an_end(float(noise), len(known), len(draws)) if is_sound else math.inf
+        return np.vstack([draws, rest]), error
+
+
+Summer: TypeAlias = Tiles | Sketch
+
+
+class Averages(NamedTuple):
+    draws: dict[tuple, Draws]
+    added_error: float
+
+
+class Averager(NamedTuple):
+    """Some draws, and how averages at them may be computed."""
+
+    spec: Spec
+    draws: Params
+    exact: bool
+
+    @one_blas_thread()
+    def run(
+        self,
+        frames: Collection[pd.DataFrame],
+        work: Callable[[Summer, Collection[tuple] | None], Mapping[tuple, Draws]],
+        shown: Shown = lambda draws: draws,
+    ) -> Averages:
+        """`work` gives linear functions of averages over these frames' rows: all, or at least those named."""
+        count, free = self.spec.stack(self.draws).shape
+        found: dict[tuple, tuple[Draws, float]] = {}
+        rows = _distinct(frames)
+
+        def wanted(most: float = math.inf) -> list[tuple] | None:
+            """None is all."""
+            return (
+                [key for key, (_, error) in found.items() if approximation.TOLERANCE < error <= most]
+                if found
+                else None
+            )
+
+        for effort in () if self.exact or rows <= approximation.MANY_ROWS else _ATTEMPTS:
+            few = max(effort.draws, round_up(_DRAWS_A_REGRESSOR * free * effort.is_linear, _FEW_WIDTH))
+            cost = few + count * len(frames) * 2**effort.halvings // rows
+            if (keys := wanted(effort.mends)) != [] and approximation.saves_time(count, cost):
+                sketch = Sketch(self.spec, self.draws, effort._replace(draws=few))
+                with progress.part(0.8):
+                    found |= {key: sketch.finish(each, shown) for key, each in work(sketch, keys).items()}
+        if (keys := wanted()) != []:
+            found |= {key: (each, 0.0) for key, each in work(Tiles(self.spec, self.draws), keys).items()}
+        largest = max((error for _, error in found.values()), default=0.0)
+        return Averages({key: draws for key, (draws, _) in found.items()}, largest)
+
+
+def _distinct(frames: Collection[pd.DataFrame]) -> int:
+    """Rows, or more if they are too few to matter."""
+    if (count := sum(map(len, frames))) <= approximation.MANY_ROWS:
+        return count
+    return sum(pd.util.hash_pandas_object(frame, index=False).nunique() for frame in frames if frame.size)

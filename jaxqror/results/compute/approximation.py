@@ -1,0 +1,106 @@
+"""When a result on many rows takes a shortcut, how it states the error, and a few draws that stand for all.
+
+An added error is a standard error, as a share of the result's posterior sd. Whatever exceeds `TOLERANCE` is
+computed again with more care, and at last exactly.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from jaxqror.errors import InputError
+from jaxqror.model import coordinates
+from jaxqror.model.model import Model
+from jaxqror.model.rows import Rows
+from jaxqror.model.spec import Params
+from jaxqror.results.compute import survey_errors
+from jaxqror.results.compute.intervals import Draws
+from jaxqror.runtime.chunks import round_up
+
+Table = TypeVar("Table", pd.DataFrame, pd.Series)
+ADDED_ERROR = "added_error"
+# Two and a half of these are 5%.
+TOLERANCE = 0.02
+MANY_ROWS = 5000
+_LEAST_SAVING, _FEWEST, _DRAWS_A_FEATURE, _BATCHES = 3, 1024, 6, 16
+
+
+def is_exact(exact: object) -> bool:
+    if not isinstance(exact, bool | np.bool_):
+        raise InputError(f"exact is {exact!r}. Give True or False.")
+    return bool(exact)
+
+
+def saves_time(draws: int, fewer: int) -> bool:
+    return draws >= _LEAST_SAVING * fewer
+
+
+def are_many(rows: Rows) -> bool:
+    """Of those that differ, since the others cost nothing."""
+    return len(rows) > MANY_ROWS and any(
+        len(some.distinct()[0]) > MANY_ROWS for some in (rows.take(slice(4 * MANY_ROWS)), rows)
+    )
+
+
+def stated(table: Table, error: float) -> Table:
+    table.attrs[ADDED_ERROR] = float(error)
+    return table
+
+
+def like(table: Table, parts: Iterable[pd.DataFrame | pd.Series]) -> Table:
+    """With the attributes of the parts that it is made of, and the largest of their errors."""
+    attributes = [part.attrs for part in parts]
+    table.attrs.update(attributes[0])
+    errors = [each[ADDED_ERROR] for each in attributes if ADDED_ERROR in each]
+    return stated(table, max(errors)) if errors else table
+
+
+def sentence(table: pd.DataFrame | pd.Series) -> str:
+    """What to say under a table; nothing, if it is exact."""
+    if not (error := table.attrs.get(ADDED_ERROR)):
+        return ""
+    return f"A shortcut on so many rows adds an error of about {max(error, 1e-3):.1%} of a posterior sd."
+
+
+def whitened(parameters: Draws) -> Draws:
+    return (parameters - parameters.mean(axis=0)) @ survey_errors.whitening(parameters)[1]
+
+
+def evenly(count: int, of: int) -> Int[np.ndarray, " count"]:
+    return np.arange(count) * of // count
+
+
+class Balanced(NamedTuple):
+    """Some of the draws, weighted to have the means and variances of all."""
+
+    chosen: Int[np.ndarray, " few"]
+    # The weights; and then those that leave out each batch of the draws in turn.
+    weights: Float[np.ndarray, "few 1+batches"]
+
+    @staticmethod
+    def error(estimates: Float[np.ndarray, "*quantities 1+batches"]) -> Float[np.ndarray, "*quantities"]:
+        """The jackknife's, of what was computed with each column of the weights."""
+        return np.sqrt((_BATCHES - 1) * estimates[..., 1:].var(axis=-1))
+
+
+def balanced(model: Model, draws: Params) -> Balanced | None:
+    """None if there are too few draws for it to save time."""
+    total, free = model.spec.stack(draws).shape
+    count = round_up(max(_FEWEST, _DRAWS_A_FEATURE * 2 * free), 512)
+    if not saves_time(total, count):
+        return None
+    # In the samplers' coordinates, the whole log-likelihood all but follows the distance from the centre.
+    parameters = coordinates.theta_of(model.spec, coordinates.frame(model), draws)
+    squares = np.column_stack(
+        [np.sum(whitened(parameters) ** 2, axis=1), (parameters - parameters.mean(axis=0)) ** 2]
+    )
+    chosen = evenly(count, len(parameters))
+    features = np.column_stack([np.ones(count), whitened(np.hstack([parameters, squares]))[chosen]])
+    batch, weights = np.arange(count) * _BATCHES // count, np.zeros((count, 1 + _BATCHES))
+    for column in range(1 + _BATCHES):
+        some = features[kept := batch != column - 1]
+        weights[kept, column] = some @ np.linalg.pinv(some.T @ some, hermitian=True)[0]
+    return Balanced(chosen, weights / weights.sum(axis=0))

@@ -1,0 +1,133 @@
+"""Draws of derived quantities as a table of means, sds and intervals."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxqror import checks
+from jaxqror.runtime.imports import uninterrupted
+
+Draws = Float[np.ndarray, "draws outputs"]
+
+
+def tail(level: object) -> float:
+    """The probability beyond each end of an equal-tailed interval."""
+    return (1 - checks.fraction("level", level, 0.95)) / 2
+
+
+class Intervals:
+    """The posterior's own. Every interval that a user sees comes from this class or its subclass."""
+
+    columns: tuple[str, ...] = ("mean", "sd", "lower", "upper")
+
+    def __init__(self, level: object) -> None:
+        self.tail = tail(level)
+
+    def ends(self, draws: Draws, are_shares: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        return equal_tails(np.ascontiguousarray(draws.T), self.tail)
+
+    def of(self, draws: Draws, are_shares: bool = False) -> Float[np.ndarray, "outputs columns"]:
+        ends = np.quantile(draws, [self.tail, 1 - self.tail], axis=0)
+        return np.vstack([draws.mean(axis=0), draws.std(axis=0, ddof=1), ends]).T
+
+    def chance_above_zero(self, draws: Draws) -> np.ndarray:
+        return (draws > 0).mean(axis=0)
+
+
+class DesignIntervals(Intervals):
+    """t intervals. A quantity's error follows from its regression on the parameters, over these draws."""
+
+    columns = ("mean", "sd", "se", "lower", "upper")
+
+    def __init__(self, level: object, parameters: Draws, shifts: np.ndarray, degrees: int) -> None:
+        super().__init__(level)
+        centred = parameters - parameters.mean(axis=0)
+        unit = np.where(np.ptp(parameters, axis=0) > 0, centred.std(axis=0), 1)
+        self._regress, self._shifts, self._count = np.linalg.pinv(centred / unit), shifts / unit, len(centred)
+        self._root = np.linalg.qr(self._shifts, mode="r")
+        self._degrees, self.reach = degrees, student_reach(degrees, self.tail)
+
+    def error(self, draws: Draws) -> np.ndarray:
+        """Any rows after the draws are those of an average over the survey's own rows."""
+        draws, deleted = np.split(draws, [self._count])
+        slopes = self._regress @ (draws - draws[0])
+        shifts = self._shifts @ slopes + deleted[1:] - deleted[0] if len(deleted) else self._root @ slopes
+        return np.linalg.norm(shifts, axis=0)
+
+    def ends(self, draws: Draws, are_shares: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Those of a share are symmetric in its logit, and so stay between 0 and 1."""
+        mean, reach = draws[: self._count].mean(axis=0), self.reach * self.error(draws)
+        if not are_shares:
+            return mean - reach, mean + reach
+        mean = mean.clip(0, 1)
+        odds = np.exp(np.minimum(reach / np.maximum(mean * (1 - mean), 1e-12), 100))
+        return mean / (mean + (1 - mean) * odds), mean / (mean + (1 - mean) / odds)
+
+    def of(self, draws: Draws, are_shares: bool = False) -> Float[np.ndarray, "outputs columns"]:
+        mean, sd = super().of(draws[: self._count]).T[:2]
+        return np.column_stack([mean, sd, self.error(draws), *self.ends(draws, are_shares)])
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def chance_above_zero(self, draws: Draws) -> np.ndarray:
+        from scipy.special import stdtr
+
+        return stdtr(self._degrees, draws.mean(axis=0) / self.error(draws))
+
+
+def student_reach(degrees: float, tail: float) -> float:
+    """Half of a t interval, in standard errors."""
+    with uninterrupted():
+        from scipy.special import stdtrit
+
+    return float(stdtrit(degrees, 1 - tail))
+
+
+def table(
+    found: Mapping[tuple, Draws],
+    outputs: Sequence[object],
+    names: Sequence[str],
+    intervals: Intervals,
+    are_shares: bool = False,
+) -> pd.DataFrame:
+    """A row for each key and output. `names` are those of the key's parts, and then of the outputs."""
+    # Built from codes, so that unstacking keeps the labels in their order and not the alphabet's.
+    parts = [
+        pd.factorize(pd.Index([key[at] for key in found], dtype=None if found else str))
+        for at in range(len(names) - 1)
+    ]
+    index = pd.MultiIndex(
+        [*(labels for _, labels in parts), pd.Index(list(outputs))],
+        [
+            *(np.repeat(codes, len(outputs)) for codes, _ in parts),
+            np.tile(np.arange(len(outputs)), len(found)),
+        ],
+        names=list(names),
+    )
+    rows, columns = [intervals.of(draws, are_shares) for draws in found.values()], list(intervals.columns)
+    return pd.DataFrame(np.vstack([np.empty((0, len(columns))), *rows]), index, columns)
+
+
+def smallest(values: np.ndarray, count: int) -> np.ndarray:
+    """Each row's `count` smallest values, rising."""
+    height, width = values.shape
+    size = width // (2 * count)
+    if size < 2:
+        return np.sort(np.partition(values, count - 1, axis=1)[:, :count], axis=1)
+    # At least `count` values are no larger than the count-th smallest of the minima of groups, and few more.
+    minima = values[:, : width - width % size].reshape(height, size, -1).min(axis=1)
+    chosen = values <= np.partition(minima, count - 1, axis=1)[:, count - 1, None]
+    found = np.count_nonzero(chosen, axis=1)
+    candidates = np.full((height, max(found.max(), count)), np.nan)
+    candidates[np.arange(candidates.shape[1]) < found[:, None]] = values.ravel()[np.flatnonzero(chosen)]
+    return np.sort(candidates, axis=1)[:, :count]
+
+
+def equal_tails(values: np.ndarray, tail: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's quantiles at `tail` and 1 - `tail`, as `np.quantile` gives them."""
+    below, share = divmod(tail * (values.shape[1] - 1), 1)
+    lower, upper = (smallest(side, int(below) + 2)[:, -2:] for side in (values, -values))
+    return lower[:, 0] + share * (lower[:, 1] - lower[:, 0]), share * (upper[:, 0] - upper[:, 1]) - upper[
+        :, 0
+    ]

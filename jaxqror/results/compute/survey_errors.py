@@ -1,0 +1,66 @@
+"""How far deleting each of a survey's PSUs would move the estimates, from the draws already made.
+
+Deleting a PSU, and raising the weights of the rest of its stratum, multiplies the posterior by exp(-D), where
+D is the change in the weighted log-likelihood. Reweighting the draws by that is erratic for a large PSU. But
+D is all but quadratic in the parameters, so a few draws give its slope and its bend, and those the shift.
+"""
+
+import numpy as np
+from jaxtyping import Float
+
+from jaxqror.data.sample.survey import LARGEST_LEVERAGE, Survey
+from jaxqror.model import scales
+from jaxqror.model.model import Model
+from jaxqror.results.compute.tiles import Tiles
+from jaxqror.samplers.driver import Posterior
+from jaxqror.samplers.optimum import Optimum
+
+# Rows whose sum of squares is the parameters' design-based covariance.
+Shifts = Float[np.ndarray, "psus free"]
+DRAWS_A_PARAMETER = 10
+# Among more PSUs than this, none holds enough of the information for its bend to matter.
+_MOST_BENT, _DRAWS, _STEP = 2000, 512, 1e-3
+
+
+def whitening(draws: Float[np.ndarray, "draws free"]) -> tuple[np.ndarray, np.ndarray]:
+    """R with R'R the draws' covariance, and its inverse; of lower rank if the chains stood still."""
+    centred = draws - draws.mean(axis=0)
+    unit = np.where(np.ptp(draws, axis=0) > 0, centred.std(axis=0), 1)
+    root = scales.triangle(centred / unit / np.sqrt(len(draws) - 1))
+    return root * unit, np.linalg.pinv(root) / unit[:, None]
+
+
+def of_posterior(model: Model, posterior: Posterior, survey: Survey) -> Shifts:
+    spec, every = model.spec, model.spec.stack(posterior.flat())
+    tiles = Tiles(spec, posterior.flat(max(_DRAWS, DRAWS_A_PARAMETER * every.shape[1])))
+    root, whiten = whitening(every)
+    white = spec.stack(tiles.draws) @ whiten
+    white -= white.mean(axis=0)
+    regress = np.linalg.pinv(white).T
+    if len(survey.stratum) > _MOST_BENT:
+        return survey.deviations(tiles.totals(model.rows, survey.psu, lambda block: block @ regress)) @ root
+    changes = survey.deviations(tiles.totals(model.rows, survey.psu))
+    slopes, own = changes @ regress, slice(len(survey.stratum))
+    rest = changes[own] - changes[own].mean(axis=1, keepdims=True) - slopes[own] @ white.T
+    size = np.linalg.norm(slopes[own], axis=1, keepdims=True)
+    direction = slopes[own] / np.where(size > 0, size, 1)
+    # The information that is lost along the shift, by Stein's identity; its share there is the leverage.
+    lost = (
+        -(rest * (direction @ white.T)) @ white / tiles.size * np.sqrt(survey.gains())[survey.stratum, None]
+    )
+    leverage = np.sum(lost * direction, axis=1, keepdims=True)
+    slopes[own] += (
+        size * lost / np.maximum(leverage / LARGEST_LEVERAGE, 1) / (1 - leverage.clip(max=LARGEST_LEVERAGE))
+    )
+    return slopes @ root
+
+
+def of_optimum(model: Model, found: Optimum, survey: Survey) -> Shifts:
+    """The usual linearisation: each PSU's score, by central differences, times the inverse Hessian."""
+    spec, centre = model.spec, model.spec.stack(found.params)
+    covariance = found.conditional_covariance(np.arange(len(centre)))
+    steps = _STEP * found.axes / np.sqrt(model.weights.sum())
+    points = [spec.unstack(centre + side * step) for side in (1, -1) for step in steps.T]
+    tiles = Tiles(spec, {name: np.array([point[name] for point in points]) for name in points[0]})
+    rises = tiles.totals(model.rows, survey.psu, lambda block: np.subtract(*np.hsplit(block, 2)) / 2)
+    return survey.deviations(rises) @ np.linalg.solve(steps, covariance)

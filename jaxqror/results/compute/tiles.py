@@ -1,0 +1,278 @@
+"""The likelihood and the cdf at every row and draw, a tile at a time.
+
+A tile has one shape whatever the number of rows or draws, so memory stays bounded and the few
+programs here are compiled once for many fits.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+
+import jax
+import numpy as np
+from jaxtyping import Float, Int
+
+from jaxqror.model.likelihood import DIRECTIONS, side_by_side
+from jaxqror.model.rows import Rows
+from jaxqror.model.spec import Params, Spec
+from jaxqror.results.compute import group_quadrature
+from jaxqror.results.compute.kernels import (
+    STRIP,
+    Alike,
+    Measure,
+    TileDraws,
+    limits,
+    log_probabilities,
+    measures,
+    signed_tails,
+    sums,
+)
+from jaxqror.runtime import chunks, compilation, devices, threads
+from jaxqror.runtime.chunks import round_up
+
+# A tile is worth the cost of a call.
+_TILE = 65536
+_MANY_DRAWS = 32768
+_COLUMNS = 16
+Reduction = Callable[[Float[np.ndarray, "rows draws"]], Float[np.ndarray, "rows width"]]
+# Each core has a tile of its own.
+_compiled = partial(compilation.local, options=compilation.SHORT_LOOPS)
+
+
+def centre(draws: Params) -> Params:
+    """The mean of the draws around gamma's median. The mean of all may fall between modes."""
+    low, high = np.quantile(draws["gamma"], [0.4, 0.6], method="nearest")
+    near = np.asarray((draws["gamma"] >= low) & (draws["gamma"] <= high))
+    return {name: np.compress(near, values, axis=0).mean(axis=0) for name, values in draws.items()}
+
+
+def _filled(array: np.ndarray, height: int) -> np.ndarray:
+    """With zeros, to this height and, for a matrix, to one of a few widths."""
+    full = np.zeros((height, *(round_up(size, _COLUMNS) for size in array.shape[1:])), array.dtype)
+    full[tuple(map(slice, array.shape))] = array
+    return full
+
+
+class Tiles:
+    """A model's draws, end to end, dealt into tiles. `size` is their number.
+
+    With groups, a row takes its group's intercept from the draws. A row with no group, or one below 0, is
+    averaged over the population of groups.
+    """
+
+    def __init__(
+        self, spec: Spec, draws: Params, nodes: group_quadrature.Nodes | None = None, width: int = 512
+    ) -> None:
+        stacked = spec.stack(draws)
+        self.spec, self.draws, self.size = spec, draws, len(stacked)
+        # All the draws of a tile's rows are held at once, so a long run gets fewer rows.
+        self._width = width if self.size <= _MANY_DRAWS else 8192
+        self._height = _TILE // self._width
+        # A rejected proposal repeats a draw, which need not be evaluated again.
+        moved = np.r_[True, np.diff(stacked, axis=0).any(axis=1)]
+        fresh, self._places = np.flatnonzero(moved), np.cumsum(moved) - 1
+        self._chosen = np.resize(fresh, round_up(len(fresh), self._width)).reshape(-1, self._width)
+        self._tiles, self.nodes = [], nodes or group_quadrature.nodes(spec, draws)
+        for chosen in self._chosen:
+            some = {name: np.asarray(values[chosen]) for name, values in draws.items()}
+            if spec.groups:
+                known = some.get("intercepts", np.zeros((len(chosen), 0)))
+                some["intercepts"] = np.hstack([np.outer(some["group_sd"], self.nodes.places), known])
+            regression = jax.tree.map(lambda leaf: _filled(leaf, len(leaf)), spec.regression(some))
+            tile = jax.tree.map(
+                np.ascontiguousarray, side_by_side(TileDraws(regression, spec.cutpoints(some)))
+            )
+            self._tiles.append(tile._replace(regression=devices.resident(tile.regression)))
+
+    def _block(self, rows: Rows) -> Rows:
+        return jax.tree.map(lambda leaf: _filled(leaf, round_up(len(rows), self._height)), rows)
+
+    def _versions(self, rows: Rows) -> list[tuple[Rows, float]]:
+        """Rows that all have a fitted group, or all have none, at each intercept that they may have."""
+        if not self.spec.groups:
+            return [(rows, 1.0)]
+        if rows.group is not None and rows.group[0] >= 0:
+            return [(replace(rows, group=rows.group + len(self.nodes.shares)), 1.0)]
+        return [
+            (replace(rows, group=np.full(len(rows), at, np.int32)), share)
+            for at, share in enumerate(self.nodes.shares.tolist())
+        ]
+
+    def _example(self, like: Rows) -> Rows:
+        return self._block(self._versions(like.take(slice(1)))[0][0])
+
+    def _across_draws(self, kernel: Callable, like: Rows, arguments: list) -> Callable[[Rows], np.ndarray]:
+        """`kernel`, given an argument for each tile, as a function of a few rows: a column a draw."""
+        program = _compiled(kernel, self._example(like), self._tiles[0].regression, arguments[0])
+
+        def run(rows: Rows) -> np.ndarray:
+            block, each = self._block(rows), zip(self._tiles, arguments, strict=True)
+            parts = [program(block, tile.regression, argument)[: len(rows)] for tile, argument in each]
+            return np.concatenate(parts, axis=1).take(self._places, axis=1, mode="clip")
+
+        return run
+
+    def _in_blocks(self, members: np.ndarray) -> list[np.ndarray]:
+        return [members[start : start + self._height] for start in range(0, len(members), self._height)]
+
+    def log_likelihoods(self, rows: Rows, reduce: Reduction, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """`reduce` of each distinct row's log-likelihoods, and each row's place among those."""
+        (first, group), outcome, tasks = rows.distinct(), self.spec.outcome, []
+        found = np.empty((len(first), width))
+        for kind, members in outcome.alike(rows.y[first]):
+            if len(members):
+                y = rows.y[first[members[:1]]]
+                seen = [Alike(outcome, kind, y, tile.cutpoints) for tile in self._tiles]
+                run = self._across_draws(log_probabilities, rows, seen)
+                tasks += [(run, some) for some in self._in_blocks(members)]
+
+        def fill(task: tuple[Callable[[Rows], np.ndarray], np.ndarray]) -> None:
+            run, some = task
+            found[some] = reduce(run(rows.take(first[some])))
+
+        threads.in_parallel(fill, tasks)
+        return found, group
+
+    def totals(
+        self, rows: Rows, codes: Int[np.ndarray, " n"], reduce: Reduction = lambda block: block
+    ) -> Float[np.ndarray, "sets width"]:
+        """A linear `reduce` of the weighted log-likelihood of each set of rows."""
+        width, order = reduce(np.zeros((1, self.size))).shape[1], np.argsort(codes, kind="stable")
+        totals = np.zeros((codes.max() + 1, width))
+        for at in map(order.__getitem__, chunks.slices(len(order), width)):
+            found, place = self.log_likelihoods(rows.take(at), reduce, width)
+            starts = np.flatnonzero(np.diff(codes[at], prepend=-1))
+            totals[codes[at[starts]]] += np.add.reduceat(found[place] * rows.weights[at, None], starts)
+        return totals
+
+    def probabilities(
+        self, rows: Rows, reduce: Reduction, width: int, merged: Int[np.ndarray, " levels"] | None = None
+    ) -> Float[np.ndarray, "n width answers"]:
+        """`reduce` of each category's probability; or of their sums, if `merged` gives each one's answer."""
+        rows = rows if rows.group is None else replace(rows, group=np.maximum(rows.group, -1))
+        (first, group), count = rows.unanswered().distinct(), self.spec.outcome.n_levels
+        answers = np.arange(count) if merged is None else merged
+        found = np.empty((len(first), width, answers.max() + 1))
+        cuts = [
+            [None if limits(rows) else tile.cutpoints[at : at + 1] for tile in self._tiles]
+            for at in range(count - 1)
+        ]
+
+        def at_cut(block: Rows, cut: int) -> Rows:
+            return replace(block, z=limits(block)[cut] if limits(block) else None)
+
+        tails = [self._across_draws(signed_tails, at_cut(rows, at), each) for at, each in enumerate(cuts)]
+
+        def masses(block: Rows) -> Iterator[np.ndarray]:
+            # The cdf is held as a whole part, 0 or 1, and a signed tail, so a small mass keeps its digits.
+            lower = np.zeros((1, 1))
+            for level in range(count):
+                upper = tails[level](at_cut(block, level)) if level < count - 1 else -np.zeros((1, 1))
+                mass = upper - lower
+                mass += np.signbit(upper) > np.signbit(lower)
+                yield np.abs(mass, out=mass)
+                lower = upper
+
+        def averaged(block: Rows) -> Iterable[np.ndarray]:
+            if len(versions := self._versions(block)) == 1:
+                return masses(versions[0][0])
+            total = np.zeros((count, len(block), self.size))
+            for version, share in versions:
+                for level, mass in enumerate(masses(version)):
+                    total[level] += share * mass
+            return total
+
+        def fill(some: np.ndarray) -> None:
+            unfinished: dict[int, np.ndarray] = {}
+            for level, mass in enumerate(averaged(rows.take(first[some]))):
+                answer = answers[level]
+                if answer in unfinished:
+                    mass += unfinished.pop(answer)
+                if answer in answers[level + 1 :]:
+                    unfinished[answer] = mass
+                else:
+                    found[some, :, answer] = reduce(mass)
+
+        unseen = np.zeros(len(first), bool) if rows.group is None else rows.group[first] < 0
+        threads.in_parallel(
+            fill, [*self._in_blocks(np.flatnonzero(unseen)), *self._in_blocks(np.flatnonzero(~unseen))]
+        )
+        return found[group]
+
+    def program(self, measure: Measure, like: Rows, columns: int, direction: np.ndarray | None) -> Callable:
+        """Starts to compile `sums`. A total has one column of weights. Slopes have any number, and share."""
+        weights = np.zeros((self._height, 1 if direction is None else round_up(columns, _COLUMNS)))
+        return _compiled(sums, self._example(like), weights, self._tiles[0], measure, direction)
+
+    def _sums(
+        self,
+        measure: Measure,
+        rows: Rows,
+        weights: Float[np.ndarray, "n columns"],
+        direction: np.ndarray | None,
+        finish: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    ) -> np.ndarray:
+        """`finish` is linear. It takes sums as (columns, outputs, draws), and which draws those are."""
+        first, group = rows.unanswered().distinct()
+        versions, shares = zip(*self._versions(rows.take(first)), strict=True)
+        block = self._block(jax.tree.map(lambda *fields: np.concatenate(fields), *versions))
+        merged = [np.outer(shares, np.bincount(group, column)).ravel() for column in weights.T]
+        stacked = _filled(np.column_stack(merged), len(block))[:, : 1 if direction is None else None]
+        parts = [slice(start, start + self._height) for start in range(0, len(block), self._height)]
+        program = self.program(measure, rows, len(merged), direction)
+
+        def of_lane(task: tuple[int, int]) -> np.ndarray:
+            tile, some = self._tiles[task[0]], parts[task[1] :: lanes]
+            each = (program(block.take(part), stacked[part], tile, measure, direction) for part in some)
+            return finish(np.asarray(sum(each))[: len(merged)], self._chosen[task[0]])
+
+        # Two lanes whatever the cores, so that the order of addition is the same on any machine.
+        lanes = min(2, len(parts))
+        found = threads.in_parallel(of_lane, list(np.ndindex(len(self._tiles), lanes)))
+        by_tile = [sum(found[start : start + lanes]) for start in range(0, len(found), lanes)]
+        return np.swapaxes(np.concatenate(by_tile, axis=-1)[..., self._places], -1, -2)
+
+    @property
+    def versions(self) -> int:
+        """How many times a row with no group is evaluated."""
+        return len(self.nodes.shares)
+
+    def total(self, measure: Measure, rows: Rows) -> Float[np.ndarray, "draws outputs"]:
+        """The weighted sum of a measure over the rows."""
+        return self._sums(measure, rows, rows.weights[:, None], None, lambda found, _: found[0])
+
+    def by_row(
+        self, measure: Measure, rows: Rows, block: str | None = None
+    ) -> Float[np.ndarray, "n outputs"]:
+        """A measure at the posterior's centre; or its derivative in what `block` is the coefficients of."""
+        point = {name: values[None] for name, values in self.centre.items()}
+        regression = jax.tree.map(lambda leaf: _filled(leaf, 1), self.spec.regression(point))
+        rest = (
+            side_by_side(TileDraws(regression, self.spec.cutpoints(point))),
+            measure,
+            block and np.array(DIRECTIONS[block]),
+        )
+        parts = [jax.tree.map(lambda leaf: _filled(leaf, STRIP), part) for part in rows.parts(STRIP)]
+        program = compilation.local(measures, parts[0], *rest)
+        return np.concatenate([program(part, *rest) for part in parts])[: len(rows)]
+
+    @cached_property
+    def centre(self) -> Params:
+        return centre(self.draws)
+
+    def slopes(
+        self, measure: Measure, rows: Rows, block: str, moves: list[tuple[np.ndarray, np.ndarray]]
+    ) -> Float[np.ndarray, "moves draws outputs"]:
+        """The derivative of `total` along each of several moves of the design matrix that `block` multiplies.
+
+        A move is the columns that change, and their rates in each row. All share one pass over the rows.
+        """
+        columns = np.concatenate([changed for changed, _ in moves])
+        starts = np.cumsum([0, *(len(changed) for changed, _ in moves)])[:-1]
+        weights = np.hstack([rates for _, rates in moves]) * rows.weights[:, None]
+
+        def by_move(found: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+            coefficients = np.asarray(self.draws[block])[np.ix_(chosen, columns)]
+            return np.add.reduceat(found * coefficients.T[:, None], starts)
+
+        return self._sums(measure, rows, weights, np.array(DIRECTIONS[block]), by_move)

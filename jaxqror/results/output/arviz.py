@@ -1,0 +1,104 @@
+"""A fit as an `xarray.DataTree`, in the layout that ArviZ reads."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from jaxqror.errors import InputError, warn
+from jaxqror.results.compute.tiles import Tiles
+from jaxqror.results.posterior import group_effects
+from jaxqror.results.posterior.record import Record
+from jaxqror.runtime import limits
+from jaxqror.version import __version__
+
+_UNASKED_BYTES = limits.GIB // 4
+_SAMPLE = ("chain", "draw")
+
+
+def includes_likelihood(fits: Sequence[Record], asked: object) -> bool:
+    """Whether to hold a number for every observation and draw."""
+    if asked is not None and not isinstance(asked, bool | np.bool_):
+        raise InputError(
+            f"log_likelihood is {asked!r}. Give True, False, or None to include it if it is small."
+        )
+    if fits[0].data.survey:
+        if asked:
+            raise InputError("ArviZ's criteria would ignore the survey's design. Use criteria() and compare.")
+        return False
+    size = sum(8 * (fit.spec.groups or fit.nobs) * fit.posterior.size for fit in fits)
+    cost = f"The pointwise log-likelihood would take {size / limits.GIB:,.1f} GiB"
+    if asked and size > limits.MAX_DESIGN_BYTES:
+        raise InputError(f"{cost}. Fit with fewer draws, or use criteria() and loo(), which never hold it.")
+    if asked is None and size > _UNASKED_BYTES:
+        warn(f"{cost}, so it is left out. Give log_likelihood=True to include it; loo() does not need it.")
+        return False
+    return asked is None or bool(asked)
+
+
+def _posterior(fit: Record) -> xr.Dataset:
+    """Only what is free, since a constant has no R-hat or density."""
+    draws, outcome, found = fit.posterior.draws, fit.spec.outcome, xr.Dataset()
+    for block in fit.spec.free:
+        found[block.name] = (*_SAMPLE, *[block.axis] * len(block.shape)), draws[block.name].copy()
+        if block.shape:
+            found.coords[block.axis] = list(fit.columns.get(block.name, range(1, block.size + 1)))
+    if outcome.n_gaps:
+        found["cutpoints"] = (*_SAMPLE, "cutpoint"), draws["cutpoints"][..., outcome.n_known :].copy()
+        found.coords["cutpoint"] = np.arange(outcome.n_known + 1, outcome.n_levels)
+    return found
+
+
+def groups(fit: Record, log_likelihood: bool) -> dict[str, xr.Dataset]:
+    data, (chains, length) = fit.data, fit.posterior.shape
+    found = {
+        "posterior": _posterior(fit),
+        "sample_stats": xr.Dataset({name: (_SAMPLE, a.copy()) for name, a in fit.posterior.stats.items()}),
+    }
+    if log_likelihood and data.grouping:
+        by_group = group_effects.log_likelihoods(fit.model, fit.posterior, fit.request.settings).reshape(
+            chains, length, -1
+        )
+        labels = {"group": [str(label) for label in data.grouping.labels]}
+        found["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, "group"), by_group)}, labels)
+    elif log_likelihood:
+        # A weighted row is repeated, so that ArviZ leaves out one observation at a time.
+        rows = fit.model.rows.units()
+        coords = {"observation": np.arange(len(rows)), "row": ("observation", data.rows[rows])}
+        values, tiles = np.empty((len(rows), chains * length)), Tiles(fit.spec, fit.posterior.flat())
+        step = max(2**23 // tiles.size, 1)
+        for start in range(0, len(rows), step):
+            some = rows[start : start + step]
+            distinct, group = tiles.log_likelihoods(
+                fit.model.rows.take(some), lambda block: block, tiles.size
+            )
+            np.take(distinct, group, axis=0, out=values[start : start + step], mode="clip")
+        pointwise = np.moveaxis(values.reshape(-1, chains, length), 0, -1)
+        found["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, "observation"), pointwise)}, coords)
+        found["observed_data"] = xr.Dataset({"y": ("observation", fit.model.y[rows])}, coords)
+    attrs = {
+        "inference_library": "jaxqror",
+        "inference_library_version": __version__,
+        "outcome": data.outcome,
+        "levels": [str(level) for level in data.levels],
+        "quantile": fit.quantile,
+        "error": fit.spec.error,
+        "method": fit.posterior.method,
+    }
+    sample = {"chain": np.arange(chains), "draw": np.arange(length)}
+    return {
+        name: (group if name == "observed_data" else group.assign_coords(sample)).assign_attrs(attrs)
+        for name, group in found.items()
+    }
+
+
+def one(fit: Record, log_likelihood: object) -> xr.DataTree:
+    return xr.DataTree.from_dict(groups(fit, includes_likelihood([fit], log_likelihood)))
+
+
+def several(fits: Sequence[Record], log_likelihood: object) -> xr.DataTree:
+    """A branch for each quantile. As a dimension, ArviZ would take the quantiles for more observations."""
+    include = includes_likelihood(fits, log_likelihood)
+    return xr.DataTree.from_dict(
+        {f"{fit.quantile:.12g}/{name}": group for fit in fits for name, group in groups(fit, include).items()}
+    )

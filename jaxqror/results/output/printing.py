@@ -1,0 +1,250 @@
+"""A fit as a regression table, for a terminal or a notebook."""
+
+import html
+import math
+import textwrap
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.columns.values import listing
+from jaxqror.data.prepare import Prepared
+from jaxqror.data.sample.groups import Grouping
+from jaxqror.data.sample.survey import Survey
+from jaxqror.model.spec import Spec
+from jaxqror.results.posterior.record import Record
+
+_WIDTH, _LABEL = 100, 11
+Facts = list[tuple[str, str]]
+
+
+def plain(text: object) -> str:
+    """A user's text on one line, with no control character that a terminal would act on."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else repr(c)[1:-1] for c in str(text))
+
+
+def errors_text(spec: Spec) -> str:
+    return f"{spec.law.label} errors" + f" ({spec.law.model_name})" * (not spec.outcome.has_unit)
+
+
+def title(spec: Spec) -> str:
+    return f"{spec.outcome.title} at quantile {spec.quantile:g}, {errors_text(spec)}"
+
+
+def prior_text(spec: Spec, kind: str) -> str:
+    """One line that states the prior."""
+    is_scaled = kind in ("scaled", "lasso")
+    parts = (
+        f"{block.name} ~ {(is_scaled and block.scaled_text) or spec.priors[block.name].describe()}"
+        for block in spec.free
+    )
+    name = {"paper": "the paper's", "custom": "custom"}.get(kind, "scaled to the data")
+    return f"{name}: {', '.join(parts)}"
+
+
+def level_counts(data: Prepared) -> np.ndarray:
+    """Of respondents, so a survey's weights do not enter."""
+    return np.bincount(data.y, None if data.survey else data.weights, len(data.levels))
+
+
+def _counted(count: int, one: str, several: str) -> str:
+    return f"{count:,} {one if count == 1 else several}"
+
+
+def _design_text(data: Prepared, survey: Survey) -> str:
+    strata = _counted(len(survey.sizes), "stratum", "strata") + f" ({survey.strata_name})" * bool(
+        survey.strata_name
+    )
+    weights = f"weights {survey.weights_name}" if survey.weights_name else "equal weights"
+    return (
+        f"{weights}; {strata}, {survey.sizes.sum():,} PSUs ({data.cluster_name or 'the rows'}), "
+        f"{_counted(survey.degrees, 'degree', 'degrees')} of freedom. se and all intervals are design-based"
+    )
+
+
+def _groups_text(grouping: Grouping, weights: np.ndarray) -> str:
+    sizes = np.bincount(grouping.codes, weights)
+    span = " to ".join(dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max())))
+    return f"{len(sizes):,} of {grouping.name}, with {span} observation{'s' * int(sizes.max() > 1)} each"
+
+
+def _outcome_facts(data: Prepared, spec: Spec) -> Facts:
+    counted = [
+        f"{level} ({count:,.0f})" for level, count in zip(data.levels, level_counts(data), strict=True)
+    ]
+    if measured := data.measurement:
+        limits = f", with {measured.text}: {', '.join(counted)}" if measured.text else ""
+        return [("Outcome", f"continuous, from {measured.z.min():.6g} to {measured.z.max():.6g}{limits}")]
+    if data.brackets:
+        fixed = f"the boundaries, at {', '.join(f'{edge:.6g}' for edge in data.brackets)}"
+    elif spec.cutpoint:
+        fixed = f"the first two cut-points, at 0 and {spec.cutpoint:g}"
+    else:
+        fixed = "the first cut-point at 0, and sigma at 1"
+    return [("Levels", " < ".join(counted)), ("Fixed", fixed)]
+
+
+def model_facts(data: Prepared, spec: Spec, prior_kind: str | None) -> Facts:
+    """The model, the rows, the levels, the identification and, if there is one, the prior."""
+    rows = f"{len(data.y):,} used"
+    if (data.weights != 1).any() and not data.survey:
+        rows += f", weighted to {data.weights.sum():,.0f} observations"
+    causes = ", ".join(f"{name}: {count:,}" for name, count in data.dropped.items() if count)
+    rows += f"; {data.n_input - len(data.y):,} dropped" + (f" ({causes})" if causes else "")
+    facts = [
+        ("Model", data.formula or f"{data.outcome} on the {len(data.columns)} columns of X"),
+        *[("Scale", data.scale_formula or listing(data.design.scale_variables))] * bool(data.scale_columns),
+        ("Rows", rows),
+        *([("Design", _design_text(data, data.survey))] if data.survey else []),
+        *([("Groups", _groups_text(data.grouping, data.weights))] if data.grouping else []),
+        *_outcome_facts(data, spec),
+    ]
+    return facts if prior_kind is None else [*facts, ("Prior", prior_text(spec, prior_kind))]
+
+
+def _sampler(fit: Record) -> str:
+    method, info, settings = fit.posterior.method, fit.posterior.info, fit.request.settings
+    parts = [method + (f" (auto: {info['chosen_because']})" if "chosen_because" in info else "")]
+    run = f"{settings.chains} chain{'s' * (settings.chains > 1)} of {settings.draws:,} draws"
+    run += f", keeping 1 in {settings.thin}" if settings.thin > 1 else ""
+    parts.append(run + (f", after {info['warmup']:,} of warm-up" if "warmup" in info else ""))
+    parts.append(f"seed {settings.seed}")
+    if method == "imh":
+        parts.append(f"{info['acceptance']:.0%} accepted, Pareto k {info['pareto_k']:.2f}")
+    if "quadrature_nodes" in info:
+        parts.append(
+            f"intercepts integrated by {info['quadrature_nodes']} nodes, to {info['quadrature_error']:.1g}"
+        )
+    if method == "nuts":
+        depth = (
+            f"tree depth {info['mean_tree_depth']:.1f} on average and {info['largest_tree_depth']} at most"
+        )
+        parts.append(f"{info['divergences']} divergences, {depth}")
+    for move, name in (
+        ("scale_and_shape", "scale and shape"),
+        ("cutpoints", "cut-points"),
+        ("scale_equation", "scale equation"),
+        ("group_spread", "groups' spread"),
+        ("unit", "unit"),
+    ):
+        if f"acceptance_{move}" in info:
+            parts.append(
+                f"{name} {info[f'acceptance_{move}']:.0%} accepted at iota {info[f'tuning_{move}']:.2f}"
+            )
+    if "acceptance_jump" in info:
+        parts.append(f"jumps of gamma {info['acceptance_jump']:.0%} accepted")
+    return "; ".join(parts)
+
+
+def fit_facts(fit: Record) -> Facts:
+    """What stands above the table."""
+    return [*model_facts(fit.data, fit.spec, fit.request.prior_kind), ("Sampler", _sampler(fit))]
+
+
+def skewness(fit: Record) -> dict[str, float]:
+    """The error's skewness: its posterior mean and 95% interval, and its value at the mean of gamma."""
+    gamma = fit.posterior.draws["gamma"].ravel()
+    values = np.asarray(fit.spec.law_at(np.r_[gamma.mean(), gamma]).skewness())
+    lower, upper = fit.intervals(0.95).of(values[1:, None])[0, -2:].tolist()
+    return {
+        "mean": float(values[1:].mean()),
+        "lower": lower,
+        "upper": upper,
+        "at_mean_gamma": float(values[0]),
+    }
+
+
+def implied_facts(fit: Record) -> Facts:
+    """What stands below the table."""
+    skew = skewness(fit)
+    how = (
+        f"95% interval {skew['lower']:.2f} to {skew['upper']:.2f}"
+        if fit.spec.law.has_shape
+        else f"fixed by the {'quantile' if fit.spec.error == 'al' else 'law'}"
+    )
+    cutpoints = ", ".join(f"{value:.4g}" for value in fit.posterior.draws["cutpoints"].mean(axis=(0, 1)))
+    return [
+        *[("Cut-points", cutpoints)] * (not fit.spec.outcome.has_unit),
+        ("Skewness", f"{skew['mean']:.2f} ({how})"),
+    ]
+
+
+def significant(values: list[float], scale: float) -> list[str]:
+    """Numbers to three decimals, or to as many as give `scale` two digits."""
+    decimals = max(3, 1 - math.floor(math.log10(scale))) if 0 < scale < math.inf else 3
+    return [
+        f"{value:.{decimals}f}" if decimals <= 8 and abs(value) < 1e9 else f"{value:.3e}" for value in values
+    ]
+
+
+def formatted_summary(fit: Record, level: float = 0.95) -> pd.DataFrame:
+    """The summary as text cells."""
+    summary, ends = fit.summary(level), [f"{50 * (1 + side * level):.6g}%" for side in (-1, 1)]
+    spreads = ["sd", "se"] if fit.data.survey else ["sd"]
+    cells = [
+        [
+            *significant([getattr(row, name) for name in ("mean", *spreads, "lower", "upper")], row.sd),
+            *significant([row.mcse], row.sd / 10),
+            f"{row.ess_bulk:.0f}",
+            f"{row.ess_tail:.0f}",
+            f"{row.r_hat:.3f}",
+        ]
+        for row in summary.itertuples()
+    ]
+    return pd.DataFrame(
+        cells, summary.index, ["mean", *spreads, *ends, "mcse", "ess_bulk", "ess_tail", "r_hat"]
+    )
+
+
+def _fact_lines(facts: Facts) -> list[str]:
+    return [
+        textwrap.fill(
+            plain(text),
+            _WIDTH,
+            initial_indent=label.ljust(_LABEL),
+            subsequent_indent=" " * _LABEL,
+            break_on_hyphens=False,
+        )
+        for label, text in facts
+    ]
+
+
+def layout(heading: str, above: Facts, table: pd.DataFrame, below: Facts) -> str:
+    """A heading, facts, a table of text cells, and more facts. A long name gets a line of its own."""
+    names = [plain(name) for name in table.index]
+    first = max((len(name) for name in names if len(name) <= 40), default=0)
+    widths = [max(len(str(column)), *map(len, table[column])) for column in table]
+
+    def line(name: str, cells: Iterable[object]) -> str:
+        start = name.ljust(first) if len(name) <= first else f"{name}\n{' ' * first}"
+        return start + "".join(str(cell).rjust(width + 2) for cell, width in zip(cells, widths, strict=True))
+
+    rule = "-" * len(line("", table.columns))
+    body = [line(name, cells) for name, cells in zip(names, table.to_numpy(), strict=True)]
+    return "\n".join(
+        [heading, *_fact_lines(above), rule, line("", table.columns), rule, *body, rule, *_fact_lines(below)]
+    )
+
+
+def fit_text(fit: Record) -> str:
+    below = [*implied_facts(fit), *(("Warning", note) for note in fit.warnings)]
+    return layout(title(fit.spec), fit_facts(fit), formatted_summary(fit), below)
+
+
+def fit_html(fit: Record) -> str:
+    def facts(items: Facts) -> str:
+        left = 'style="text-align:left;vertical-align:top"'
+        rows = (
+            f"<tr><th {left}>{label}</th><td {left}>{html.escape(text)}</td></tr>" for label, text in items
+        )
+        return f"<table>{''.join(rows)}</table>"
+
+    below = [*implied_facts(fit), *(("Warning", note) for note in fit.warnings)]
+    with pd.option_context("display.max_colwidth", None):
+        table = formatted_summary(fit).to_html(border=0, escape=True)
+    # The classes stop a notebook from reading a name such as "$5 to $10" as mathematics.
+    return (
+        f'<div class="tex2jax_ignore mathjax_ignore"><h4>{title(fit.spec)}</h4>'
+        f"{facts(fit_facts(fit))}{table}{facts(below)}</div>"
+    )

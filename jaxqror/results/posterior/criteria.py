@@ -1,0 +1,252 @@
+"""Information criteria, leave-one-out cross-validation and the marginal likelihood."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.sample.groups import Grouping
+from jaxqror.data.sample.survey import Survey
+from jaxqror.model.evaluation.integrator import Integrator
+from jaxqror.model.model import Model
+from jaxqror.model.rows import Rows
+from jaxqror.results.compute import approximation, survey_errors
+from jaxqror.results.compute.approximation import Balanced, Table
+from jaxqror.results.compute.survey_errors import Shifts
+from jaxqror.results.compute.tiles import Tiles
+from jaxqror.results.posterior import psis
+from jaxqror.runtime import chunks
+from jaxqror.runtime.threads import one_blas_thread
+from jaxqror.samplers.driver import Posterior, pick
+from jaxqror.samplers.evidence import log_marginal_likelihood
+from jaxqror.samplers.pareto import log_sum_exp
+
+_DOUBTFUL_K = 0.5
+_ORDER = (
+    *("log_likelihood", "aic", "bic", "dic", "waic", "elpd_loo", "log_marginal_likelihood", "waic_se"),
+    *(
+        "elpd_loo_se",
+        "log_marginal_likelihood_mcse",
+        "n_parameters",
+        "p_dic",
+        "p_waic",
+        "p_loo",
+        "max_pareto_k",
+    ),
+)
+
+
+class Pointwise(NamedTuple):
+    """For one observation of each row, or for each group, over the draws."""
+
+    mean: np.ndarray  # of the log-likelihood
+    variance: np.ndarray
+    log_mean: np.ndarray  # the log of the mean likelihood
+    elpd: np.ndarray
+    pareto_k: np.ndarray
+    weights: np.ndarray
+    draws: int
+    are_groups: bool = False
+    added_error: float = 0.0
+
+
+def relative_efficiency(ess: np.ndarray, draws: int) -> float:
+    """Effective draws for each draw, which sets how many weights are smoothed."""
+    return float(np.nan_to_num(ess, nan=1.0).mean() / draws)
+
+
+def _reduced(block: np.ndarray, efficiency: float | None) -> np.ndarray:
+    """The first five fields of `Pointwise`, from log-likelihoods as (units, draws). None skips two."""
+    mean, draws = block.mean(axis=1), block.shape[1]
+    centred = block - mean[:, None]
+    variance = np.einsum("ij,ij->i", centred, centred) / (draws - 1)
+    left_out = np.zeros((2, len(block))) if efficiency is None else psis.leave_one_out(block, efficiency)
+    return np.column_stack([mean, variance, log_sum_exp(block) - np.log(draws), *left_out])
+
+
+def _rebalanced(block: np.ndarray, efficiency: float | None, few: Balanced) -> np.ndarray:
+    """`_reduced` of a few draws, corrected to second order; the added error; and the jackknife's elpds."""
+    (mean, variance, log_mean, elpd, k), centred = (
+        _reduced(block, efficiency).T,
+        block - block.mean(axis=1)[:, None],
+    )
+    if efficiency is not None:
+        # Smoothing so short a tail has a bias, which adds up over the rows. A heavy one is computed again.
+        elpd = np.log(block.shape[1]) - log_sum_exp(-block)
+    shifts = centred @ few.weights
+    widenings = np.square(centred, out=centred) @ few.weights - shifts**2 - variance[:, None]
+    elpds, shift, widening = shifts - widenings / 2, shifts[:, 0], widenings[:, 0]
+    fields = mean + shift, variance + widening, log_mean + shift + widening / 2, elpd + elpds[:, 0], k
+    return np.column_stack([*fields, few.error(elpds) / (np.sqrt(variance) + 1e-9), elpds])
+
+
+@one_blas_thread()
+def of_rows(model: Model, posterior: Posterior, ess: np.ndarray | None, exact: bool) -> Pointwise:
+    """With no `ess`, nothing is left out."""
+    spec, draws = model.spec, posterior.flat()
+
+    def efficiency(count: int) -> float | None:
+        """Thinning keeps as many effective draws as it can."""
+        return (
+            None
+            if ess is None
+            else relative_efficiency(ess if count == posterior.size else np.minimum(ess, count), count)
+        )
+
+    def exactly(rows: Rows) -> np.ndarray:
+        reduce = partial(_reduced, efficiency=efficiency(posterior.size))
+        found, place = Tiles(spec, draws).log_likelihoods(rows, reduce, 5)
+        return found[place]
+
+    if not exact and approximation.are_many(model.rows) and (few := approximation.balanced(model, draws)):
+        reduce = partial(_rebalanced, efficiency=efficiency(len(few.chosen)), few=few)
+        tiles, width = Tiles(spec, pick(draws, few.chosen)), 6 + few.weights.shape[1]
+        fields, largest, sums = np.empty((len(model.rows), 5)), 0.0, np.zeros(width - 6)
+        for part in chunks.slices(len(fields), width):
+            found, place = tiles.log_likelihoods(rows := model.rows.take(part), reduce, width)
+            fields[part], errors, elpds = np.split(found[place], [5, 6], axis=1)
+            again = ~((errors[:, 0] <= approximation.TOLERANCE) & (fields[part, 4] <= _DOUBTFUL_K))
+            if again.any():
+                fields[part][again] = exactly(rows.take(again))
+            largest, sums = (
+                max(largest, errors[~again].max(initial=0)),
+                sums + rows.weights[~again] @ elpds[~again],
+            )
+        # The whole log-likelihood has a posterior variance of half the number of parameters.
+        whole = float(few.error(sums)) / np.sqrt(len(spec.stack(draws).T) / 2)
+        if whole <= approximation.TOLERANCE:
+            return Pointwise(*fields.T, model.weights, posterior.size, False, max(whole, largest))  # type: ignore[call-arg]
+    return Pointwise(*exactly(model.rows).T, model.weights, posterior.size)  # type: ignore[call-arg]
+
+
+def of_groups(log_likelihoods: np.ndarray, ess: np.ndarray) -> Pointwise:
+    count, draws = log_likelihoods.shape
+    found = _reduced(
+        np.ascontiguousarray(log_likelihoods), relative_efficiency(np.minimum(ess, draws), draws)
+    )
+    return Pointwise(*found.T, np.ones(count), draws, True)  # type: ignore[call-arg]
+
+
+def of_survey(model: Model, posterior: Posterior, survey: Survey, shifts: Shifts, exact: bool) -> Pointwise:
+    """A PSU that is left out is predicted worse by its squared shift, in posterior sds, to first order."""
+    rows, unknown = of_rows(model, posterior, None, exact), np.full(len(model.rows), np.nan)
+    losses = np.sum((shifts @ survey_errors.whitening(model.spec.stack(posterior.flat()))[1]) ** 2, axis=1)
+    own, others = np.split(losses, [len(survey.stratum)])
+    by_row = (own / np.bincount(survey.psu, model.weights))[survey.psu] + others.sum() / model.weights.sum()
+    return rows._replace(mean=unknown, variance=unknown, elpd=rows.log_mean - by_row, pareto_k=unknown)
+
+
+def error_of_sum(values: np.ndarray, weights: np.ndarray, survey: Survey | None = None) -> float:
+    """The standard error of a sum over observations, of which each value stands for `weights`."""
+    if survey:
+        return float(survey.error_of_total(values[:, None], weights)[0])
+    count = weights.sum()
+    return float(np.sqrt(weights @ (values - weights @ values / count) ** 2 * count / (count - 1)))
+
+
+def _log_likelihood_at_mean(model: Model, posterior: Posterior) -> float:
+    point = {name: draws.mean(axis=(0, 1))[None] for name, draws in posterior.draws.items()}
+    if model.spec.groups:
+        return float(Integrator(model).log_likelihoods(point, 2 * model.spec.nodes)[0])
+    found, group = Tiles(model.spec, point).log_likelihoods(model.rows, lambda block: block, 1)
+    return float(model.weights @ found[group, 0])
+
+
+def predictive(units: Pointwise, survey: Survey | None = None) -> dict[str, float]:
+    """The criteria that depend on which units are left out."""
+    weights, waic = units.weights, -2 * (units.log_mean - units.variance)
+    return {
+        "waic": weights @ waic,
+        "elpd_loo": weights @ units.elpd,
+        "waic_se": error_of_sum(waic, weights),
+        "elpd_loo_se": error_of_sum(units.elpd, weights, survey),
+        "p_waic": weights @ units.variance,
+        "p_loo": weights @ (units.log_mean - units.elpd),
+        "max_pareto_k": units.pareto_k.max(),
+    }
+
+
+def of_whole(model: Model, posterior: Posterior, seed: int, survey: Survey | None) -> dict[str, float]:
+    """The criteria that need no unit's own log-likelihood."""
+    values = {
+        "log_likelihood": _log_likelihood_at_mean(model, posterior),
+        "n_parameters": sum(block.size for block in model.spec.free),
+    }
+    if survey:
+        return values
+    with one_blas_thread():
+        evidence = log_marginal_likelihood(model, posterior, seed)
+    return values | {
+        "log_marginal_likelihood": evidence.value,
+        "log_marginal_likelihood_mcse": evidence.error,
+    }
+
+
+def compute(units: Pointwise, whole: dict[str, float], nobs: float, survey: Survey | None) -> pd.Series:
+    values = whole | predictive(units, survey)
+    at_mean, count = values["log_likelihood"], values["n_parameters"]
+    if survey:
+        # Each parameter counts for its design effect.
+        values["aic"] = -2 * at_mean + 2 * values["p_loo"]
+    else:
+        p_dic = 2 * (at_mean - units.weights @ units.mean)
+        values |= {
+            "aic": -2 * at_mean + 2 * count,
+            "bic": -2 * at_mean + count * np.log(nobs),
+            "dic": -2 * at_mean + 2 * p_dic,
+            "p_dic": p_dic,
+        }
+    found = pd.Series(values, dtype=float).reindex(_ORDER)
+    return approximation.stated(found.dropna() if survey else found, units.added_error)
+
+
+def captioned(table: Table, grouping: Grouping | None) -> Table:
+    """So that a table says what it leaves out, wherever it is shown."""
+    if not grouping:
+        return table
+    caption = f"leaving out each {grouping.name}"
+    return table.rename(caption) if isinstance(table, pd.Series) else table.rename_axis(columns=caption)
+
+
+def loo_table(units: Pointwise, index: pd.Index) -> pd.DataFrame:
+    columns = {"elpd": units.elpd, "pareto_k": units.pareto_k, "weight": units.weights}
+    return approximation.stated(pd.DataFrame(columns, index, copy=True), units.added_error)
+
+
+def loo_notes(units: Pointwise) -> list[str]:
+    limit, k = psis.reliable_k(units.draws), units.pareto_k
+    if not (count := int(np.sum(k > limit))):
+        return []
+    what = "group" if units.are_groups else "row"
+    mend = f"Those {what}s sway the fit: find them with loo()."
+    if limit < 0.7 and not units.are_groups:
+        mend = "Ask for more draws."
+    return [
+        f"Pareto k is above {limit:.2f} in {count:,} {what}{'s' * (count > 1)}, and reaches {k.max():.2f}, "
+        f"so elpd_loo and waic may be too favourable. {mend}"
+    ]
+
+
+def notes(values: pd.Series, units: Pointwise) -> list[str]:
+    """Why some of the criteria cannot be relied on."""
+    if "bic" not in values:
+        return [
+            "A survey's weighted likelihood is no probability of its data, so bic, dic, waic and the "
+            "marginal likelihood are left out. Compare by elpd_loo, which allows for the design."
+        ]
+    found = []
+    # Near a single peak, the mean beats the average draw by half the effective number of parameters.
+    expected = min(values["n_parameters"], values["p_waic"])
+    if values["p_dic"] < expected - max(3, expected / 4):
+        found.append(
+            "The posterior mean is a poor point, as when it falls between modes: its log-likelihood is "
+            f"{(expected - values['p_dic']) / 2:.1f} below what one peak would give. log_likelihood, aic, "
+            "bic and dic rest on it, so compare by elpd_loo or log_marginal_likelihood."
+        )
+    if not values["log_marginal_likelihood_mcse"] <= 0.25:
+        found.append(
+            "log_marginal_likelihood has a Monte Carlo error of "
+            f"{values['log_marginal_likelihood_mcse']:.2f}, which may itself be too low. Ask for more draws."
+        )
+    return found + loo_notes(units)

@@ -1,0 +1,199 @@
+"""What the data, the convergence diagnostics and the draws give cause to warn of, in plain words."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.columns.values import shown
+from jaxqror.data.prepare import Prepared
+from jaxqror.data.response.continuous import EXACT
+from jaxqror.model import scales
+from jaxqror.model.distributions import Normal
+from jaxqror.model.rows import Rows
+from jaxqror.samplers.chain_statistics import Diagnostics
+
+LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
+_FEWEST_BEYOND = 5
+
+
+def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
+    picked = [repr(names[at]) for at in np.flatnonzero(chosen).tolist()]
+    return ", ".join(picked[:4]) + (f" and {len(picked) - 4} more" if len(picked) > 4 else "")
+
+
+def data_notes(data: Prepared) -> list[str]:
+    """What the data should be checked for, whatever is fitted to it."""
+    notes = list(data.notes)
+    for matrix, names in ((data.X, data.columns), (data.W + data.design.centre, data.scale_columns)):
+        notes += [
+            f"Column {names[far.column]!r} has the value {far.value:g}, {far.distance:,.0f} standard "
+            "deviations from its other values. It can decide the fit alone: check that it is no typing error "
+            "or code for a missing answer."
+            for far in scales.far_values(matrix, data.weights)
+        ]
+    if (separating := _separating(data)).any():
+        notes.append(
+            f"The outcome is separated by {_listed(data.columns, separating)}: the rows on one side of the "
+            "column all gave the lowest answer, or all the highest. Such a coefficient's size comes from "
+            "the prior. Report its sign or its effects, merge rare levels, or give a prior of your own."
+        )
+    if data.survey and data.cluster is not None and (alone := in_one_cluster(data.X, data.cluster)).any():
+        notes.append(
+            f"{_listed(data.columns, alone)} rests on one PSU, so the design cannot measure its error, and "
+            "the interval shown is too narrow. Merge that level with another."
+        )
+    if (
+        data.measurement
+        and scales.unexplained(
+            Rows.new(data.X, data.W, data.weights).take(exact := _exact(data)), data.measurement.z[exact]
+        )
+        < 1e-5
+    ):
+        notes.append(
+            f"The covariates give {data.outcome!r} exactly, so there is no error to have quantiles, and "
+            "sigma and the intervals come from the prior. Check whether a covariate is the outcome in "
+            "another form."
+        )
+    if unbounded := _unbounded_scales(data):
+        notes.append(
+            f"The data do not bound the scale where {', or '.join(unbounded[:4])}: the answers there lie "
+            "wholly at one end, at the two ends, or too close together to show a spread. That scale "
+            "coefficient's size comes from the prior. Merge the level, or take the variable out of the scale."
+        )
+    return notes
+
+
+def _exact(data: Prepared) -> np.ndarray:
+    return data.y == data.levels.index(EXACT)
+
+
+def quantile_notes(data: Prepared, quantile: float) -> list[str]:
+    beyond = min(quantile, 1 - quantile) * data.weights.sum()
+    if not data.measurement or beyond >= _FEWEST_BEYOND:
+        return []
+    return [
+        f"Only about {beyond:.2g} of the {data.weights.sum():,.0f} observations lie beyond quantile "
+        f"{quantile:g}, so it rests on the shape of the error's law more than on the data, and its interval "
+        "may be too narrow. Fit a less extreme quantile, or compare laws."
+    ]
+
+
+def in_one_cluster(X: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Columns such as a cluster's own dummy. The fit sets their one score to zero, so it shows no spread."""
+    return np.array([np.ptp(codes[column != 0]) == 0 for column in X.T])
+
+
+def _unbounded_scales(data: Prepared) -> list[str]:
+    """Levels of the scale's factors and dummies whose likelihood rises without end as the scale moves."""
+    found, top = [], len(data.levels) - 1
+    for name in data.design.scale_variables:
+        codes, levels = pd.factorize(data.frame[name], sort=True)
+        if name not in data.design.factors and len(levels) > 2:
+            continue
+        if data.measurement:
+            values = pd.Series(np.where(_exact(data), data.measurement.z, np.nan)).groupby(codes).nunique()
+            found += [f"{name!r} is {shown(level)}" for level in levels[values.to_numpy() < 2]]
+            continue
+        given = np.zeros((len(levels), top + 1), bool)
+        given[codes, data.y] = True
+        for level, answers in zip(levels, map(np.flatnonzero, given), strict=True):
+            # With a location of its own, a level can also shrink on to one cut-point.
+            straddles = np.ptp(answers) == 1 and name in data.design.location_variables
+            if len(answers) == 1 or (top > 1 and (straddles or answers.tolist() == [0, top])):
+                found.append(f"{name!r} is {shown(level)}")
+    return found
+
+
+def _separating(data: Prepared) -> np.ndarray:
+    """The two-valued columns of which one value is found in an outer category only."""
+    found, y = np.zeros(data.X.shape[1], bool), data.y
+    outer = [at for at in (0, len(data.levels) - 1) if not data.measurement or data.levels[at] != EXACT]
+    for index, column in enumerate(data.X.T):
+        first = column == column[0]
+        if not first.all() and np.ptp(column[~first]) == 0:
+            found[index] = any((y[side] == at).all() for side in (first, ~first) for at in outer)
+    return found
+
+
+def convergence_notes(names: Sequence[str], found: Diagnostics, method: str) -> list[str]:
+    faults = []
+    if (apart := ~(found.r_hat <= LARGEST_R_HAT)).any():
+        worst = f"reaches {found.r_hat.max():.3f}" if np.isfinite(found.r_hat).all() else "cannot be computed"
+        faults.append(f"they disagree on {_listed(names, apart)} (R-hat {worst}; it should be at most 1.01)")
+    ess = np.nan_to_num(np.minimum(found.ess_bulk, found.ess_tail))
+    if (few := ess < SMALLEST_ESS).any():
+        faults.append(
+            f"they hold too few effective draws of {_listed(names, few)} "
+            f"(as few as {ess.min():.0f}; there should be {SMALLEST_ESS})"
+        )
+    mend = "Ask for more draws" + (", or use method 'auto'" if method.startswith("gibbs") else "")
+    return [f"The chains cannot be trusted: {', and '.join(faults)}. {mend}."] if faults else []
+
+
+def modes(draws: np.ndarray, ess: float) -> list[tuple[float, float]]:
+    """Peaks of a kernel density, with their shares, that a clear valley sets apart."""
+    counts, edges = np.histogram(draws, 200)
+    # Never so narrow a kernel that Monte Carlo noise alone makes a valley.
+    width = max(0.6 * draws.std() * ess**-0.2 / (edges[1] - edges[0]), 1)
+    bins = np.arange(len(counts))
+    density = np.exp(-(((bins[:, None] - bins) / width) ** 2) / 2) @ counts
+    padded = np.r_[0, density, 0]
+    peaks = np.flatnonzero((density > padded[:-2]) & (density >= padded[2:])).tolist()
+    while True:
+        valleys = [left + int(np.argmin(density[left:right])) for left, right in pairwise(peaks)]
+        shares = np.add.reduceat(counts, [0, *valleys]) / counts.sum()
+        for at, valley in enumerate(valleys):
+            lower = at + int(density[peaks[at + 1]] < density[peaks[at]])
+            # A valley must dip by a quarter, and by four times the Monte Carlo noise of the peak beside it.
+            deep = min(0.75, 1 - 4 * np.sqrt(counts.sum() / (ess * density[peaks[lower]])))
+            if density[valley] > deep * density[peaks[lower]] or shares[lower] < max(0.02, 20 / ess):
+                del peaks[lower]
+                break
+        else:
+            return [
+                (float(edges[peak : peak + 2].mean()), float(share))
+                for peak, share in zip(peaks, shares, strict=True)
+            ]
+
+
+def mode_notes(gamma: np.ndarray, ess: float) -> list[str]:
+    found = modes(gamma.ravel(), ess) if ess > 0 and np.ptp(gamma) > 0 else []
+    if len(found) < 2:
+        return []
+    where = " and ".join(f"{place:.2f} ({share:.0%} of the draws)" for place, share in found)
+    return [
+        f"gamma has several modes, near {where}: the data support more than one shape of the error. "
+        "Posterior means may fall between them, so report intervals, effects or predictions, and look at "
+        "the densities."
+    ]
+
+
+def group_notes(name: str, sd: np.ndarray) -> list[str]:
+    """A density that is still high at zero puts its 2.5% point very near there."""
+    lowest, middle, highest = np.quantile(sd, [0.025, 0.5, 0.975])
+    if lowest > 0.1 * middle:
+        return []
+    return [
+        f"The data do not show that the groups of {name!r} differ: their sd may be zero, and is below "
+        f"{highest:.2g}. Its mean and lower end are above zero only because an sd cannot be less."
+    ]
+
+
+def prior_notes(names: Sequence[str], draws: np.ndarray, prior: Normal, kind: str) -> list[str]:
+    """Where the prior, and not the data, decides a coefficient."""
+    prior_sd = np.sqrt(np.diag(prior.covariance()))
+    is_scaled = kind in ("scaled", "lasso")
+    if is_scaled and (loose := draws.std(axis=(0, 1)) > 0.4 * prior_sd).any():
+        return [
+            f"The data do not bound {_listed(names, loose)}, so the size reported comes from the prior. "
+            "This happens when covariates separate a category, or rest on very few rows."
+        ]
+    if (far := np.abs(draws.mean(axis=(0, 1)) - prior.mean) > 4 * prior_sd).any():
+        mend = "Give a wider prior." if is_scaled else "Widen it, or use the default, scaled prior."
+        return [
+            f"The posterior of {_listed(names, far)} lies over 4 prior standard deviations from the prior's "
+            f"mean, so the prior is pulling against the data. {mend}"
+        ]
+    return []

@@ -1,0 +1,1 @@
+"""What users ask of a fit: predictions, effects, curves and hypotheses."""

@@ -1,0 +1,154 @@
+"""Quantiles of an outcome that has a unit of its own: z's, or those of z censored at each row's limits."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import ndtri
+from jaxtyping import Float
+
+from jaxqror.gal.special import Numeric, namespace
+from jaxqror.model.laws.law import Law
+from jaxqror.model.likelihood import side_by_side
+from jaxqror.model.rows import Rows
+from jaxqror.model.spec import Params, Spec
+from jaxqror.results.compute import group_quadrature
+from jaxqror.results.compute.group_quadrature import Nodes
+from jaxqror.results.compute.intervals import Intervals
+from jaxqror.results.compute.kernels import OfRows
+from jaxqror.runtime import chunks, compilation
+from jaxqror.samplers.driver import pick
+
+_DRAWS_AT_ONCE, _MIXTURE_DRAWS, _MIXTURE_ROWS, _NEWTON_STEPS = 2048, 256, 16, 6
+
+
+def censored(values: Numeric, rows: Rows) -> Numeric:
+    """`values` has a row for each of `rows`, and any further axes."""
+    floor, ceiling = (
+        None if limit is None else limit.reshape(-1, *[1] * (values.ndim - 1))
+        for limit in (rows.floor, rows.ceiling)
+    )
+    return values if floor is None and ceiling is None else namespace(values).clip(values, floor, ceiling)
+
+
+class Latent(NamedTuple):
+    """A measure: the quantiles of z."""
+
+    shares: Float[np.ndarray, " quantiles"]
+
+    def given(self, law: Law, cutpoints: Numeric) -> OfRows:
+        errors = law.inverse_cdf(jnp.asarray(self.shares)[:, None])[None]
+        return lambda rows, location, scale: location[:, None] + scale[:, None] * errors
+
+
+class Censored(NamedTuple):
+    shares: Float[np.ndarray, " quantiles"]
+
+    def given(self, law: Law, cutpoints: Numeric) -> OfRows:
+        latent = Latent(self.shares).given(law, cutpoints)
+        return lambda rows, location, scale: censored(latent(rows, location, scale), rows)
+
+
+def inverse_cdf(law: Law, shares: Float[Array, "quantiles 1"]) -> Float[Array, "quantiles draws"]:
+    return law.inverse_cdf(shares)
+
+
+def _errors(spec: Spec, gamma: np.ndarray, shares: Sequence[float]) -> Float[np.ndarray, "quantiles draws"]:
+    """The standard error's quantiles. That of the fit is zero, and needs no work."""
+    column, found = np.array(shares)[:, None], np.zeros((len(shares), len(gamma)))
+    if np.any(column != spec.quantile):
+        for start in range(0, len(gamma), _DRAWS_AT_ONCE):
+            part = gamma[start : start + _DRAWS_AT_ONCE]
+            law = spec.law_at(np.resize(part, (1, _DRAWS_AT_ONCE)))
+            errors = compilation.local(inverse_cdf, law, column)(law, column)
+            found[:, start : start + len(part)] = errors[:, : len(part)]
+    return np.where(column == spec.quantile, 0, found)
+
+
+def _distinct_scales(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    return Rows.new(rows.X[:, :0], rows.W).distinct()
+
+
+def means(spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]) -> Float[np.ndarray, "quantiles n"]:
+    """The posterior mean of each of z's quantiles, in rows that have no group or a fitted one."""
+    errors, regression = (
+        _errors(spec, np.asarray(draws["gamma"]), shares),
+        side_by_side(spec.regression(draws)),
+    )
+    centre = {name: values.mean(axis=0) for name, values in draws.items()}
+    latent = np.tile(spec.regression(centre).location(rows), (len(shares), 1))
+    if errors.any():
+        first, group = _distinct_scales(rows)
+        offsets = np.empty((len(first), len(shares)))
+        for part in chunks.slices(len(first), errors.shape[1]):
+            offsets[part] = regression.scale(rows.take(first[part])) @ errors.T / errors.shape[1]
+        latent += offsets[group].T
+    return latent
+
+
+def mixture_quantile(
+    share: Array, law: Law, scale: Array, sd: Array, nodes: Nodes
+) -> Float[Array, "rows draws"]:
+    """Of u + scale * e, by Newton's method on the normal score of its cdf, which is nearly straight."""
+
+    def score(at: Array) -> Array:
+        below = lax.map(lambda place: law.cdf((at - sd * place) / scale), nodes.places)
+        return ndtri(jnp.tensordot(nodes.shares, below, 1))
+
+    def step(_: Array, at: Array) -> Array:
+        value, slope = jax.jvp(score, (at,), (jnp.ones_like(at),))
+        return at - (value - ndtri(share)) / slope
+
+    middle = law.inverse_cdf(jnp.full((1, 1), 0.5))
+    reach = jnp.hypot(scale * (law.inverse_cdf(share.reshape(1, 1)) - middle), sd * ndtri(share))
+    return lax.fori_loop(0, _NEWTON_STEPS, step, scale * middle + jnp.sign(share - 0.5) * reach)
+
+
+def _for_new_groups(spec: Spec, draws: Params, rows: Rows, share: float) -> Float[np.ndarray, "n draws"]:
+    regression, (first, place) = side_by_side(spec.regression(draws)), _distinct_scales(rows)
+    scales = np.broadcast_to(regression.scale(rows.take(first)), (len(first), regression.sigma.size))
+    offsets, rest = np.empty(scales.shape), (regression.group_sd, group_quadrature.nodes(spec, draws))
+    for part in chunks.slices(len(first), 1, _MIXTURE_ROWS):
+        arguments = (
+            np.array(share),
+            regression.law,
+            np.resize(scales[part], (_MIXTURE_ROWS, scales.shape[1])),
+            *rest,
+        )
+        offsets[part] = compilation.local(mixture_quantile, *arguments)(*arguments)[: len(offsets[part])]
+    return rows.X @ regression.beta + offsets[place]
+
+
+def predict(
+    spec: Spec, draws: Params, rows: Rows, shares: Sequence[float], intervals: Intervals | None = None
+) -> Float[np.ndarray, "statistics quantiles n"]:
+    """Posterior means, and any intervals' ends. Rows that have limits are censored at them."""
+    unseen = np.zeros(len(rows), bool) if rows.group is None else rows.group < 0
+    if not (intervals or unseen.any() or rows.floor is not None or rows.ceiling is not None):
+        return means(spec, draws, rows, shares)[None]
+    count, found = len(draws["beta"]), np.empty((3 if intervals else 1, len(shares), len(rows)))
+    few = pick(draws, np.linspace(0, count - 1, min(count, _MIXTURE_DRAWS)).astype(int))
+    errors, regression = (
+        _errors(spec, np.asarray(draws["gamma"]), shares),
+        side_by_side(spec.regression(draws)),
+    )
+    for are_new in (False, True):
+        members = np.flatnonzero(unseen == are_new)
+        for at in map(members.__getitem__, chunks.slices(len(members), count)):
+            some = rows.take(at)
+            for place, share in enumerate(shares):
+                if are_new:
+                    values = _for_new_groups(spec, few, some, share)
+                else:
+                    values = np.asarray(regression.location(some) + regression.scale(some) * errors[place])
+                values = np.asarray(censored(values, some))
+                found[:, place, at] = values.mean(axis=1), *(intervals.ends(values.T) if intervals else ())
+    return found
+
+
+def uncensored(rows: Rows) -> Rows:
+    return replace(rows, floor=None, ceiling=None)

@@ -1,0 +1,144 @@
+"""From the options of `Fit.effects` to the comparisons that they ask for."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jaxqror import checks
+from jaxqror.data.columns.table import Table
+from jaxqror.data.columns.values import as_number, listing, plain, suggestion
+from jaxqror.data.columns.variables import as_list, match
+from jaxqror.data.prepare import Prepared
+from jaxqror.errors import InputError
+
+
+def text(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """A variable goes between two `values`, or moves by `change`; with neither, the derivative."""
+
+    variable: str
+    values: tuple[object, object] | None = None
+    change: float | None = None
+
+    @property
+    def is_derivative(self) -> bool:
+        return self.values is None and self.change is None
+
+    @property
+    def label(self) -> str:
+        if self.values is not None:
+            return " to ".join(map(text, self.values))
+        if self.change is not None:
+            return f"{'up' if self.change > 0 else 'down'} by {abs(self.change):.10g}"
+        return "per unit"
+
+
+def variables(data: Prepared, variable: object) -> list[str]:
+    known = data.design.variables
+    if variable is None:
+        return [name for name in known if _varies(data.frame[name])]
+    names = []
+    for name in as_list(variable):
+        if not isinstance(name, str):
+            raise InputError(f"variable has {name!r}. Give names, from: {listing(known)}.")
+        if (found := Table(data.frame).find(name) or Table(data.frame).find(name.strip("`"))) is None:
+            what = (
+                "a column of the design, and effects" if name in data.columns else "not in the model. Effects"
+            )
+            hint = suggestion(name, known, "variables") if known else "This model has none."
+            raise InputError(f"{name!r} is {what} are of the data's own variables. {hint}")
+        names.append(found)
+    return list(dict.fromkeys(names))
+
+
+def _varies(column: pd.Series) -> bool:
+    return bool((column != column.iloc[0]).any())
+
+
+def _finite(option: str, value: object) -> float:
+    number = float(value) if isinstance(value, bool | np.bool_) else checks.real(value)
+    if not math.isfinite(number):
+        raise InputError(f"{option} is {value!r}, but must be a finite number.")
+    return number
+
+
+def value_of(data: Prepared, name: str, option: str, value: object) -> object:
+    """The user's value as the fit knows it."""
+    value = value if math.isnan(checks.real(value)) or pd.api.types.is_scalar(value) else checks.real(value)
+    if not pd.api.types.is_scalar(value) or pd.isna(value):
+        wanted = (
+            f"two values of {name!r}: from, and to" if option == "values" else f"plain values of {name!r}"
+        )
+        raise InputError(f"{option} has {value!r}. Give {wanted}.")
+    if name in data.design.factors:
+        levels = data.design.factors[name]
+        labels = data.design.declared[data.design.variables.index(name)].labels
+        if (place := match([plain(value)], levels, labels)[0]) < 0:
+            raise InputError(f"{name!r} has no level {value!r}. Its levels are: {listing(levels)}.")
+        return levels[place]
+    if (kind := data.frame[name].dtype.kind) in "mM":
+        try:
+            return pd.Timestamp(value) if kind == "M" else pd.Timedelta(value)
+        except ValueError:
+            raise InputError(f"{name!r} holds dates or times, and {value!r} is not one.") from None
+    number = as_number(value) if isinstance(value, str) else None
+    return _finite(f"A value of {name!r}", value if number is None else number)
+
+
+def quartiles(data: Prepared, name: str) -> Contrast:
+    """Between two values that were observed, so that any transform can take them."""
+    codes, distinct = pd.factorize(data.frame[name], sort=True)
+    low, high = np.searchsorted(np.bincount(codes, data.weights).cumsum() / data.weights.sum(), [0.25, 0.75])
+    chosen = distinct.take([low, high] if low < high else [0, len(distinct) - 1])
+    return Contrast(name, tuple(chosen.tolist()))
+
+
+def _usual(data: Prepared, name: str) -> list[Contrast]:
+    if name in data.design.factors:
+        reference, *others = data.design.factors[name]
+        return [Contrast(name, (reference, level)) for level in others]
+    column = data.frame[name]
+    low, high = column.min(), column.max()
+    if low == high:
+        raise InputError(f"{name!r} is the same in every row, so it has no effect. Name another variable.")
+    if column.dtype.kind in "mM":
+        return [quartiles(data, name)]
+    two_valued = ((column == low) | (column == high)).all()
+    return [Contrast(name, (plain(low), plain(high)) if two_valued else None)]
+
+
+def resolve(data: Prepared, variable: object, change: object, values: object) -> list[Contrast]:
+    names = variables(data, variable)
+    if change is not None and values is not None:
+        raise InputError("Give change or values, not both.")
+    if values is not None:
+        if variable is None or isinstance(values, set | dict) or len(pair := as_list(values)) != 2:
+            raise InputError(
+                "values is a pair, from and to, and needs its variable: effects('age', values=(30, 60))."
+            )
+        return [
+            Contrast(name, (value_of(data, name, "values", pair[0]), value_of(data, name, "values", pair[1])))
+            for name in names
+        ]
+    if change is None:
+        return [contrast for name in names for contrast in _usual(data, name)]
+    if (change := _finite("change", change)) == 0:
+        raise InputError("change is 0. Give a step, or leave it out for the derivative.")
+    found = []
+    for name in names:
+        usual = _usual(data, name)
+        if variable is None and not usual[0].is_derivative:
+            found += usual
+        elif name in data.design.factors or data.frame[name].dtype.kind in "mM":
+            raise InputError(
+                f"{name!r} is not a number in the model, so it cannot move by a step. Give values."
+            )
+        else:
+            found.append(Contrast(name, change=change))
+    return found

@@ -1,0 +1,95 @@
+"""Average probabilities or quantiles, as one variable is set to each of several values."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+import pandas as pd
+
+from jaxqror import checks
+from jaxqror.data.columns.table import coded
+from jaxqror.data.prepare import Prepared
+from jaxqror.errors import InputError
+from jaxqror.results.compute import approximation
+from jaxqror.results.compute import intervals as summaries
+from jaxqror.results.compute.approximate_average import Averager, Summer
+from jaxqror.results.compute.intervals import Draws, Intervals
+from jaxqror.results.compute.kernels import Cumulative
+from jaxqror.results.compute.tiles import Tiles
+from jaxqror.results.quantities import averages, continuous_quantiles, contrasts, counterfactual, subgroups
+from jaxqror.results.quantities.merged_levels import Answers
+from jaxqror.results.quantities.subgroups import Population
+from jaxqror.runtime import progress
+
+_GRID = 25
+
+
+def _grid(data: Prepared, name: str, values: object) -> list[object]:
+    if values is not None:
+        listed = list(values) if checks.is_several(values) else [values]
+        if not listed:
+            raise InputError(f"values is empty. Give values of {name!r}, or leave it out.")
+        return list(
+            dict.fromkeys(contrasts.value_of(data, name, "The list of values", value) for value in listed)
+        )
+    if name in data.design.factors:
+        return list(coded(data.frame[name])[1])
+    distinct = data.frame[name].drop_duplicates().sort_values()
+    if len(distinct) <= _GRID:
+        return distinct.tolist()
+    # Values that were observed, so that any transform can take them; but not the few furthest out.
+    low, high = data.frame[name].quantile([0.01, 0.99], interpolation="nearest")
+    wanted = np.linspace(0, 1, _GRID) * (high - low) + low
+    return distinct.iloc[np.unique(distinct.searchsorted(wanted).clip(max=len(distinct) - 1))].tolist()
+
+
+def _name(data: Prepared, variable: object) -> str:
+    if not isinstance(variable, str):
+        raise InputError(f"variable is {variable!r}. Give the name of one of the model's variables.")
+    return contrasts.variables(data, variable)[0]
+
+
+def of_quantiles(
+    tiles: Tiles, data: Prepared, variable: object, shares: list[float], intervals: Intervals
+) -> pd.DataFrame:
+    if not tiles.spec.outcome.has_unit:
+        raise InputError("An ordinal outcome has no unit to draw its quantiles in. Use plots.probabilities.")
+    name, sample, measure = (
+        _name(data, variable),
+        counterfactual.fitted(data),
+        continuous_quantiles.Censored(np.array(shares)),
+    )
+    found = {
+        (name, value): averages.mean(tiles, measure, sample.setting({name: value}))
+        for value in _grid(data, name, None)
+    }
+    return summaries.table(found, shares, ["variable", "value", "quantile"], intervals)
+
+
+def table(
+    averager: Averager,
+    data: Prepared,
+    variable: object,
+    values: object,
+    population: Population,
+    answers: Answers,
+    intervals: Intervals,
+) -> pd.DataFrame:
+    name = _name(data, variable)
+    if isinstance(population.at, Mapping) and name in population.at:
+        raise InputError(f"at sets {name!r}, which the curve runs along. Give its values as values instead.")
+    grid, samples = _grid(data, name, values), subgroups.resolve(data, population, [name])
+    grouped = "" not in samples
+    apart = {label: sample.apart_from(name) for label, sample in samples.items()}
+
+    points = {(name, *[label] * grouped, value): sample for label, sample in apart.items() for value in grid}
+
+    def curves(tiles: Summer, wanted: Collection[tuple] | None) -> dict[tuple, Draws]:
+        return {
+            key: averages.mean(tiles, Cumulative(), points[key].setting({name: key[-1]}))
+            for key in progress.steps(wanted or points)
+        }
+
+    below, error = averager.run([sample.frame for sample in samples.values()], curves, answers.changes)
+    found = {key: answers.from_cumulative(each, 1) for key, each in below.items()}
+    names = ["variable", *["group"] * grouped, "value", "level"]
+    return approximation.stated(summaries.table(found, answers.names, names, intervals, True), error)
