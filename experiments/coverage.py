@@ -17,7 +17,9 @@ from scipy import stats
 import jaxqror as jq
 
 TRUTH = pd.Series({"Intercept": 2.0, "x1": 1.5, "x2": -1.0})
-CUTS, SPREAD, GROUP = (0, 3, 6), 2.5, 10
+CUTS = (0, 3, 6)
+SPREAD = 2.5
+GROUP = 10
 
 
 def simulate(design, rows, quantile, random):
@@ -28,9 +30,11 @@ def simulate(design, rows, quantile, random):
         "clustered": stats.norm(),
     }[design]
     x1, x2 = random.standard_normal((2, rows))
-    group, error = np.arange(rows) // GROUP, law.rvs(rows, random_state=random)
+    group = np.arange(rows) // GROUP
+    error = law.rvs(rows, random_state=random)
     if design == "clustered":
-        x1, error = x1[group], (error + random.standard_normal(rows)[group]) / np.sqrt(2)
+        x1 = x1[group]
+        error = (error + random.standard_normal(rows)[group]) / np.sqrt(2)
     latent = TRUTH.to_numpy() @ [np.ones(rows), x1, x2] + SPREAD * (error - law.ppf(quantile)) / law.std()
     return pd.DataFrame({"y": np.searchsorted(CUTS, latent), "x1": x1, "x2": x2, "group": group})
 
@@ -45,7 +49,8 @@ def replicate(data, error, quantile, cluster, seed):
 
 def summarise(runs, truth):
     """Coverage of the truth; then, to set bias aside, of the estimate's own mean over the replications."""
-    centre, spread = runs["mean"].mean(), runs["mean"].std()
+    centre = runs["mean"].mean()
+    spread = runs["mean"].std()
 
     def covered(prefix, target):
         return 100 * ((runs[f"{prefix}lower"] <= target) & (target <= runs[f"{prefix}upper"])).mean()
@@ -66,11 +71,13 @@ def main():
     parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--rows", type=int, default=500)
     parser.add_argument("--quantile", type=float, default=0.25)
-    asked, table = parser.parse_args(), {}
+    asked = parser.parse_args()
+    table = {}
     # Every replication counts, whatever its short chains are warned of.
     warnings.simplefilter("ignore", jq.JaxqrorWarning)
     for number, design in enumerate(("asymmetric Laplace", "skewed", "heavy-tailed", "clustered")):
-        random, cluster = np.random.default_rng(number), "group" if design == "clustered" else None
+        random = np.random.default_rng(number)
+        cluster = "group" if design == "clustered" else None
         samples = [simulate(design, asked.rows, asked.quantile, random) for _ in range(asked.replications)]
         for error in ("gal", "al"):
             runs = pd.concat(

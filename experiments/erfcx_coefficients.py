@@ -6,7 +6,8 @@ Needs mpmath. Run: python experiments/erfcx_coefficients.py
 import mpmath as mp
 import numpy as np
 
-SHIFT, DEGREE = 5, 22
+SHIFT = 5
+DEGREE = 22
 
 
 def exact(x: mp.mpf) -> mp.mpf:

@@ -37,22 +37,19 @@ CASES = {
 def one_at_a_time(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> tuple[GibbsState, dict]:
     """In their form of the latents, s = h / sigma is what is held fixed."""
     beta_key, rate_key, walk_key, latent_key = jax.random.split(key, 4)
-    params, spec, (z, h, nu) = (
-        sweep.draw_coefficients(beta_key, state, model, tuning),
-        model.spec,
-        state.latents,
-    )
+    params = sweep.draw_coefficients(beta_key, state, model, tuning)
+    spec = model.spec
+    z, h, nu = state.latents
     if spec.is_lasso:
         params = sweep.coefficients.draw_lasso_rate(rate_key, params, spec)
     parts = jnp.stack([z - model.X @ params["beta"], nu, h / params["sigma"]])
-    products, count, total = (
-        (parts * (model.weights / nu)[None]) @ parts.T,
-        model.weights.sum(),
-        model.weights @ nu,
-    )
+    products = (parts * (model.weights / nu)[None]) @ parts.T
+    count = model.weights.sum()
+    total = model.weights @ nu
 
     def log_density(point: dict) -> Array:
-        (A, B, alpha), sigma = latents.mixture(spec, point["gamma"]), point["sigma"]
+        A, B, alpha = latents.mixture(spec, point["gamma"])
+        sigma = point["sigma"]
         weights = jnp.stack([1, -A, -sigma * alpha])
         value = (
             -weights @ products @ weights / (2 * sigma * B)

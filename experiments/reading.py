@@ -140,8 +140,10 @@ def clock():
 
 def read_damaged(path):
     """Cut a file at 10 places, and change three of its bytes in 20 ways."""
-    whole, rng = Path(path).read_bytes(), np.random.default_rng(0)
-    counts, slowest = {"cut": 0, "changed": 0}, 0.0
+    whole = Path(path).read_bytes()
+    rng = np.random.default_rng(0)
+    counts = {"cut": 0, "changed": 0}
+    slowest = 0.0
     warnings.simplefilter("ignore", jq.JaxqrorWarning)
     for kind in ["cut"] * 10 + ["changed"] * 20:
         content = np.frombuffer(whole, np.uint8).copy()
@@ -165,7 +167,8 @@ def read_damaged(path):
 def child(task, argument):
     for module in ("jaxqror.files.table", "formulaic", "openpyxl", "pyreadstat", "pyarrow.parquet"):
         importlib.import_module(module)
-    start, result = clock(), {}
+    start = clock()
+    result = {}
     if task == "read":
         frame = jq.read_table(argument)
         result["seconds"] = clock() - start

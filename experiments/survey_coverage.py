@@ -18,7 +18,8 @@ import pandas as pd
 import jaxqror as jq
 from experiments import surveys
 
-FORMULA, VARIABLES = "quartile ~ ell + meals + mobility", ["ell", "meals", "mobility"]
+FORMULA = "quartile ~ ell + meals + mobility"
+VARIABLES = ["ell", "meals", "mobility"]
 PSUS = {"E": 20, "M": 10, "H": 10}
 # The power of a PSU's size that its chance goes with, and the most schools that are taken from it.
 DESIGNS = {"two stages": (1.0, 10), "whole districts": (0.5, None)}
@@ -33,7 +34,8 @@ def population() -> pd.DataFrame | None:
 
 
 def draw(schools: pd.DataFrame, design: str, random: np.random.Generator) -> pd.DataFrame:
-    (power, most), parts = DESIGNS[design], []
+    power, most = DESIGNS[design]
+    parts = []
     for stratum, count in PSUS.items():
         districts = schools[schools["stype"] == stratum].groupby("dnum")
         chance = districts.size() ** power * np.exp(0.5 * districts["score"].mean())
@@ -61,7 +63,8 @@ def main() -> int:
     warnings.simplefilter("ignore", jq.JaxqrorWarning)
     if (schools := population()) is None:
         return 1
-    truth, table = estimates(schools, 2500)["mean"], {}
+    truth = estimates(schools, 2500)["mean"]
+    table = {}
     fits = {"design": {"survey_weights": "weight", "strata": "stype", "cluster": "psu"}, "unweighted": {}}
     for design in asked.designs:
         random = np.random.default_rng(list(DESIGNS).index(design))

@@ -35,7 +35,8 @@ def synthetic(rows: int, covariates: int, levels: int, seed: int = 0) -> pd.Data
 
 def panel(groups: int, size: int, sd: float, seed: int = 0) -> pd.DataFrame:
     """z = 3 + x + u + a logistic error, cut at 0, 3 and 5."""
-    random, group = np.random.default_rng(seed), np.repeat(np.arange(groups), size)
+    random = np.random.default_rng(seed)
+    group = np.repeat(np.arange(groups), size)
     x = random.standard_normal(len(group))
     latent = 3 + x + sd * random.standard_normal(groups)[group] + random.logistic(size=len(group))
     return pd.DataFrame({"y": np.searchsorted([0, 3, 5], latent), "x": x, "id": group})

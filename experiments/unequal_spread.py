@@ -17,8 +17,12 @@ from scipy import stats
 
 import jaxqror as jq
 
-CUTPOINTS, QUANTILES = np.array([0, 3, 4.5, 6, 9]), (0.1, 0.25, 0.5, 0.75, 0.9)
-ROWS, SAMPLES, NULL_SAMPLES, DRAWS = 6000, 50, 100, 400
+CUTPOINTS = np.array([0, 3, 4.5, 6, 9])
+QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
+ROWS = 6000
+SAMPLES = 50
+NULL_SAMPLES = 100
+DRAWS = 400
 
 
 class Design(NamedTuple):
@@ -28,7 +32,8 @@ class Design(NamedTuple):
 
     def sample(self, seed: int, rows: int = ROWS) -> pd.DataFrame:
         random = np.random.default_rng(seed)
-        x, v = self.draw_x(random, rows), random.uniform(-1, 1, rows)
+        x = self.draw_x(random, rows)
+        v = random.uniform(-1, 1, rows)
         z = 4.5 + v + self.spread(x) * self.error.rvs(rows, random_state=random)
         return pd.DataFrame({"y": np.searchsorted(CUTPOINTS, z), "x": x, "v": v})
 
@@ -65,9 +70,11 @@ def warns_of_spread(fit: jq.Fit) -> bool:
 
 def effects() -> None:
     for name, design in DESIGNS.items():
-        truth, rows = design.true_effects(), {}
+        truth = design.true_effects()
+        rows = {}
         for scale in ("x", None):
-            found, warned = [], []
+            found = []
+            warned = []
             for seed in range(SAMPLES):
                 fit = jq.fit("y ~ x + v", design.sample(seed), scale=scale, draws=DRAWS, seed=seed)
                 found.append(fit.quantile_effects("x", values=(0, 1), draws=DRAWS)[:5])

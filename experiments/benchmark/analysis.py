@@ -19,7 +19,8 @@ _SOME = (["age", "female"],)
 
 def _seconds(scale: str | None, calls: tuple[str, ...]) -> dict[str, float]:
     """Each is the first of its kind in the process, and so includes its compiling, as the fit does."""
-    data, run = surveys.load("cces2016"), jq.fit
+    data = surveys.load("cces2016")
+    run = jq.fit
     whole, fit = measure.timed(lambda: run(FORMULA, data, scale=scale))
     found = {} if calls else {"fit, s": whole}
     for name in calls:
@@ -44,7 +45,8 @@ def report() -> None:
 
 def _errors(scale: str | None) -> dict[tuple[str, str], float]:
     """The largest difference from the exact value, in posterior sds."""
-    fit, found = jq.fit(FORMULA, surveys.load("cces2016"), scale=scale), {}
+    fit = jq.fit(FORMULA, surveys.load("cces2016"), scale=scale)
+    found = {}
     for name in CALLS:
         options = _SOME if name.endswith("effects") else ()
         quick, exact = (getattr(fit, name)(*options, exact=each) for each in (False, True))
@@ -58,10 +60,8 @@ def _errors(scale: str | None) -> dict[tuple[str, str], float]:
         else:
             gaps = (quick - exact).div(exact["sd"], axis=0)
             gaps = gaps["se"] if name == "jackknife" else gaps
-        found[name, "stated"], found[name, "largest"] = (
-            quick.attrs["added_error"],
-            np.abs(gaps).max(axis=None),
-        )
+        found[name, "stated"] = quick.attrs["added_error"]
+        found[name, "largest"] = np.abs(gaps).max(axis=None)
     return found
 
 

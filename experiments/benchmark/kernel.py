@@ -22,7 +22,10 @@ from jaxqror.samplers.gibbs import sampler as gibbs
 from jaxqror.samplers.imh.marginal import Marginal
 from jaxqror.samplers.settings import Settings
 
-_POINTS, _LOOPS, _CELLS, _REACH = 1024, 100, 1024, 40.0
+_POINTS = 1024
+_LOOPS = 100
+_CELLS = 1024
+_REACH = 40.0
 
 
 def _seconds(function: Callable, *args: Any) -> float:
@@ -43,9 +46,12 @@ def _printed(params: Params, model: jq.Model) -> jax.Array:
 
 def _tables(params: Params, model: jq.Model) -> jax.Array:
     """The alternative for many rows: for each point, the cdf as a cubic in each cell of a grid."""
-    grid, width = jnp.linspace(-_REACH, _REACH, _CELLS + 1), 2 * _REACH / _CELLS
+    grid = jnp.linspace(-_REACH, _REACH, _CELLS + 1)
+    width = 2 * _REACH / _CELLS
     value, slope = (f(grid, model.spec.quantile, params["gamma"][:, None]) for f in (jq.gal.cdf, jq.gal.pdf))
-    rise, left, right = jnp.diff(value), width * slope[:, :-1], width * slope[:, 1:]
+    rise = jnp.diff(value)
+    left = width * slope[:, :-1]
+    right = width * slope[:, 1:]
     return jnp.stack([value[:, :-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise], axis=1)
 
 
@@ -94,11 +100,14 @@ def _measure(name: str) -> pd.Series:
     jax.config.update("jax_enable_x64", True)
     formula, options = surveys.reference_model(name)
     fit = jq.fit(formula, surveys.load(name), quantile=0.25, chains=1, draws=_POINTS, **options)
-    model, marginal, rows = fit.model, Marginal(fit.model), fit.nobs
+    model = fit.model
+    marginal = Marginal(fit.model)
+    rows = fit.nobs
     params = fit.record.posterior.flat()
     thetas = coordinates.theta_of(model.spec, marginal.frame, params)
     chains, shared = gibbs.start(model, Settings())
-    advance, plain = compilation.Spread(gibbs.program(sweep.sweep), chains, shared, 4), jax.jit(_printed)
+    advance = compilation.Spread(gibbs.program(sweep.sweep), chains, shared, 4)
+    plain = jax.jit(_printed)
     chains = advance(chains)[0]
     exps = (
         _seconds(lambda x: lax.fori_loop(0, 1000, lambda _, x: jnp.exp(-x), x), np.ones(4096)) / 4096 / 1000

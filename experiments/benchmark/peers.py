@@ -38,9 +38,12 @@ def _numpyro(X: np.ndarray, y: np.ndarray) -> Callable[[int], dict]:
 
 
 def _measure(name: str, who: str) -> dict[str, float]:
-    data, formula = surveys.load(name), surveys.reference_model(name)[0]
-    prepared, fit = from_formula(formula, data), jq.fit
-    X, y = prepared.X[:, 1:], prepared.y
+    data = surveys.load(name)
+    formula = surveys.reference_model(name)[0]
+    prepared = from_formula(formula, data)
+    fit = jq.fit
+    X = prepared.X[:, 1:]
+    y = prepared.y
     if who == "NumPyro":
         run = _numpyro(X, y)
         found = samplers.rates(run, lambda draws: diagnose(np.dstack(list(draws.values()))).ess_bulk.min())
@@ -61,7 +64,8 @@ def _measure(name: str, who: str) -> dict[str, float]:
     def ours(seed: int) -> jq.Fit:
         return fit(formula, data, error="logistic", draws=samplers.DRAWS // 4, seed=seed)
 
-    found, draws = samplers.rates(ours, lambda result: result.summary().ess_bulk.min()), ours(0).draws
+    found = samplers.rates(ours, lambda result: result.summary().ess_bulk.min())
+    draws = ours(0).draws
     return found | {"first slope": np.mean(draws["beta"][..., 1] / draws["sigma"])}
 
 

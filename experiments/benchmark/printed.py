@@ -11,7 +11,8 @@ def cdf(y: jax.Array, quantile: float, gamma: jax.Array) -> jax.Array:
     size = jnp.abs(gamma)
     negative = jnp.where(gamma < 0, 1.0, 0.0)
     p = negative + (quantile - negative) / (2 * ndtr(-size) * jnp.exp(gamma**2 / 2))
-    plus, minus = p - (gamma > 0), p - negative
+    plus = p - (gamma > 0)
+    minus = p - negative
     same_side = y / gamma > 0
     # The indicator also goes inside, or the unused side overflows and its gradient is NaN.
     inside = jnp.where(same_side, y, 0.0)
@@ -54,9 +55,11 @@ def pdf(y: jax.Array, quantile: float, gamma: jax.Array) -> jax.Array:
     size = jnp.abs(gamma)
     negative = jnp.where(gamma < 0, 1.0, 0.0)
     p = negative + (quantile - negative) / (2 * ndtr(-size) * jnp.exp(gamma**2 / 2))
-    plus, minus = p - (gamma > 0), p - negative
+    plus = p - (gamma > 0)
+    minus = p - negative
     same_side = y / gamma > 0
-    inside, ratio = jnp.where(same_side, y, 0.0), minus / plus * size
+    inside = jnp.where(same_side, y, 0.0)
+    ratio = minus / plus * size
     first = (ndtr(-inside * plus / size + ratio) - ndtr(ratio)) * jnp.exp(-inside * minus + ratio**2 / 2)
     second = ndtr(-size + inside * plus / size) * jnp.exp(-y * plus + gamma**2 / 2)
     return 2 * p * (1 - p) * (jnp.where(same_side, first, 0.0) + second)

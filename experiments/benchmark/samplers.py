@@ -11,13 +11,16 @@ from experiments import surveys
 from experiments.benchmark import measure
 
 DATA = ("study1", "anes96", "education", "tax_policy", "ordwarm2")
-QUANTILE, DRAWS = 0.25, 15_000
-_SECONDS_OF_REPEATS, _MOST_REPEATS = 5, 9
+QUANTILE = 0.25
+DRAWS = 15_000
+_SECONDS_OF_REPEATS = 5
+_MOST_REPEATS = 9
 
 
 def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[object], float]]:
     """A whole fit from a seed, and the smallest ESS of its result."""
-    data, (formula, options) = surveys.load(name), surveys.reference_model(name)
+    data = surveys.load(name)
+    formula, options = surveys.reference_model(name)
     if method != "baseline":
         fit = jq.fit
         return (
@@ -61,12 +64,14 @@ def with_ratios(table: pd.DataFrame, over: str) -> pd.DataFrame:
 
 def rates(run: Callable[[int], Any], smallest_ess: Callable[[Any], float]) -> dict[str, float]:
     cold, result = measure.timed(lambda: run(0))
-    sizes, times = [smallest_ess(result)], []
+    sizes = [smallest_ess(result)]
+    times = []
     while sum(times) < _SECONDS_OF_REPEATS and len(times) < _MOST_REPEATS:
         seconds, result = measure.timed(lambda: run(len(sizes)))
         times.append(seconds)
         sizes.append(smallest_ess(result))
-    ess, compiled = np.mean(sizes), np.median(times)
+    ess = np.mean(sizes)
+    compiled = np.median(times)
     return {
         "ESS": ess,
         "cold s": cold,
@@ -78,7 +83,9 @@ def rates(run: Callable[[int], Any], smallest_ess: Callable[[Any], float]) -> di
 
 
 def _papers_run() -> tuple[float, float]:
-    data, (formula, options), fit = surveys.load("study1"), surveys.reference_model("study1"), jq.fit
+    data = surveys.load("study1")
+    formula, options = surveys.reference_model("study1")
+    fit = jq.fit
     options |= {"quantile": QUANTILE, "method": "gibbs", "chains": 1, "warmup": 5000, "draws": 15_000}
     cold, compiled = (measure.timed(lambda: fit(formula, data, **options))[0] for _ in range(2))
     return cold, compiled

@@ -17,11 +17,13 @@ def _fit(rows: int, coefficients: int, levels: int, results: bool = False) -> di
     from jaxqror.model import coordinates
     from jaxqror.samplers.imh.marginal import Marginal
 
-    data, run = surveys.synthetic(rows, coefficients - 1, levels), jq.fit
+    data = surveys.synthetic(rows, coefficients - 1, levels)
+    run = jq.fit
     cold, fit = measure.timed(lambda: run("y ~ .", data, quantile=0.25, draws=_DRAWS))
     assert fit.method == "imh"
     found = {"ESS": fit.summary().ess_bulk.min(), "cold s": cold, "peak MiB": measure.peak_mib()}
-    model, params = fit.model, fit.record.posterior.flat(128)
+    model = fit.model
+    params = fit.record.posterior.flat(128)
     if results:
         found["effects s"] = measure.timed(lambda: fit.effects("x1"))[0]
         found["criteria s"] = measure.timed(fit.criteria)[0]
@@ -61,7 +63,9 @@ def report_results() -> None:
 
 
 def _loop() -> pd.Series:
-    data, random, resident = jq.datasets.load("anes96"), np.random.default_rng(0), {}
+    data = jq.datasets.load("anes96")
+    random = np.random.default_rng(0)
+    resident = {}
     for count in range(1, 201):
         sample = data.sample(
             int(np.exp(random.uniform(np.log(300), np.log(9000)))), replace=True, random_state=random
@@ -82,9 +86,11 @@ def _spread_check(name: str) -> dict[str, float]:
     from jaxqror.runtime.threads import one_blas_thread
 
     if name.isdigit():
-        data, formula = surveys.synthetic(int(name), 19, 5), "y ~ ."
+        data = surveys.synthetic(int(name), 19, 5)
+        formula = "y ~ ."
     else:
-        data, formula = surveys.load(name), surveys.reference_model(name)[0]
+        data = surveys.load(name)
+        formula = surveys.reference_model(name)[0]
     record = jq.fit(formula, data).record
     whole = measure.median_seconds(lambda: jq.fit(formula, data), 1 if name.isdigit() else 5)
     with one_blas_thread():

@@ -17,7 +17,8 @@ _DESIGNS = {
 
 def _fit(formula: str, name: str | int, options: dict[str, object], repeats: int) -> dict[str, float]:
     """With its summary, which is where a design's errors are worked out."""
-    data, fit = surveys.panel(name, 5, 1.5) if isinstance(name, int) else surveys.load(name), jq.fit
+    data = surveys.panel(name, 5, 1.5) if isinstance(name, int) else surveys.load(name)
+    fit = jq.fit
 
     def run() -> pd.DataFrame:
         return fit(formula, data, **options).summary()

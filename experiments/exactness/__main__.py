@@ -60,7 +60,8 @@ def _verdict(p_value: float, right: bool) -> dict[str, Any]:
 
 
 def _conditionals(args: argparse.Namespace) -> pd.DataFrame:
-    cases, rows = list(conditionals.situations()), []
+    cases = list(conditionals.situations())
+    rows = []
     kernels = [("package", (name, None)) for name in conditionals.NAMES] + list(wrong.CONDITIONALS.items())
     for at, (kernel, (name, fault)) in enumerate(kernels):
         table = conditionals.run(name, cases, draws=50_000, seed=100 * args.seed + at, fault=fault)
@@ -72,7 +73,8 @@ def _conditionals(args: argparse.Namespace) -> pd.DataFrame:
 
 def _geweke(args: argparse.Namespace) -> pd.DataFrame:
     worlds = {name: small_world(5, **{"n_levels": 5, **options}) for name, options in _WORLDS.items()}
-    first, rows = next(iter(worlds)), []
+    first = next(iter(worlds))
+    rows = []
     trials = [(name, "gibbs", sweep.sweep, None) for name in worlds] + [
         (first, "gibbs-printed", sweep.printed_sweep, None),
         (first, "no truncation constant", wrong.without_truncation_constant, None),
@@ -101,7 +103,8 @@ def _geweke(args: argparse.Namespace) -> pd.DataFrame:
 
 
 def _histograms(ranks: pd.DataFrame) -> Any:
-    groups, names = ranks.groupby("run", sort=False), ranks.columns.drop("run")
+    groups = ranks.groupby("run", sort=False)
+    names = ranks.columns.drop("run")
     figure, grid = output.panels(len(groups), len(names), 12, 0.8 + len(groups), sharex=True, sharey="row")
     for row, (label, part) in zip(grid, groups, strict=True):
         row[0].set_ylabel(label.replace(", ", "\n"), rotation=0, ha="right", va="center")
@@ -114,10 +117,13 @@ def _histograms(ranks: pd.DataFrame) -> Any:
 
 
 def _calibration(args: argparse.Namespace) -> pd.DataFrame:
-    rows, ranks, seeds = [], [], count(100 * args.seed)
+    rows = []
+    ranks = []
+    seeds = count(100 * args.seed)
     for method in METHODS:
         for case, (quantile, more, right) in _CASES.items():
-            seed, world = next(seeds), small_world(30, quantile, **more)
+            seed = next(seeds)
+            world = small_world(30, quantile, **more)
             if method not in args.methods or case not in args.cases:
                 continue
             replications = args.replications if right else max(args.replications // 5, 100)
@@ -130,7 +136,8 @@ def _calibration(args: argparse.Namespace) -> pd.DataFrame:
             rows.append(row | _verdict(result.p_value, right))
             print(rows[-1], file=sys.stderr, flush=True)
             ranks.append(result.ranks.assign(run=f"{label}, quantile {quantile}"))
-    out, title = output.Output(args.output), "Ranks of the true values, with the 99% band of a uniform bar"
+    out = output.Output(args.output)
+    title = "Ranks of the true values, with the 99% band of a uniform bar"
     out.csv("calibration_ranks", pd.concat(ranks))
     out.figure("calibration", title, _histograms(pd.concat(ranks)))
     return pd.DataFrame(rows)
@@ -146,11 +153,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--replications", type=int, default=300, help="of each calibration (300)")
     add("--seed", type=int, default=0)
     add("--output", type=Path, default=output.DEFAULT_FOLDER / "exactness", metavar="FOLDER")
-    args, status = parser.parse_args(argv), 0
+    args = parser.parse_args(argv)
+    status = 0
     if args.replications < 30 or args.seed < 0:
         parser.error("Give --replications of 30 or more, and --seed of 0 or more.")
     for name in args.only:
-        began, table = time.process_time(), parts[name](args)
+        began = time.process_time()
+        table = parts[name](args)
         note = f"p is corrected for the number of comparisons in its row; a kernel fails below {LEVEL}."
         output.Output(args.output).table(name, name.capitalize(), table, note, digits=4)
         print(f"{name}: {time.process_time() - began:.0f} s of processor time", file=sys.stderr)

@@ -17,7 +17,8 @@ from jaxqror.samplers.chain_statistics import diagnose
 from jaxqror.samplers.settings import Settings
 
 KEPT = 39
-_DEGREES, _LONGEST = 4, 81
+_DEGREES = 4
+_LONGEST = 81
 # The draws and warm-up of a first attempt, which is long enough for most data sets.
 _LENGTHS = {"imh": (800, None), "gibbs": (1500, 250), "nuts": (200, 150)}
 
@@ -42,7 +43,9 @@ def uniformity(ranks: pd.Series) -> float:
 
 def _posterior(world: World, y: np.ndarray, method: str, seed: int) -> tuple[Params, int, float]:
     """KEPT draws, from a chain lengthened until it holds 1.5 effective draws for each one kept."""
-    (length, warmup), model, stretch = _LENGTHS[method], world.model(y), 1
+    length, warmup = _LENGTHS[method]
+    model = world.model(y)
+    stretch = 1
     while True:
         settings = Settings(draws=length * stretch, chains=1, warmup=warmup, seed=seed)
         draws = choose.sample(model, method, settings).draws
@@ -61,7 +64,10 @@ def _posterior(world: World, y: np.ndarray, method: str, seed: int) -> tuple[Par
 
 def run(method: str, world: World, *, replications: int, seed: int, believed: World | None = None) -> Result:
     """No replication is dropped. The sampler is given the model of `believed` if that is not the truth."""
-    random, ranks, thinning, sizes = np.random.default_rng(seed), [], [], []
+    random = np.random.default_rng(seed)
+    ranks = []
+    thinning = []
+    sizes = []
     for _ in range(replications):
         true = world.draw_params(random, 1)
         y = world.outcome(true, world.draw_latents(random, true).z)[0]

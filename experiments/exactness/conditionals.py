@@ -48,9 +48,11 @@ def situations(
         lower, upper = truth.bounds(quantile)
         shapes = [("gal", reach * (upper if reach > 0 else -lower)) for reach in reaches] + [("al", 0.0)]
         for (error, gamma), distance in product(shapes, distances):
-            sigma, category = random.choice([0.3, 1.7]), int(random.integers(4))
+            sigma = random.choice([0.3, 1.7])
+            category = int(random.integers(4))
             z = (-0.1, 1.0, 3.2, 3.6)[category]
-            h, nu = sigma * abs(random.normal()) * (error == "gal"), sigma * random.exponential()
+            h = sigma * abs(random.normal()) * (error == "gal")
+            nu = sigma * random.exponential()
             yield Situation(error, quantile, gamma, sigma, z - sigma * distance, category, z, h, nu)
 
 
@@ -117,7 +119,8 @@ def shares_below(name: str, at: Situation, values: np.ndarray) -> np.ndarray:
         grid = np.linspace(low, high, 201)
         heights = log_density(grid)
         held = np.flatnonzero(heights > heights.max() - 25)
-        low, high = grid[max(held[0] - 1, 0)], grid[min(held[-1] + 1, 200)]
+        low = grid[max(held[0] - 1, 0)]
+        high = grid[min(held[-1] + 1, 200)]
         if len(held) > 150:
             break
     grid = np.linspace(low, high, 40001)
@@ -128,7 +131,8 @@ def shares_below(name: str, at: Situation, values: np.ndarray) -> np.ndarray:
 
 def run(name: str, cases: list[Situation], *, draws: int, seed: int, fault: Any = None) -> pd.DataFrame:
     """A Kolmogorov-Smirnov test in each situation. `fault` is one of `wrong.CONDITIONALS`."""
-    random, rows = np.random.default_rng(seed), []
+    random = np.random.default_rng(seed)
+    rows = []
 
     def right(*arguments: Any) -> np.ndarray:
         return draw(name, *arguments)

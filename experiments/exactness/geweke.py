@@ -47,7 +47,8 @@ def _compiled(kernel: Callable) -> Callable:
 
 def _ridge(world: World) -> Ridge:
     """Any ridge must give an exact jump. This one bends in everything, and misses the ends of gamma."""
-    u, prior = np.array([-2.5, -1.2, -0.5, 0.1, 0.5, 1.4, 2.0]), world.prior
+    u = np.array([-2.5, -1.2, -0.5, 0.1, 0.5, 1.4, 2.0])
+    prior = world.prior
 
     def about(mean: Any, cov: Any) -> np.ndarray:
         return mean + 0.3 * np.sin(np.outer(u, 1 + np.arange(len(mean)))) * np.sqrt(np.diag(cov))
@@ -90,7 +91,8 @@ def _test_functions(world: World, params: Params, latents: Latents, y: np.ndarra
         shares["h"] = special.erf(latents.h / sigma / np.sqrt(2))
     # All of these are independent and uniform, which fixes every moment.
     centred = {name: values - 0.5 for name, values in shares.items()}
-    values, names = dict(centred), list(centred)
+    values = dict(centred)
+    names = list(centred)
     for at, first in enumerate(names):
         for second in names[at:]:
             values[f"{first} * {second}"] = centred[first] * centred[second] - (first == second) / 12
@@ -118,9 +120,11 @@ def run(
     model = (believed or world).model(example)
     tuning = _tuning(world, 0.0 if kernel is printed_sweep else OVERRELAXED)
     totals: Any = 0
-    moved, outside = 0, 0.0
+    moved = 0
+    outside = 0.0
     for _ in range(sweeps):
-        y, before = world.outcome(params, latents.z), pd.DataFrame(world.free(params))
+        y = world.outcome(params, latents.z)
+        before = pd.DataFrame(world.free(params))
         keys = random.integers(2**32, size=(chains, 2), dtype=np.uint32)
         with jax.enable_x64(True):
             state = _compiled(kernel)(

@@ -59,8 +59,10 @@ def mixture(quantile: float, gamma: Any) -> Mixture:
 def _reflected(y: Any, quantile: float, gamma: Any) -> tuple[Any, Any, Any, Any]:
     """With alpha made positive: p, y / alpha, and the logs of the density's two terms."""
     p, _, _, alpha = mixture(quantile, gamma)
-    y, p = np.where(gamma < 0, -y, y), np.where(gamma < 0, 1 - p, p)
-    a, t = np.abs(alpha) * p, np.maximum(y, 0) / np.maximum(np.abs(alpha), 1e-100)
+    y = np.where(gamma < 0, -y, y)
+    p = np.where(gamma < 0, 1 - p, p)
+    a = np.abs(alpha) * p
+    t = np.maximum(y, 0) / np.maximum(np.abs(alpha), 1e-100)
     top = special.log_ndtr(t - a)
     with np.errstate(divide="ignore"):
         window = top + np.log(np.abs(np.expm1(special.log_ndtr(-a) - top)))
@@ -116,7 +118,8 @@ class World:
         return {"y": self.outcome(params, z), **values}
 
     def draw_params(self, random: np.random.Generator, count: int) -> Params:
-        prior, (lower, upper) = self.prior, bounds(self.quantile)
+        prior = self.prior
+        lower, upper = bounds(self.quantile)
 
         def normal(mean: Any, cov: Any) -> np.ndarray:
             return mean + random.standard_normal((count, len(mean))) @ np.linalg.cholesky(cov).T
@@ -146,8 +149,10 @@ class World:
         return params.beta @ self.X.T + (0 if self.group is None else params.intercepts[:, self.group])
 
     def draw_latents(self, random: np.random.Generator, params: Params) -> Latents:
-        size, sigma = (len(params.sigma), len(self.X)), params.sigma[:, None]
-        h, nu = sigma * np.abs(random.standard_normal(size)), sigma * random.standard_exponential(size)
+        size = (len(params.sigma), len(self.X))
+        sigma = params.sigma[:, None]
+        h = sigma * np.abs(random.standard_normal(size))
+        nu = sigma * random.standard_exponential(size)
         return self.redraw_z(random, params, Latents(None, h, nu))
 
     def redraw_z(self, random: np.random.Generator, params: Params, latents: Latents) -> Latents:
@@ -188,7 +193,8 @@ class World:
 
         if self.group is None:
             return by_row(params).sum(axis=1)
-        members, grid = np.eye(self.group.max() + 1)[self.group], np.linspace(-5, 5, 41)
+        members = np.eye(self.group.max() + 1)[self.group]
+        grid = np.linspace(-5, 5, 41)
         sds = np.outer(params.group_sd, np.ones(members.shape[1]))
         at = [by_row(params._replace(intercepts=v * sds)) @ members - v * v / 2 for v in grid]
         return special.logsumexp(at, axis=0).sum(axis=1)
@@ -206,7 +212,8 @@ class World:
 
     def prior_shares(self, params: Params) -> dict[str, np.ndarray]:
         """The free parameters, transformed to be independent and uniform under the prior."""
-        prior, (lower, upper) = self.prior, bounds(self.quantile)
+        prior = self.prior
+        lower, upper = bounds(self.quantile)
 
         def normal(values: np.ndarray, mean: Any, cov: Any) -> np.ndarray:
             return special.ndtr((values - mean) @ np.linalg.inv(np.linalg.cholesky(cov)).T)
@@ -252,9 +259,11 @@ def small_world(
     It has no symmetry to hide a mistake behind: means are off zero and the normals are correlated.
     """
     X = np.c_[np.ones(rows), np.random.default_rng(0).uniform(-1, 1.5, (rows, 2))]
-    gaps, laplace_sd = n_levels - 2 - (cutpoint is not None), np.hypot(1 / quantile, 1 / (1 - quantile))
+    gaps = n_levels - 2 - (cutpoint is not None)
+    laplace_sd = np.hypot(1 / quantile, 1 / (1 - quantile))
     if limits is not None:
-        gaps, n_levels = 0, len(limits) + 1
+        gaps = 0
+        n_levels = len(limits) + 1
     spread = laplace_sd if cutpoint is None else 2.0
     prior = jq.Prior(
         beta_mean=spread * np.array([1 + stats.norm.ppf(quantile), 0.4, -0.2]),

@@ -50,7 +50,8 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _run(args: argparse.Namespace) -> None:
-    out, run = output.Output(args.output), fitting.Run(args.method, args.draws, args.seed)
+    out = output.Output(args.output)
+    run = fitting.Run(args.method, args.draws, args.seed)
     chosen = {*(args.only or PARTS[:-1]), *(["samples"] if args.samples else [])}
     parts: dict[str, Callable[[], None]] = {
         "densities": lambda: densities.report(out),
@@ -64,9 +65,11 @@ def _run(args: argparse.Namespace) -> None:
         loaded = homeownership.load(args.data, args.column, args.allow_mismatch, args.seed)
         parts["homeownership"] = lambda: homeownership.report(out, run, *loaded)
     for name in (name for name in PARTS if name in chosen):
-        wall, processor = time.monotonic(), time.process_time()
+        wall = time.monotonic()
+        processor = time.process_time()
         parts[name]()
-        wall, processor = time.monotonic() - wall, time.process_time() - processor
+        wall = time.monotonic() - wall
+        processor = time.process_time() - processor
         print(f"{name}: {wall:.0f} s, and {processor:.0f} s of processor time", file=sys.stderr)
     print(f"The tables and figures are in {args.output}", file=sys.stderr)
 

@@ -75,7 +75,8 @@ def estimates(name: str, fits: SixFits) -> pd.DataFrame:
 def criteria(name: str, fits: SixFits) -> pd.DataFrame:
     rows = []
     for (error, quantile), fit in fits.items():
-        ours, row = fit.criteria(), {"model": printed.MODELS[error], "quantile": quantile}
+        ours = fit.criteria()
+        row = {"model": printed.MODELS[error], "quantile": quantile}
         for criterion, value in printed.criteria(name, error, quantile).items():
             row |= {criterion: ours[criterion], f"printed {criterion}": value}
         rows.append(row | {"log_marginal_likelihood": ours["log_marginal_likelihood"]})
@@ -93,7 +94,8 @@ def findings(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def traces(fit: jq.Fit) -> Any:
-    draws, names = fit.draws, fit.summary().index
+    draws = fit.draws
+    names = fit.summary().index
     series = [*draws["beta"][0].T, draws["sigma"][0], draws["gamma"][0], *draws["delta"][0].T]
     rows = -(-len(names) // 3)
     figure, grid = output.panels(rows, 3, 11, 0.8 + 1.6 * rows)

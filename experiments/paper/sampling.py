@@ -55,7 +55,8 @@ def _place(values: Any, theirs: float) -> dict[str, float]:
 
 
 def places(results: pd.DataFrame) -> pd.DataFrame:
-    rows, keys = [], [*_FIT, "parameter", "figure"]
+    rows = []
+    keys = [*_FIT, "parameter", "figure"]
     for key, values in results.groupby(keys, sort=False)["value"]:
         name, error, _, quantile, parameter, figure = key
         if parameter == "fit":
@@ -102,7 +103,8 @@ def _plot(table: pd.DataFrame) -> Any:
 def report(out: output.Output, samples: int, seed: int) -> None:
     results = simulate(samples, seed)
     out.csv("samples_all", results)
-    table, fits = places(results), results.drop_duplicates(["sample", *_FIT])
+    table = places(results)
+    fits = results.drop_duplicates(["sample", *_FIT])
     note = (
         f"{len(fits):,} fits of {_DRAWS:,} draws, by {fits['method'].value_counts().to_dict()}. Each fit's "
         f"smallest ESS has median {fits['ess'].median():.0f} and minimum {fits['ess'].min():.0f}."

@@ -96,9 +96,11 @@ def counts() -> pd.DataFrame:
 
 
 def report(out: Output, run: Run) -> None:
-    found, skews = [], []
+    found = []
+    skews = []
     for name, study in STUDIES.items():
-        fits, n = six_fits(name, run), study.number
+        fits = six_fits(name, run)
+        n = study.number
         note = (
             f"The sample has the paper's design and category counts, not its rows. {fitting.notes(run, fits)}"
         )
@@ -123,7 +125,8 @@ def report_inefficiency(out: Output, run: Run) -> None:
     rows = []
     for name, study in STUDIES.items():
         for (error, quantile), fit in six_fits(name, replace(run, method="gibbs-printed")).items():
-            theirs, ours = printed.estimates(name, error, quantile), fit.summary()["inefficiency"]
+            theirs = printed.estimates(name, error, quantile)
+            ours = fit.summary()["inefficiency"]
             labels = {"study": study.number, "model": printed.MODELS[error], "quantile": quantile}
             for parameter, value in theirs["inefficiency"].items():
                 measured = {"draws / ESS": ours[parameter], "its root": ours[parameter] ** 0.5}

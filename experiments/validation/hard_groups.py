@@ -51,7 +51,8 @@ def main() -> int:
             f"{check.verdict}, largest difference {check.differences.abs().max().max():.1f}",
         )
         passed.append(check.verdict == "agree" or (check.verdict != "disagree" and fits["auto"].warnings))
-    began, truth = time.perf_counter(), pd.Series({"Intercept": 3, "x": 1, "sigma": 1, "sd(id)": 1.5})
+    began = time.perf_counter()
+    truth = pd.Series({"Intercept": 3, "x": 1, "sigma": 1, "sd(id)": 1.5})
     fit = jq.fit(FORMULA, surveys.panel(20_000, 5, 1.5), error="logistic", draws=500)
     off = ((fit.summary()["mean"] - truth) / fit.summary()["sd"]).abs().max()
     _say(

@@ -26,7 +26,8 @@ _MODELS = {
 
 
 def posterior_errors(entry: dict[str, Any], data: pd.DataFrame) -> dict[str, float]:
-    (formula, options), is_lasso = _MODELS[entry["data"]], "eta2" in entry["mean"]
+    formula, options = _MODELS[entry["data"]]
+    is_lasso = "eta2" in entry["mean"]
     if is_lasso:
         data = ((data - data.mean()) / data.std()).assign(lpsa=data["lpsa"])
     prior = jq.Prior(
@@ -38,7 +39,8 @@ def posterior_errors(entry: dict[str, Any], data: pd.DataFrame) -> dict[str, flo
         lasso=(0.1, 0.1) if is_lasso else None,
     )
     fit = jq.fit(formula, data, outcome="continuous", quantile=entry["quantile"], prior=prior, **options)
-    ours, theirs = fit.summary(), pd.DataFrame({name: entry[name] for name in ("mean", "sd", "mcse")})
+    ours = fit.summary()
+    theirs = pd.DataFrame({name: entry[name] for name in ("mean", "sd", "mcse")})
     assert fit.method == ("nuts" if is_lasso else "imh"), fit.sampler_info
     if is_lasso:
         squares = fit.draws["lasso_rate"] ** 2
@@ -52,7 +54,8 @@ def posterior_errors(entry: dict[str, Any], data: pd.DataFrame) -> dict[str, flo
 
 
 def likelihood_errors(entry: dict[str, Any], data: pd.DataFrame) -> dict[str, float]:
-    formula, options = _HOURS, {"outcome": "continuous", "censor": (0, None)}
+    formula = _HOURS
+    options = {"outcome": "continuous", "censor": (0, None)}
     if "income_lower" in data:
         formula = "income_bracket ~ age + I(age**2 / 100) + sex + race + education"
         options = {"brackets": np.log(np.unique(data["income_lower"])[1:])}

@@ -56,12 +56,14 @@ def errors(entry: dict[str, Any], data: pd.DataFrame) -> dict[str, float]:
 
 def survey_errors(entry: dict[str, Any], data: pd.DataFrame) -> dict[str, float]:
     """Over the slopes and the thresholds, which are our cut-points less the intercept."""
-    call, law = entry["call"], "logistic" if '"logistic"' in entry["call"] else "normal"
+    call = entry["call"]
+    law = "logistic" if '"logistic"' in entry["call"] else "normal"
     design = {"survey_weights": 1 if "~one" in call else "WTMEC4YR"}
     design |= {"strata": "SDMVSTRA", "cluster": "SDMVPSU"} if "strata" in call else {}
     formula = "health ~ age + sex + C(race, Treatment('White')) + poverty"
     fit = jq.fit(formula, data, error=law, cutpoint=None, **design)
-    draws, theirs = fit.record.flat(), pd.DataFrame({name: entry[name] for name in ("estimate", "se")})
+    draws = fit.record.flat()
+    theirs = pd.DataFrame({name: entry[name] for name in ("estimate", "se")})
     values = np.hstack([draws["beta"][:, 1:], draws["cutpoints"] - draws["beta"][:, :1]])
     mean, _, se, _, _ = fit.record.intervals(0.95).of(values).T
     return {

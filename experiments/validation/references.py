@@ -23,7 +23,8 @@ def errors(case: dict[str, Any], data: pd.DataFrame, **options: Any) -> dict[str
     """The largest error of each kind, over the parameters of one case."""
     model = case.get("options") or {name: case[name] for name in ("quantile", "error", "cutpoint")}
     fit = jq.fit(case["formula"], data, prior="paper", **model, **options)
-    ours, theirs = fit.summary(), pd.DataFrame(case["parameters"]).T
+    ours = fit.summary()
+    theirs = pd.DataFrame(case["parameters"]).T
     assert list(ours.index) == list(theirs.index)
     assert fit.method == options.get("method", "imh"), fit.sampler_info
     return {
@@ -44,7 +45,8 @@ def passes(found: dict[str, float]) -> bool:
 
 def main() -> int:
     warnings.simplefilter("ignore", jq.JaxqrorWarning)
-    rows, kinds = {}, sys.argv[1:] or KINDS
+    rows = {}
+    kinds = sys.argv[1:] or KINDS
     for case in surveys.reference_cases() if "paper" in kinds else ():
         if (data := surveys.load(case["data"])) is None:
             continue

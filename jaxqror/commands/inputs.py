@@ -89,7 +89,8 @@ def _missing(arguments: Namespace, data: "pd.DataFrame") -> object:
     from jaxqror.data.formula.expression import Expression, Scope
     from jaxqror.data.sample import groups
 
-    table, missing = Table(data), {}
+    table = Table(data)
+    missing = {}
     if arguments.missing:
         fixed, _ = groups.split(arguments.formula)
         outcome = Expression(parser.split(fixed, table.names)[0], Scope(table, {}))

@@ -11,7 +11,8 @@ import threading
 from collections.abc import Iterator
 
 STATUS = 130
-_may_exit, _is_writing = threading.RLock(), threading.Event()
+_may_exit = threading.RLock()
+_is_writing = threading.Event()
 
 
 @contextlib.contextmanager

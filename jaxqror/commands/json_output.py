@@ -48,8 +48,10 @@ def fit(fit: "Fit", level: float) -> dict[str, object]:
 
     from jaxqror.results.output import printing
 
-    data, request = fit.record.data, fit.record.request
-    survey, grouping = data.survey, data.grouping
+    data = fit.record.data
+    request = fit.record.request
+    survey = data.survey
+    grouping = data.grouping
     settings = ("draws", "chains", "warmup", "thin", "tuning", "seed")
     return {
         "quantile": fit.quantile,

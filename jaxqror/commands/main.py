@@ -10,7 +10,9 @@ from jaxqror.commands import console, interrupts
 from jaxqror.commands.parser import parse
 from jaxqror.errors import InputError
 
-MISTAKE, FAULT, CLOSED_PIPE = 2, 70, 141
+MISTAKE = 2
+FAULT = 70
+CLOSED_PIPE = 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -54,7 +54,8 @@ def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
 
 
 def _is_same(path: str, other: str) -> bool:
-    path, other = os.path.expanduser(path), os.path.expanduser(other)
+    path = os.path.expanduser(path)
+    other = os.path.expanduser(other)
     with contextlib.suppress(OSError, ValueError, AttributeError):
         return os.path.samestat(
             os.stat(path), os.fstat(sys.stdin.fileno()) if other == "-" else os.stat(other)

@@ -91,7 +91,8 @@ def from_formula(
     fixed, group = groups.split(formula)
     group = group and table.require(group, ", which the formula groups by")
     left, right = parser.split(fixed, table.names)
-    text, tokens = "", []
+    text = ""
+    tokens = []
     if scale_equation.is_on(scale):
         with scale_equation.blamed(scale):
             text = scale_equation.text(scale, fixed)
@@ -129,10 +130,8 @@ def from_formula(
     second = _Side(np.empty((rows, 0)))
     if spread:
         with scale_equation.blamed(scale):
-            W, columns = (
-                spread.learn(kept.columns, kept.weights)[:, 1:],
-                scale_equation.column_names(spread.names[1:]),
-            )
+            W = spread.learn(kept.columns, kept.weights)[:, 1:]
+            columns = scale_equation.column_names(spread.names[1:])
             limits.check_design(rows, X.shape[1] + W.shape[1])
             with _bases_suspected(spread, kept):
                 notes = [
@@ -236,13 +235,12 @@ def from_arrays(
     by = None if group is None else _add_column(table, group, "group")
     raw = {name: table.column(name) for name in (title, *variables, *filter(None, [by]))}
     kept = select(table, raw, missing_by_column(missing, [title], table), asked)
-    coded, rows = reading.of_column(title, table, kept), len(kept.rows)
+    coded = reading.of_column(title, table, kept)
+    rows = len(kept.rows)
 
     matrix = stack({name: kept.columns[name] for name in names}, rows)
-    first, second = (
-        _Side(matrix, names, None, check_location(matrix, names, is_lasso, reading.has_unit)),
-        _Side(np.empty((rows, 0))),
-    )
+    first = _Side(matrix, names, None, check_location(matrix, names, is_lasso, reading.has_unit))
+    second = _Side(np.empty((rows, 0)))
     if scale_equation.is_on(scale):
         if scale_equation.is_true(scale):
             in_scale = [name for name, varies in zip(names, np.ptp(matrix, axis=0), strict=True) if varies]
@@ -252,10 +250,8 @@ def from_arrays(
             limits.check_design(rows, len(names) + len(in_scale))
             if further := {name: kept.columns[name] for name in variables[len(names) :]}:
                 matrix = np.hstack([matrix, stack(further, rows)])
-            W, columns = (
-                matrix.take([variables.index(name) for name in in_scale], axis=1),
-                scale_equation.column_names(in_scale),
-            )
+            W = matrix.take([variables.index(name) for name in in_scale], axis=1)
+            columns = scale_equation.column_names(in_scale)
             notes += scale_equation.check(W, [f"scale[{name}]" for name in in_scale])
         second = _Side(W, columns, None, [scale_equation.prefix(scale) + note for note in notes])
     second.matrix, centre = centred(second.matrix, kept.weights)

@@ -35,7 +35,8 @@ from jaxqror.spelling import option
 
 def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Metadata that JSON can hold, and arrays with no Python objects in them."""
-    design, index = prepared.design, prepared.frame.index
+    design = prepared.design
+    index = prepared.frame.index
     arrays = {"y": prepared.y, "weights": prepared.weights, "rows": prepared.rows.astype(np.int64)}
     if prepared.cluster is not None:
         arrays["cluster"] = prepared.cluster
@@ -70,7 +71,8 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
         meta["brackets"] = list(prepared.brackets)
     scale = {"formula": prepared.scale_formula, "columns": list(prepared.scale_columns)}
     if prepared.scale_columns:
-        meta["scale"], arrays["scale_check"] = scale, _fingerprint(prepared.W)
+        meta["scale"] = scale
+        arrays["scale_check"] = _fingerprint(prepared.W)
     if isinstance(design, FormulaDesign):
         for i, entry in enumerate(variables):
             entry |= pack(prepared.frame.iloc[:, i], f"variable_{i}", arrays)
@@ -83,7 +85,8 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
         ]
         arrays["check"] = _fingerprint(prepared.X)
     elif isinstance(design, ArrayDesign):
-        meta["named"], arrays["X"] = design.named, prepared.X
+        meta["named"] = design.named
+        arrays["X"] = prepared.X
         if design.numbered:
             meta["numbered"] = True
         if prepared.scale_columns:
@@ -94,10 +97,8 @@ def to_stored(prepared: Prepared) -> tuple[dict[str, Any], dict[str, np.ndarray]
 
 def format_needed(prepared: Prepared) -> int:
     """1 if the first release would read this data correctly, and else 2."""
-    design, wider = (
-        prepared.design,
-        (prepared.survey, prepared.grouping, prepared.measurement, prepared.brackets),
-    )
+    design = prepared.design
+    wider = (prepared.survey, prepared.grouping, prepared.measurement, prepared.brackets)
     return (
         2
         if prepared.scale_columns or any(wider) or (isinstance(design, FormulaDesign) and design.revised)
@@ -130,7 +131,8 @@ def from_stored(
         For a trusted formula, the caller's functions that it uses.
     """
     rows = len(get_array(arrays, "y", "i", None))
-    levels, columns = get(meta, "levels", list, VALUE), get(meta, "columns", list, str)
+    levels = get(meta, "levels", list, VALUE)
+    columns = get(meta, "columns", list, str)
     if (
         rows == 0
         or len(levels) < 2 - ("measurement" in meta)
@@ -138,7 +140,8 @@ def from_stored(
         or not columns
     ):
         raise damaged("it has no rows, no columns, or too few levels")
-    outcome, n_input = get(meta, "outcome", str), get(meta, "n_input", int)
+    outcome = get(meta, "outcome", str)
+    n_input = get(meta, "n_input", int)
     limits.check_categories(len(levels), outcome)
     limits.check_design(rows, len(columns))
     y = get_codes(arrays, "y", rows, 0, len(levels)).astype(np.int32)
@@ -217,7 +220,9 @@ def from_stored(
 def _from_matrix(
     meta: Mapping[str, object], arrays: Arrays, variables: list[Variable], weights: np.ndarray
 ) -> tuple[Design, np.ndarray, np.ndarray, pd.DataFrame]:
-    names, rows, width = [v.name for v in variables], len(weights), len(get(meta, "columns", list))
+    names = [v.name for v in variables]
+    rows = len(weights)
+    width = len(get(meta, "columns", list))
     X = values = np.ascontiguousarray(get_array(arrays, "X", "f", (rows, width)), dtype=np.float64)
     in_scale = get(meta["scale"], "variables", list, str) if "scale" in meta else []
     if "scale" in meta:
@@ -253,7 +258,8 @@ def _relearn(
     meta: Mapping[str, object], arrays: Arrays, variables: list[Variable], weights: np.ndarray, scope: Scope
 ) -> tuple[FormulaDesign, np.ndarray, np.ndarray, list[str]]:
     """The design, X, W and warnings. A fit made under the first reading of its formula keeps that."""
-    table, dot = scope.table, get(meta, "dot", list, str)
+    table = scope.table
+    dot = get(meta, "dot", list, str)
     fixed, group = groups.split(get(meta, "formula", str))
     if (group is None) == ("grouping" in meta):
         raise damaged("its groups are not those of its formula")

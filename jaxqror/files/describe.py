@@ -55,7 +55,8 @@ def _summary(
         column = table.column(name)
     except InputError as error:
         return "unusable", 0, 0, None, None, str(error)
-    missing, distinct = int(column.isna().sum()), int(column.nunique())
+    missing = int(column.isna().sum())
+    distinct = int(column.nunique())
     kind = {"b": "boolean", "i": "integer", "f": "number", "M": "date", "m": "duration"}.get(
         column.dtype.kind
     )
@@ -96,7 +97,8 @@ def _printable(text: object) -> str:
 
 def describe_text(frame: object, search: Sequence[str] = ()) -> str:
     """`describe` as text for a terminal, with each name written as a formula needs it."""
-    summary, table = describe(frame, search), Table(frame)
+    summary = describe(frame, search)
+    table = Table(frame)
     names = [_printable(n if n.replace(".", "_").isidentifier() else f"`{n}`") for n in summary.index]
     width = max([6, *(len(name) for name in names if len(name) <= 28)])
     size = f"{rows_text(len(table))}, {len(table.names):,} column{'' if len(table.names) == 1 else 's'}"

@@ -91,7 +91,8 @@ def _nearby(path: Path) -> str:
 
 
 def _buffer(stream: _Readable, name: str) -> tuple[Bytes, str, bool]:
-    buffer, text = io.BytesIO(), False
+    buffer = io.BytesIO()
+    text = False
     try:
         while chunk := stream.read(_CHUNK):
             text = isinstance(chunk, str)
@@ -161,7 +162,8 @@ def _decompress(stream: Bytes, packing: str, name: str) -> Bytes:
 def _drain(start: Callable[[], Bytes], name: str) -> Bytes:
     """A large file is unpacked twice, first only to count it, so that a refusal costs no memory."""
     for keep in (_KEPT_BEFORE_COUNTING, limits.MAX_FILE_BYTES):
-        buffer, total = io.BytesIO(), 0
+        buffer = io.BytesIO()
+        total = 0
         with start() as packed:
             while chunk := packed.read(_CHUNK):
                 total += len(chunk)

@@ -8,7 +8,8 @@ from jax import Array, lax
 from jaxqror.gal.special import ROOT_2_OVER_PI, log, mills
 from jaxqror.gal.standard import Shape, Tail, tail, terms
 
-_CURVED_STEPS, _MOST_STEPS = 6, 60
+_CURVED_STEPS = 6
+_MOST_STEPS = 60
 
 
 def invert_left(log_cdf: Array, shape: Shape) -> Array:
@@ -23,7 +24,9 @@ def invert_right(log_sf: Array, start: Array, wanted: Array, shape: Shape) -> Ar
     The log survival is concave, so Newton's method converges from anywhere. The first steps solve
     its quadratic expansion instead, which is exact in both the normal and the exponential regime.
     """
-    p, q, alpha = shape.p, 1 - shape.p, shape.alpha
+    p = shape.p
+    q = 1 - shape.p
+    alpha = shape.alpha
     if alpha is None:
         return (log(q) - log_sf) / p
     eps = jnp.finfo(log_sf.dtype).eps
@@ -55,9 +58,11 @@ def _mix(share: Array, one: Tail, other: Tail, top: Array) -> tuple[Array, Array
 def truncated_gal(share: Array, lower: Array, upper: Array, shape: Shape) -> Array:
     """The standard GAL's value with this share of the mass of (lower, upper) below it."""
     flipped = shape.sign < 0
-    low, high = jnp.where(flipped, -upper, lower), jnp.where(flipped, -lower, upper)
+    low = jnp.where(flipped, -upper, lower)
+    high = jnp.where(flipped, -lower, upper)
     share = jnp.where(flipped, 1 - share, share)
-    one, other = tail(low, shape), tail(high, shape)
+    one = tail(low, shape)
+    other = tail(high, shape)
     same_side = one.right == other.right
     top = jnp.where(same_side, jnp.maximum(one.exponent, other.exponent), 0)
     first, second = _mix(share, one, other, top)
@@ -78,7 +83,8 @@ def _normal_from_log_tail(log_tail: Array) -> Array:
     x = s - (2.515517 + s * (0.802853 + s * 0.010328)) / (1 + s * (1.432788 + s * (0.189269 + s * 0.001308)))
     x = jnp.maximum(x, 0)
     m = mills(x)
-    hazard, excess = ROOT_2_OVER_PI / m, log(m) - x * x / 2 - log_tail
+    hazard = ROOT_2_OVER_PI / m
+    excess = log(m) - x * x / 2 - log_tail
     return x + 2 * excess / (hazard + jnp.sqrt(hazard * (hazard + 2 * (hazard - x) * excess)))
 
 
@@ -96,7 +102,8 @@ def truncated_normal(share: Array, lower: Array, upper: Array) -> Array:
     top = jnp.where(same_side, jnp.maximum(one.exponent, other.exponent), 0)
     first, second = _mix(share, one, other, top)
     # Tails are doubled here, as M is: the whole line has mass 2.
-    below, above = first + 2 * share - second, 2 * (1 - share) - first + second
+    below = first + 2 * share - second
+    above = 2 * (1 - share) - first + second
     right = jnp.where(same_side, one.right, above < below)
     size = _normal_from_log_tail(top + log(jnp.where(same_side, first + second, jnp.minimum(below, above))))
     return jnp.clip(jnp.where(right, size, -size), lower, upper)

@@ -80,7 +80,8 @@ def threshold(y: Array, p: Array, alpha: Array) -> tuple[Array, Array]:
 def terms(y: Array, p: Array, alpha: Array) -> Terms:
     """The terms at a finite, reflected y. `p` and `alpha` broadcast to y's shape."""
     q = 1 - p
-    a, right = alpha * p, y > 0
+    a = alpha * p
+    right = y > 0
     t, _ = threshold(y, p, alpha)
     beyond = t > a
     exponent = jnp.where(right, jnp.where(beyond, a * a / 2 - p * y, -t * t / 2), q * y)
@@ -107,8 +108,10 @@ def _terms_jvp(
     y, p, alpha = primals
     value = terms(y, p, alpha)
     _, _, total, below, above, normal, laplace = value
-    q, right = 1 - p, y > 0
-    a, gamma = alpha * p, alpha * q
+    q = 1 - p
+    right = y > 0
+    a = alpha * p
+    gamma = alpha * q
     t, reciprocal = threshold(y, p, alpha)
     side = jnp.where(right, -p * q, p * q)
     edge = normal * jnp.where(right, reciprocal, 0)
@@ -169,7 +172,8 @@ class Tail(NamedTuple):
 
 def tail(y: Array, shape: Shape) -> Tail:
     """The tail at a reflected y, which may be infinite."""
-    right, infinite = y > 0, jnp.isinf(y)
+    right = y > 0
+    infinite = jnp.isinf(y)
     y = jnp.where(infinite, 0, y)
     exponent, mantissa = finite_tail(y, shape)
     return Tail(right, jnp.where(infinite, -jnp.inf, exponent), mantissa)

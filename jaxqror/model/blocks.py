@@ -58,7 +58,9 @@ class Block(ABC):
 
 
 class Beta(Block):
-    name, axis, counted = "beta", "coefficient", "coefficient(s), with any intercept"
+    name = "beta"
+    axis = "coefficient"
+    counted = "coefficient(s), with any intercept"
     family: ClassVar[type[Distribution]] = Normal
     scaled_text = f"N(flat predictor, ({_WIDTH} s)^2 (X'X/n)^-1)"
 
@@ -76,15 +78,18 @@ class Beta(Block):
 
 
 class ShrunkBeta(Beta):
-    family, scaled_text = Lasso, ""
+    family = Lasso
+    scaled_text = ""
 
     def scaled_prior(self, guide: Guide) -> Fields:
-        mean, sd = np.full(self.size, guide.flat), np.full(self.size, _WIDTH * guide.spread)
+        mean = np.full(self.size, guide.flat)
+        sd = np.full(self.size, _WIDTH * guide.spread)
         return lasso.fields(guide.rows, mean, sd, centred=True)
 
 
 class LassoRate(Block):
-    name, family = "lasso_rate", RootOfGamma
+    name = "lasso_rate"
+    family = RootOfGamma
 
     def scaled_prior(self, guide: Guide) -> Fields:
         """Yan and Kottas's, for a latent variable of sd 1."""
@@ -92,14 +97,17 @@ class LassoRate(Block):
 
 
 class Sigma(Block):
-    name, family, fixed_at = "sigma", InverseGamma, 1.0
+    name = "sigma"
+    family = InverseGamma
+    fixed_at = 1.0
 
     def scaled_prior(self, guide: Guide) -> Fields:
         return {"shape": np.array(2.0), "scale": np.array(0.5 * guide.noise / guide.error_sd)}
 
 
 class Gamma(Block):
-    name, family = "gamma", StretchedBeta
+    name = "gamma"
+    family = StretchedBeta
 
     def scaled_prior(self, guide: Guide) -> Fields:
         return {"a": np.array(4.0), "b": np.array(4.0)}
@@ -110,7 +118,10 @@ class Gamma(Block):
 
 
 class Delta(Block):
-    name, family, axis, counted = "delta", Normal, "gap", "free cut-point(s)"
+    name = "delta"
+    family = Normal
+    axis = "gap"
+    counted = "free cut-point(s)"
 
     def scaled_prior(self, guide: Guide) -> Fields:
         gaps = np.diff(guide.scores[-self.size - 1 :])
@@ -120,7 +131,10 @@ class Delta(Block):
 class Scale(Block):
     """lambda, in a row's scale sigma exp(w'lambda)."""
 
-    name, family, axis, counted = "scale", Normal, "scale_term", "scale coefficient(s)"
+    name = "scale"
+    family = Normal
+    axis = "scale_term"
+    counted = "scale coefficient(s)"
     scaled_text = "N(0, (W'W/n)^-1)"
 
     def scaled_prior(self, guide: Guide) -> Fields:
@@ -135,7 +149,8 @@ class Scale(Block):
 class GroupSd(Block):
     """The sd of the groups' intercepts."""
 
-    name, family = "group_sd", HalfNormal
+    name = "group_sd"
+    family = HalfNormal
 
     def scaled_prior(self, guide: Guide) -> Fields:
         return {"scale": np.array(_WIDTH * guide.spread)}

@@ -20,7 +20,8 @@ from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Spec
 
 # Nearer to 0 or 1, p = p0 / g(gamma) keeps too few digits.
-_OUTERMOST_QUANTILE, _USUAL_CUTPOINT = 1e-4, 3.0
+_OUTERMOST_QUANTILE = 1e-4
+_USUAL_CUTPOINT = 3.0
 # An outcome, and the cut-points that it fixes.
 Observed = tuple[Outcome, np.ndarray]
 
@@ -90,7 +91,8 @@ def _group_codes(group: object, count: int) -> np.ndarray | None:
 def checked_rows(X: object, y: object, weights: object, scale: object, group: object) -> Rows:
     """With the outcome's values as z, until `as_ordinal` or `as_continuous` codes them."""
     try:
-        matrix, answers = np.array(X, dtype=float), np.array(y, dtype=float)
+        matrix = np.array(X, dtype=float)
+        answers = np.array(y, dtype=float)
         counts = np.ones(answers.shape) if weights is None else np.array(weights, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"X, y and weights must be arrays of numbers, given outside jit: {error}") from None
@@ -104,7 +106,8 @@ def checked_rows(X: object, y: object, weights: object, scale: object, group: ob
             raise InputError(f"{name} has missing or infinite values. Drop those rows.")
     if np.any((counts < 0) | (counts != np.round(counts))) or not counts.any():
         raise InputError("The weights are frequencies. Give whole numbers, 0 or more, and not all 0.")
-    W, codes = _centred(scale, matrix, counts), _group_codes(group, len(matrix))
+    W = _centred(scale, matrix, counts)
+    codes = _group_codes(group, len(matrix))
     return Rows(matrix, W, np.zeros(len(matrix), np.int32), counts, codes, answers)
 
 
@@ -130,7 +133,8 @@ def as_continuous(rows: Rows, censor: object) -> tuple[Rows, int]:
         raise InputError(
             "censor must be a lower and an upper limit: each None, a number or an array."
         ) from None
-    low, high = -np.inf if floor is None else floor, np.inf if ceiling is None else ceiling
+    low = -np.inf if floor is None else floor
+    high = np.inf if ceiling is None else ceiling
     z = np.clip(np.asarray(rows.z), low, high)
     if not np.all(low < high) or len(np.unique(z[(z > low) & (z < high)])) < 2:
         raise InputError("y needs two or more different values between its limits, the lower given first.")
@@ -162,7 +166,8 @@ def spec(
     rows: Rows, seen: Observed, quantile: object, error: object, prior: object, columns: Columns
 ) -> Spec:
     """Check the options and resolve the prior."""
-    share, law = checked_quantile(quantile), checks.choice("error", error, laws.NAMES)
+    share = checked_quantile(quantile)
+    law = checks.choice("error", error, laws.NAMES)
     if prior_kind(prior) in ("scaled", "lasso"):
         guide = scales.guide(rows, *seen, laws.named(law), share)
         return assemble(rows, seen, share, law, is_lasso(prior), lambda block: block.scaled_prior(guide))

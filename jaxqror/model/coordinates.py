@@ -79,7 +79,8 @@ def _others(spec: Spec) -> list[Block]:
 
 
 def _other_basis(block: Block, model: Model) -> np.ndarray:
-    design, prior = block.design(model.rows), model.spec.priors[block.name]
+    design = block.design(model.rows)
+    prior = model.spec.priors[block.name]
     if design is None or not isinstance(prior, Normal):
         return np.eye(block.size)
     roots = scales.moments(design, model.weights).root, prior.precision_root / np.sqrt(model.weights.sum())
@@ -99,7 +100,8 @@ def normal_prior(spec: Spec, spread: float) -> Normal:
 
 def _least_squares(model: Model, flat: np.ndarray, prior: Normal, prior_root: np.ndarray) -> np.ndarray:
     """With the prior as further rows. `flat` is a rough answer, which keeps the digits of a far origin."""
-    rows, k = model.rows, len(flat)
+    rows = model.rows
+    k = len(flat)
     rest = model.spec.outcome.stand_ins(model.spec.known, rows) - rows.X @ flat
     believed = np.column_stack([prior_root, prior_root @ (prior.mean - flat)])
     root = scales.triangle(np.vstack([scales.joint_root(rows.X, rest, rows.weights), believed]))
@@ -107,8 +109,11 @@ def _least_squares(model: Model, flat: np.ndarray, prior: Normal, prior_root: np
 
 
 def frame(model: Model) -> Frame:
-    spec, rows, (_, scores, spread, level, tau, _) = model.spec, model.rows, guide(model)
-    prior, (data_root, constant) = normal_prior(spec, spread), scales.moments(rows.X, rows.weights)
+    spec = model.spec
+    rows = model.rows
+    _, scores, spread, level, tau, _ = guide(model)
+    prior = normal_prior(spec, spread)
+    data_root, constant = scales.moments(rows.X, rows.weights)
     if not constant.any():
         constant = np.divide(1, rows.X[0], where=np.ptp(rows.X, axis=0) == 0, out=constant)
     # The prior has its say, so that a direction which the data leave open is still well scaled.
@@ -118,14 +123,17 @@ def frame(model: Model) -> Frame:
     _, prior_share, rotation = np.linalg.svd(prior_root @ basis)
     pinned = prior_share**2 > 0.5
     if pinned.any():
-        basis, root = basis @ rotation.T, rotation @ root
+        basis = basis @ rotation.T
+        root = rotation @ root
     others = {block.name: _other_basis(block, model) for block in _others(spec)}
     if spec.outcome.has_unit:
-        anchor, origin = np.zeros(len(spec.known)), _least_squares(model, constant * level, prior, prior_root)
+        anchor = np.zeros(len(spec.known))
+        origin = _least_squares(model, constant * level, prior, prior_root)
         start = [root @ constant * NormalDist().inv_cdf(float(spec.quantile)) * ~pinned, np.zeros(1)]
     else:
         counts = np.bincount(rows.y, rows.weights, spec.outcome.n_levels) + 0.5
-        anchor, origin = np.sqrt(counts[:-1] * counts[1:]), np.zeros(len(constant))
+        anchor = np.sqrt(counts[:-1] * counts[1:])
+        origin = np.zeros(len(constant))
         anchor /= anchor.sum()
         flat = root @ constant * (level / tau + scores[0] - anchor @ scores)
         start = [np.where(pinned, root @ prior.mean / tau, flat), np.log(np.diff(scores))]
@@ -182,11 +190,15 @@ def locate(spec: Spec, frame: Frame, theta: Float[Numeric, "*points size"]) -> L
 
 def locate_given(spec: Spec, frame: Frame, theta: Numeric, gamma: Numeric, error_sd: Numeric) -> Located:
     """`locate` in everything but gamma, which is given with the standard error's sd."""
-    xp, k, fixes_unit = namespace(theta), len(frame.constant), spec.outcome.fixes_unit
+    xp = namespace(theta)
+    k = len(frame.constant)
+    fixes_unit = spec.outcome.fixes_unit
     end = k + fixes_unit + spec.outcome.n_gaps
-    b, g = theta[..., :k], theta[..., k:end]
+    b = theta[..., :k]
+    g = theta[..., k:end]
     if spec.outcome.has_unit:
-        log_tau, middle = xp.log(frame.unit) + g[..., 0], xp.broadcast_to(frame.origin, b.shape)
+        log_tau = xp.log(frame.unit) + g[..., 0]
+        middle = xp.broadcast_to(frame.origin, b.shape)
     else:
         log_tau = xp.log(spec.known[1]) - g[..., 0] if fixes_unit else xp.log(error_sd)
         middle = cumulate(xp.exp(log_tau[..., None] + g)) @ xp.outer(frame.anchor, frame.constant)
@@ -201,7 +213,8 @@ def locate_given(spec: Spec, frame: Frame, theta: Numeric, gamma: Numeric, error
     if fixes_unit:
         log_jacobian = log_jacobian + log_tau - xp.log(error_sd)
     for block in _others(spec):
-        start, end = end, end + block.size
+        start = end
+        end = end + block.size
         real = (theta[..., start:end] @ frame.others[block.name].T).reshape(theta.shape[:-1] + block.shape)
         if block.name in frame.bends:
             real, unbent = frame.bends[block.name].log_sd(real)
@@ -217,10 +230,12 @@ def log_density(model: Model, frame: Frame, theta: Float[Array, " size+groups"])
     With groups, theta is followed by each intercept's distance from a guess at it, in that guess's sds.
     That is the non-centred form for a small group, and the centred one for a large group.
     """
-    spec, count = model.spec, size(model.spec, frame)
+    spec = model.spec
+    count = size(model.spec, frame)
     params, log_jacobian = locate(spec, frame, theta[:count])
     if spec.groups:
-        (centre, width), sd = spec.integrand(params, model.rows).guess(), params["group_sd"]
+        centre, width = spec.integrand(params, model.rows).guess()
+        sd = params["group_sd"]
         params = {**params, "intercepts": sd * (centre + width * theta[count:])}
         log_jacobian = log_jacobian + namespace(theta).log(sd * width).sum()
     return model.spec.log_posterior(params, model.rows) + log_jacobian
@@ -235,7 +250,8 @@ def theta_of(spec: Spec, frame: Frame, params: Params) -> Float[np.ndarray, "poi
         )
         return frame.bends[name].real(found) if name in frame.bends else found
 
-    tau, cuts = (params["sigma"] * spec.law_at(params["gamma"]).sd())[:, None], spec.cutpoints(params)
+    tau = (params["sigma"] * spec.law_at(params["gamma"]).sd())[:, None]
+    cuts = spec.cutpoints(params)
     b = np.linalg.solve(
         frame.basis, (params["beta"] - np.outer(cuts @ frame.anchor, frame.constant) - frame.origin).T
     ).T
@@ -249,7 +265,8 @@ def axes(spec: Spec, frame: Frame, params: Params) -> Float[np.ndarray, "free fr
     """A well-scaled basis of the free parameters at one point, with no axis that mixes blocks."""
     bases = {"beta": frame.basis * params["sigma"] * spec.law_at(params["gamma"]).sd(), **frame.others}
     rooms = {block.name: spec.priors[block.name].room(np.asarray(params[block.name])) for block in spec.free}
-    matrix, places = np.diag(spec.stack(rooms)), spec.places()
+    matrix = np.diag(spec.stack(rooms))
+    places = spec.places()
     for name, basis in bases.items():
         square = np.ix_(places[name], places[name])
         matrix[square] = matrix[square] @ basis

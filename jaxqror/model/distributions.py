@@ -164,7 +164,8 @@ class StretchedBeta(Distribution):
         return (value > self.lower) & (value < self.upper)
 
     def from_real(self, real: Numeric) -> tuple[Numeric, Numeric]:
-        xp, width = namespace(real, self.a), self.upper - self.lower
+        xp = namespace(real, self.a)
+        width = self.upper - self.lower
         share = (1 + xp.tanh(real / 2)) / 2
         return self.lower + width * share, xp.log(width * share * (1 - share))
 

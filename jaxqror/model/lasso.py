@@ -28,7 +28,9 @@ class Lasso(Distribution):
     given: ClassVar = ("lasso_rate",)
 
     def log_kernel(self, value: Float[Numeric, "*points k"], *given: Numeric) -> Float[Numeric, "*points"]:
-        (rate,), xp, slopes = given, namespace(value, self.mean), len(self.mean) - len(self.precision_root)
+        (rate,) = given
+        xp = namespace(value, self.mean)
+        slopes = len(self.mean) - len(self.precision_root)
         normal = Normal(self.mean, self.precision_root).log_kernel(value)
         return normal + slopes * xp.log(rate / 2) - rate * (xp.abs(value) @ self.column_sds)
 
@@ -69,7 +71,8 @@ def fields(
     rows: Rows, mean: Float[np.ndarray, " k"], sd: Float[np.ndarray, " k"], *, centred: bool
 ) -> Fields:
     """The intercept has this mean and sd; with `centred`, the average row's predictor has, instead."""
-    total, is_intercept = rows.weights.sum(), np.ptp(rows.X[rows.weights > 0], axis=0) == 0
+    total = rows.weights.sum()
+    is_intercept = np.ptp(rows.X[rows.weights > 0], axis=0) == 0
     if is_intercept.sum() > 1 or is_intercept.all():
         raise InputError("The lasso needs columns that vary, and at most one that does not. Check the terms.")
     average = rows.weights @ rows.X / total

@@ -43,10 +43,8 @@ class Interval(NamedTuple):
     def as_measurement(self, spread: Numeric) -> tuple[Array, Array]:
         """Roughly where z is, if the error has this sd; and that guess's variance about z's mean."""
         no_lower, no_upper = map(jnp.isinf, self)
-        lower, upper = (
-            jnp.where(no_lower, self.upper, self.lower),
-            jnp.where(no_upper, self.lower, self.upper),
-        )
+        lower = jnp.where(no_lower, self.upper, self.lower)
+        upper = jnp.where(no_upper, self.lower, self.upper)
         beyond = spread * jnp.where(no_upper, 0.8, jnp.where(no_lower, -0.8, 0))
         return (lower + upper) / 2 + beyond, spread**2 + beyond**2 + (upper - lower) ** 2 / 12
 
@@ -109,7 +107,8 @@ class Measured(NamedTuple):
     blur: Float[Numeric, ""] | None = None
 
     def log_probability(self, law: Law, location: Numeric, scale: Numeric) -> Float[Array, "*n"]:
-        end, upward = jnp.where(jnp.isinf(self.lower), self.upper, self.lower), jnp.isinf(self.upper)
+        end = jnp.where(jnp.isinf(self.lower), self.upper, self.lower)
+        upward = jnp.isinf(self.upper)
         seen, beyond = (
             each.log_probability(law, location, scale)
             for each in (Point(end, self.blur), HalfLine(end, upward))

@@ -55,7 +55,8 @@ class Model:
         matrix of a scale equation, with no intercept; it is centred here. `group` labels the rows that
         share a random intercept.
         """
-        rows, edges = build.checked_rows(X, y, weights, scale, group), checks.brackets(brackets)
+        rows = build.checked_rows(X, y, weights, scale, group)
+        edges = checks.brackets(brackets)
         is_continuous = checks.choice("outcome", outcome, ("ordinal", "continuous")) == "continuous"
         if (edges or n_levels) if is_continuous else censor is not None:
             raise InputError("censor goes with outcome='continuous', and brackets and n_levels without it.")
@@ -86,7 +87,8 @@ class Model:
 
         With groups, that of each whole group, in sorted order, with its intercept integrated out.
         """
-        point, spec = self._point(params), self.spec
+        point = self._point(params)
+        spec = self.spec
         of_each = spec.group_log_likelihood if spec.groups else spec.row_log_likelihood
         return jnp.where(spec.in_support(point), of_each(point, self.rows), jnp.nan)
 

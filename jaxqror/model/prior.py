@@ -102,7 +102,9 @@ def fields_of(prior: Prior, block: Block, columns: Columns, rows: Rows) -> Field
 
 
 def _normal(prior: Prior, block: Block, columns: Columns) -> Fields:
-    name, size, labels = block.name, block.size, block.labels(columns)
+    name = block.name
+    size = block.size
+    labels = block.labels(columns)
     mean, cov = (_in_order(prior, f"{name}_{part}", labels) for part in ("mean", "cov"))
     if mean.shape not in ((), (size,)):
         raise InputError(
@@ -129,7 +131,8 @@ def _normal(prior: Prior, block: Block, columns: Columns) -> Fields:
 
 def _in_order(prior: Prior, option: str, labels: Sequence[str]) -> np.ndarray:
     """An option's values by position. An entry that it does not name keeps the default."""
-    given, default = getattr(prior, option), getattr(Prior, option)
+    given = getattr(prior, option)
+    default = getattr(Prior, option)
     if not isinstance(given, dict):
         return np.asarray(given, float)
 
@@ -147,7 +150,8 @@ def _in_order(prior: Prior, option: str, labels: Sequence[str]) -> np.ndarray:
         return values
     if not all(isinstance(row, dict) and row.keys() == given.keys() for row in given.values()):
         raise InputError(f"The prior's {option} must have the same names on its rows and its columns.")
-    matrix, at = default * np.eye(len(labels)), [place(label) for label in given]
+    matrix = default * np.eye(len(labels))
+    at = [place(label) for label in given]
     matrix[np.ix_(at, at)] = [[given[column][row] for column in given] for row in given]
     return matrix
 

@@ -21,7 +21,9 @@ from jaxqror.model.rows import Rows
 
 # The numbers of nodes to choose among. Each is checked against the one two steps on.
 RULES = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
-_STRETCH, _MOST_MOVES, _NODES_TO_PLACE = 4.5, 40, 12
+_STRETCH = 4.5
+_MOST_MOVES = 40
+_NODES_TO_PLACE = 12
 
 
 class Placement(NamedTuple):
@@ -64,7 +66,8 @@ class Integrand(NamedTuple):
     def of(cls, regression: Regression, seen: Ends, rows: Rows, count: int) -> "Integrand":
         assert rows.group is not None and regression.group_sd is not None
         sizes = jax.ops.segment_sum(rows.weights, rows.group, count)
-        location, scale = regression.location(rows), regression.scale(rows)
+        location = regression.location(rows)
+        scale = regression.scale(rows)
         return cls(
             regression.law, location, scale, seen, rows.weights, rows.group, regression.group_sd, sizes
         )
@@ -111,10 +114,12 @@ def _rule(integrand: Integrand, at: Placement, nodes: Numeric | int) -> Integral
 
     @jax.checkpoint
     def add(index: Array, sums: tuple[Array, ...]) -> tuple[Array, ...]:
-        (top, *moments), (t, log_weight) = sums, node(index, nodes)
+        top, *moments = sums
+        t, log_weight = node(index, nodes)
         value = integrand.log_density(at.centre + at.width * t) + log_weight
         higher = jnp.maximum(top, value)
-        old, new = jnp.exp(top - higher), jnp.exp(value - higher)
+        old = jnp.exp(top - higher)
+        new = jnp.exp(value - higher)
         return higher, *(old * moment + new * t**power for power, moment in enumerate(moments))
 
     zero = jnp.zeros_like(at.centre)
@@ -139,7 +144,8 @@ def integrate(integrand: Integrand, start: Placement, nodes: Numeric | int) -> I
     def again(state: tuple[Array, Placement, Integral]) -> tuple[Array, Placement, Integral]:
         found = _rule(integrand, state[1], nodes)
         # Mass that falls between two nodes, or beyond the last, shows no spread.
-        (mean, sd), reach = found.moments, _reach(nodes)
+        mean, sd = found.moments
+        reach = _reach(nodes)
         width = jnp.where(jnp.abs(mean) > 0.75 * reach, 2, jnp.maximum(sd, 0.6 * reach / nodes))
         return state[0] + 1, found.nodes_at.moved(Placement(mean, width)), found
 

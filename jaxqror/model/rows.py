@@ -86,7 +86,9 @@ class Rows:
         if self.group is None:
             yield from (self.take(slice(start, start + size)) for start in range(0, len(self), size))
             return
-        order, ends, start = np.argsort(self.group, kind="stable"), np.cumsum(np.bincount(self.group)), 0
+        order = np.argsort(self.group, kind="stable")
+        ends = np.cumsum(np.bincount(self.group))
+        start = 0
         while start < len(self):
             end = max(ends[ends > start][0], ends[ends <= start + size].max(initial=0))
             yield self.take(order[start:end])

@@ -11,7 +11,8 @@ from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 
 _ROWS_AT_ONCE = 8192
-_FAR_OUT, _LEAST_NOISE = 50.0, 1e-6
+_FAR_OUT = 50.0
+_LEAST_NOISE = 1e-6
 
 
 class Moments(NamedTuple):
@@ -37,7 +38,8 @@ class Guide(NamedTuple):
 
 
 def guide(rows: Rows, outcome: Outcome, known: np.ndarray, law: type[Law], quantile: float) -> Guide:
-    error_sd, score = float(law.at(np.array(quantile), np.zeros(())).sd()), NormalDist().inv_cdf(quantile)
+    error_sd = float(law.at(np.array(quantile), np.zeros(())).sd())
+    score = NormalDist().inv_cdf(quantile)
     if not outcome.has_unit:
         scores = normal_scores(rows.y, rows.weights, outcome.n_levels)
         spread = known[1] / (scores[1] - scores[0]) if outcome.fixes_unit else error_sd
@@ -59,7 +61,9 @@ def _mean_and_sd(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]
 
 def unexplained(rows: Rows, values: np.ndarray) -> float:
     """The sd of the residuals of least squares, over that of the values; 1 if too few rows can tell."""
-    (mean, sd), count, k = _mean_and_sd(values, rows.weights), rows.weights.sum(), rows.X.shape[1]
+    mean, sd = _mean_and_sd(values, rows.weights)
+    count = rows.weights.sum()
+    k = rows.X.shape[1]
     if count < 1.5 * k + 1 or sd == 0:
         return 1.0
     has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
@@ -74,7 +78,8 @@ def triangle(matrix: np.ndarray) -> np.ndarray:
 
 def joint_root(X: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Of X beside one more column. By QR: a cross-product would lose a column such as the year squared."""
-    root, share = np.zeros((X.shape[1] + 1,) * 2), np.sqrt(weights / weights.sum())[:, None]
+    root = np.zeros((X.shape[1] + 1,) * 2)
+    share = np.sqrt(weights / weights.sum())[:, None]
     for start in range(0, len(X), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
         root = triangle(np.vstack([root, np.column_stack([X[rows], last[rows]]) * share[rows]]))
@@ -82,7 +87,8 @@ def joint_root(X: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarr
 
 
 def moments(X: np.ndarray, weights: np.ndarray) -> Moments:
-    k, root = X.shape[1], joint_root(X, np.ones(len(X)), weights)
+    k = X.shape[1]
+    root = joint_root(X, np.ones(len(X)), weights)
     square = root[:k, :k]
     if np.any(np.abs(np.diag(square)) <= 1e-14 * np.linalg.norm(square, axis=0)):
         return Moments(square, np.zeros(k))
@@ -98,10 +104,13 @@ def tempered_moments(X: np.ndarray, weights: np.ndarray) -> Moments:
 
 def far_values(X: np.ndarray, weights: np.ndarray) -> list[FarValue]:
     """Each column's extreme value, if it is rare and far from all the others."""
-    found, total = [], weights.sum()
+    found = []
+    total = weights.sum()
     for index, strided in enumerate(X.T):
         column = np.ascontiguousarray(strided)
-        centre, low, high = weights @ column / total, column.min(), column.max()
+        centre = weights @ column / total
+        low = column.min()
+        high = column.max()
         extreme = high if high - centre > centre - low else low
         others = np.where(column == extreme, 0, weights)
         count = others.sum()

@@ -76,7 +76,8 @@ class Spec:
 
     def regression(self, params: Params, law: Law | None = None) -> Regression:
         """`law` saves working it out again from gamma."""
-        law, of_groups = law or self.law_at(params["gamma"]), map(params.get, ("group_sd", "intercepts"))
+        law = law or self.law_at(params["gamma"])
+        of_groups = map(params.get, ("group_sd", "intercepts"))
         return Regression(params["beta"], params["sigma"], params.get("scale"), law, *of_groups)
 
     def cutpoints(self, params: Params) -> Float[Numeric, "*points cuts"]:
@@ -136,7 +137,8 @@ class Spec:
         return np.concatenate(parts, axis=-1)
 
     def unstack(self, vector: Float[Numeric, " free"]) -> Params:
-        xp, places = namespace(vector), self.places()
+        xp = namespace(vector)
+        places = self.places()
         return {
             block.name: vector[places[block.name]].reshape(block.shape)
             if block.is_free

@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from jaxqror.report.figures import canvas
 from jaxqror.runtime.aside import aside
 
-_DPI, _CSS_PIXELS_AN_INCH = 150, 110
+_DPI = 150
+_CSS_PIXELS_AN_INCH = 110
 
 
 class Image(NamedTuple):

@@ -69,7 +69,8 @@ def render(
     labels: bool | Mapping[str, str] = False,
 ) -> str:
     """The page. `command` is the command line that made the fit, if one did."""
-    fits, level = each_fit(source), checks.fraction("level", level, 0.95)
+    fits = each_fit(source)
+    level = checks.fraction("level", level, 0.95)
     # What the criteria and figures warn of belongs to the page, where the reader will see it.
     with collected_warnings() as later, easel() as draw, aside() as start:
         # The quantile effects take about as long as all the rest.
@@ -104,8 +105,10 @@ def _html(source: Source, **options: Unpack[Options]) -> Markup:
 
 def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw) -> dict[str, object]:
     """The figures that need no long computation come first, so that they are drawn meanwhile."""
-    together, data = Fits(fits), fits[0].record.data
-    source, has_unit = together if len(fits) > 1 else fits[0], fits[0].model.spec.outcome.has_unit
+    together = Fits(fits)
+    data = fits[0].record.data
+    source = together if len(fits) > 1 else fits[0]
+    has_unit = fits[0].model.spec.outcome.has_unit
     parts = {
         "coefficients": draw(lambda: plots.coefficients(together, level=level, labels=labels)),
         "group_effects": data.grouping and draw(lambda: plots.group_effects(together, level=level)),
@@ -116,7 +119,8 @@ def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw
         "runs": [_run(fit, draw) for fit in fits],
         **_effects(fits, level, labels, draw),
     }
-    check, clustered = source.check(), data.cluster is not None and not data.survey
+    check = source.check()
+    clustered = data.cluster is not None and not data.survey
     parts["shares"] = len(data.levels) > 1 and draw(
         lambda: plots.shares(together, level=level, by=model_fit.worst_variable(check), labels=labels)
     )
@@ -163,7 +167,8 @@ def _quantile_effects(
         found = effects.drawable((Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level))
     except InputError as error:
         return {"quantile_effects": None, "no_effects": str(error)}
-    name, design = variable_labels.of_fits(fits, labels), fits[0].record.data.design
+    name = variable_labels.of_fits(fits, labels)
+    design = fits[0].record.data.design
     return {
         "quantile_effects": draw(partial(effects.draw_quantile_effects, fits, found.copy(), level, name)),
         "one_scale": [name(each) for each in design.variables if each not in design.scale_variables],

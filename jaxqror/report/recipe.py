@@ -27,7 +27,8 @@ def _prior(fit: Record) -> str:
 def python_call(fits: list[Fit]) -> str:
     """Source code that needs `data` (or `X`, `y` and any `W`), and any option that was an array."""
     first = fits[0]
-    data, request = first.record.data, first.record.request
+    data = first.record.data
+    request = first.record.request
     quantiles = [fit.quantile for fit in fits]
     options = {
         "quantile": repr(quantiles if len(fits) > 1 else quantiles[0]),

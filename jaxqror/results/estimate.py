@@ -28,14 +28,18 @@ class Estimate:
     """
 
     def __init__(self, data: Prepared, model: Model, found: Optimum, prior_kind: str | None) -> None:
-        self._data, self._found, self._prior_kind, self.model = data, found, prior_kind, model
+        self._data = data
+        self._found = found
+        self._prior_kind = prior_kind
+        self.model = model
         self._names = model.spec.labels(columns_of(data))
         self.params = model.spec.with_cutpoints(found.params)
         self.log_likelihood = found.log_likelihood
         self.warnings = [*data_notes(data), *self._notes()]
 
     def _notes(self) -> list[str]:
-        found, notes = self._found, []
+        found = self._found
+        notes = []
         if found.at_bound:
             notes.append(
                 "The objective keeps rising as gamma nears its bound, so it has no maximum and the standard "
@@ -82,9 +86,11 @@ class Estimate:
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """A row for each free parameter: estimate, se, and the interval from lower to upper."""
-        tail, survey = intervals.tail(level), self._data.survey
+        tail = intervals.tail(level)
+        survey = self._data.survey
         z = intervals.student_reach(survey.degrees, tail) if survey else -NormalDist().inv_cdf(tail)
-        value, se = self.model.spec.stack(self._found.params), np.sqrt(np.diag(self.covariance()))
+        value = self.model.spec.stack(self._found.params)
+        se = np.sqrt(np.diag(self.covariance()))
         return pd.DataFrame(
             {"estimate": value, "se": se, "lower": value - z * se, "upper": value + z * se}, self._names
         )

@@ -52,7 +52,8 @@ class Fit:
     """
 
     def __init__(self, record: Record) -> None:
-        self.record, self.model = record, record.model
+        self.record = record
+        self.model = record.model
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
@@ -144,7 +145,8 @@ class Fit:
         DataFrame
             For each group, the posterior mean, sd, lower and upper; and nobs, its observations.
         """
-        data, tail = self.record.data, summaries.tail(level)
+        data = self.record.data
+        tail = summaries.tail(level)
         if not data.grouping:
             raise InputError("This fit has no groups. Add a random intercept to its formula: + (1 | id).")
         return intercepts.table(self.record.intercepts.groups, data.grouping, data.weights, tail)
@@ -212,10 +214,8 @@ class Fit:
             A row for each row of `new`, missing where a covariate is, and a column for each category.
             With `level`, the columns are ("mean", "lower" or "upper", category).
         """
-        cases, answers = (
-            prediction.cases(self.record.data, new, group),
-            merged_levels.answers(self.levels, merge),
-        )
+        cases = prediction.cases(self.record.data, new, group)
+        answers = merged_levels.answers(self.levels, merge)
         intervals = None if level is None else self.record.intervals(level)
         tiles = Tiles(self.model.spec, self.record.draws_for(cases.rows))
         with self.record.working("predictions"):
@@ -270,10 +270,8 @@ class Fit:
             A row for each row of `new`; for a sequence, a column for each quantile. With `level`, the columns
             are ("mean", "lower" or "upper", quantile).
         """
-        shares, data = (
-            build.checked_quantiles(self.quantile if quantile is None else quantile),
-            self.record.data,
-        )
+        shares = build.checked_quantiles(self.quantile if quantile is None else quantile)
+        data = self.record.data
         cases = prediction.cases(data, new, group, limited=answer_quantiles.check_censored(data, censored))
         table = prediction.quantile_table(self.record, cases, shares, level)
         return (
@@ -371,9 +369,11 @@ class Fit:
         DataFrame
             The posterior mean, sd, lower and upper, indexed by variable, contrast, any group, and level.
         """
-        answers, intervals = merged_levels.answers(self.levels, merge), self.record.intervals(level, draws)
+        answers = merged_levels.answers(self.levels, merge)
+        intervals = self.record.intervals(level, draws)
         question = Question(variable, change, values, between, Population(data, weights, by, at))
-        averager, fitted = self.record.averager(draws, exact), self.record.data
+        averager = self.record.averager(draws, exact)
+        fitted = self.record.data
         with each_warning_once(), self.record.working("effects"):
             names, found, error = effects.compute(averager, Cumulative(), fitted, question, answers.changes)
         changes = {key: answers.changes(each) for key, each in found.items()}
@@ -453,8 +453,10 @@ class Fit:
         DataFrame
             The posterior mean, sd, lower and upper, indexed by variable, any group, value and level.
         """
-        answers, intervals = merged_levels.answers(self.levels, merge), self.record.intervals(level, draws)
-        averager, population = self.record.averager(draws, exact), Population(data, weights, by, at)
+        answers = merged_levels.answers(self.levels, merge)
+        intervals = self.record.intervals(level, draws)
+        averager = self.record.averager(draws, exact)
+        population = Population(data, weights, by, at)
         with self.record.working("probabilities"):
             table = curves.table(averager, self.record.data, variable, values, population, answers, intervals)
         return self.record.labelled(table)
@@ -500,7 +502,8 @@ class Fit:
         from jaxqror.results.posterior import criteria
 
         with self.record.working("leave-one-out"):
-            units, data = self.record.pointwise(approximation.is_exact(exact)), self.record.data
+            units = self.record.pointwise(approximation.is_exact(exact))
+            data = self.record.data
         table = criteria.loo_table(units, data.grouping.index if data.grouping else data.frame.index)
         return _warned(criteria.captioned(table, data.grouping), criteria.loo_notes(units))
 

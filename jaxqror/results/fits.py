@@ -220,7 +220,8 @@ class Fits(Mapping[float, Fit]):
 
     def _each(self, compute: Callable[[Fit], Result]) -> dict[float, Result]:
         """By quantile. What all the fits warn of is said once."""
-        results, notes = {}, {}
+        results = {}
+        notes = {}
         for quantile, fit in self.items():
             with collected_warnings() as notes[quantile]:
                 results[quantile] = compute(fit)

@@ -21,7 +21,9 @@ from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers import choose
 
 _WITNESSES = ("gibbs", "imh", "nuts")
-_GIBBS_THINNING, _MOST_THINNING, _WANTED_ESS = 4, 50, 1000
+_GIBBS_THINNING = 4
+_MOST_THINNING = 50
+_WANTED_ESS = 1000
 
 
 def _plain(value: object) -> object:
@@ -47,7 +49,8 @@ def coding(options: Mapping[str, object]) -> dict[str, object]:
 
 @one_blas_thread()
 def models(data: Prepared, quantile: object, error: object, prior: object, cutpoint: object) -> list[Model]:
-    rows, columns = rows_of(data), columns_of(data)
+    rows = rows_of(data)
+    columns = columns_of(data)
     seen = build.observed(rows, len(data.levels), cutpoint, data.brackets)
     return [
         Model(rows, build.spec(rows, seen, value, error, prior, columns))
@@ -77,7 +80,8 @@ def fit_each(data: Prepared, models: Sequence[Model], asked: Request) -> list[Re
         raise InputError(
             f"A survey's errors need {fewest:,} draws in all for this model. Ask for more draws."
         )
-    notes, records = _warn_of_data(data), []
+    notes = _warn_of_data(data)
+    records = []
     for model in models:
         records.append(record := _sample(data, model, asked, notes))
         for note in record.draw_notes:
@@ -106,7 +110,8 @@ def fit_by_all(
     methods = [method for method in _WITNESSES if method not in left_out]
     for method in methods:
         choose.check(models[0], method, asked.settings, len(methods) * len(models))
-    notes, seconds = _warn_of_data(data), {}
+    notes = _warn_of_data(data)
+    seconds = {}
     records: dict[float, dict[str, Record]] = {}
     for model in models:
         quantile = float(model.spec.quantile)

@@ -26,7 +26,8 @@ def aside() -> Iterator[Start]:
 
     After an error or Ctrl-C here, the work stops at its next step.
     """
-    worker, stop = ThreadPoolExecutor(1, "jaxqror-aside"), Event()
+    worker = ThreadPoolExecutor(1, "jaxqror-aside")
+    stop = Event()
     started: list[Future] = []
     messages: list[str] = []
 

@@ -114,7 +114,8 @@ class Spread(Generic[Items, Result]):
         )
 
     def __call__(self, items: Items) -> Result:
-        program, (leaves, structure) = self._program.result(), jax.tree.flatten(items)
+        program = self._program.result()
+        leaves, structure = jax.tree.flatten(items)
         count = len(leaves[0])
         if count % self._size:
             filled = np.minimum(np.arange(count + -count % self._size), count - 1)

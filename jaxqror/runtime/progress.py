@@ -22,7 +22,8 @@ def bar(
 ) -> Iterator[Callable[[int], None]]:
     """Gives a function of the work done. With `show` None, a bar needs a terminal or a notebook."""
     interactive = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    began, shown = time.monotonic(), None
+    began = time.monotonic()
+    shown = None
 
     def report(done: int) -> None:
         nonlocal shown
@@ -85,22 +86,27 @@ def steps(items: Iterable[Item], count: int | None = None) -> Iterator[Item]:
         return
     if count is None:
         count = len(items := list(items))
-    start, width = current.start, current.width
+    start = current.start
+    width = current.width
     for at, item in enumerate(items):
-        current.start, current.width = start + width * at / count, width / count
+        current.start = start + width * at / count
+        current.width = width / count
         if (stop := _stop.get()) and stop.is_set():
             raise CancelledError
         yield item
         current.done = max(current.done, int(start + width * (at + 1) / count))
         current.report(current.done)
-    current.start, current.width = start, width
+    current.start = start
+    current.width = width
 
 
 @contextmanager
 def part(share: float) -> Iterator[None]:
     """What runs within is this share of the current step, and what follows is the rest."""
     current = _task.get() or _Task(lambda _: None)
-    start, width = current.start, current.width
+    start = current.start
+    width = current.width
     current.width = width * share
     yield
-    current.start, current.width = start + width * share, width * (1 - share)
+    current.start = start + width * share
+    current.width = width * (1 - share)

@@ -17,7 +17,9 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 
-_blas_lock, _blas_limit, _blas_holders = threading.Lock(), ExitStack(), 0
+_blas_lock = threading.Lock()
+_blas_limit = ExitStack()
+_blas_holders = 0
 
 
 @cache

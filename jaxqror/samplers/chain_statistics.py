@@ -16,7 +16,8 @@ from jaxqror.runtime import chunks, threads
 Draws = Float[np.ndarray, "chain draw free"]
 Series = Float[np.ndarray, "free chain draw"]
 Each = Float[np.ndarray, " free"]
-_FEWEST_DRAWS, _CELLS_AT_ONCE = 4, 1 << 15
+_FEWEST_DRAWS = 4
+_CELLS_AT_ONCE = 1 << 15
 # The sequence of draws that are all but independent ends within these, and needs no transform.
 _FIRST_LAGS = 16
 
@@ -47,7 +48,8 @@ def _blom_scores(count: int) -> np.ndarray:
 
 def _normal_scores(series: Series) -> Series:
     """Ranks over all chains, with ties averaged, as normal deviates."""
-    scores, table = np.empty((len(series), series[0].size)), _blom_scores(series[0].size)
+    scores = np.empty((len(series), series[0].size))
+    table = _blom_scores(series[0].size)
     for score, values in zip(scores, series, strict=True):
         _, place, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
         score[:] = table[2 * np.cumsum(counts) - counts - 1][place]
@@ -73,14 +75,13 @@ def _ess(series: Series, lags: int = _FIRST_LAGS) -> Each:
         return np.full(count, np.nan)
     means = series.mean(axis=-1)
     covariance = _autocovariances(series - means[..., None], lags)
-    within, overall = (
-        covariance[:, :1] * length / (length - 1),
-        covariance[:, :1] + means.var(1, ddof=1)[:, None],
-    )
+    within = covariance[:, :1] * length / (length - 1)
+    overall = covariance[:, :1] + means.var(1, ddof=1)[:, None]
     rho = 1 - (within - covariance) / overall
     rho[:, 0] = 1
     most = min(max((length - 3) // 2, 0) + 1, lags // 2)
-    even, pairs = rho[:, : 2 * most : 2], rho[:, : 2 * most].reshape(count, most, 2).sum(axis=-1)
+    even = rho[:, : 2 * most : 2]
+    pairs = rho[:, : 2 * most].reshape(count, most, 2).sum(axis=-1)
     last = np.c_[pairs[:, :-1] <= 0, np.ones(count, bool)].argmax(axis=1)[:, None]
     if lags < length and (last == most - 1).any():
         return _ess(series, length)
@@ -96,14 +97,16 @@ def _ess_below(series: Series, share: float) -> Each:
 
 @np.errstate(all="ignore")
 def _r_hat(series: Series) -> Each:
-    between, within = series.mean(axis=-1).var(axis=1, ddof=1), series.var(axis=-1, ddof=1).mean(axis=1)
+    between = series.mean(axis=-1).var(axis=1, ddof=1)
+    within = series.var(axis=-1, ddof=1).mean(axis=1)
     return np.sqrt(between / within + 1 - 1 / series.shape[-1])
 
 
 def _diagnose(series: Series) -> Diagnostics:
     halves = _halves(series)
     scores = _normal_scores(halves)
-    bulk, tail = _ess(scores), np.minimum(_ess_below(series, 0.05), _ess_below(series, 0.95))
+    bulk = _ess(scores)
+    tail = np.minimum(_ess_below(series, 0.05), _ess_below(series, 0.95))
     if series.shape[1] == 1:
         # R-hat needs two chains, so a lone one is compared with itself, half against half.
         half = series.shape[-1] // 2
@@ -112,7 +115,8 @@ def _diagnose(series: Series) -> Diagnostics:
     if halves.shape[-1] < _FEWEST_DRAWS // 2:
         return Diagnostics(bulk, tail, np.full(len(series), np.nan))
     spread = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
-    centres, spreads = _r_hat(scores), _r_hat(spread)
+    centres = _r_hat(scores)
+    spreads = _r_hat(spread)
     return Diagnostics(bulk, tail, np.where(spreads > centres, spreads, centres))
 
 

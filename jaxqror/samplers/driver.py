@@ -93,7 +93,8 @@ def run(
 
     `advance(state, first iteration, iterations wanted)` gives a trace at least that long.
     """
-    total, kept = warmup + settings.draws * settings.thin, []
+    total = warmup + settings.draws * settings.thin
+    kept = []
     with progress.bar(f"{method}, quantile {spec.quantile:g}", total, settings.progress) as report:
         for start in range(0, total, chunk):
             count = min(chunk, total - start)

@@ -15,7 +15,8 @@ from jaxqror.samplers.imh import sampler as imh
 from jaxqror.samplers.imh.marginal import Marginal
 from jaxqror.samplers.settings import Settings
 
-_PROPOSALS, _MOST_DRAWS = 8192, 4096
+_PROPOSALS = 8192
+_MOST_DRAWS = 4096
 
 
 class Evidence(NamedTuple):
@@ -29,10 +30,8 @@ def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Ev
     if posterior.method == "imh" and not info["complaint"] and posterior.size >= 400:
         return Evidence(info["log_marginal_likelihood"], info["log_marginal_likelihood_error"])
     settings = Settings(seed=seed)
-    random, warmed = (
-        driver.generator(settings, 5),
-        None if model.spec.is_lasso else imh.pilot(model, settings),
-    )
+    random = driver.generator(settings, 5)
+    warmed = None if model.spec.is_lasso else imh.pilot(model, settings)
     marginal = warmed.marginal if warmed else Marginal(model)
     bias = 0.0
     if isinstance(marginal.likelihood, Integrator):
@@ -58,7 +57,8 @@ def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Ev
 
 def bridge(drawn: np.ndarray, offered: np.ndarray) -> Evidence:
     """Meng and Wong (1996), from log weights at posterior draws (chain, draw) and at proposals."""
-    log_odds, value = np.log(drawn.size / offered.size), float(np.median(drawn))
+    log_odds = np.log(drawn.size / offered.size)
+    value = float(np.median(drawn))
     for _ in range(500):
         from_proposal = np.exp(-np.logaddexp(log_odds, value - offered))
         from_posterior = np.exp(-np.logaddexp(log_odds + drawn - value, 0))

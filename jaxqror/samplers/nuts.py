@@ -30,9 +30,14 @@ from jaxqror.samplers import driver
 from jaxqror.samplers.driver import Posterior, Trace
 from jaxqror.samplers.settings import Settings
 
-_DEFAULT_WARMUP, _TARGET_ACCEPTANCE, _DEEPEST, _FIRST_STEP = 1000, 0.9, 10, 0.25
-_ROWS_A_CHUNK, _MOST_DENSE_GROUPS = 2**15, 60
-_TRAP_DEPTH, _FEWEST_ENERGIES = 10.0, 50
+_DEFAULT_WARMUP = 1000
+_TARGET_ACCEPTANCE = 0.9
+_DEEPEST = 10
+_FIRST_STEP = 0.25
+_ROWS_A_CHUNK = 2**15
+_MOST_DENSE_GROUPS = 60
+_TRAP_DEPTH = 10.0
+_FEWEST_ENERGIES = 50
 _SAMPLING, _FAST, _SLOW, _WINDOW_END, _WARMUP_END = range(5)
 _start_step, _update_step, _finish_step = dual_averaging_adaptation(_TARGET_ACCEPTANCE)
 
@@ -108,7 +113,8 @@ def nuts_chunk(chains: Chain, shared: Shared) -> tuple[Chain, dict[str, Array]]:
     def run_chain(chain: Chain) -> tuple[Chain, dict[str, Array]]:
         def step(carry: Carry, phase: Numeric) -> tuple[Carry, dict[str, Array]]:
             state, adaptation, iteration = carry
-            key, metric = driver.iteration_key(chain.key, iteration), adaptation.mass.inverse_mass_matrix
+            key = driver.iteration_key(chain.key, iteration)
+            metric = adaptation.mass.inverse_mass_matrix
             state, info = kernel(key, state, log_density, adaptation.step_size, metric, _DEEPEST)
             record = {
                 "position": state.position[: coordinates.size(shared.model.spec, shared.frame)],
@@ -139,19 +145,20 @@ def nuts_chunk(chains: Chain, shared: Shared) -> tuple[Chain, dict[str, Array]]:
 
 def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     """Chains spread evenly over the middle of gamma's range, at the model with no covariates."""
-    collapsed, random, count = (
-        Model(model.rows.collapse(), model.spec),
-        driver.generator(settings, 4),
-        settings.chains,
-    )
-    frame, padded = coordinates.frame(collapsed), Model(collapsed.rows.pad(), model.spec)
+    collapsed = Model(model.rows.collapse(), model.spec)
+    random = driver.generator(settings, 4)
+    count = settings.chains
+    frame = coordinates.frame(collapsed)
+    padded = Model(collapsed.rows.pad(), model.spec)
     scale = np.full(len(frame.start), min(1, 2 / np.sqrt(model.weights.sum())))
     thetas = frame.start + scale * random.standard_normal((count, len(scale)))
     if model.spec.law.has_shape:
         share = 0.1 + 0.8 * (np.arange(count) + 0.5) / count
-        thetas, scale = np.c_[thetas, np.log(share / (1 - share))], np.r_[scale, min(0.5, 4 * scale[0])]
+        thetas = np.c_[thetas, np.log(share / (1 - share))]
+        scale = np.r_[scale, min(0.5, 4 * scale[0])]
     if groups := model.spec.groups:
-        thetas, scale = np.c_[thetas, random.standard_normal((count, groups))], np.r_[scale, np.ones(groups)]
+        thetas = np.c_[thetas, random.standard_normal((count, groups))]
+        scale = np.r_[scale, np.ones(groups)]
     layout = _layout(len(scale), groups <= _MOST_DENSE_GROUPS)
     blank = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), layout)
     phases = np.zeros((count, int(np.clip(_ROWS_A_CHUNK // len(padded.y), 1, 50))), np.int32)
@@ -172,7 +179,8 @@ def rescue(chains: Chain, energies: Float[np.ndarray, "chains iterations"]) -> t
 
     Modes that matter have energies within a few units, and keep their chains, so that R-hat shows them.
     """
-    means, count = energies.mean(axis=1), len(energies)
+    means = energies.mean(axis=1)
+    count = len(energies)
     is_caught = means > means.min() + _TRAP_DEPTH + np.median(energies.std(axis=1))
     moved = driver.pick(chains, np.where(is_caught, np.argmin(means), np.arange(count)))
     return moved._replace(key=chains.key), int(is_caught.sum())
@@ -180,12 +188,14 @@ def rescue(chains: Chain, energies: Float[np.ndarray, "chains iterations"]) -> t
 
 def sample(model: Model, settings: Settings) -> Posterior:
     warmup = _DEFAULT_WARMUP if settings.warmup is None else settings.warmup
-    (chains, shared), phases = start(model, settings), _phases(warmup)
+    chains, shared = start(model, settings)
+    phases = _phases(warmup)
     chunk = chains.phases.shape[1]
     # Chains in one vmap all wait for the longest trajectory, which only an accelerator makes up for.
     group = 1 if devices.on_cpu() else -(-settings.chains // devices.workers())
     run = compilation.Spread(nuts_chunk, chains, shared, group)
-    energies, rescued = [], []
+    energies = []
+    rescued = []
 
     def advance(chains: Chain, first: int, _: int) -> tuple[Chain, Trace]:
         coming = np.full(chains.phases.shape, _SAMPLING, np.int32)
@@ -201,7 +211,8 @@ def sample(model: Model, settings: Settings) -> Posterior:
         return chains, Trace(points.params, records)
 
     _, draws, stats = driver.run("nuts", model.spec, settings, advance, chains, warmup, chunk)
-    divergences, saturated = int(stats["diverging"].sum()), float(np.mean(stats["tree_depth"] >= _DEEPEST))
+    divergences = int(stats["diverging"].sum())
+    saturated = float(np.mean(stats["tree_depth"] >= _DEEPEST))
     info = {
         "warmup": warmup,
         "acceptance": float(stats["acceptance_rate"].mean()),

@@ -22,10 +22,15 @@ from jaxqror.runtime import chunks, compilation
 from jaxqror.runtime.imports import uninterrupted
 from jaxqror.samplers.driver import pick
 
-_RIDGE_STEP, _RIDGE_REACH = 0.5, 4.0
-_MOST_SPLITS, _GAP_SHARE = 20, 0.12
-_STEPS_A_CALL, _MOST_CALLS = 50, 20
-_ROWS_AT_ONCE, _RULE_ERROR, _DIFFERENCE = 8192, 0.005, 0.04
+_RIDGE_STEP = 0.5
+_RIDGE_REACH = 4.0
+_MOST_SPLITS = 20
+_GAP_SHARE = 0.12
+_STEPS_A_CALL = 50
+_MOST_CALLS = 20
+_ROWS_AT_ONCE = 8192
+_RULE_ERROR = 0.005
+_DIFFERENCE = 0.04
 # With a logit this much further out than the kink's, gamma is at its bound for any purpose.
 _EDGE = 6.0
 
@@ -49,7 +54,8 @@ class Optimum(NamedTuple):
     @property
     def rival_gammas(self) -> list[float]:
         """Other peaks of the ridge, within 2 of the highest and behind a valley."""
-        values, best = self.ridge_values, int(np.argmax(self.ridge_values))
+        values = self.ridge_values
+        best = int(np.argmax(self.ridge_values))
         rivals: dict[float, None] = {}
         for at in np.flatnonzero(values > values[best] - 2).tolist():
             is_peak = values[at] >= values[max(at - 1, 0) : at + 2].max()
@@ -156,7 +162,8 @@ def _search(
     model: Model, frame: Frame, prior_weight: np.float64, fine: bool
 ) -> tuple[np.ndarray, np.ndarray, list[bool]]:
     """The ridge and its peaks: their thetas, their values, and whether each converged."""
-    spec, padded = model.spec, Model(model.rows.pad(), model.spec)
+    spec = model.spec
+    padded = Model(model.rows.pad(), model.spec)
     size = coordinates.size(spec, frame)
     steps = compilation.local(
         climb, np.zeros(size), np.zeros(size), padded, frame, prior_weight, options=_options(padded)
@@ -173,7 +180,8 @@ def _search(
     if not spec.law.has_shape:
         theta, value, resting = optimise(frame.start, np.ones(size))
         return theta[None], np.array([value]), [resting]
-    kink, held = coordinates.kink(spec), np.r_[np.ones(size - 1), 0]
+    kink = coordinates.kink(spec)
+    held = np.r_[np.ones(size - 1), 0]
     ridge = [optimise(np.r_[frame.start, kink], held)]
     for direction in (-1, 1):
         theta = ridge[-1][0]
@@ -202,16 +210,20 @@ def _expand(
     model: Model, frame: Frame, params: Params, prior_weight: np.float64
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """The log-likelihood at a point, some well-scaled axes, and minus the Hessian along them."""
-    spec, size = model.spec, min(chunks.padded_size(len(model.rows)), _ROWS_AT_ONCE)
-    vector, axes = spec.stack(params), coordinates.axes(spec, frame, params)
+    spec = model.spec
+    size = min(chunks.padded_size(len(model.rows)), _ROWS_AT_ONCE)
+    vector = spec.stack(params)
+    axes = coordinates.axes(spec, frame, params)
     blurred = spec.for_curvature(model.rows)
     measure, spec = (differences, spec) if spec.groups and blurred is not spec else (curvature, blurred)
-    likelihood, hessian = 0.0, np.zeros_like(axes)
+    likelihood = 0.0
+    hessian = np.zeros_like(axes)
     for at, rows in enumerate(model.rows.parts(size)):
         part = Model(rows.pad(size if len(rows) <= size else None), spec)
         arguments = vector, axes, part, prior_weight * (at == 0)
         value, bend = compilation.local(measure, *arguments, options=_options(part))(*arguments)
-        likelihood, hessian = likelihood + float(value), hessian + np.asarray(bend)
+        likelihood = likelihood + float(value)
+        hessian = hessian + np.asarray(bend)
     return likelihood, axes, -(hessian + hessian.T) / 2
 
 
@@ -220,14 +232,17 @@ def find(model: Model, *, with_prior: bool = True, fine: bool = False) -> Optimu
 
     With `fine`, the ridge has more points where it is high.
     """
-    model, prior_weight = Model(model.rows.collapse(), model.spec), np.float64(with_prior)
+    model = Model(model.rows.collapse(), model.spec)
+    prior_weight = np.float64(with_prior)
     frame = coordinates.frame(model)
     thetas, values, resting = _search(model, frame, prior_weight, fine)
     values = np.where(np.isfinite(values), values, -np.inf)
-    best, points = int(np.argmax(values)), coordinates.locate(model.spec, frame, thetas).params
+    best = int(np.argmax(values))
+    points = coordinates.locate(model.spec, frame, thetas).params
     # The logit's rounding must not move a peak on the kink off it.
     gamma = np.where(np.abs(points["gamma"]) < 1e-9, 0.0, points["gamma"])
-    points, order = {**points, "gamma": gamma}, np.argsort(gamma)
+    points = {**points, "gamma": gamma}
+    order = np.argsort(gamma)
     likelihood, axes, precision = _expand(model, frame, pick(points, best), prior_weight)
     return Optimum(
         pick(points, best),

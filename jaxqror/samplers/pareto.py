@@ -20,7 +20,8 @@ def fit(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     nodes = 30 + int(count**0.5)
     spacing = 1 - np.sqrt(nodes / (np.arange(nodes) + 0.5))
     rates = 1 / excess[:, -1:] + spacing / (3 * excess[:, int(count / 4 + 0.5) - 1, None])
-    shapes, work = np.empty_like(rates), np.empty_like(excess)
+    shapes = np.empty_like(rates)
+    work = np.empty_like(excess)
     for node in range(nodes):
         np.multiply(excess, -rates[:, node, None], out=work)
         shapes[:, node] = np.log1p(work, out=work).sum(axis=1) / count

@@ -72,10 +72,8 @@ def _predictions(fit: "jq.Fit", new: "pd.DataFrame | None", arguments: Namespace
     group = False if arguments.no_groups else None
     ends = [""] if arguments.level is None else ["", " lower", " upper"]
     if arguments.kind == "quantile":
-        shares, what = (
-            arguments.quantiles or [fit.quantile],
-            "value" if fit.model.spec.outcome.has_unit else "category",
-        )
+        shares = arguments.quantiles or [fit.quantile]
+        what = "value" if fit.model.spec.outcome.has_unit else "category"
         found = fit.predict_quantile(
             new, quantile=shares, group=group, **inputs.given(arguments, ("level", "censored"))
         )

@@ -135,7 +135,8 @@ def _text(fit: "jq.Fit", level: float) -> str:
     """The printed fit, at any level, with its warnings left to standard error."""
     from jaxqror.results.output import printing
 
-    cells, below = printing.formatted_summary(fit.record, level), printing.implied_facts(fit.record)
+    cells = printing.formatted_summary(fit.record, level)
+    below = printing.implied_facts(fit.record)
     if fit.warnings:
         below.append(("Warnings", f"{len(fit.warnings)}, on standard error"))
     return printing.layout(printing.title(fit.model.spec), printing.fit_facts(fit.record), cells, below)

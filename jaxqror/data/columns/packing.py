@@ -27,7 +27,8 @@ def pack(column: pd.Series, name: str, arrays: dict[str, np.ndarray]) -> dict[st
         entry: dict[str, object] = {"kind": "factor", "ordered": bool(column.cat.ordered)}
     else:
         codes, distinct = pd.factorize(column)
-        levels, entry = distinct.tolist(), {"kind": "text"}
+        levels = distinct.tolist()
+        entry = {"kind": "text"}
     arrays[name] = codes.astype(np.int32)
     return entry | {"levels": [plain(level) for level in levels]}
 

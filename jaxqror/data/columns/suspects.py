@@ -40,7 +40,8 @@ def _codes_apart(column: pd.Series) -> list[float]:
 
 def covariate_notes(variable: Variable, column: pd.Series) -> list[str]:
     """Warnings about the values of a covariate, on the rows used."""
-    name, notes = variable.name, []
+    name = variable.name
+    notes = []
     suspects: list[Value] = []
     if is_categorical(column):
         levels = coded(column)[1]

@@ -80,9 +80,11 @@ class Table:
         if isinstance(data, np.ndarray):
             data = {name: data[name] for name in data.dtype.names or ()}
         if isinstance(data, pd.DataFrame):
-            keys, self.index = list(data.columns), data.index
+            keys = list(data.columns)
+            self.index = data.index
         elif isinstance(data, Mapping):
-            keys, data = list(data), self._align(data)
+            keys = list(data)
+            data = self._align(data)
         else:
             data = data.collect() if hasattr(data, "collect") else data
             keys = list(data.columns if _library(data) == "polars" else data.schema.names)
@@ -273,7 +275,8 @@ def coded(column: pd.Series, unused: bool = False) -> tuple[np.ndarray, list[Val
     if not is_categorical(column):
         codes, distinct = pd.factorize(column, sort=True)
         return codes, [plain(value) for value in distinct.tolist()]
-    codes, levels = column.cat.codes.to_numpy().astype(np.intp), column.cat.categories.tolist()
+    codes = column.cat.codes.to_numpy().astype(np.intp)
+    levels = column.cat.categories.tolist()
     used = np.bincount(codes + 1, minlength=len(levels) + 1)[1:] > 0
     if unused or used.all():
         return codes, levels

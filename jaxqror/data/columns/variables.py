@@ -14,7 +14,8 @@ from jaxqror.data.columns.values import Value, as_number, key, listing, plain, r
 from jaxqror.errors import InputError
 from jaxqror.spelling import option
 
-_DATE, _DURATION = r"\s*\d{4}-\d\d-\d\d", r".*\d.*[a-z:]"
+_DATE = r"\s*\d{4}-\d\d-\d\d"
+_DURATION = r".*\d.*[a-z:]"
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,10 @@ def check_rank(X: np.ndarray, names: Sequence[str]) -> list[str]:
             f"The design has {width:,} columns but only {rows_text(rows)} can be used, so its coefficients "
             f"cannot be told apart. Use fewer terms, or {option('prior', 'lasso')}."
         )
-    low, high = X.min(axis=0), X.max(axis=0)
-    size, constant = np.maximum(-low, high), low == high
+    low = X.min(axis=0)
+    high = X.max(axis=0)
+    size = np.maximum(-low, high)
+    constant = low == high
     for j in np.flatnonzero((size > 1e100) | (size < 1e-100)).tolist():
         if size[j] == 0:
             raise InputError(
@@ -99,7 +101,8 @@ def _coordinates(X: np.ndarray, centre: np.ndarray, constant: np.ndarray) -> np.
 
 
 def _explain(X: np.ndarray, names: Sequence[str], j: int, partners: list[int], constant: np.ndarray) -> str:
-    name, others = names[j], [names[i] for i in partners]
+    name = names[j]
+    others = [names[i] for i in partners]
     if constant[j] and name == "Intercept" and others == ["Intercept"]:
         return (
             "The data's own column 'Intercept' is constant, and the formula adds an intercept too. Leave the "

@@ -36,7 +36,9 @@ class Design:
     ) -> None:
         self.declared = tuple(variables)
         self.variables = tuple(variable.name for variable in variables)
-        self.location_variables, self.scale_variables, self.centre = tuple(location), tuple(scale), centre
+        self.location_variables = tuple(location)
+        self.scale_variables = tuple(scale)
+        self.centre = centre
         self.factors: dict[str, tuple[Value, ...]] = {}
         self.code: tuple[str, ...] = ()
 
@@ -79,8 +81,10 @@ class FormulaDesign(Design):
         borrowed: Mapping[str, object],
     ) -> None:
         super().__init__(variables, location.variables, scale.variables if scale else (), centre)
-        self.location, self.scale = location, scale
-        self.dot, self.borrowed = tuple(dot), dict(borrowed)
+        self.location = location
+        self.scale = scale
+        self.dot = tuple(dot)
+        self.borrowed = dict(borrowed)
         self._encodings = [*location.encodings, *(scale.encodings if scale else ())]
         self.code = tuple(dict.fromkeys(e.name for e in self._encodings if not e.expression.listed))
         # Whether the first release would compute some term otherwise.
@@ -147,7 +151,8 @@ class ArrayDesign(Design):
         numbered: bool,
     ) -> None:
         super().__init__(variables, [variable.name for variable in variables[:width]], scale, centre)
-        self.named, self.numbered = named, numbered
+        self.named = named
+        self.numbered = numbered
 
     def columns_by_variable(self) -> dict[str, list[int]]:
         return {name: [j] * (j < len(self.location_variables)) for j, name in enumerate(self.variables)}
@@ -163,7 +168,8 @@ class ArrayDesign(Design):
 
     def _sources(self, table: Table, labelled: bool, own_names: bool) -> list[str]:
         """The column of the new data for each variable: by label if all are there, and else by position."""
-        names, width = self.variables, len(self.location_variables)
+        names = self.variables
+        width = len(self.location_variables)
         found = [table.find(name) or (self.numbered and table.find(str(j))) for j, name in enumerate(names)]
         if labelled and all(found):
             return [str(name) for name in found]

@@ -68,7 +68,8 @@ def _levels(factor: Encoding, values: np.ndarray) -> tuple[np.ndarray, Sequence[
     if values.shape[1] > 1:
         return None
     column = values[:, 0]
-    low, high = column.min(), column.max()
+    low = column.min()
+    high = column.max()
     # Two values that agree in most of their digits could not be told from rounding.
     apart = float(high) - float(low) > 1e-4 * max(-float(low), float(high), 0)
     if apart and ((column == low) | (column == high)).all():
@@ -82,7 +83,8 @@ def find(products: Sequence[Product], values: Values) -> list[Gap]:
     discrete = {factor: found for factor in crossed if (found := _levels(factor, values[factor]))}
     cell_parts = [tuple(part for part in product if part[0] in discrete) for product in products]
     slopes = [frozenset(product) - set(part) for product, part in zip(products, cell_parts, strict=True)]
-    edges, gaps = terms.edges(products), []
+    edges = terms.edges(products)
+    gaps = []
     for at, part in enumerate(cell_parts):
         if len(part) < 2:
             continue
@@ -140,12 +142,14 @@ def _first_rows(codes: Sequence[np.ndarray], sizes: Sequence[int]) -> np.ndarray
 
 def _dependences(columns: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarray]:
     """Which columns from `start` on are combinations of earlier ones, and those combinations."""
-    basis, independent = np.empty((len(columns), 0)), np.zeros(columns.shape[1], dtype=bool)
+    basis = np.empty((len(columns), 0))
+    independent = np.zeros(columns.shape[1], dtype=bool)
     for j, column in enumerate(columns.T):
         rest = column - basis @ (basis.T @ column)
         rest -= basis @ (basis.T @ rest)
         if (length := np.linalg.norm(rest)) > _ROUNDING * np.linalg.norm(column):
-            basis, independent[j] = np.column_stack([basis, rest / length]), True
+            basis = np.column_stack([basis, rest / length])
+            independent[j] = True
     relations = -np.eye(len(independent))[:, ~independent]
     relations[independent] = np.linalg.lstsq(columns[:, independent], columns[:, ~independent], rcond=None)[0]
     return ~independent[start:], relations

@@ -24,7 +24,8 @@ class Encoding:
     """
 
     def __init__(self, expression: Expression) -> None:
-        self.expression, self.name = expression, expression.name
+        self.expression = expression
+        self.name = expression.name
         self.levels: list[Value] | None = None
         self.fields: list[str] | None = None
         self.spans_intercept = False
@@ -35,7 +36,8 @@ class Encoding:
 
     def learn(self, columns: Columns, weights: np.ndarray) -> np.ndarray:
         """Fix the state and the levels, and return the values of these rows."""
-        rows, expression = len(weights), self.expression
+        rows = len(weights)
+        expression = self.expression
         columns = {name: columns[name] for name in expression.variables}
         value = expression.evaluate(columns, learn=True)
         if expression.state and weights.max() > 1 and np.all(weights == np.round(weights)):
@@ -132,7 +134,8 @@ class Encoding:
             self._contrasts = value.contrasts
             if value.levels is not None:
                 codes, levels = self._reorder(codes, levels, [plain(v) for v in as_list(value.levels)])
-        self.levels, self.spans_intercept = levels, True
+        self.levels = levels
+        self.spans_intercept = True
         return codes
 
     def _check_numbers_as_text(self, name: str, codes: np.ndarray, levels: list[Value]) -> None:
@@ -146,10 +149,8 @@ class Encoding:
             cause = f"{name!r} holds numbers, but also the text {listing(strays, 5)}"
             mend = f"Correct that text, or give {how_to_declare(name, strays)}."
         else:
-            cause, mend = (
-                f"{name!r} holds numbers stored as text ({listing(levels[:3])})",
-                "Make them numbers.",
-            )
+            cause = f"{name!r} holds numbers stored as text ({listing(levels[:3])})"
+            mend = "Make them numbers."
         message = f"{cause}, which makes it a factor of {len(levels):,} levels. {mend} If a factor is meant, "
         message += "wrap it in C()."
         if numeric.sum() > 10:

@@ -42,7 +42,8 @@ class Equation:
         limits.check_design(rows, len(self.terms))
         for name in self.variables:
             check_finite(columns[name], name)
-        values, width = {}, 0
+        values = {}
+        width = 0
         for encoding in self.encodings:
             values[encoding] = encoding.learn(columns, weights)
             width += len(encoding.fields or ())
@@ -87,7 +88,8 @@ class Equation:
         for encoding in self.encodings:
             if not encoding.expression.is_basis or len(encoding.expression.variables) != 1:
                 continue
-            (name,), basis = encoding.expression.variables, encoding.apply(columns, rows)
+            (name,) = encoding.expression.variables
+            basis = encoding.apply(columns, rows)
             basis = basis[:, encoding.spans_intercept :] - basis[0, encoding.spans_intercept :]
             size = np.abs(basis).max(axis=0)
             if np.linalg.matrix_rank(basis / np.where(size, size, 1)) < basis.shape[1]:

@@ -36,7 +36,8 @@ class Scope:
 
     def column(self, name: str) -> str | None:
         """The column of that name; a caller's array with a value for each row becomes one."""
-        found, value = self.table.find(name), self.context.get(name)
+        found = self.table.find(name)
+        value = self.context.get(name)
         if found is None and getattr(value, "shape", None) == (len(self.table),):
             self.table.add(name, value)
             return name
@@ -90,7 +91,8 @@ class Expression:
             self.name = self.direct = scope.column(atom.text) or scope.table.require(atom.text)
             self._columns["_column0"] = self.name
         self.variables = tuple(self._columns.values())
-        self.bare, self.written = not atom.code, atom.written
+        self.bare = not atom.code
+        self.written = atom.written
 
     def _parse(self, text: str, scope: Scope) -> None:
         tree, self.name, quoted = syntax.parse(text)
@@ -137,7 +139,8 @@ class Expression:
             elif learn and pd.api.types.is_scalar(result) and not self._first_reading:
                 given = (getattr(function, "__self__", None), *args, *options.values())
                 if any(isinstance(value, pd.Series | np.ndarray) for value in given):
-                    self.state[site], self.revised = result, True
+                    self.state[site] = result
+                    self.revised = True
             return result
 
         names: dict[str, object] = {
@@ -226,7 +229,11 @@ class _Resolve(ast.NodeTransformer):
         scope: Scope,
         quoted: Mapping[str, str],
     ) -> None:
-        self.text, self.columns, self.names, self.scope, self.quoted = text, columns, names, scope, quoted
+        self.text = text
+        self.columns = columns
+        self.names = names
+        self.scope = scope
+        self.quoted = quoted
         self.local: set[str] = set()
 
     def visit_Expression(self, node: ast.Expression) -> ast.AST:

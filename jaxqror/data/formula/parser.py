@@ -48,7 +48,8 @@ def split(formula: object, names: Sequence[str] = ()) -> tuple[Atom, list[Atom |
         tokens = [token for token, _ in scan(formula)]
         if tokens.count("~") != 1:
             raise ValueError("it needs one ~ between the outcome and the covariates")
-        left, right = tokens[: tokens.index("~")], tokens[tokens.index("~") + 1 :]
+        left = tokens[: tokens.index("~")]
+        right = tokens[tokens.index("~") + 1 :]
         if len(left) != 1 or not isinstance(left[0], Atom):
             raise ValueError("it needs exactly one outcome before the ~")
         if not right:
@@ -96,7 +97,8 @@ def scan(formula: str) -> Iterator[tuple[Atom | str, int]]:
     """Each token, and where it ends."""
     at = 0
     while at < len(formula):
-        char, end = formula[at], at + 1
+        char = formula[at]
+        end = at + 1
         if char == "`":
             end = formula.find("`", at + 1) + 1
             if not end:
@@ -109,7 +111,8 @@ def scan(formula: str) -> Iterator[tuple[Atom | str, int]]:
             end = found.end()
             yield found.group(), end
         elif found := _WORD.match(formula, at):
-            word, end = found.group(), found.end()
+            word = found.group()
+            end = found.end()
             while more := re.match(r"\s*\(|\[|\.\w+", formula[end:]):
                 end += more.end()
                 end = end if more.group().startswith(".") else _closing(formula, end - 1)
@@ -136,7 +139,9 @@ def _closing(formula: str, start: int) -> int:
 def _check_order(tokens: Sequence[Atom | str]) -> None:
     if "|" in tokens:
         raise ValueError("a | can stand only in the formula's own random intercept, (1 | id)")
-    after_value, depth, previous = False, 0, None
+    after_value = False
+    depth = 0
+    previous = None
     for token in tokens:
         text = token.text if isinstance(token, Atom) else token
         value = isinstance(token, Atom) or text[0] in "0123456789."
@@ -154,7 +159,8 @@ def _check_order(tokens: Sequence[Atom | str]) -> None:
         depth += (token == "(") - (token == ")")
         if depth < 0:
             raise ValueError("a ) has no (")
-        after_value, previous = value or token == ")", token
+        after_value = value or token == ")"
+        previous = token
     if depth or not after_value:
         raise ValueError("a ( is not closed" if depth else "it ends with an operator")
 

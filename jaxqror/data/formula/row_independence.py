@@ -42,14 +42,19 @@ class Witness:
     """Rows of the fit with the values that a term gave them, against which its later values are checked."""
 
     def __init__(self, name: str, compute: Compute, columns: Columns, values: np.ndarray) -> None:
-        self._name, self._compute, self._rowwise = name, compute, False
-        self._columns, self._values = columns, values
+        self._name = name
+        self._compute = compute
+        self._rowwise = False
+        self._columns = columns
+        self._values = values
         self._rounding = 1e-13 * float(np.abs(values.astype(float)).max())
         if columns and self._is_rowwise(columns, values):
             distinct = np.flatnonzero(~pd.DataFrame(dict(columns)).duplicated())
             rows = np.union1d(distinct[_spread(len(distinct), _MOST_WITNESSES)], _extremes(columns, values))
             if self._gives(take(columns, rows), values[rows]):
-                self._columns, self._values, self._rowwise = take(columns, rows), values[rows], True
+                self._columns = take(columns, rows)
+                self._values = values[rows]
+                self._rowwise = True
 
     def _gives(self, columns: Columns, values: np.ndarray) -> bool:
         try:

@@ -15,8 +15,12 @@ from jaxqror.data.columns.variables import check_finite
 from jaxqror.errors import InputError
 from jaxqror.spelling import option
 
-BELOW, EXACT, ABOVE = "censored below", "uncensored", "censored above"
-_PILE, _MOSTLY_CENSORED, _FEWEST_VALUES = 0.03, 0.8, 15
+BELOW = "censored below"
+EXACT = "uncensored"
+ABOVE = "censored above"
+_PILE = 0.03
+_MOSTLY_CENSORED = 0.8
+_FEWEST_VALUES = 15
 Limit = float | str | None
 
 
@@ -127,25 +131,27 @@ def code(
 ) -> tuple[np.ndarray, Measurement, list[str]]:
     """For the rows used: each one's place among the measurement's `levels`; and what to warn of."""
     check_finite(column, name)
-    z, bounds, notes = _numbers(column, f"Outcome {name!r}"), _bounds(limits, table).take(rows), []
+    z = _numbers(column, f"Outcome {name!r}")
+    bounds = _bounds(limits, table).take(rows)
+    notes = []
     if np.abs(z).max() > 1e100 or 0 < np.ptp(z) < 1e-100:
         raise InputError(f"Outcome {name!r} has values of size {np.abs(z).max():.0e}. Rescale it.")
-    y, rounding = (
-        np.full(len(z), bounds.floor is not None, np.int32),
-        np.minimum(1e-7 * np.abs(z), 1e-6 * np.ptp(z)),
-    )
+    y = np.full(len(z), bounds.floor is not None, np.int32)
+    rounding = np.minimum(1e-7 * np.abs(z), 1e-6 * np.ptp(z))
     for sign, side, limit in zip((-1, 1), ("lower", "upper"), bounds, strict=True):
         if limit is None:
             notes += _pile(sign * z, weights, name, sign)
             continue
-        reached, beyond = sign * (z - limit) >= -rounding, sign * (z - limit) > rounding
+        reached = sign * (z - limit) >= -rounding
+        beyond = sign * (z - limit) > rounding
         if not reached.any() or beyond.any():
             found = f"lies beyond its {side} limit in {rows_text(int(beyond.sum()))}, which count as censored"
             notes.append(
                 f"Outcome {name!r} {found if beyond.any() else f'never reaches its {side} limit'}. Check "
                 "that the limit is in the outcome's unit, after any transform in the formula."
             )
-        y, z = y + sign * reached, np.where(reached, limit, z)
+        y = y + sign * reached
+        z = np.where(reached, limit, z)
     exact = y == (bounds.floor is not None)
     if len(np.unique(z[exact])) < 2:
         raise InputError(
@@ -170,7 +176,8 @@ def _pile(signed: np.ndarray, weights: np.ndarray, name: str, sign: int) -> list
 
 
 def _thin(z: np.ndarray, exact: np.ndarray, weights: np.ndarray, name: str) -> list[str]:
-    notes, counts = [], np.bincount(np.unique(z[exact], return_inverse=True)[1], weights[exact])
+    notes = []
+    counts = np.bincount(np.unique(z[exact], return_inverse=True)[1], weights[exact])
     if (share := 1 - counts.sum() / weights.sum()) >= _MOSTLY_CENSORED:
         notes.append(
             f"{share:.0%} of outcome {name!r} is censored. A quantile beyond the limit is then an "
@@ -198,10 +205,8 @@ def to_stored(measurement: Measurement, arrays: dict[str, np.ndarray]) -> dict[s
 
 
 def from_stored(entry: object, arrays: Arrays, y: np.ndarray, levels: list[object]) -> Measurement:
-    limits, z = (
-        get(entry, "limits", list, (int, float, str, type(None))),
-        get_array(arrays, "z", "f", y.shape),
-    )
+    limits = get(entry, "limits", list, (int, float, str, type(None)))
+    z = get_array(arrays, "z", "f", y.shape)
     if len(limits) != 2:
         raise damaged("its outcome does not have two limits")
     named = zip(Bounds._fields, limits, strict=True)

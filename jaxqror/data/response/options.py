@@ -64,7 +64,8 @@ class Reading:
         return self.is_continuous or self.brackets is not None
 
     def of_expression(self, response: Expression, table: Table, kept: Selection) -> Coded:
-        result, levels = response.evaluate(kept.columns, learn=True), self.levels
+        result = response.evaluate(kept.columns, learn=True)
+        levels = self.levels
         if isinstance(result, Factor):
             levels = result.levels if levels is None else levels
             result = result.values

@@ -44,13 +44,15 @@ def code_outcome(
     if levels is not None:
         names, places = _by_levels(found, counts, name, levels, labels)
     elif ordered:
-        names, places = found, list(range(len(found)))
+        names = found
+        places = list(range(len(found)))
     else:
         names, places = _by_number(found, name, np.inf if boundaries else total)
     totals = np.bincount(np.array(places)[counts > 0], counts[counts > 0], minlength=len(names))
     chosen = tuple(level for level, count in zip(names, totals, strict=True) if count)
     if boundaries and len(names) == boundaries + 1 and len(chosen) > 1:
-        chosen, totals = tuple(names), totals + 1
+        chosen = tuple(names)
+        totals = totals + 1
     elif boundaries and len(chosen) != boundaries + 1:
         raise InputError(
             f"{option('brackets')} has {boundaries} boundaries, which part {boundaries + 1} levels, but "

@@ -77,7 +77,8 @@ def split(formula: object) -> tuple[str, str | None]:
     if not first or not last or tokens[first - 1] not in ("+", "~") or tokens[last + 1 :][:1] not in _ENDS:
         raise InputError("Write a random intercept as a term of its own, in brackets: 'y ~ x + (1 | id)'.")
     name = _name(tokens[first + 1 : bar], [token for token in tokens[bar + 1 : last] if token != "|"])
-    before, after = formula[: found[first - 1][1]], formula[found[last][1] :]
+    before = formula[: found[first - 1][1]]
+    after = formula[found[last][1] :]
     return (f"{before} 1{after}" if tokens[first - 1] == "~" else before[:-1].rstrip() + after), name
 
 
@@ -107,7 +108,8 @@ def build(
     codes, labels = coded(column)
     if len(labels) < 2:
         raise InputError(f"{name!r} has one value, so there are no groups to differ. Leave the groups out.")
-    sizes, notes = np.bincount(codes, weights), []
+    sizes = np.bincount(codes, weights)
+    notes = []
     if len(labels) < _FEW_GROUPS:
         notes.append(
             f"There are only {len(labels)} groups of {name!r}, so their sd rests largely on its prior, and "
@@ -129,7 +131,8 @@ def build(
 
 
 def to_stored(grouping: Grouping, arrays: dict[str, np.ndarray]) -> dict[str, object]:
-    arrays["group"], variable = grouping.codes, grouping.variable
+    arrays["group"] = grouping.codes
+    variable = grouping.variable
     described = {"name": variable.name, "missing": list(variable.missing), "labels": variable.labels}
     return {**described, "groups": list(grouping.labels)}
 
@@ -139,5 +142,6 @@ def from_stored(entry: object, arrays: Arrays, rows: int) -> Grouping:
     codes = get_codes(arrays, "group", rows, 0, len(labels)).astype(np.int32)
     if len(set(labels)) < max(len(labels), 2) or not np.bincount(codes, minlength=len(labels)).all():
         raise damaged("a group is empty, or two have one name")
-    missing, value_labels = tuple(get(entry, "missing", list, str)), get(entry, "labels", dict, str)
+    missing = tuple(get(entry, "missing", list, str))
+    value_labels = get(entry, "labels", dict, str)
     return Grouping(Variable(get(entry, "name", str), missing, value_labels), codes, tuple(labels))

@@ -17,7 +17,8 @@ from jaxqror.data.sample.survey import Survey
 from jaxqror.errors import InputError
 from jaxqror.spelling import option
 
-ZERO_WEIGHT, OUTSIDE = "zero weight", "outside the subset"
+ZERO_WEIGHT = "zero weight"
+OUTSIDE = "outside the subset"
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,9 @@ def select(
         )
     if len(table) == 0:
         raise InputError("The data has no rows.")
-    variables, columns, notes = {}, {}, []
+    variables = {}
+    columns = {}
+    notes = []
     for name, column in raw.items():
         variables[name] = declare(name, column, missing.get(name, ()), table.labels.get(name, {}))
         columns[name] = variables[name].blank(column)
@@ -71,7 +74,8 @@ def select(
                 f"No row of {name!r} has {listing(missing[name])}, which {option('missing')} lists. Check it."
             )
     absent = {name: pd.isna(column.array) for name, column in columns.items()}
-    counts, weights_name = np.ones(len(table)), None
+    counts = np.ones(len(table))
+    weights_name = None
     # A survey of equal weights may give a single number.
     role = "weights" if asked.weights is not None else "survey_weights"
     if (given := getattr(asked, role)) is not None and not (asked.is_survey and 0 < real(given) < np.inf):
@@ -103,17 +107,21 @@ def select(
     for name, column in columns.items():
         if column.dtype == "boolean":
             columns[name] = column.astype(bool)
-    cluster_name, clusters, groups = None, None, None
+    cluster_name = None
+    clusters = None
+    groups = None
     if asked.cluster is not None:
         cluster_name, clusters = _option(table, asked.cluster, "cluster", missing)
         groups = _clusters(clusters.iloc[rows], cluster_name, asked.strata is None)
     kept = Selection(variables, columns, rows, index, counts[rows], groups, cluster_name, dropped, notes)
     if asked.is_survey:
-        strata_name, strata = None, pd.Series(np.zeros(len(table), int))
+        strata_name = None
+        strata = pd.Series(np.zeros(len(table), int))
         if asked.strata is not None:
             strata_name, strata = _option(table, asked.strata, "strata", missing)
         kept.survey, found = surveys.build(rows, strata, clusters, (weights_name, strata_name))
-        kept.weights, kept.cluster = surveys.scaled(kept.weights), None if groups is None else kept.survey.psu
+        kept.weights = surveys.scaled(kept.weights)
+        kept.cluster = None if groups is None else kept.survey.psu
         notes += [*found, *surveys.weight_notes(kept.weights, dropped.get(ZERO_WEIGHT, 0), str(weights_name))]
     return kept
 

@@ -12,7 +12,9 @@ from jaxqror.spelling import option
 
 # The most that deleting one PSU is taken to remove, of the weight or of the information.
 LARGEST_LEVERAGE = 0.7
-_FEW_DEGREES, _EXTREME_WEIGHT, _EXTREME_LOSS = 8, 30, 4
+_FEW_DEGREES = 8
+_EXTREME_WEIGHT = 30
+_EXTREME_LOSS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,8 @@ class Survey:
         """
         sums = np.zeros((len(self.sizes), totals.shape[1]))
         np.add.at(sums, self.stratum, totals)
-        means, gain = self.centres(sums), self.gains()
+        means = self.centres(sums)
+        gain = self.gains()
         absent = self.sizes - np.bincount(self.stratum)
         own = (totals - means[self.stratum]) * np.sqrt(gain)[self.stratum, None]
         return np.vstack([own, -means * np.sqrt(gain * absent)[:, None]])
@@ -67,10 +70,8 @@ class Survey:
     def shifts_of_mean(self, totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Like `deviations`, for a weighted mean as each PSU is deleted. `totals` are weighted."""
         shares = self.totals(weights[:, None]) / weights.sum()
-        shifts, own = (
-            self.deviations(totals - shares * totals.sum(axis=0)) / weights.sum(),
-            slice(len(shares)),
-        )
+        shifts = self.deviations(totals - shares * totals.sum(axis=0)) / weights.sum()
+        own = slice(len(shares))
         lost = self.deviations(shares)[own] * np.sqrt(self.gains())[self.stratum, None]
         shifts[own] /= 1 - np.minimum(lost, LARGEST_LEVERAGE)
         return shifts
@@ -105,7 +106,8 @@ def build(
     used, psu = np.unique(cells[rows], return_inverse=True)
     present, stratum = np.unique(used // width, return_inverse=True)
     sizes = np.bincount(sampled // width)[present]
-    survey, notes = Survey(psu.astype(np.int32), stratum.astype(np.int32), sizes, *names), []
+    survey = Survey(psu.astype(np.int32), stratum.astype(np.int32), sizes, *names)
+    notes = []
     if survey.degrees < 1 or len(used) < 2:
         raise InputError(
             "No stratum has two PSUs, so the design says nothing of the sampling error. Check that "
@@ -148,13 +150,12 @@ def to_stored(survey: Survey, arrays: dict[str, np.ndarray]) -> dict[str, object
 
 
 def from_stored(entry: object, arrays: Arrays, rows: int) -> Survey:
-    sizes, count = get_array(arrays, "stratum_sizes", "i", None), len(get_array(arrays, "stratum", "i", None))
+    sizes = get_array(arrays, "stratum_sizes", "i", None)
+    count = len(get_array(arrays, "stratum", "i", None))
     if not (count and len(sizes)):
         raise damaged("its survey design has no PSU")
-    psu, stratum = (
-        get_codes(arrays, "psu", rows, 0, count),
-        get_codes(arrays, "stratum", count, 0, len(sizes)),
-    )
+    psu = get_codes(arrays, "psu", rows, 0, count)
+    stratum = get_codes(arrays, "stratum", count, 0, len(sizes))
     present = np.bincount(stratum, minlength=len(sizes))
     if not (np.bincount(psu, minlength=count).all() and present.all() and np.all(present <= sizes)):
         raise damaged("its PSUs do not match its strata")

@@ -116,7 +116,8 @@ def _repeated_headers(columns: Sequence[Column], header: Header, name: str) -> n
 def _footer(columns: Sequence[Column], keep: np.ndarray, name: str, options: Options) -> np.ndarray:
     """The last rows, if they are notes or totals."""
     last = np.flatnonzero(keep)[-21:]
-    dropped, texts = [], []
+    dropped = []
+    texts = []
     for row in last[:0:-1]:
         cells = [c.values[c.codes[row]] if isinstance(c, Cells) else c[row] for c in columns]
         filled = [j for j, cell in enumerate(cells) if cell != "" and cell == cell]

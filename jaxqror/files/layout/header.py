@@ -31,7 +31,10 @@ class Header:
 def unique_names(given: Sequence[str], name: str) -> list[str]:
     """A different name for each column."""
     wanted = [text or f"column_{j + 1}" for j, text in enumerate(given)]
-    taken, names, renamed, uses = set(wanted), [], [], Counter[str]()
+    taken = set(wanted)
+    names = []
+    renamed = []
+    uses = Counter[str]()
     for text in wanted:
         uses[text] += 1
         if uses[text] > 1:
@@ -106,7 +109,8 @@ def _skip_titles(rows: Rows, used: list[int], name: str) -> int:
         return columns <= set(_filled(row)) and not any(is_number(cell) for cell in row)
 
     def is_title(i: int) -> bool:
-        row, filled = rows[i], _filled(rows[i])
+        row = rows[i]
+        filled = _filled(rows[i])
         if len(filled) == 1:
             # pandas and R leave the index's name blank.
             return not (filled == [1] and len(row) == 2 and columns == {0, 1})
@@ -139,7 +143,8 @@ def _skip_titles(rows: Rows, used: list[int], name: str) -> int:
 
 def _is_comment_above(row: Sequence[str], below: Rows, name: str) -> bool:
     """Whether a line like "# of kids,name", with a cell for each column, stands above the true header."""
-    first, columns = below[0], {j: _column(below[1:], j) for j in _filled(below[0])}
+    first = below[0]
+    columns = {j: _column(below[1:], j) for j in _filled(below[0])}
     if list(first) == list(row) or any(is_number(first[j]) or first[j] in columns[j] for j in columns):
         return False
     over_numbers = [j for j in columns if _column([first], j) and _all_numbers(columns[j])]
@@ -188,7 +193,8 @@ def _extra_rows(header: Sequence[str], rows: Rows, name: str) -> int:
             return count
     if len(rows) < 2:
         return 0
-    first, rest = rows[0], rows[1:]
+    first = rows[0]
+    rest = rows[1:]
     below = {j: _column(rest, j) for j in _filled(first)}
     numbers = any(is_number(cell) for cell in first)
     marked = [j for j in below if first[j] in _SURVEY_WORDS]
@@ -217,7 +223,8 @@ def _extra_rows(header: Sequence[str], rows: Rows, name: str) -> int:
 def _with_parts(names: list[str], parts: Sequence[str]) -> list[str]:
     """A question that spans several columns is named once, and its parts in the second row."""
     padded = [*names, *[""] * (len(parts) - len(names))]
-    result, question = list(padded), ""
+    result = list(padded)
+    question = ""
     for j, (text, part) in enumerate(zip(padded, parts, strict=False)):
         question = text or question
         spans = not text or (padded[j + 1 : j + 2] == [""] and any(parts[j + 1 : j + 2]))

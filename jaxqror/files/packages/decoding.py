@@ -14,7 +14,8 @@ class Decoder:
     """Decodes as the user said, or else each text as UTF-8 if it can be, and otherwise as Windows-1252."""
 
     def __init__(self, encoding: str | None, claims_otherwise: bool = False) -> None:
-        self.encoding, self.claims_otherwise = encoding, claims_otherwise
+        self.encoding = encoding
+        self.claims_otherwise = claims_otherwise
         self.doubtful = ""
 
     def __call__(self, raw: bytes) -> str:

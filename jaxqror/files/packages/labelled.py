@@ -24,7 +24,8 @@ from jaxqror.runtime import limits
 from jaxqror.spelling import option
 
 Result = TypeVar("Result")
-_FIRST_DAY, _AFTER_LAST_DAY = np.datetime64("0001-01-01", "us"), np.datetime64("10000-01-01", "us")
+_FIRST_DAY = np.datetime64("0001-01-01", "us")
+_AFTER_LAST_DAY = np.datetime64("10000-01-01", "us")
 _ENCODINGS = "such as utf-8, cp1252, cp1250 or cp1251"
 
 
@@ -84,7 +85,8 @@ def _table(stored: Stored, name: str, options: Options) -> pd.DataFrame:
             f"{listing(stored.left_out)}."
         )
     titles = unique_names([variable.name for variable in variables], name)
-    columns, labels = {}, ValueLabels()
+    columns = {}
+    labels = ValueLabels()
     for title, variable in zip(titles, variables, strict=True):
         if variable.levels is not None:
             columns[title] = _factor(variable, variable.levels, options)
@@ -132,7 +134,8 @@ def _times(variable: Variable, clock: Clock, where: str, options: Options) -> pd
 
 
 def _column(variable: Variable, options: Options) -> tuple[pd.Series, dict[str, str]]:
-    given, text = variable.labels, variable.values.dtype.kind == "O"
+    given = variable.labels
+    text = variable.values.dtype.kind == "O"
 
     def standard(code: Code) -> Value:
         return clean(code) if isinstance(code, str) else plain(code)

@@ -13,7 +13,8 @@ from jaxqror.runtime import limits
 if TYPE_CHECKING:
     from rdata.parser import RObject
 
-_LATIN1, _UTF8 = 1 << 2, 1 << 3
+_LATIN1 = 1 << 2
+_UTF8 = 1 << 3
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 
 
@@ -76,7 +77,8 @@ class _Reader:
 
     def table(self, frame: "RObject", name: str) -> Stored:
         about = self.attributes(frame)
-        titles, labels = self.texts(about.get("names")), about["row.names"].value
+        titles = self.texts(about.get("names"))
+        labels = about["row.names"].value
         # Rows that are only numbered are stored as NA and their count.
         counted = len(labels) == 2 and np.ma.isMaskedArray(labels) and np.ma.is_masked(labels[0])
         rows = abs(int(labels[1])) if counted else len(labels)
@@ -88,7 +90,8 @@ class _Reader:
         questions = (
             dict(zip(owners or titles, asked, strict=False)) if owners or len(asked) == len(titles) else {}
         )
-        variables, left_out = [], []
+        variables = []
+        left_out = []
         for title, item in zip(titles, frame.value, strict=True):
             if item.info.type.name in ("LGL", "INT", "REAL", "STR") and len(item.value) == rows:
                 variables.append(self.variable(title, item, questions.get(title, "")))
@@ -97,11 +100,13 @@ class _Reader:
         return Stored(variables, self.decoder.doubtful, tuple(left_out))
 
     def variable(self, title: str, item: "RObject", question: str) -> Variable:
-        about, classes = self.attributes(item), self.classes(item)
+        about = self.attributes(item)
+        classes = self.classes(item)
         variable = Variable(title, self.values(item), " ".join(self.texts(about.get("label"))) or question)
         variable.logical = item.info.type.name == "LGL"
         if "factor" in classes:
-            variable.levels, variable.ordered = self.texts(about.get("levels")), "ordered" in classes
+            variable.levels = self.texts(about.get("levels"))
+            variable.ordered = "ordered" in classes
             if ((variable.values < 1) | (variable.values > len(variable.levels))).any():
                 raise ValueError(f"the factor {title!r} has a code with no level")
         elif (labels := about.get("labels") or about.get("value.labels")) and labels.info.type.name != "VEC":

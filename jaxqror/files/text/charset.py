@@ -63,7 +63,8 @@ def choose_encoding(stream: Bytes, name: str, given: str | None) -> str:
 
 def _wide(head: bytes) -> str | None:
     """UTF-16 with no mark shows as zeros in every other byte."""
-    even, odd = head[0::2].count(0), head[1::2].count(0)
+    even = head[0::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 10 and min(even, odd) < max(even, odd) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
@@ -72,7 +73,9 @@ def _wide(head: bytes) -> str | None:
 def _first_fault(stream: Bytes, encoding: str, name: str) -> tuple[int, bytes] | None:
     """The first line that does not decode, and the bytes around it."""
     stream.seek(0)
-    decoder, line, accented = codecs.getincrementaldecoder(encoding)(), 1, b""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line = 1
+    accented = b""
     while True:
         chunk = stream.read(2**20)
         try:

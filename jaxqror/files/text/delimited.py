@@ -36,7 +36,9 @@ class _Text:
     """A decoded file that can be read again from any line, with any line ends."""
 
     def __init__(self, stream: Bytes, encoding: str, name: str) -> None:
-        self.stream, self.encoding, self.name = stream, encoding, name
+        self.stream = stream
+        self.encoding = encoding
+        self.name = name
 
     @contextmanager
     def from_line(self, line: int) -> Iterator[IO[str]]:
@@ -98,7 +100,8 @@ def _cells(column: pd.Series) -> Cells:
 
 def _delimiter(text: _Text, options: Options) -> tuple[str, int]:
     """The delimiter, and the first line that is not Excel's `sep=` hint."""
-    lines, length = [], 0
+    lines = []
+    length = 0
     with text.from_line(1) as start:
         hint = re.fullmatch(r'"?sep=([\t -~])"?[,;\s]*', start.readline(200), re.IGNORECASE)
     with text.from_line(options.header_row or 1) as start:
@@ -112,7 +115,10 @@ def _delimiter(text: _Text, options: Options) -> tuple[str, int]:
 
 def _sample(text: _Text, delimiter: str, first: int) -> tuple[list[list[str]], list[int]]:
     """The first records, cleaned, and their lines."""
-    rows, lines, filled, cells_seen = [], [], 0, 0
+    rows = []
+    lines = []
+    filled = 0
+    cells_seen = 0
     with text.from_line(first) as start:
         for line, _, cells in dialect.records(
             dialect.lines_of(start, text.name), delimiter, text.name, first
@@ -120,7 +126,8 @@ def _sample(text: _Text, delimiter: str, first: int) -> tuple[list[list[str]], l
             limits.check_file_shape(0, len(cells), text.name)
             rows.append([clean(cell) for cell in cells])
             lines.append(line)
-            filled, cells_seen = filled + any(rows[-1]), cells_seen + len(cells) + 1
+            filled = filled + any(rows[-1])
+            cells_seen = cells_seen + len(cells) + 1
             if filled >= SAMPLE_ROWS or cells_seen > (200_000 if filled > 20 else 2_000_000):
                 break
     return rows, lines
@@ -151,7 +158,8 @@ def _plain_columns(
     body: Sequence[Sequence[str]], width: int, options: Options
 ) -> tuple[dict[int, set[str]], set[str]]:
     """The columns that start with plain numbers, with the decimal marks that each proves; and all marks."""
-    proofs, marks = {}, set[str]()
+    proofs = {}
+    marks = set[str]()
     for j in range(width):
         cells = list({row[j] for row in body[:100] if j < len(row)} - MISSING_ANYWHERE - {""})
         readings = [read_number(cell, options) for cell in cells]

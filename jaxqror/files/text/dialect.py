@@ -119,7 +119,8 @@ def measure(text: IO[str], delimiter: str, width: int, named: int, first: int, n
 
     pandas would pad a short line and shift a long one without a word.
     """
-    shape, lines = Shape(width=width), lines_of(text, name)
+    shape = Shape(width=width)
+    lines = lines_of(text, name)
     padding = delimiter + " \t\n"
     for line in lines:
         if '"' in line or delimiter == " " or (line.count(delimiter) != width - 1 and line != "\n"):
@@ -139,7 +140,10 @@ def measure(text: IO[str], delimiter: str, width: int, named: int, first: int, n
 def _measure_records(
     lines: Iterable[str], delimiter: str, shape: Shape, named: int, first: int, name: str
 ) -> None:
-    width, short, first_short, swallowed = shape.width, 0, (0, 0), 0
+    width = shape.width
+    short = 0
+    first_short = (0, 0)
+    swallowed = 0
     notes = 0
     for line, spanned, cells in records(lines, delimiter, name, first):
         if not any(map(clean, cells)):
@@ -161,7 +165,8 @@ def _measure_records(
             and any(cell.count(delimiter) == (spanned - 1) * (width - 1) for cell in cells)
         ):
             swallowed = swallowed or line
-        shape.rows, shape.width = shape.rows + 1, max(shape.width, len(cells))
+        shape.rows = shape.rows + 1
+        shape.width = max(shape.width, len(cells))
         if len(cells) > width or not shape.rows % 1024:
             limits.check_file_shape(shape.rows, shape.width, name)
     # Lines of prose at the very end are dealt with as a footer.

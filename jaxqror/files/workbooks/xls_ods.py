@@ -29,7 +29,8 @@ class _Unseen:
 def read_xls_or_ods(stream: Bytes, name: str, kind: str, options: Options) -> pd.DataFrame:
     """Read one sheet."""
     require("python_calamine", "python-calamine", f"{name} is {KINDS[kind]}")
-    outline, unpacked = _Outline(name), 0
+    outline = _Outline(name)
+    unpacked = 0
     try:
         if kind == "ods":
             with zipfile.ZipFile(stream) as archive, archive.open("content.xml") as content:
@@ -68,8 +69,10 @@ class _Outline:
     """Follows an .ods file's XML, in which a few bytes can repeat a cell until it is past the limit."""
 
     def __init__(self, name: str) -> None:
-        self.name, self.sheets = name, defaultdict[str, _Unseen](_Unseen)
-        self.sheet, self.awaits_text = _Unseen(), False
+        self.name = name
+        self.sheets = defaultdict[str, _Unseen](_Unseen)
+        self.sheet = _Unseen()
+        self.awaits_text = False
         self.row = self.height = self.column = self.width = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
@@ -81,7 +84,8 @@ class _Outline:
             self.sheet = self.sheets[attributes.get("table:name", "")]
             self.height = self.width = 0
         elif tag == "table:table-row":
-            self.row, self.column = self.height, 0
+            self.row = self.height
+            self.column = 0
             self.height += int(attributes.get("table:number-rows-repeated", 1))
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             self._cell(attributes)

@@ -76,7 +76,9 @@ def _inspect(part: IO[bytes], stale: bool, name: str) -> set[Merged]:
     """The merged cells, and an error for a formula with no result. openpyxl shows neither."""
     from openpyxl.utils import column_index_from_string
 
-    merged, tail, cells = set(), b"", 0
+    merged = set()
+    tail = b""
+    cells = 0
     # A program that cannot compute writes 0 or nothing for each result, and marks the workbook as stale.
     placeholder: str | None = None
     computed = False

@@ -54,9 +54,12 @@ class Batch(NamedTuple):
 def arrange(outcome: Outcome, rows: Rows) -> Tiles:
     """Collapse identical rows, and deal the rest into tiles."""
     first, group = rows.distinct()
-    merged, is_small = np.bincount(group, rows.weights), len(first) <= 2048
+    merged = np.bincount(group, rows.weights)
+    is_small = len(first) <= 2048
     height, least = (4, 1024) if is_small else (128, 256)
-    chosen, weights, counts = [], [], np.zeros(outcome.kinds, np.int32)
+    chosen = []
+    weights = []
+    counts = np.zeros(outcome.kinds, np.int32)
     for kind, members in outcome.alike(rows.y[first]):
         spare = -len(members) % height
         chosen += [first[members], np.repeat(first[members[:1]], spare)]

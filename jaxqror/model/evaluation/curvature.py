@@ -76,7 +76,8 @@ def chain(spec: Spec, rows: Rows, found: ByRow) -> Expansion:
     hessian = np.empty((edges[-1], edges[-1]))
     for a, left in enumerate(matrices):
         for b, right in enumerate(matrices[a:], a):
-            here, there = slice(*edges[a : a + 2]), slice(*edges[b : b + 2])
+            here = slice(*edges[a : a + 2])
+            there = slice(*edges[b : b + 2])
             hessian[here, there] = left.T @ (right * second[a, b, :, None])
             hessian[there, here] = hessian[here, there].T
     return Expansion(value.sum(), np.concatenate(list(map(np.matmul, first, matrices))), hessian)
@@ -86,14 +87,17 @@ class Differentiator:
     """`row_derivatives` compiled for a law, at one of two sizes. `chunk` is the most rows for one call."""
 
     def __init__(self, spec: Spec, distinct_rows: int, like: Ends | None = None) -> None:
-        self.chunk, zero = 512 if distinct_rows <= 2048 else 8192, np.zeros(())
+        self.chunk = 512 if distinct_rows <= 2048 else 8192
+        zero = np.zeros(())
         self._like = (like or Interval(zero, zero))._replace(lower=zero, upper=zero)
         example = np.zeros((4, self.chunk)), spec.law_at(zero), self._like
         self._program = compilation.local(row_derivatives, *example, options=compilation.MANY_OPERATIONS)
 
     @np.errstate(all="ignore")
     def __call__(self, regression: Regression, seen: Ends, rows: Rows) -> ByRow:
-        numbers, count = np.zeros((4, self.chunk)), len(rows)
-        numbers[0, :count], numbers[1, :count] = regression.location(rows), np.log(regression.scale(rows))
+        numbers = np.zeros((4, self.chunk))
+        count = len(rows)
+        numbers[0, :count] = regression.location(rows)
+        numbers[1, :count] = np.log(regression.scale(rows))
         numbers[2:, :count] = seen[:2]
         return ByRow(*(part[..., :count] for part in self._program(numbers, regression.law, self._like)))

@@ -44,15 +44,19 @@ def _means(integrand: Integrand, found: Integral, nodes: Numeric, designs: list[
         share = jnp.exp(log_share) * found.nodes_at.width
         slopes = [first[0], *(slope[:, None] * design for slope, design in zip(first, designs, strict=True))]
         sums = integrand.by_group(jnp.column_stack(slopes))
-        pull, second = sums[:, 0], second * integrand.by_row(share)[None, None]
-        s, o = jnp.column_stack([sums[:, 1:], v * pull]), integrand.sd * pull - v
+        pull = sums[:, 0]
+        second = second * integrand.by_row(share)[None, None]
+        s = jnp.column_stack([sums[:, 1:], v * pull])
+        o = integrand.sd * pull - v
         weighted = s * share[:, None]
         bends = jnp.asarray(second), second[0] * row_v[None], second[0, 0] * row_v**2
         return _Means(
             *bends, share * pull, weighted, share * o, weighted.T @ s, weighted * o[:, None], share * o * o
         )
 
-    n, count, d = len(log_scale), len(integrand.sizes), 1 + sum(design.shape[1] for design in designs)
+    n = len(log_scale)
+    count = len(integrand.sizes)
+    d = 1 + sum(design.shape[1] for design in designs)
     shapes = (4, 4, n), (4, n), n, count, (count, d), count, (d, d), (count, d), count
     return lax.fori_loop(
         0, nodes, lambda at, sums: _Means(*map(jnp.add, sums, at_node(at))), _Means(*map(jnp.zeros, shapes))
@@ -61,7 +65,9 @@ def _means(integrand: Integrand, found: Integral, nodes: Numeric, designs: list[
 
 def expand(integrand: Integrand, found: Integral, nodes: Numeric, designs: list[Numeric]) -> Expansion:
     """In `curvature.vectors`, whose last entry is the groups' sd."""
-    means, sd, weights = _means(integrand, found, nodes, designs), integrand.sd, integrand.weights
+    means = _means(integrand, found, nodes, designs)
+    sd = integrand.sd
+    weights = integrand.weights
 
     def chained(bends: Array, last: Array) -> Array:
         return jnp.column_stack([*(b[:, None] * each for b, each in zip(bends, designs, strict=True)), last])
@@ -71,6 +77,7 @@ def expand(integrand: Integrand, found: Integral, nodes: Numeric, designs: list[
     given_v = jnp.vstack([(one * weights[:, None]).T @ other for one, other in zip(left, right, strict=True)])
     mixed = jnp.multiply(sd, integrand.by_group(right[0])).at[:, -1].add(means.pull)
     moves = mixed / (1 - sd**2 * integrand.by_group(means.bends[0, 0]))[:, None]
-    score, cross = means.s + moves * means.o[:, None], moves.T @ means.so
+    score = means.s + moves * means.o[:, None]
+    cross = moves.T @ means.so
     covariance = means.ss + cross + cross.T + (moves * means.oo[:, None]).T @ moves - score.T @ score
     return Expansion(found.log_likelihood.sum(), score.sum(axis=0), given_v + moves.T @ mixed + covariance)

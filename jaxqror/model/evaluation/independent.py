@@ -13,15 +13,18 @@ from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params
 from jaxqror.runtime import compilation, devices, threads
 
-_MOST_SHARES, _LEAST_SHARE = 8, 4096
+_MOST_SHARES = 8
+_LEAST_SHARE = 4096
 
 
 class IndependentRows:
     """For a model with no groups. `Integrator` is its counterpart for one with them."""
 
     def __init__(self, model: Model, example: Params) -> None:
-        self.spec, tiles = model.spec, batched.arrange(model.spec.outcome, model.rows)
-        self.rows, points = tiles.end_to_end(), Batch.of(self.spec, example)
+        self.spec = model.spec
+        tiles = batched.arrange(model.spec.outcome, model.rows)
+        self.rows = tiles.end_to_end()
+        points = Batch.of(self.spec, example)
         at_once = batched.batch_size(tiles) * (1 if devices.on_cpu() else 32)
         self._program = compilation.Spread(
             batched.log_likelihoods, points, tiles, at_once, options=compilation.SHORT_LOOPS
@@ -43,7 +46,8 @@ class IndependentRows:
 
     def expansion(self, point: Batch, instead: Rows | None = None) -> Expansion:
         """Of all the rows, or of some that stand for them."""
-        whole, chunk = self.rows if instead is None else instead, self._differentiate.chunk
+        whole = self.rows if instead is None else instead
+        chunk = self._differentiate.chunk
 
         def of_rows(rows: Rows) -> Expansion:
             seen = self.spec.outcome.observed(point.cutpoints, rows)

@@ -22,8 +22,11 @@ from jaxqror.runtime import chunks, compilation, devices
 Items = TypeVar("Items")
 Result = TypeVar("Result")
 # An error whose sd over the posterior is this large moves no mean by more than that share of its sd.
-_LARGEST_SPREAD, _LARGEST_BIAS = 0.02, 0.5
-_FIRST_NODES, _POINTS_TO_CHECK, _ROWS_A_CALL = 12, 16, 2**15
+_LARGEST_SPREAD = 0.02
+_LARGEST_BIAS = 0.5
+_FIRST_NODES = 12
+_POINTS_TO_CHECK = 16
+_ROWS_A_CALL = 2**15
 
 
 class Accuracy(NamedTuple):
@@ -54,7 +57,8 @@ class _Shared(NamedTuple):
 
 
 def _integrate(point: Batch, shared: _Shared) -> tuple[Integrand, Integral]:
-    spec, rows = shared.model.spec, shared.model.rows
+    spec = shared.model.spec
+    rows = shared.model.rows
     integrand = Integrand.of(
         point.regression, spec.outcome.observed(point.cutpoints, rows, spec.blur), rows, spec.groups
     )
@@ -71,10 +75,8 @@ def integrated_groups(
     items: tuple[Batch, UInt32[Numeric, "points 2"]], shared: _Shared
 ) -> tuple[ByGroup, Placement]:
     def at(item: tuple[Batch, Array]) -> tuple[ByGroup, Placement]:
-        (integrand, found), key = (
-            _integrate(item[0], shared),
-            jax.random.wrap_key_data(item[1], impl="threefry2x32"),
-        )
+        integrand, found = _integrate(item[0], shared)
+        key = jax.random.wrap_key_data(item[1], impl="threefry2x32")
         v = quadrature.draw(key, integrand, found.posterior, shared.nodes)
         intercepts = (integrand.sd * each for each in (*found.posterior, v))
         return ByGroup(found.log_likelihood, *intercepts), found.posterior.relative_to(integrand.guess())
@@ -99,9 +101,11 @@ class Integrator:
     """`nodes` is an argument of the compiled code, so changing it compiles nothing."""
 
     def __init__(self, model: Model, example: Params | None = None) -> None:
-        self.spec, rows = model.spec, model.rows.collapse()
+        self.spec = model.spec
+        rows = model.rows.collapse()
         self.rows = rows.pad(chunks.padded_size(len(rows), 4 if len(rows) < 4096 else 32))
-        self.nodes, self._model = _FIRST_NODES, devices.resident(Model(self.rows, self.spec))
+        self.nodes = _FIRST_NODES
+        self._model = devices.resident(Model(self.rows, self.spec))
         self._correction = Placement(np.zeros(self.spec.groups), np.ones(self.spec.groups))
         self._at_once = int(np.clip(_ROWS_A_CALL // len(self.rows), 1, 8))
         if example is not None:

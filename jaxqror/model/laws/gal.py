@@ -51,7 +51,8 @@ class GAL(Law):
 
     def draw(self, random: np.random.Generator, count: int) -> Float[np.ndarray, " count"]:
         # The reflected GAL is an asymmetric Laplace, a difference of exponentials, plus a half-normal.
-        (sign, p, alpha), (up, down) = self.shape, random.standard_exponential((2, count))
+        sign, p, alpha = self.shape
+        up, down = random.standard_exponential((2, count))
         error = up / p - down / (1 - p)
         if alpha is not None:
             error += alpha * np.abs(random.standard_normal(count))

@@ -34,7 +34,8 @@ class Logistic(Law):
 
     def log_mass_between(self, lower: Float[Array, "*n"], upper: Float[Array, "*n"]) -> Float[Array, "*n"]:
         """F(b) - F(a) = F(b) (1 - F(a)) (1 - exp(a - b)), which has one exponential fewer."""
-        a, b = self.tail(lower), self.tail(upper)
+        a = self.tail(lower)
+        b = self.tail(upper)
         exponent = jnp.where(a.is_upper, a.exponent, 0) + jnp.where(b.is_upper, 0, b.exponent)
         return exponent + log(
             (1 - jnp.exp(lower - upper)) / ((1 + jnp.exp(a.exponent)) * (1 + jnp.exp(b.exponent)))

@@ -54,7 +54,8 @@ class Continuous(Outcome):
 
     def landmarks(self, known: np.ndarray, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         assert rows.z is not None
-        exact, total = (rows.y == self.exact) & (rows.weights > 0), rows.weights.sum()
+        exact = (rows.y == self.exact) & (rows.weights > 0)
+        total = rows.weights.sum()
         values, place = np.unique(rows.z[exact], return_inverse=True)
         counts = np.bincount(place, rows.weights[exact])
         below = rows.weights[rows.y < self.exact].sum() + np.cumsum(counts) - counts / 2

@@ -20,11 +20,14 @@ from matplotlib.lines import Line2D
 from jaxqror.model.spec import Spec
 from jaxqror.results.output.printing import plain
 
-INK, BAND, RULE = "#16456e", "#c3d6e6", "#707070"
+INK = "#16456e"
+BAND = "#c3d6e6"
+RULE = "#707070"
 # A user's name is never mathematics or TeX, whatever it holds and whatever their settings say.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _COLOURS = (INK, "#eb9a3d", "#3d8f74", "#c0aad2", "#000000")
-_MARKERS, _DASHES = "osD^vP*X<", ("-", "--", ":", "-.")
+_MARKERS = "osD^vP*X<"
+_DASHES = ("-", "--", ":", "-.")
 
 
 _FOR_A_FILE = ContextVar("for_a_file", default=False)

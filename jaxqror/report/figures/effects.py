@@ -17,7 +17,8 @@ from jaxqror.results.fit import Fit, Merge
 from jaxqror.results.fits import Fits
 from jaxqror.results.quantities import contrasts
 
-_MOST_PANELS, _MOST_SERIES = 24, 9
+_MOST_PANELS = 24
+_MOST_SERIES = 9
 _VALUES = ["mean", "lower", "upper"]
 
 
@@ -170,10 +171,8 @@ def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, na
     figure, strip = canvas.panels(len(panels), across, width, 2.3 if len(panels) > 1 else 3)
     for axes, (key, part) in zip(strip, panels.items(), strict=True):
         axes.axhline(0, color=RULE, lw=0.8, ls="--")
-        (groups, more), handles = (
-            _cut(_parts(_without_differences(part), ["group"]), _MOST_SERIES, "subgroups"),
-            [],
-        )
+        groups, more = _cut(_parts(_without_differences(part), ["group"]), _MOST_SERIES, "subgroups")
+        handles = []
         for at, group in enumerate(groups.values()):
             shares = group.index.get_level_values("quantile").to_numpy(float)
             shares, values = np.sort(shares), group[_VALUES].to_numpy()[np.argsort(shares)]
@@ -245,12 +244,15 @@ def probabilities(
 
 def draw_probabilities(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
     """The figure of a table from `Fits.probabilities`."""
-    data, variable, grid = fits[0].record.data, table.index.unique("variable")[0], table.index.unique("value")
+    data = fits[0].record.data
+    variable = table.index.unique("variable")[0]
+    grid = table.index.unique("value")
     panels, cut = _cut(_parts(table, ["level"]), _MOST_PANELS, "answers")
     figure, strip = canvas.panels(len(panels), 4 if len(panels) > 6 else 3, 2.7, 2.3)
     is_curve = variable not in data.design.factors and len(grid) > 2
     for axes, ((answer,), part) in zip(strip, panels.items(), strict=True):
-        (series, more), handles = _cut(_parts(part, ["quantile", "group"]), _MOST_SERIES, "series"), []
+        series, more = _cut(_parts(part, ["quantile", "group"]), _MOST_SERIES, "series")
+        handles = []
         for at, values in enumerate(each[_VALUES].to_numpy() for each in series.values()):
             if is_curve:
                 handles.append(

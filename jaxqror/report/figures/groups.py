@@ -9,7 +9,8 @@ from jaxqror.report.sources import each_fit
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 
-_MOST_NAMED, _MOST_DRAWN = 60, 1000
+_MOST_NAMED = 60
+_MOST_DRAWN = 1000
 
 
 def group_effects(fits: Fit | Fits, *, level: float = 0.95) -> Figure:
@@ -28,7 +29,8 @@ def group_effects(fits: Fit | Fits, *, level: float = 0.95) -> Figure:
     """
     every = each_fit(fits)
     tables = [fit.group_effects(level=level) for fit in every]
-    name, count = tables[0].index.name, len(tables[0])
+    name = tables[0].index.name
+    count = len(tables[0])
     ranks = np.linspace(0, count - 1, min(count, _MOST_DRAWN)).round().astype(int)
     is_named = count <= _MOST_NAMED
     height = max(0.9 + 0.15 * count, 2) if is_named else 3.6

@@ -26,7 +26,9 @@ from jaxqror.results.fits import Fits
 from jaxqror.results.quantities import contrasts, merged_levels, subgroups
 from jaxqror.runtime import compilation
 
-_MOST_PANELS, _MOST_VALUES, _DRAWS = 24, 9, 512
+_MOST_PANELS = 24
+_MOST_VALUES = 9
+_DRAWS = 512
 
 
 def _densities(x: Float[Array, "n 1"], law: Law, sigma: Float[Array, "1 draws"]) -> Float[Array, "n draws"]:
@@ -46,17 +48,21 @@ def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    fits, level = each_fit(fit), checks.fraction("level", level, 0.95)
+    fits = each_fit(fit)
+    level = checks.fraction("level", level, 0.95)
     figure, strip = canvas.panels(len(fits), 3, 2.7, 2.4 if len(fits) > 1 else 3)
     for axes, one in zip(strip, fits, strict=True):
-        spec, draws = one.model.spec, one.record.flat(_DRAWS)
+        spec = one.model.spec
+        draws = one.record.flat(_DRAWS)
         sd = np.sqrt(np.mean((draws["sigma"] * spec.law_at(draws["gamma"]).sd()) ** 2))
         x = sd * np.linspace(-6, 6, 801)
         # The law at gamma = 0, with the same variance, rides along as one more draw.
-        sigma, gamma = np.r_[draws["sigma"], sd / spec.law_at(np.zeros(())).sd()], np.r_[draws["gamma"], 0]
+        sigma = np.r_[draws["sigma"], sd / spec.law_at(np.zeros(())).sd()]
+        gamma = np.r_[draws["gamma"], 0]
         arguments = x[:, None], spec.law_at(gamma[None]), sigma[None]
         curves = np.asarray(compilation.local(_densities, *arguments)(*arguments))
-        density, laplace = curves[:, :-1], curves[:, -1]
+        density = curves[:, :-1]
+        laplace = curves[:, -1]
         mean = density.mean(axis=1)
         axes.fill_between(
             x, *np.maximum(one.record.intervals(level, _DRAWS).ends(density.T), 0), color=BAND, lw=0
@@ -87,10 +93,8 @@ def _subgroups(data: Prepared, by: object, name: Namer) -> dict[str, np.ndarray]
     """The rows of each panel. A number with many values is cut into fifths."""
     if by is None:
         return {"": np.arange(len(data.y))}
-    column, title = (
-        subgroups.fitted_column(data, "by", by),
-        by if isinstance(by, str) else getattr(by, "name", None),
-    )
+    column = subgroups.fitted_column(data, "by", by)
+    title = by if isinstance(by, str) else getattr(by, "name", None)
     if column.dtype.kind in "ifmM" and column.nunique() > _MOST_VALUES:
         fifths = column.groupby(pd.qcut(column, 5, labels=False, duplicates="drop"))
         spans = [
@@ -123,9 +127,12 @@ def shares(
     -------
     matplotlib.figure.Figure
     """
-    fits, level = each_fit(fit), checks.fraction("level", level, 0.95)
-    data, name = fits[0].record.data, variable_labels.of_fits(fits, labels)
-    groups, count = _subgroups(data, by, name), len(merged_levels.answers(data.levels, None).names)
+    fits = each_fit(fit)
+    level = checks.fraction("level", level, 0.95)
+    data = fits[0].record.data
+    name = variable_labels.of_fits(fits, labels)
+    groups = _subgroups(data, by, name)
+    count = len(merged_levels.answers(data.levels, None).names)
     shown = list(groups.items())[:_MOST_PANELS]
     width = min(max(7.0 if by is None else 3.2, 0.12 * count * (len(fits) + 1)), 14)
     figure, strip = canvas.panels(len(shown), max(int(11 // width), 1), width, 3.2 if by is None else 2.5)

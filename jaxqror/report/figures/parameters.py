@@ -19,8 +19,12 @@ from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.results.output.printing import significant
 
-_MOST_TRACES, _MOST_PANELS, _MOST_BARS, _MOST_ASKED = 14, 24, 60, 200
-_TRACE_POINTS, _MOST_CHAINS = 500, 8
+_MOST_TRACES = 14
+_MOST_PANELS = 24
+_MOST_BARS = 60
+_MOST_ASKED = 200
+_TRACE_POINTS = 500
+_MOST_CHAINS = 8
 
 
 def _asked(fit: Fit, parameters: str | Sequence[str]) -> list[str]:
@@ -59,18 +63,21 @@ def traces(fit: Fit | Fits, *, parameters: str | Sequence[str] | None = None) ->
     matplotlib.figure.Figure
     """
     fits = each_fit(fit)
-    names, title = fits[0].record.names, "Traces and posterior densities"
+    names = fits[0].record.names
+    title = "Traces and posterior densities"
     chosen = names if parameters is None else _asked(fits[0], parameters)
     if parameters is None and len(names) > _MOST_TRACES:
         ess = np.nan_to_num([one.record.diagnostics.ess_bulk for one in fits]).min(axis=0)
         chosen = [names[at] for at in sorted(np.argsort(ess)[:_MOST_TRACES])]
         title += f": the {len(chosen)} of {len(names)} parameters with the fewest effective draws"
     stacked = [one.record.stacked()[..., [names.index(name) for name in chosen]] for one in fits]
-    rows, columns = len(chosen), len(fits) + 1
+    rows = len(chosen)
+    columns = len(fits) + 1
     labels = [canvas.wrapped(name, 20) for name in chosen]
     figure = canvas.page(max(2.1 * columns + 1.2, 7.5), 0.85 * rows + 1.5)
     figure.set_layout_engine("constrained", h_pad=0.03, hspace=0.01)
-    chains, length = min(len(stacked[0]), _MOST_CHAINS), stacked[0].shape[1]
+    chains = min(len(stacked[0]), _MOST_CHAINS)
+    length = stacked[0].shape[1]
     step = -(-length // _TRACE_POINTS)
     for row, label in enumerate(labels):
         strip = [canvas.panel(figure, rows, columns, row * columns + at) for at in range(columns)]
@@ -127,8 +134,10 @@ def coefficients(
     -------
     matplotlib.figure.Figure
     """
-    every, level = each_fit(fits), checks.fraction("level", level, 0.95)
-    names, title = list(every[0].record.data.columns), f"Posterior means and {100 * level:g}% intervals"
+    every = each_fit(fits)
+    level = checks.fraction("level", level, 0.95)
+    names = list(every[0].record.data.columns)
+    title = f"Posterior means and {100 * level:g}% intervals"
     if parameters is not None:
         names = _asked(every[0], parameters)
     else:
@@ -170,7 +179,8 @@ def _bars(names: list[str], values: np.ndarray) -> Figure:
     labels = [canvas.wrapped(name, 34, 3) for name in names]
     lines = max(label.count("\n") + 1 for label in labels)
     figure = canvas.page(7.5, 1.3 + len(names) * (0.14 + 0.13 * lines))
-    axes, places = canvas.panel(figure, 1, 1, 0), np.arange(len(names))
+    axes = canvas.panel(figure, 1, 1, 0)
+    places = np.arange(len(names))
     axes.axvline(0, color=RULE, lw=0.8, ls="--")
     axes.plot(values[:, 0], places, "o", color=INK, ms=4)
     axes.hlines(places, values[:, 1], values[:, 2], color=INK)

@@ -18,7 +18,8 @@ from jaxqror.results.fit import USUAL_QUANTILES, Fit
 from jaxqror.results.fits import Fits, chosen
 from jaxqror.results.quantities import contrasts, curves
 
-_MOST_POINTS, _DRAWS = 4000, 512
+_MOST_POINTS = 4000
+_DRAWS = 512
 
 
 def usual_variable(data: Prepared) -> str:
@@ -74,7 +75,8 @@ def quantile_curves(
     matplotlib.figure.Figure
     """
     every = each_fit(fits)
-    data, name = every[0].record.data, variable_labels.of_fits(every, labels)
+    data = every[0].record.data
+    name = variable_labels.of_fits(every, labels)
     variable = usual_variable(data) if variable is None else variable
     if isinstance(fits, Fits) and len(every) > 1:
         asked = [(fits[share], [share]) for share in chosen(fits, quantiles)]
@@ -88,13 +90,12 @@ def quantile_curves(
         )
         for fit, shares in asked
     )
-    variable, grid = table.index.unique("variable")[0], table.index.unique("value")
+    variable = table.index.unique("variable")[0]
+    grid = table.index.unique("value")
     figure, (axes,) = canvas.panels(1, 1, 7.5, 4)
-    is_curve, shares, handles = (
-        variable not in data.design.factors and len(grid) > 2,
-        table.index.unique("quantile"),
-        [],
-    )
+    is_curve = variable not in data.design.factors and len(grid) > 2
+    shares = table.index.unique("quantile")
+    handles = []
     for at, share in enumerate(shares):
         values = table.xs(share, level="quantile")[["mean", "lower", "upper"]].to_numpy()
         handles.append(

@@ -10,7 +10,9 @@ import pandas as pd
 from jaxqror.data.columns.values import as_number
 from jaxqror.report.tables.grid import Grid, Number, extents, has_index
 
-_LINE, _LONGEST_NAME, _GAP = 120, 44, "  "
+_LINE = 120
+_LONGEST_NAME = 44
+_GAP = "  "
 
 
 def _width(text: str) -> int:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from jaxqror.results.output.printing import plain, significant
 
-_SHORTEST_WRAP, _FEWEST_COLUMNS = 12, 3
+_SHORTEST_WRAP = 12
+_FEWEST_COLUMNS = 3
 _SPREADS = ("sd", "se", "jackknife_se")
 _ESTIMATES = ("mean", "estimate", "lower", "upper", *_SPREADS)
 
@@ -56,7 +57,8 @@ class Grid:
 
     def wrap_at(self, line: float, gap: float, most: int) -> int:
         """Where names wrap: as late as lets the table fit the line, or else leaves most of it to the rest."""
-        sizes, tried = [size + gap for size in self.sizes(most)], range(most, _SHORTEST_WRAP - 1, -1)
+        sizes = [size + gap for size in self.sizes(most)]
+        tried = range(most, _SHORTEST_WRAP - 1, -1)
         room = max(line - sum(sizes[self.stubs :]), line / 2.5)
         fitting = (at for at in tried if sum(min(size, at + gap) for size in sizes[: self.stubs]) <= room)
         return next(fitting, _SHORTEST_WRAP)
@@ -64,7 +66,8 @@ class Grid:
     def panels(self, line: float, gap: float, longest: int) -> list["Grid"]:
         """The table in as few even parts as fit the line, each with the stubs, and with no group split."""
         groups = [range(start, end) for _, start, end in extents(self.header[-2:][0])][self.stubs :]
-        sizes, parts = self.sizes(longest), [list(range(self.stubs))]
+        sizes = self.sizes(longest)
+        parts = [list(range(self.stubs))]
         most = min(len(groups), max(1, (len(sizes) - self.stubs) // _FEWEST_COLUMNS))
         for count in range(1, most + 1):
             each = -(-len(groups) // count)

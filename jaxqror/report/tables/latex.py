@@ -7,7 +7,11 @@ from jaxqror.errors import warn
 from jaxqror.report.tables.grid import Grid, Number, Symbol, extents
 
 # In characters: an article's line and the gap between columns, at the normal size and in small type.
-_LINE, _GAP, _SMALL_LINE, _SMALL_GAP, _LONGEST_NAME = 66, 2.4, 80, 1.4, 32
+_LINE = 66
+_GAP = 2.4
+_SMALL_LINE = 80
+_SMALL_GAP = 1.4
+_LONGEST_NAME = 32
 _LINES_ON_A_PAGE = 42
 
 _COMMANDS = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater"}

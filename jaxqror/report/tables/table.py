@@ -109,7 +109,8 @@ def table(  # type: ignore[misc]
     """
     checks.choice("format", format, _FORMATS)
     checks.choice("uncertainty", uncertainty, tuple(_STATISTICS))
-    level, caption = checks.fraction("level", level, 0.95), plain(caption or "")
+    level = checks.fraction("level", level, 0.95)
+    caption = plain(caption or "")
     check_digits(digits)
     if label is not None and not re.fullmatch(r"[\w:./-]+", str(label), re.ASCII):
         raise InputError(
@@ -210,7 +211,8 @@ def _side_by_side(parts: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
 def _estimates(
     fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object, exact: bool
 ) -> pd.DataFrame:
-    (slopes, others), same = _parameters(fits), _spellings(fits)
+    slopes, others = _parameters(fits)
+    same = _spellings(fits)
     parts = {}
     for key, fit in fits.items():
         found = (

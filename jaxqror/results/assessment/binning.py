@@ -14,14 +14,14 @@ BINS = 8
 def binned(spec: Spec, params: Params, rows: Rows) -> tuple[Spec, Params, Rows] | None:
     """The residuals are binned; or, if some are censored, the values. None if too few bins are left."""
     assert rows.z is not None
-    values, edges = rows.z, np.zeros(0)
+    values = rows.z
+    edges = np.zeros(0)
     if spec.outcome.n_levels == 1:
-        values, params = values - rows.X @ params["beta"], {**params, "beta": 0 * params["beta"]}
+        values = values - rows.X @ params["beta"]
+        params = {**params, "beta": 0 * params["beta"]}
     # A boundary beyond some row's limit would not say which side that row is on.
-    low, high = (
-        -np.inf if rows.floor is None else rows.floor.max(),
-        np.inf if rows.ceiling is None else rows.ceiling.min(),
-    )
+    low = -np.inf if rows.floor is None else rows.floor.max()
+    high = np.inf if rows.ceiling is None else rows.ceiling.min()
     if len(inside := np.unique(values[(values > low) & (values < high)])) > 2:
         middles = (inside[1:] + inside[:-1]) / 2
         wanted = np.quantile(values[(values > low) & (values < high)], np.arange(1, BINS) / BINS)

@@ -25,7 +25,9 @@ from jaxqror.runtime import chunks
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import pick
 
-_FEW_CLUSTERS, _DRAWS_A_PARAMETER, _FEWEST_DRAWS = 20, 4, 128
+_FEW_CLUSTERS = 20
+_DRAWS_A_PARAMETER = 4
+_FEWEST_DRAWS = 128
 # For some observations or clusters at a time: (units, set of the draws, parameter), and their counts.
 Influences = Iterator[tuple[np.ndarray, np.ndarray]]
 # For each set of the draws, end to end: what a log-likelihood at them is multiplied by, as (draw, parameter).
@@ -77,9 +79,11 @@ def _few_draws(draws: np.ndarray) -> tuple[np.ndarray, Contrasts] | None:
     size = chunks.round_up(_DRAWS_A_PARAMETER * draws.shape[1], _FEWEST_DRAWS)
     if not approximation.saves_time(len(draws), 4 * size):
         return None
-    sets, contrasts = [], []
+    sets = []
+    contrasts = []
     for half in _halves(len(draws)):
-        white, centred = approximation.whitened(draws[half]), draws[half] - draws[half].mean(axis=0)
+        white = approximation.whitened(draws[half])
+        centred = draws[half] - draws[half].mean(axis=0)
         for some in np.split(approximation.evenly(2 * size, len(half)), 2):
             sets.append(half[some])
             regress = np.linalg.pinv(white[some] - white[some].mean(axis=0))
@@ -111,7 +115,8 @@ def _of_rows(
     tiles: Tiles, data: Rows, codes: np.ndarray | None, contrasts: Contrasts | None = None
 ) -> Influences:
     contrasts = contrasts or _over_halves(tiles.spec.stack(tiles.draws))
-    covariances, shape = _covariances(contrasts), (len(contrasts), contrasts[0].shape[1])
+    covariances = _covariances(contrasts)
+    shape = (len(contrasts), contrasts[0].shape[1])
     width = shape[0] * shape[1]
     order = np.arange(len(data.y)) if codes is None else np.argsort(codes, kind="stable")
     unfinished = np.zeros(width)
@@ -135,7 +140,9 @@ def variances(influences: Influences) -> tuple[np.ndarray, float]:
     Squaring a covariance would also square its Monte Carlo error, in every row. The product of the
     estimates from the two halves of the draws has no such bias.
     """
-    products, sums, units = np.zeros(()), np.zeros(()), 0.0
+    products = np.zeros(())
+    sums = np.zeros(())
+    units = 0.0
     for influence, counts in influences:
         products = products + np.tensordot(counts, np.multiply(*np.split(influence, 2, axis=1)), 1)
         sums = sums + np.tensordot(counts, influence, 1)
@@ -145,7 +152,8 @@ def variances(influences: Influences) -> tuple[np.ndarray, float]:
 
 def _estimate(fit: Record, codes: np.ndarray | None, exact: bool) -> tuple[np.ndarray, float, np.ndarray]:
     """The variances, the units, and the added error of each standard error."""
-    rows, draws = fit.model.rows, np.concatenate(fit.stacked())
+    rows = fit.model.rows
+    draws = np.concatenate(fit.stacked())
     if fit.data.grouping and codes is not None:
         influences = _of_groups(fit.model, fit.intercepts, codes)
     else:
@@ -166,13 +174,18 @@ def table(fit: Record, cluster: object, level: float, exact: bool) -> tuple[pd.D
     if fit.data.survey:
         fit.data.survey.refuse_other_clusters(cluster)
         return approximation.stated(fit.summary(level)[list(intervals.DesignIntervals.columns)], 0), []
-    model, posterior, names, tail = fit.model, fit.posterior, fit.names, intervals.tail(level)
+    model = fit.model
+    posterior = fit.posterior
+    names = fit.names
+    tail = intervals.tail(level)
     codes = cluster_codes(fit.data, cluster)
     variance, units, errors = _estimate(fit, codes, exact)
     alone = [] if codes is None else np.flatnonzero(in_one_cluster(model.X, codes)).tolist()
     variance[alone] = np.nan
-    draws, se = model.spec.stack(posterior.draws), np.sqrt(np.where(variance > 0, variance, np.nan))
-    mean, reach = draws.mean(axis=(0, 1)), intervals.student_reach(units - 1, tail) * se
+    draws = model.spec.stack(posterior.draws)
+    se = np.sqrt(np.where(variance > 0, variance, np.nan))
+    mean = draws.mean(axis=(0, 1))
+    reach = intervals.student_reach(units - 1, tail) * se
     columns = {"mean": mean, "sd": draws.std(axis=(0, 1), ddof=1), "se": se}
     notes = []
     if codes is not None and units < _FEW_CLUSTERS:

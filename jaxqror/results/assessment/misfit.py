@@ -19,8 +19,13 @@ from jaxqror.results.compute.tiles import centre
 from jaxqror.samplers.driver import Posterior
 
 # On a large sample everything is significant, so a departure must also be large enough to matter.
-FALSE_ALARMS, LEAST_RATIO, LEAST_GAP = 0.01, 1.15, 0.02
-_MOST_CELLS, _MOST_BINS, _MOST_LEVELS, _MOST_ANSWERS = 200_000, 5, 12, 10
+FALSE_ALARMS = 0.01
+LEAST_RATIO = 1.15
+LEAST_GAP = 0.02
+_MOST_CELLS = 200_000
+_MOST_BINS = 5
+_MOST_LEVELS = 12
+_MOST_ANSWERS = 10
 
 
 class SpreadTest(NamedTuple):
@@ -38,7 +43,9 @@ class Candidate(NamedTuple):
 
 def _candidates(data: Prepared, chosen: np.ndarray) -> dict[str, Candidate]:
     """A variable's own terms in the formula; or, if it has none, the variable as it is."""
-    design, found, shares = data.design, {}, data.weights[chosen] / data.weights[chosen].sum()
+    design = data.design
+    found = {}
+    shares = data.weights[chosen] / data.weights[chosen].sum()
     columns = design.columns_by_variable()
     uses = np.bincount([column for each in columns.values() for column in each], minlength=len(data.columns))
     for name in design.location_variables:
@@ -46,7 +53,8 @@ def _candidates(data: Prepared, chosen: np.ndarray) -> dict[str, Candidate]:
         if own := [at for at in columns[name] if uses[at] == 1]:
             matrix = data.X[chosen[:, None], own]
         elif (values := data.frame[name].iloc[chosen]).dtype.kind in "bif":
-            terms, matrix = [Atom(name).written], values.to_numpy(float)[:, None]
+            terms = [Atom(name).written]
+            matrix = values.to_numpy(float)[:, None]
         else:
             codes, levels = pd.factorize(values)
             terms = [f"C({Atom(name).written})"]
@@ -79,7 +87,9 @@ class Checker:
     def __init__(self, data: Prepared, model: Model) -> None:
         count = min(len(data.y), _MOST_CELLS // (binning.BINS if data.measurement else len(data.levels)))
         self._chosen = np.sort(np.random.default_rng(0).choice(len(data.y), count, replace=False))
-        self._data, self._spec, self._rows = data, model.spec, model.rows.take(self._chosen)
+        self._data = data
+        self._spec = model.spec
+        self._rows = model.rows.take(self._chosen)
         units = data.survey.psu if data.survey else data.grouping.codes if data.grouping else data.cluster
         self._units = None if units is None else pd.factorize(units[self._chosen])[0]
         # With nearly as many columns as rows, as the lasso allows, nothing is left to test against.
@@ -101,7 +111,8 @@ class Checker:
 
     def _spreads(self, found: score_tests.Possible) -> dict[str, SpreadTest]:
         """Variables are taken in by evidence, so that one is not blamed for another that it goes with."""
-        candidates, shares = self._candidates, self._rows.weights / self._rows.weights.sum()
+        candidates = self._candidates
+        shares = self._rows.weights / self._rows.weights.sum()
         matrix = np.hstack([candidate.columns for candidate in candidates.values()])
         ends = pairwise(np.cumsum([0, *(candidate.columns.shape[1] for candidate in candidates.values())]))
         places = {name: range(*each) for name, each in zip(candidates, ends, strict=True)}
@@ -130,10 +141,12 @@ class Checker:
 
     def _shares(self, name: str, found: score_tests.Possible) -> tuple[float, float]:
         """The share of answers that would have to move for the bins to match the model, and its p-value."""
-        rows, data = self._rows, self._data
+        rows = self._rows
+        data = self._data
         bins = _bins(data.frame[name].iloc[self._chosen], rows.weights, name in data.design.factors)
         answer = _merged(np.bincount(rows.y, rows.weights, self._spec.outcome.n_levels) + 0.5, _MOST_ANSWERS)
-        in_bin, is_answer = np.eye(bins.max() + 1), np.eye(answer.max() + 1)[answer]
+        in_bin = np.eye(bins.max() + 1)
+        is_answer = np.eye(answer.max() + 1)[answer]
         expected = found.chance @ is_answer
 
         def surprises(at: np.ndarray, y: np.ndarray) -> np.ndarray:

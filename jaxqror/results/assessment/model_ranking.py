@@ -54,13 +54,15 @@ def _difference(one: Prepared, other: Prepared) -> str:
 
 
 def table(named: Mapping[Hashable, Record], index_name: str, exact: bool) -> pd.DataFrame:
-    labels, models = list(named), list(named.values())
+    labels = list(named)
+    models = list(named.values())
     for at, fit in enumerate(models):
         for label, earlier in zip(labels, models[:at], strict=False):
             if fit.data is not earlier.data and (why := _difference(earlier.data, fit.data)):
                 raise InputError(f"{label!r} and {labels[at]!r} cannot be compared. They have {why}")
     index = pd.Index(labels, name=index_name, tupleize_cols=False)
-    survey, units = models[0].data.survey, []
+    survey = models[0].data.survey
+    units = []
     for fit in models:
         with fit.working("criteria"):
             units.append(fit.pointwise(exact))
@@ -74,7 +76,8 @@ def table(named: Mapping[Hashable, Record], index_name: str, exact: bool) -> pd.
         for note in criteria.notes(table.iloc[at], units[at]) if not (survey and at) else ():
             warn(note if survey else f"For {label!r}: {note}")
     order = np.argsort(-table["elpd_loo"].to_numpy(), kind="stable")
-    best, first = units[order[0]], table.iloc[order[0]]
+    best = units[order[0]]
+    first = table.iloc[order[0]]
     table["elpd_diff"] = table["elpd_loo"] - first["elpd_loo"]
     table["elpd_diff_se"] = [
         criteria.error_of_sum(own.elpd - best.elpd, best.weights, survey) for own in units

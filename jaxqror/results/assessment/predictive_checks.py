@@ -10,12 +10,14 @@ from jaxqror.results.posterior.record import Record
 from jaxqror.runtime import chunks
 from jaxqror.samplers.driver import pick
 
-_DRAWS, _HALVINGS = 512, 8
+_DRAWS = 512
+_HALVINGS = 8
 
 
 def replicated_shares(fit: Record, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
     """The categories' shares in surveys simulated from the posterior, at the fit's rows: (draw, level)."""
-    rows, random = fit.model.rows.take(chosen), np.random.default_rng(0)
+    rows = fit.model.rows.take(chosen)
+    random = np.random.default_rng(0)
     total = len((draws := fit.draws_for(rows))["beta"])
     tiles = Tiles(fit.spec, pick(draws, approximation.evenly(min(_DRAWS, total), total)))
     # Cells err by less than the noise of so few draws, but cannot hold rows' own groups or limits.
@@ -33,9 +35,11 @@ def expected_shares(fit: Record, chosen: np.ndarray, level: float) -> Float[np.n
     """The mean and an interval. A survey's is as wide as the design makes the error of its residuals."""
     if not (survey := fit.data.survey):
         return intervals.Intervals(level).of(replicated_shares(fit, chosen))[:, [0, 2, 3]]
-    rows, count = fit.model.rows, len(fit.data.levels)
+    rows = fit.model.rows
+    count = len(fit.data.levels)
     chances = fit.tiles(_DRAWS).probabilities(rows.take(chosen), lambda draws: draws.mean(axis=1)[:, None], 1)
-    residuals, shares = np.zeros((len(rows), count)), np.zeros(len(rows))
+    residuals = np.zeros((len(rows), count))
+    shares = np.zeros(len(rows))
     residuals[chosen] = np.eye(count)[rows.y[chosen]] - chances[:, 0]
     shares[chosen] = rows.weights[chosen] / rows.weights[chosen].sum()
     reach = intervals.student_reach(survey.degrees, intervals.tail(level)) * survey.error_of_total(

@@ -12,7 +12,9 @@ from jaxqror.results.quantities import continuous_quantiles
 
 def table(fit: Record, shares: Sequence[float]) -> pd.DataFrame:
     """A censored row says on which side it is only if its fitted quantile lies between its limits."""
-    rows, survey, found = fit.model.rows, fit.data.survey, []
+    rows = fit.model.rows
+    survey = fit.data.survey
+    found = []
     if rows.z is None:
         raise InputError(
             "A category does not say on which side of a quantile its row lies, so this is for a continuous "

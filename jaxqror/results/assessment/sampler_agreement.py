@@ -13,10 +13,13 @@ from jaxqror.results.posterior import warnings
 from jaxqror.results.posterior.record import Record
 from jaxqror.samplers.chain_statistics import error_of_quantile
 
-AGREE, DISAGREE, UNDECIDED = "agree", "disagree", "too few effective draws"
+AGREE = "agree"
+DISAGREE = "disagree"
+UNDECIDED = "too few effective draws"
 LARGEST_R_HAT = 1.05
 _TAILS = (0.05, 0.95)
-_FALSE_ALARMS, _LEAST_THRESHOLD = 0.001, 4.5
+_FALSE_ALARMS = 0.001
+_LEAST_THRESHOLD = 4.5
 
 
 class Agreement(NamedTuple):
@@ -48,7 +51,10 @@ def _estimates(fit: Record) -> tuple[np.ndarray, np.ndarray]:
 def judge(
     fits: Mapping[float, Mapping[str, Record]], seconds: Mapping[tuple[float, str], float]
 ) -> Agreement:
-    tables, runs, rates, decisive = {}, {}, {}, []
+    tables = {}
+    runs = {}
+    rates = {}
+    decisive = []
     for quantile, group in fits.items():
         names = next(iter(group.values())).names
         if any(fit.names != names for fit in group.values()):

@@ -21,7 +21,9 @@ from jaxqror.model.spec import Params, Spec
 from jaxqror.results.compute import group_quadrature
 from jaxqror.runtime import chunks, threads
 
-_RANK, _CELLS_IN_CACHE, _NODES_APART = 1e-7, 1 << 17, 0.5
+_RANK = 1e-7
+_CELLS_IN_CACHE = 1 << 17
+_NODES_APART = 0.5
 # How far the law may be off, as the prior sd of each bend; twice that for a law with no shape of its own.
 # Bends with no bound could explain anything that is seen in two groups of rows.
 _BEND_SDS = np.array([0.2, 0.1, 0.05, 0.02])
@@ -56,18 +58,23 @@ def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiat
     """With groups, over their whole population: the tests allow for a group's rows being alike."""
     if not spec.groups:
         return _given_intercepts(spec, params, rows, differentiate)
-    rows, chance, slopes = replace(rows, group=np.zeros(len(rows), int)), np.zeros(()), np.zeros(())
+    rows = replace(rows, group=np.zeros(len(rows), int))
+    chance = np.zeros(())
+    slopes = np.zeros(())
     for v, share in zip(*group_quadrature.nodes(spec, params, _NODES_APART), strict=True):
         point = {**params, "intercepts": np.array([v * params["group_sd"]])}
         found = _given_intercepts(spec, point, rows, differentiate)
-        chance, slopes = chance + share * found.chance, slopes + share * found.chance * found.slopes
+        chance = chance + share * found.chance
+        slopes = slopes + share * found.chance * found.slopes
     return Possible(chance, slopes / np.maximum(chance, 1e-300))
 
 
 def _given_intercepts(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
-    n_levels, regression = spec.outcome.n_levels, spec.regression(params)
+    n_levels = spec.outcome.n_levels
+    regression = spec.regression(params)
     distinct, place = rows.unanswered().distinct()
-    row, answer = np.repeat(distinct, n_levels), np.tile(np.arange(n_levels), len(distinct))
+    row = np.repeat(distinct, n_levels)
+    answer = np.tile(np.arange(n_levels), len(distinct))
     parts = [slice(start, start + differentiate.chunk) for start in range(0, len(row), differentiate.chunk)]
 
     def of_some(part: slice) -> tuple[Numeric, Numeric]:
@@ -88,7 +95,8 @@ def _bends(chance: Float[np.ndarray, "n levels"]) -> Float[np.ndarray, "n levels
 
     A law of the wrong shape looks like a spread that changes with the location, unless its shape is freed.
     """
-    below, above = np.cumsum(chance, axis=1)[:, :-1], np.cumsum(chance[:, ::-1], axis=1)[:, -2::-1]
+    below = np.cumsum(chance, axis=1)[:, :-1]
+    above = np.cumsum(chance[:, ::-1], axis=1)[:, -2::-1]
     logit = np.log(np.maximum(below, 1e-300)) - np.log(np.maximum(above, 1e-300))
     added = np.stack(list(accumulate([below * above, *[logit] * (len(_BEND_SDS) - 1)], np.multiply)), axis=-1)
     changes = np.diff(added, axis=1, prepend=0, append=0)
@@ -111,7 +119,8 @@ class Scores:
         # Centring keeps a column such as the calendar year from passing for the intercept.
         has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
         centre = np.where(np.ptp(rows.X, axis=0) > 0, rows.X.mean(axis=0), 0) * has_intercept
-        centred, n_levels = replace(rows, X=rows.X - centre), spec.outcome.n_levels
+        centred = replace(rows, X=rows.X - centre)
+        n_levels = spec.outcome.n_levels
         count = further(np.zeros(1, int), rows.y[:1]).shape[1]
 
         def of_some(part: slice) -> tuple[np.ndarray, np.ndarray]:
@@ -128,12 +137,15 @@ class Scores:
             return each.T @ each, given
 
         width = len(of_some(slice(0, 1))[0])
-        information, total, squares = np.zeros((width, width)), np.zeros(width), np.zeros((width, width))
+        information = np.zeros((width, width))
+        total = np.zeros(width)
+        squares = np.zeros((width, width))
         by_unit = np.zeros((0 if units is None else units.max() + 1, width))
         for part in chunks.slices(len(rows), width * n_levels, _CELLS_IN_CACHE):
             expected, each = of_some(part)
             weighted = each * rows.weights[part, None]
-            information, total = information + expected, total + weighted.sum(axis=0)
+            information = information + expected
+            total = total + weighted.sum(axis=0)
             if units is None:
                 squares += each.T @ weighted
             else:
@@ -142,21 +154,26 @@ class Scores:
         scatter = (squares + by_unit.T @ by_unit - np.outer(total, total) / size) * size / max(size - 1, 1)
         sds = _BEND_SDS * (1 if spec.law.has_shape else 2)
         prior = np.diag(np.r_[np.zeros(width - len(sds)), sds**-2])
-        information, scatter = information + prior, scatter + prior
+        information = information + prior
+        scatter = scatter + prior
         own = _inverse_root(information[count:, count:], np.diag(information)[count:])
         project = np.hstack([np.eye(count), -information[:count, count:] @ own @ own.T])
-        self._scale, self._total = np.diag(information)[:count], project @ total
+        self._scale = np.diag(information)[:count]
+        self._total = project @ total
         self._information, self._scatter = (project @ each @ project.T for each in (information, scatter))
 
     def test(self, tested: Sequence[int], given: Sequence[int] = ()) -> Test:
         """Of some of the further parameters, with others of them freed too."""
-        tested, given, information = list(tested), list(given), self._information
+        tested = list(tested)
+        given = list(given)
+        information = self._information
         project = np.eye(len(information))[tested]
         if given:
             freed = _inverse_root(information[given][:, given], self._scale[given])
             project[:, given] -= information[tested][:, given] @ freed @ freed.T
         root = _inverse_root(project @ information @ project.T, self._scale[tested])
-        white, df = root.T @ project, root.shape[1]
+        white = root.T @ project
+        df = root.shape[1]
         # Rao and Scott's correction, for clusters or a wrong law that make the scores vary too much.
         inflation = max(1, np.trace(white @ self._scatter @ white.T) / max(df, 1))
         score = white @ self._total

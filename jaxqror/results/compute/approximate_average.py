@@ -26,7 +26,10 @@ from jaxqror.runtime.chunks import round_up
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import pick
 
-_FEW_WIDTH, _ALL_WIDTH, _DRAWS_A_REGRESSOR, _OUTLYING = 32, 2048, 3, 8
+_FEW_WIDTH = 32
+_ALL_WIDTH = 2048
+_DRAWS_A_REGRESSOR = 3
+_OUTLYING = 8
 
 
 class Effort(NamedTuple):
@@ -52,7 +55,8 @@ def _error_of_an_end(noise: float, known: int, draws: int) -> float:
 
 def _halved(points: Float[np.ndarray, "axes n"], weights: np.ndarray, times: int) -> Int[np.ndarray, " n"]:
     """Each point's cell, when every cell has been cut at its mean, across its widest axis, so many times."""
-    codes, each = np.zeros(len(weights), int), np.arange(len(weights))
+    codes = np.zeros(len(weights), int)
+    each = np.arange(len(weights))
     for _ in range(times):
         sizes = np.maximum(np.bincount(codes, weights), 1e-300)
         offsets = points - np.stack([np.bincount(codes, weights * axis) / sizes for axis in points])[:, codes]
@@ -83,7 +87,8 @@ class Sketch:
     """Stands in for `Tiles` in `averages`. A sum has the few draws' first, and then the few rows'."""
 
     def __init__(self, spec: Spec, draws: Params, effort: Effort) -> None:
-        white, few_draws = approximation.whitened(spec.stack(draws)), effort.draws
+        white = approximation.whitened(spec.stack(draws))
+        few_draws = effort.draws
         # Some are those furthest out, so that the regression has no need to extrapolate.
         outlying = np.argsort(-(distances := np.sum(white**2, axis=1)), kind="stable")
         outlying = outlying[np.r_[True, np.diff(white[outlying], axis=0).any(axis=1)]][
@@ -93,9 +98,12 @@ class Sketch:
         self._fixed = np.column_stack(
             [np.ones(len(white)), distances / distances.mean(), *[white] * effort.is_linear]
         )
-        self._all, self._halvings = Tiles(spec, draws, width=_ALL_WIDTH), effort.halvings
+        self._all = Tiles(spec, draws, width=_ALL_WIDTH)
+        self._halvings = effort.halvings
         self._few = Tiles(spec, pick(draws, self._chosen), self._all.nodes, _FEW_WIDTH)
-        self.spec, self.versions, self.by_row = spec, self._all.versions, self._all.by_row
+        self.spec = spec
+        self.versions = self._all.versions
+        self.by_row = self._all.by_row
 
     @property
     def centre(self) -> Params:

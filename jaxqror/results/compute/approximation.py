@@ -25,7 +25,10 @@ ADDED_ERROR = "added_error"
 # Two and a half of these are 5%.
 TOLERANCE = 0.02
 MANY_ROWS = 5000
-_LEAST_SAVING, _FEWEST, _DRAWS_A_FEATURE, _BATCHES = 3, 1024, 6, 16
+_LEAST_SAVING = 3
+_FEWEST = 1024
+_DRAWS_A_FEATURE = 6
+_BATCHES = 16
 
 
 def is_exact(exact: object) -> bool:
@@ -99,7 +102,8 @@ def balanced(model: Model, draws: Params) -> Balanced | None:
     )
     chosen = evenly(count, len(parameters))
     features = np.column_stack([np.ones(count), whitened(np.hstack([parameters, squares]))[chosen]])
-    batch, weights = np.arange(count) * _BATCHES // count, np.zeros((count, 1 + _BATCHES))
+    batch = np.arange(count) * _BATCHES // count
+    weights = np.zeros((count, 1 + _BATCHES))
     for column in range(1 + _BATCHES):
         some = features[kept := batch != column - 1]
         weights[kept, column] = some @ np.linalg.pinv(some.T @ some, hermitian=True)[0]

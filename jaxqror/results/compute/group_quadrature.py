@@ -9,7 +9,9 @@ from jaxtyping import Float
 from jaxqror.model.spec import Params, Spec
 from jaxqror.runtime.imports import uninterrupted
 
-_FEWEST, _MOST, _NEGLIGIBLE = 3, 4000, 1e-7
+_FEWEST = 3
+_MOST = 4000
+_NEGLIGIBLE = 1e-7
 
 
 class Nodes(NamedTuple):

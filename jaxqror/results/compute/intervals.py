@@ -45,9 +45,12 @@ class DesignIntervals(Intervals):
         super().__init__(level)
         centred = parameters - parameters.mean(axis=0)
         unit = np.where(np.ptp(parameters, axis=0) > 0, centred.std(axis=0), 1)
-        self._regress, self._shifts, self._count = np.linalg.pinv(centred / unit), shifts / unit, len(centred)
+        self._regress = np.linalg.pinv(centred / unit)
+        self._shifts = shifts / unit
+        self._count = len(centred)
         self._root = np.linalg.qr(self._shifts, mode="r")
-        self._degrees, self.reach = degrees, student_reach(degrees, self.tail)
+        self._degrees = degrees
+        self.reach = student_reach(degrees, self.tail)
 
     def error(self, draws: Draws) -> np.ndarray:
         """Any rows after the draws are those of an average over the survey's own rows."""
@@ -58,7 +61,8 @@ class DesignIntervals(Intervals):
 
     def ends(self, draws: Draws, are_shares: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """Those of a share are symmetric in its logit, and so stay between 0 and 1."""
-        mean, reach = draws[: self._count].mean(axis=0), self.reach * self.error(draws)
+        mean = draws[: self._count].mean(axis=0)
+        reach = self.reach * self.error(draws)
         if not are_shares:
             return mean - reach, mean + reach
         mean = mean.clip(0, 1)
@@ -105,7 +109,8 @@ def table(
         ],
         names=list(names),
     )
-    rows, columns = [intervals.of(draws, are_shares) for draws in found.values()], list(intervals.columns)
+    rows = [intervals.of(draws, are_shares) for draws in found.values()]
+    columns = list(intervals.columns)
     return pd.DataFrame(np.vstack([np.empty((0, len(columns))), *rows]), index, columns)
 
 

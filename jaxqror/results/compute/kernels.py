@@ -95,10 +95,12 @@ def signed_tails(rows: Rows, regression: Regression, cut: Array | None) -> Array
 
 def measures(rows: Rows, draws: TileDraws, measure: Measure, direction: Array | None) -> Array:
     """A measure in each row; or its derivative, along a `direction` in (location, log scale)."""
-    regression, measured = draws.regression, measure.given(draws.regression.law, draws.cutpoints)
+    regression = draws.regression
+    measured = measure.given(draws.regression.law, draws.cutpoints)
 
     def of_strip(strip: Rows) -> Numeric:
-        location, scale = regression.location(strip), regression.scale(strip)
+        location = regression.location(strip)
+        scale = regression.scale(strip)
         if direction is None:
             return measured(strip, location, scale)
         steps = direction[0] + 0 * location, direction[1] * scale

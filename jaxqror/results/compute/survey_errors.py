@@ -19,7 +19,9 @@ from jaxqror.samplers.optimum import Optimum
 Shifts = Float[np.ndarray, "psus free"]
 DRAWS_A_PARAMETER = 10
 # Among more PSUs than this, none holds enough of the information for its bend to matter.
-_MOST_BENT, _DRAWS, _STEP = 2000, 512, 1e-3
+_MOST_BENT = 2000
+_DRAWS = 512
+_STEP = 1e-3
 
 
 def whitening(draws: Float[np.ndarray, "draws free"]) -> tuple[np.ndarray, np.ndarray]:
@@ -31,7 +33,8 @@ def whitening(draws: Float[np.ndarray, "draws free"]) -> tuple[np.ndarray, np.nd
 
 
 def of_posterior(model: Model, posterior: Posterior, survey: Survey) -> Shifts:
-    spec, every = model.spec, model.spec.stack(posterior.flat())
+    spec = model.spec
+    every = model.spec.stack(posterior.flat())
     tiles = Tiles(spec, posterior.flat(max(_DRAWS, DRAWS_A_PARAMETER * every.shape[1])))
     root, whiten = whitening(every)
     white = spec.stack(tiles.draws) @ whiten
@@ -40,7 +43,8 @@ def of_posterior(model: Model, posterior: Posterior, survey: Survey) -> Shifts:
     if len(survey.stratum) > _MOST_BENT:
         return survey.deviations(tiles.totals(model.rows, survey.psu, lambda block: block @ regress)) @ root
     changes = survey.deviations(tiles.totals(model.rows, survey.psu))
-    slopes, own = changes @ regress, slice(len(survey.stratum))
+    slopes = changes @ regress
+    own = slice(len(survey.stratum))
     rest = changes[own] - changes[own].mean(axis=1, keepdims=True) - slopes[own] @ white.T
     size = np.linalg.norm(slopes[own], axis=1, keepdims=True)
     direction = slopes[own] / np.where(size > 0, size, 1)
@@ -57,7 +61,8 @@ def of_posterior(model: Model, posterior: Posterior, survey: Survey) -> Shifts:
 
 def of_optimum(model: Model, found: Optimum, survey: Survey) -> Shifts:
     """The usual linearisation: each PSU's score, by central differences, times the inverse Hessian."""
-    spec, centre = model.spec, model.spec.stack(found.params)
+    spec = model.spec
+    centre = model.spec.stack(found.params)
     covariance = found.conditional_covariance(np.arange(len(centre)))
     steps = _STEP * found.axes / np.sqrt(model.weights.sum())
     points = [spec.unstack(centre + side * step) for side in (1, -1) for step in steps.T]

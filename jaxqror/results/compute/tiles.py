@@ -64,15 +64,19 @@ class Tiles:
         self, spec: Spec, draws: Params, nodes: group_quadrature.Nodes | None = None, width: int = 512
     ) -> None:
         stacked = spec.stack(draws)
-        self.spec, self.draws, self.size = spec, draws, len(stacked)
+        self.spec = spec
+        self.draws = draws
+        self.size = len(stacked)
         # All the draws of a tile's rows are held at once, so a long run gets fewer rows.
         self._width = width if self.size <= _MANY_DRAWS else 8192
         self._height = _TILE // self._width
         # A rejected proposal repeats a draw, which need not be evaluated again.
         moved = np.r_[True, np.diff(stacked, axis=0).any(axis=1)]
-        fresh, self._places = np.flatnonzero(moved), np.cumsum(moved) - 1
+        fresh = np.flatnonzero(moved)
+        self._places = np.cumsum(moved) - 1
         self._chosen = np.resize(fresh, round_up(len(fresh), self._width)).reshape(-1, self._width)
-        self._tiles, self.nodes = [], nodes or group_quadrature.nodes(spec, draws)
+        self._tiles = []
+        self.nodes = nodes or group_quadrature.nodes(spec, draws)
         for chosen in self._chosen:
             some = {name: np.asarray(values[chosen]) for name, values in draws.items()}
             if spec.groups:
@@ -106,7 +110,8 @@ class Tiles:
         program = _compiled(kernel, self._example(like), self._tiles[0].regression, arguments[0])
 
         def run(rows: Rows) -> np.ndarray:
-            block, each = self._block(rows), zip(self._tiles, arguments, strict=True)
+            block = self._block(rows)
+            each = zip(self._tiles, arguments, strict=True)
             parts = [program(block, tile.regression, argument)[: len(rows)] for tile, argument in each]
             return np.concatenate(parts, axis=1).take(self._places, axis=1, mode="clip")
 
@@ -117,7 +122,9 @@ class Tiles:
 
     def log_likelihoods(self, rows: Rows, reduce: Reduction, width: int) -> tuple[np.ndarray, np.ndarray]:
         """`reduce` of each distinct row's log-likelihoods, and each row's place among those."""
-        (first, group), outcome, tasks = rows.distinct(), self.spec.outcome, []
+        first, group = rows.distinct()
+        outcome = self.spec.outcome
+        tasks = []
         found = np.empty((len(first), width))
         for kind, members in outcome.alike(rows.y[first]):
             if len(members):
@@ -137,7 +144,8 @@ class Tiles:
         self, rows: Rows, codes: Int[np.ndarray, " n"], reduce: Reduction = lambda block: block
     ) -> Float[np.ndarray, "sets width"]:
         """A linear `reduce` of the weighted log-likelihood of each set of rows."""
-        width, order = reduce(np.zeros((1, self.size))).shape[1], np.argsort(codes, kind="stable")
+        width = reduce(np.zeros((1, self.size))).shape[1]
+        order = np.argsort(codes, kind="stable")
         totals = np.zeros((codes.max() + 1, width))
         for at in map(order.__getitem__, chunks.slices(len(order), width)):
             found, place = self.log_likelihoods(rows.take(at), reduce, width)
@@ -150,7 +158,8 @@ class Tiles:
     ) -> Float[np.ndarray, "n width answers"]:
         """`reduce` of each category's probability; or of their sums, if `merged` gives each one's answer."""
         rows = rows if rows.group is None else replace(rows, group=np.maximum(rows.group, -1))
-        (first, group), count = rows.unanswered().distinct(), self.spec.outcome.n_levels
+        first, group = rows.unanswered().distinct()
+        count = self.spec.outcome.n_levels
         answers = np.arange(count) if merged is None else merged
         found = np.empty((len(first), width, answers.max() + 1))
         cuts = [
@@ -222,7 +231,8 @@ class Tiles:
         program = self.program(measure, rows, len(merged), direction)
 
         def of_lane(task: tuple[int, int]) -> np.ndarray:
-            tile, some = self._tiles[task[0]], parts[task[1] :: lanes]
+            tile = self._tiles[task[0]]
+            some = parts[task[1] :: lanes]
             each = (program(block.take(part), stacked[part], tile, measure, direction) for part in some)
             return finish(np.asarray(sum(each))[: len(merged)], self._chosen[task[0]])
 

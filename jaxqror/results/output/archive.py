@@ -17,7 +17,8 @@ from jaxqror.errors import InputError
 from jaxqror.runtime import atomic
 from jaxqror.version import __version__
 
-FORMAT, VERSION = "jaxqror", 2
+FORMAT = "jaxqror"
+VERSION = 2
 _MANIFEST = "manifest.json"
 _BYTES_AT_ONCE = 2**22
 _BROKEN = (zipfile.BadZipFile, EOFError, ValueError, RuntimeError, OverflowError, TypeError, SyntaxError)
@@ -68,7 +69,8 @@ def _contents(file: IO[bytes], name: str) -> tuple[dict[str, object], dict[str, 
     if not b"PK\x03\x04".startswith(file.read(4)):
         raise foreign
     with zipfile.ZipFile(file) as archive:
-        members, size = archive.infolist(), os.fstat(file.fileno()).st_size
+        members = archive.infolist()
+        size = os.fstat(file.fileno()).st_size
         if _MANIFEST not in archive.namelist():
             raise foreign
         repacked = damaged("it has been compressed, or declares more than it holds")

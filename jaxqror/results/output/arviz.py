@@ -38,7 +38,9 @@ def includes_likelihood(fits: Sequence[Record], asked: object) -> bool:
 
 def _posterior(fit: Record) -> xr.Dataset:
     """Only what is free, since a constant has no R-hat or density."""
-    draws, outcome, found = fit.posterior.draws, fit.spec.outcome, xr.Dataset()
+    draws = fit.posterior.draws
+    outcome = fit.spec.outcome
+    found = xr.Dataset()
     for block in fit.spec.free:
         found[block.name] = (*_SAMPLE, *[block.axis] * len(block.shape)), draws[block.name].copy()
         if block.shape:
@@ -50,7 +52,8 @@ def _posterior(fit: Record) -> xr.Dataset:
 
 
 def groups(fit: Record, log_likelihood: bool) -> dict[str, xr.Dataset]:
-    data, (chains, length) = fit.data, fit.posterior.shape
+    data = fit.data
+    chains, length = fit.posterior.shape
     found = {
         "posterior": _posterior(fit),
         "sample_stats": xr.Dataset({name: (_SAMPLE, a.copy()) for name, a in fit.posterior.stats.items()}),
@@ -65,7 +68,8 @@ def groups(fit: Record, log_likelihood: bool) -> dict[str, xr.Dataset]:
         # A weighted row is repeated, so that ArviZ leaves out one observation at a time.
         rows = fit.model.rows.units()
         coords = {"observation": np.arange(len(rows)), "row": ("observation", data.rows[rows])}
-        values, tiles = np.empty((len(rows), chains * length)), Tiles(fit.spec, fit.posterior.flat())
+        values = np.empty((len(rows), chains * length))
+        tiles = Tiles(fit.spec, fit.posterior.flat())
         step = max(2**23 // tiles.size, 1)
         for start in range(0, len(rows), step):
             some = rows[start : start + step]

@@ -15,7 +15,8 @@ from jaxqror.data.sample.survey import Survey
 from jaxqror.model.spec import Spec
 from jaxqror.results.posterior.record import Record
 
-_WIDTH, _LABEL = 100, 11
+_WIDTH = 100
+_LABEL = 11
 Facts = list[tuple[str, str]]
 
 
@@ -104,7 +105,9 @@ def model_facts(data: Prepared, spec: Spec, prior_kind: str | None) -> Facts:
 
 
 def _sampler(fit: Record) -> str:
-    method, info, settings = fit.posterior.method, fit.posterior.info, fit.request.settings
+    method = fit.posterior.method
+    info = fit.posterior.info
+    settings = fit.request.settings
     parts = [method + (f" (auto: {info['chosen_because']})" if "chosen_because" in info else "")]
     run = f"{settings.chains} chain{'s' * (settings.chains > 1)} of {settings.draws:,} draws"
     run += f", keeping 1 in {settings.thin}" if settings.thin > 1 else ""
@@ -180,7 +183,8 @@ def significant(values: list[float], scale: float) -> list[str]:
 
 def formatted_summary(fit: Record, level: float = 0.95) -> pd.DataFrame:
     """The summary as text cells."""
-    summary, ends = fit.summary(level), [f"{50 * (1 + side * level):.6g}%" for side in (-1, 1)]
+    summary = fit.summary(level)
+    ends = [f"{50 * (1 + side * level):.6g}%" for side in (-1, 1)]
     spreads = ["sd", "se"] if fit.data.survey else ["sd"]
     cells = [
         [

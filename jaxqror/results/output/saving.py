@@ -48,7 +48,9 @@ _REPORTED = {
 
 
 def _stored_fit(fit: Record) -> tuple[dict[str, object], dict[str, np.ndarray]]:
-    spec, posterior, settings = fit.spec, fit.posterior, fit.request.settings
+    spec = fit.spec
+    posterior = fit.posterior
+    settings = fit.request.settings
     info = {name: v.item() if isinstance(v, np.generic) else v for name, v in posterior.info.items()}
     prior = {
         f"{block.name}_{field}": value
@@ -92,7 +94,8 @@ def write(fits: Sequence[Record], path: str | os.PathLike[str], *, several: bool
             "These fits were not made by one call, so they cannot share a file. Save each alone."
         )
     meta, stored = store.to_stored(data)
-    arrays, entries = {f"data/{name}": array for name, array in stored.items()}, []
+    arrays = {f"data/{name}": array for name, array in stored.items()}
+    entries = []
     for at, fit in enumerate(fits):
         entry, stored = _stored_fit(fit)
         entries.append(entry)
@@ -178,7 +181,9 @@ def _model(data: Prepared, entry: object, arrays: Arrays) -> Model:
             raise damaged(f"the prior of {block.name} is improper")
         return {"mean": _floats(arrays, f"prior/{block.name}_mean", block.size), "precision_root": root}
 
-    rows, error, given = rows_of(data), _text(entry, "error", laws.NAMES), _value(entry, "quantile")
+    rows = rows_of(data)
+    error = _text(entry, "error", laws.NAMES)
+    given = _value(entry, "quantile")
     quantile = _checked(lambda: build.checked_quantile(given))
     cutpoint = None if _value(entry, "cutpoint") is None else positive(entry, "cutpoint")
     if cutpoint is not None and len(data.levels) == 2:
@@ -237,8 +242,10 @@ def _request(entry: object, chains: int, draws: int) -> Request:
 
 
 def _fit(data: Prepared, data_notes: tuple[str, ...], entry: object, arrays: Arrays) -> Record:
-    model, sampler = _model(data, entry, arrays), _text(entry, "sampler", METHODS[1:])
-    stats, notes = _under(arrays, "stats/"), tuple(_get(entry, "sampler_warnings", list))
+    model = _model(data, entry, arrays)
+    sampler = _text(entry, "sampler", METHODS[1:])
+    stats = _under(arrays, "stats/")
+    notes = tuple(_get(entry, "sampler_warnings", list))
     posterior = Posterior(sampler, _draws(model.spec, arrays), stats, _sampler_info(entry, sampler), notes)
     if any(a.shape != posterior.shape for a in stats.values()) or not all(isinstance(n, str) for n in notes):
         raise damaged("the sampler's statistics or warnings do not suit its draws")
@@ -253,7 +260,8 @@ def read(
 ) -> tuple[list[Record], bool]:
     """The fits in a file, and whether they were saved as several."""
     manifest, arrays = archive.read(path)
-    kind, entries = _text(manifest, "kind", ("Fit", "Fits")), _get(manifest, "fits", list)
+    kind = _text(manifest, "kind", ("Fit", "Fits"))
+    entries = _get(manifest, "fits", list)
     if not entries or (kind == "Fit" and len(entries) > 1):
         raise damaged("it holds the wrong number of fits")
     data = store.from_stored(

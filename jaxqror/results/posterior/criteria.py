@@ -58,7 +58,8 @@ def relative_efficiency(ess: np.ndarray, draws: int) -> float:
 
 def _reduced(block: np.ndarray, efficiency: float | None) -> np.ndarray:
     """The first five fields of `Pointwise`, from log-likelihoods as (units, draws). None skips two."""
-    mean, draws = block.mean(axis=1), block.shape[1]
+    mean = block.mean(axis=1)
+    draws = block.shape[1]
     centred = block - mean[:, None]
     variance = np.einsum("ij,ij->i", centred, centred) / (draws - 1)
     left_out = np.zeros((2, len(block))) if efficiency is None else psis.leave_one_out(block, efficiency)
@@ -67,16 +68,16 @@ def _reduced(block: np.ndarray, efficiency: float | None) -> np.ndarray:
 
 def _rebalanced(block: np.ndarray, efficiency: float | None, few: Balanced) -> np.ndarray:
     """`_reduced` of a few draws, corrected to second order; the added error; and the jackknife's elpds."""
-    (mean, variance, log_mean, elpd, k), centred = (
-        _reduced(block, efficiency).T,
-        block - block.mean(axis=1)[:, None],
-    )
+    mean, variance, log_mean, elpd, k = _reduced(block, efficiency).T
+    centred = block - block.mean(axis=1)[:, None]
     if efficiency is not None:
         # Smoothing so short a tail has a bias, which adds up over the rows. A heavy one is computed again.
         elpd = np.log(block.shape[1]) - log_sum_exp(-block)
     shifts = centred @ few.weights
     widenings = np.square(centred, out=centred) @ few.weights - shifts**2 - variance[:, None]
-    elpds, shift, widening = shifts - widenings / 2, shifts[:, 0], widenings[:, 0]
+    elpds = shifts - widenings / 2
+    shift = shifts[:, 0]
+    widening = widenings[:, 0]
     fields = mean + shift, variance + widening, log_mean + shift + widening / 2, elpd + elpds[:, 0], k
     return np.column_stack([*fields, few.error(elpds) / (np.sqrt(variance) + 1e-9), elpds])
 
@@ -84,7 +85,8 @@ def _rebalanced(block: np.ndarray, efficiency: float | None, few: Balanced) -> n
 @one_blas_thread()
 def of_rows(model: Model, posterior: Posterior, ess: np.ndarray | None, exact: bool) -> Pointwise:
     """With no `ess`, nothing is left out."""
-    spec, draws = model.spec, posterior.flat()
+    spec = model.spec
+    draws = posterior.flat()
 
     def efficiency(count: int) -> float | None:
         """Thinning keeps as many effective draws as it can."""
@@ -101,18 +103,19 @@ def of_rows(model: Model, posterior: Posterior, ess: np.ndarray | None, exact: b
 
     if not exact and approximation.are_many(model.rows) and (few := approximation.balanced(model, draws)):
         reduce = partial(_rebalanced, efficiency=efficiency(len(few.chosen)), few=few)
-        tiles, width = Tiles(spec, pick(draws, few.chosen)), 6 + few.weights.shape[1]
-        fields, largest, sums = np.empty((len(model.rows), 5)), 0.0, np.zeros(width - 6)
+        tiles = Tiles(spec, pick(draws, few.chosen))
+        width = 6 + few.weights.shape[1]
+        fields = np.empty((len(model.rows), 5))
+        largest = 0.0
+        sums = np.zeros(width - 6)
         for part in chunks.slices(len(fields), width):
             found, place = tiles.log_likelihoods(rows := model.rows.take(part), reduce, width)
             fields[part], errors, elpds = np.split(found[place], [5, 6], axis=1)
             again = ~((errors[:, 0] <= approximation.TOLERANCE) & (fields[part, 4] <= _DOUBTFUL_K))
             if again.any():
                 fields[part][again] = exactly(rows.take(again))
-            largest, sums = (
-                max(largest, errors[~again].max(initial=0)),
-                sums + rows.weights[~again] @ elpds[~again],
-            )
+            largest = max(largest, errors[~again].max(initial=0))
+            sums = sums + rows.weights[~again] @ elpds[~again]
         # The whole log-likelihood has a posterior variance of half the number of parameters.
         whole = float(few.error(sums)) / np.sqrt(len(spec.stack(draws).T) / 2)
         if whole <= approximation.TOLERANCE:
@@ -130,7 +133,8 @@ def of_groups(log_likelihoods: np.ndarray, ess: np.ndarray) -> Pointwise:
 
 def of_survey(model: Model, posterior: Posterior, survey: Survey, shifts: Shifts, exact: bool) -> Pointwise:
     """A PSU that is left out is predicted worse by its squared shift, in posterior sds, to first order."""
-    rows, unknown = of_rows(model, posterior, None, exact), np.full(len(model.rows), np.nan)
+    rows = of_rows(model, posterior, None, exact)
+    unknown = np.full(len(model.rows), np.nan)
     losses = np.sum((shifts @ survey_errors.whitening(model.spec.stack(posterior.flat()))[1]) ** 2, axis=1)
     own, others = np.split(losses, [len(survey.stratum)])
     by_row = (own / np.bincount(survey.psu, model.weights))[survey.psu] + others.sum() / model.weights.sum()
@@ -155,7 +159,8 @@ def _log_likelihood_at_mean(model: Model, posterior: Posterior) -> float:
 
 def predictive(units: Pointwise, survey: Survey | None = None) -> dict[str, float]:
     """The criteria that depend on which units are left out."""
-    weights, waic = units.weights, -2 * (units.log_mean - units.variance)
+    weights = units.weights
+    waic = -2 * (units.log_mean - units.variance)
     return {
         "waic": weights @ waic,
         "elpd_loo": weights @ units.elpd,
@@ -185,7 +190,8 @@ def of_whole(model: Model, posterior: Posterior, seed: int, survey: Survey | Non
 
 def compute(units: Pointwise, whole: dict[str, float], nobs: float, survey: Survey | None) -> pd.Series:
     values = whole | predictive(units, survey)
-    at_mean, count = values["log_likelihood"], values["n_parameters"]
+    at_mean = values["log_likelihood"]
+    count = values["n_parameters"]
     if survey:
         # Each parameter counts for its design effect.
         values["aic"] = -2 * at_mean + 2 * values["p_loo"]
@@ -215,7 +221,8 @@ def loo_table(units: Pointwise, index: pd.Index) -> pd.DataFrame:
 
 
 def loo_notes(units: Pointwise) -> list[str]:
-    limit, k = psis.reliable_k(units.draws), units.pareto_k
+    limit = psis.reliable_k(units.draws)
+    k = units.pareto_k
     if not (count := int(np.sum(k > limit))):
         return []
     what = "group" if units.are_groups else "row"

@@ -16,7 +16,10 @@ from jaxqror.samplers import driver
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.settings import Settings
 
-_MOST_DRAWS, _FEWEST_DRAWS, _MOST_CELLS, _AT_ONCE = 2048, 256, 2**23, 64
+_MOST_DRAWS = 2048
+_FEWEST_DRAWS = 256
+_MOST_CELLS = 2**23
+_AT_ONCE = 64
 
 
 class Intercepts(NamedTuple):
@@ -30,7 +33,9 @@ def draw_count(groups: int) -> int:
 
 
 def _in_parts(model: Model, posterior: Posterior, draws: Params, settings: Settings) -> Iterator[ByGroup]:
-    integrator, count, random = Integrator(model), len(draws["beta"]), driver.generator(settings, 6)
+    integrator = Integrator(model)
+    count = len(draws["beta"])
+    random = driver.generator(settings, 6)
     integrator.by_group(driver.pick(draws, slice(1)), random, aim=True)
     if nodes := posterior.info.get("quadrature_nodes"):
         integrator.nodes = int(nodes)

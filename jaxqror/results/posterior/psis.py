@@ -31,13 +31,15 @@ def leave_one_out(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.nda
     lowest = intervals.smallest(log_likelihood, length + 1)
     # Log weights, with the largest at zero: the cut-off and then the tail, rising.
     raw = lowest[:, :1] - lowest[:, ::-1]
-    cutoff, raw = np.exp(raw[:, :1]), raw[:, 1:]
+    cutoff = np.exp(raw[:, :1])
+    raw = raw[:, 1:]
     with np.errstate(all="ignore"):
         k, scale = pareto.fit(np.exp(raw) - cutoff)
         depth = -np.log1p(-(np.arange(length) + 0.5) / length)
         smooth = np.log(np.minimum(cutoff + (scale / k)[:, None] * np.expm1(k[:, None] * depth), 1))
     fitted = np.isfinite(smooth).all(axis=1)
-    smooth[~fitted], k[~fitted] = raw[~fitted], np.inf
+    smooth[~fitted] = raw[~fitted]
+    k[~fitted] = np.inf
     # Weights that are equal but for rounding, as of a row predicted with certainty, have no tail.
     k[raw[:, 0] > -1e-12] = 0
     # Outside the tail, a weight times its likelihood is the same for every draw.

@@ -48,10 +48,8 @@ class Request:
 
 
 def rows_of(data: Prepared) -> Rows:
-    group, z = (
-        data.grouping.codes if data.grouping else None,
-        data.measurement.z if data.measurement else None,
-    )
+    group = data.grouping.codes if data.grouping else None
+    z = data.measurement.z if data.measurement else None
     return Rows(data.X, data.W, data.y, data.weights, group, z, *data.bounds)
 
 
@@ -151,7 +149,8 @@ class Record:
         return table
 
     def summary(self, level: float) -> pd.DataFrame:
-        flat, intervals = np.concatenate(self.stacked()), self.intervals(level)
+        flat = np.concatenate(self.stacked())
+        intervals = self.intervals(level)
         columns = dict(zip(intervals.columns, intervals.of(flat).T, strict=True))
         columns |= {"mcse": self.mcse, **self.diagnostics._asdict()}
         return pd.DataFrame({**columns, "inefficiency": len(flat) / self.diagnostics.ess_bulk}, self.names)
@@ -203,13 +202,16 @@ class Record:
 
     @cached_property
     def draw_notes(self) -> list[str]:
-        posterior, found, names = self.posterior, self.diagnostics, self.names
+        posterior = self.posterior
+        found = self.diagnostics
+        names = self.names
         notes = [*posterior.notes, *diagnostics.convergence_notes(names, found, posterior.method)]
         if self.spec.law.has_shape:
             notes += diagnostics.mode_notes(posterior.draws["gamma"], found.ess_bulk[names.index("gamma")])
         for block in self.spec.free:
             if block.design(self.model.rows) is not None and block.family is Normal:
-                draws, prior = posterior.draws[block.name], self.spec.prior(block.name, Normal)
+                draws = posterior.draws[block.name]
+                prior = self.spec.prior(block.name, Normal)
                 notes += diagnostics.prior_notes(
                     block.labels(self.columns), draws, prior, self.request.prior_kind
                 )

@@ -14,7 +14,8 @@ from jaxqror.model.distributions import Normal
 from jaxqror.model.rows import Rows
 from jaxqror.samplers.chain_statistics import Diagnostics
 
-LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
+LARGEST_R_HAT = 1.01
+SMALLEST_ESS = 400
 _FEWEST_BEYOND = 5
 
 
@@ -87,7 +88,8 @@ def in_one_cluster(X: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 def _unbounded_scales(data: Prepared) -> list[str]:
     """Levels of the scale's factors and dummies whose likelihood rises without end as the scale moves."""
-    found, top = [], len(data.levels) - 1
+    found = []
+    top = len(data.levels) - 1
     for name in data.design.scale_variables:
         codes, levels = pd.factorize(data.frame[name], sort=True)
         if name not in data.design.factors and len(levels) > 2:
@@ -108,7 +110,8 @@ def _unbounded_scales(data: Prepared) -> list[str]:
 
 def _separating(data: Prepared) -> np.ndarray:
     """The two-valued columns of which one value is found in an outer category only."""
-    found, y = np.zeros(data.X.shape[1], bool), data.y
+    found = np.zeros(data.X.shape[1], bool)
+    y = data.y
     outer = [at for at in (0, len(data.levels) - 1) if not data.measurement or data.levels[at] != EXACT]
     for index, column in enumerate(data.X.T):
         first = column == column[0]

@@ -48,7 +48,8 @@ def _total_slopes(
     found = list(tiles.slopes(measure, rows, block, moves))
     if not (survey := sample.survey):
         return found
-    by_row, coefficients = tiles.by_row(measure, rows, block) * rows.weights[:, None], tiles.centre[block]
+    by_row = tiles.by_row(measure, rows, block) * rows.weights[:, None]
+    coefficients = tiles.centre[block]
     return [
         np.vstack([total, survey.totals(by_row * (rates @ coefficients[columns])[:, None])])
         for total, (columns, rates) in zip(found, moves, strict=True)
@@ -67,11 +68,13 @@ def derivatives(
     """For those variables that have one. A variable moves in both equations."""
     if not names:
         return {}
-    ranges, k = np.r_[np.ptp(data.X, axis=0), np.ptp(data.W, axis=0)], data.X.shape[1]
+    ranges = np.r_[np.ptp(data.X, axis=0), np.ptp(data.W, axis=0)]
+    k = data.X.shape[1]
     spreads = {name: float(data.frame[name].std()) for name in names}
     totals: dict[str, list[np.ndarray]] = {name: [] for name in names}
     for part in chunks.slices(len(sample.weights), len(ranges) * tiles.versions):
-        some, moves = sample.take(part), {}
+        some = sample.take(part)
+        moves = {}
         for name in list(totals):
             try:
                 moves[name] = counterfactual.derivative(some, name, spreads[name], ranges)

@@ -23,7 +23,10 @@ from jaxqror.results.compute.kernels import OfRows
 from jaxqror.runtime import chunks, compilation
 from jaxqror.samplers.driver import pick
 
-_DRAWS_AT_ONCE, _MIXTURE_DRAWS, _MIXTURE_ROWS, _NEWTON_STEPS = 2048, 256, 16, 6
+_DRAWS_AT_ONCE = 2048
+_MIXTURE_DRAWS = 256
+_MIXTURE_ROWS = 16
+_NEWTON_STEPS = 6
 
 
 def censored(values: Numeric, rows: Rows) -> Numeric:
@@ -59,7 +62,8 @@ def inverse_cdf(law: Law, shares: Float[Array, "quantiles 1"]) -> Float[Array, "
 
 def _errors(spec: Spec, gamma: np.ndarray, shares: Sequence[float]) -> Float[np.ndarray, "quantiles draws"]:
     """The standard error's quantiles. That of the fit is zero, and needs no work."""
-    column, found = np.array(shares)[:, None], np.zeros((len(shares), len(gamma)))
+    column = np.array(shares)[:, None]
+    found = np.zeros((len(shares), len(gamma)))
     if np.any(column != spec.quantile):
         for start in range(0, len(gamma), _DRAWS_AT_ONCE):
             part = gamma[start : start + _DRAWS_AT_ONCE]
@@ -75,10 +79,8 @@ def _distinct_scales(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
 
 def means(spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]) -> Float[np.ndarray, "quantiles n"]:
     """The posterior mean of each of z's quantiles, in rows that have no group or a fitted one."""
-    errors, regression = (
-        _errors(spec, np.asarray(draws["gamma"]), shares),
-        side_by_side(spec.regression(draws)),
-    )
+    errors = _errors(spec, np.asarray(draws["gamma"]), shares)
+    regression = side_by_side(spec.regression(draws))
     centre = {name: values.mean(axis=0) for name, values in draws.items()}
     latent = np.tile(spec.regression(centre).location(rows), (len(shares), 1))
     if errors.any():
@@ -109,9 +111,11 @@ def mixture_quantile(
 
 
 def _for_new_groups(spec: Spec, draws: Params, rows: Rows, share: float) -> Float[np.ndarray, "n draws"]:
-    regression, (first, place) = side_by_side(spec.regression(draws)), _distinct_scales(rows)
+    regression = side_by_side(spec.regression(draws))
+    first, place = _distinct_scales(rows)
     scales = np.broadcast_to(regression.scale(rows.take(first)), (len(first), regression.sigma.size))
-    offsets, rest = np.empty(scales.shape), (regression.group_sd, group_quadrature.nodes(spec, draws))
+    offsets = np.empty(scales.shape)
+    rest = (regression.group_sd, group_quadrature.nodes(spec, draws))
     for part in chunks.slices(len(first), 1, _MIXTURE_ROWS):
         arguments = (
             np.array(share),
@@ -130,12 +134,11 @@ def predict(
     unseen = np.zeros(len(rows), bool) if rows.group is None else rows.group < 0
     if not (intervals or unseen.any() or rows.floor is not None or rows.ceiling is not None):
         return means(spec, draws, rows, shares)[None]
-    count, found = len(draws["beta"]), np.empty((3 if intervals else 1, len(shares), len(rows)))
+    count = len(draws["beta"])
+    found = np.empty((3 if intervals else 1, len(shares), len(rows)))
     few = pick(draws, np.linspace(0, count - 1, min(count, _MIXTURE_DRAWS)).astype(int))
-    errors, regression = (
-        _errors(spec, np.asarray(draws["gamma"]), shares),
-        side_by_side(spec.regression(draws)),
-    )
+    errors = _errors(spec, np.asarray(draws["gamma"]), shares)
+    regression = side_by_side(spec.regression(draws))
     for are_new in (False, True):
         members = np.flatnonzero(unseen == are_new)
         for at in map(members.__getitem__, chunks.slices(len(members), count)):

@@ -104,7 +104,8 @@ def _usual(data: Prepared, name: str) -> list[Contrast]:
         reference, *others = data.design.factors[name]
         return [Contrast(name, (reference, level)) for level in others]
     column = data.frame[name]
-    low, high = column.min(), column.max()
+    low = column.min()
+    high = column.max()
     if low == high:
         raise InputError(f"{name!r} is the same in every row, so it has no effect. Name another variable.")
     if column.dtype.kind in "mM":

@@ -20,7 +20,9 @@ from jaxqror.model.rows import Rows
 
 # Relative to a variable's spread, this step leaves truncation and rounding errors both near 1e-13.
 _STEP = 2.0**-11
-_SHRINK, _ATTEMPTS, _AGREEMENT = 16, 7, 1e-6
+_SHRINK = 16
+_ATTEMPTS = 7
+_AGREEMENT = 1e-6
 _NO_BOUNDS = Bounds()
 
 
@@ -108,7 +110,8 @@ def given(
             if variable.name not in ignored
         }
         frame = pd.DataFrame(columns, pd.RangeIndex(len(table)), copy=False)
-        valid, counts = frame.notna().all(axis=1).to_numpy(), _weights(table, weights)
+        valid = frame.notna().all(axis=1).to_numpy()
+        counts = _weights(table, weights)
         for variable in design.declared:
             dtype = data.frame[variable.name].dtype
             if variable.name in columns and dtype.kind in "if" and valid.any():
@@ -135,7 +138,8 @@ def _weights(table: Table, weights: object) -> np.ndarray:
 
 
 def _central(sample: Sample, name: str, x: np.ndarray, step: np.ndarray) -> np.ndarray:
-    above, below = x + step, x - step
+    above = x + step
+    below = x - step
     if np.any(above == below):
         raise NoDerivative
     difference = sample.setting({name: above}).both_matrices()
@@ -151,14 +155,17 @@ def derivative(sample: Sample, name: str, spread: float, scales: np.ndarray) -> 
     step in each row until the two agree. `spread` and `scales` are the ranges of the variable and of the
     design's columns. At a kink the result is the mean of the two slopes.
     """
-    x, design = sample.numbers(name), sample.design
+    x = sample.numbers(name)
+    design = sample.design
     if isinstance(design, ArrayDesign):
         moving = np.flatnonzero(
             [name == other for other in (*design.location_variables, *design.scale_variables)]
         )
         return moving, np.ones((len(x), len(moving)))
-    found, pending = np.zeros((len(x), len(scales))), np.arange(len(x))
-    step, near_zero = np.full(len(x), spread * _STEP), np.where(x == 0, np.inf, np.abs(x) * _STEP)
+    found = np.zeros((len(x), len(scales)))
+    pending = np.arange(len(x))
+    step = np.full(len(x), spread * _STEP)
+    near_zero = np.where(x == 0, np.inf, np.abs(x) * _STEP)
     for _ in range(_ATTEMPTS):
         rows = sample.take(pending)
         try:

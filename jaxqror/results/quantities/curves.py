@@ -53,11 +53,9 @@ def of_quantiles(
 ) -> pd.DataFrame:
     if not tiles.spec.outcome.has_unit:
         raise InputError("An ordinal outcome has no unit to draw its quantiles in. Use plots.probabilities.")
-    name, sample, measure = (
-        _name(data, variable),
-        counterfactual.fitted(data),
-        continuous_quantiles.Censored(np.array(shares)),
-    )
+    name = _name(data, variable)
+    sample = counterfactual.fitted(data)
+    measure = continuous_quantiles.Censored(np.array(shares))
     found = {
         (name, value): averages.mean(tiles, measure, sample.setting({name: value}))
         for value in _grid(data, name, None)
@@ -77,7 +75,8 @@ def table(
     name = _name(data, variable)
     if isinstance(population.at, Mapping) and name in population.at:
         raise InputError(f"at sets {name!r}, which the curve runs along. Give its values as values instead.")
-    grid, samples = _grid(data, name, values), subgroups.resolve(data, population, [name])
+    grid = _grid(data, name, values)
+    samples = subgroups.resolve(data, population, [name])
     grouped = "" not in samples
     apart = {label: sample.apart_from(name) for label, sample in samples.items()}
 

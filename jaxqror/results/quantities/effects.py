@@ -110,7 +110,8 @@ def _changes(
         | {Contrast(name): slope for name, slope in slopes[label].items()}
         for label, sample in progress.steps(samples.items())
     }
-    grouped, draws = "" not in samples, {}
+    grouped = "" not in samples
+    draws = {}
     for contrast in asked:
         if by_group := {label: each[contrast] for label, each in found.items() if contrast in each}:
             for label, change in subgroups.with_differences(by_group).items():

@@ -47,7 +47,8 @@ def _evaluate(node: ast.expr, count: int) -> Float[np.ndarray, " count+1"]:
             is_below = isinstance(relation, ast.Lt | ast.LtE)
             return (_evaluate(left, count) - _evaluate(right, count)) * (-1 if is_below else 1)
         case ast.BinOp(left, operator, right):
-            one, other = _evaluate(left, count), _evaluate(right, count)
+            one = _evaluate(left, count)
+            other = _evaluate(right, count)
             if isinstance(operator, ast.Add | ast.Sub):
                 return one + other if isinstance(operator, ast.Add) else one - other
             if isinstance(operator, ast.Mult) and not (one[:-1].any() and other[:-1].any()):

@@ -113,7 +113,9 @@ def probabilities(
     def reduce(draws: np.ndarray) -> np.ndarray:
         return np.column_stack([draws.mean(axis=1), *(intervals.ends(draws.T, True) if intervals else ())])
 
-    rows, count, error = asked.rows, len(answers.names), 0.0
+    rows = asked.rows
+    count = len(answers.names)
+    error = 0.0
     may_shorten = not (exact or intervals or "intercepts" in tiles.draws) and approximation.are_many(
         rows.unanswered()
     )
@@ -137,18 +139,17 @@ def probabilities(
 def predictive_draws(
     spec: Spec, draws: Params, asked: Cases, levels: Sequence[Value], count: int, seed: int
 ) -> pd.DataFrame:
-    count, rows = checks.whole_number("draws", count, 1), asked.rows
+    count = checks.whole_number("draws", count, 1)
+    rows = asked.rows
     random = np.random.default_rng(checks.whole_number("seed", seed, 0))
     # A cell takes a byte or two, and a column of a data frame about a thousand more.
     if count * (len(rows) * (8 if spec.outcome.n_known == 0 else 1) + 1024) > limits.MAX_DRAW_BYTES:
         raise InputError(
             f"{count:,} draws of {len(rows):,} rows would not fit in memory. Ask for fewer draws."
         )
-    every, columns, unseen = (
-        spec.regression(draws),
-        {},
-        0 if rows.group is None else -min(rows.group.min(initial=0), 0),
-    )
+    every = spec.regression(draws)
+    columns = {}
+    unseen = 0 if rows.group is None else -min(rows.group.min(initial=0), 0)
     for column, at in enumerate(np.resize(random.permutation(len(draws["cutpoints"])), count)):
         regression = pick(every, at)
         if regression.group_sd is not None:
@@ -167,7 +168,9 @@ def predictive_draws(
 
 def quantile_table(fit: Record, asked: Cases, shares: Sequence[float], level: float | None) -> pd.DataFrame:
     """A column for each quantile; or, with a level, for each statistic and quantile."""
-    spec, draws, names = fit.spec, fit.draws_for(asked.rows), pd.Index(shares, name="quantile")
+    spec = fit.spec
+    draws = fit.draws_for(asked.rows)
+    names = pd.Index(shares, name="quantile")
     if not spec.outcome.has_unit:
         if level is not None:
             raise InputError(
@@ -200,7 +203,8 @@ def quantile_places(spec: Spec, draws: Params, rows: Rows, shares: Sequence[floa
         return continuous_quantiles.predict(spec, draws, rows, shares)[0]
     if rows.group is None:
         return quantiles.categories(spec, draws, rows, shares)
-    codes, unseen = np.empty((len(shares), len(rows)), int), rows.group < 0
+    codes = np.empty((len(shares), len(rows)), int)
+    unseen = rows.group < 0
     if not unseen.all():
         codes[:, ~unseen] = quantiles.categories(spec, draws, rows.take(~unseen), shares)
     if unseen.any():

@@ -41,9 +41,12 @@ class Interpolated(NamedTuple):
         cuts = [below[:, cut] for cut in range(below.shape[1])]
 
         def at(share: Numeric) -> Array:
-            passed, lower, upper = jnp.zeros(()), jnp.zeros(()), jnp.ones(())
+            passed = jnp.zeros(())
+            lower = jnp.zeros(())
+            upper = jnp.ones(())
             for rising, falling in zip(cuts, reversed(cuts), strict=True):
-                passed, lower = passed + (rising < share), jnp.where(rising < share, rising, lower)
+                passed = passed + (rising < share)
+                lower = jnp.where(rising < share, rising, lower)
                 upper = jnp.where(falling < share, upper, falling)
             return passed + (share - lower) / (upper - lower)
 
@@ -52,7 +55,8 @@ class Interpolated(NamedTuple):
 
 
 def _with_difference(draws: Draws, shares: Sequence[float]) -> Draws:
-    low, high = int(np.argmin(shares)), int(np.argmax(shares))
+    low = int(np.argmin(shares))
+    high = int(np.argmax(shares))
     return draws if low == high else np.c_[draws, draws[:, high] - draws[:, low]]
 
 

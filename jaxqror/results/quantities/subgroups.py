@@ -64,7 +64,8 @@ def _by_columns(
     fitted: Prepared, asked: Population, sample: Sample, kept: np.ndarray
 ) -> dict[str, pd.Series]:
     """By name. A list is of names only if it is too short to hold a value for each row."""
-    by, columns = asked.by, {}
+    by = asked.by
+    columns = {}
     is_names = isinstance(by, list | tuple) and len(by) < len(kept) and all(isinstance(n, str) for n in by)
     for given in by if is_names and isinstance(by, list | tuple) else [by]:
         name = given if isinstance(given, str) else getattr(given, "name", None)
@@ -84,7 +85,8 @@ def _by_columns(
 
 def split(columns: Mapping[str, pd.Series], rows: int) -> Iterator[tuple[list[str], np.ndarray]]:
     """Each combination of the columns' values that occurs, as "name=value" for each, with its rows."""
-    cells, texts = np.zeros(rows, np.int64), []
+    cells = np.zeros(rows, np.int64)
+    texts = []
     for name, column in columns.items():
         codes, values = coded(column)
         if len(values) > MOST_GROUPS:
@@ -130,7 +132,8 @@ def resolve(fitted: Prepared, asked: Population, about_to_be_set: Collection[str
     elif asked.weights is not None:
         raise InputError("weights is for the rows of data or between. The fit's own rows keep their weights.")
     else:
-        sample, kept = counterfactual.fitted(fitted), np.arange(len(fitted.y))
+        sample = counterfactual.fitted(fitted)
+        kept = np.arange(len(fitted.y))
     parts = (
         [([], sample)]
         if asked.by is None

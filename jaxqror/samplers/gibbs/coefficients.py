@@ -30,11 +30,14 @@ def draw(
 
     The new beta has the correlation `carry` with the old one, given the latents. Any such keeps their normal.
     """
-    (z, h, nu), belief = latents, _normal_prior(jax.random.fold_in(key, 1), params, model.spec)
+    z, h, nu = latents
+    belief = _normal_prior(jax.random.fold_in(key, 1), params, model.spec)
     A, B, alpha = conditionals.mixture(model.spec, params["gamma"])
     s = conditionals.stretch(params, model)
-    weights, target = model.weights / (s * s * params["sigma"] * B * nu), z - s * (A * nu + alpha * h)
-    weighted, prior = design * weights[None], belief.precision_root @ basis
+    weights = model.weights / (s * s * params["sigma"] * B * nu)
+    target = z - s * (A * nu + alpha * h)
+    weighted = design * weights[None]
+    prior = belief.precision_root @ basis
     precision = weighted @ design.T + prior.T @ prior
     pull = weighted @ target + prior.T @ (belief.precision_root @ belief.mean)
     normal = partial(_normal, old=jnp.linalg.solve(basis, params["beta"]), carry=carry)
@@ -44,7 +47,9 @@ def draw(
     # beta with the intercepts integrated out, and then the intercepts given beta.
     by_row = jnp.column_stack([weighted.T, weights, weights * target])
     sums = jax.ops.segment_sum(by_row, model.rows.group, model.spec.groups)
-    cross, own, seen = sums[:, :-2], sums[:, -2] + params["group_sd"] ** -2, sums[:, -1]
+    cross = sums[:, :-2]
+    own = sums[:, -2] + params["group_sd"] ** -2
+    seen = sums[:, -1]
     beta_key, own_key = jax.random.split(key)
     shared = (cross / own[:, None]).T
     beta = normal(beta_key, precision - shared @ cross, pull - shared @ seen)
@@ -56,7 +61,8 @@ def _normal_prior(key: Array, params: Params, spec: Spec) -> Normal:
     """A Laplace is a normal with an exponential variance, so the lasso is normal once those are drawn."""
     if not isinstance(prior := spec.priors["beta"], Lasso):
         return spec.prior("beta", Normal)
-    rate, shares = params["lasso_rate"], conditionals.uniforms(key, (2, len(prior.mean)))
+    rate = params["lasso_rate"]
+    shares = conditionals.uniforms(key, (2, len(prior.mean)))
     centre = jnp.abs(params["beta"]) * prior.column_sds / rate
     variances = conditionals.reciprocal_inverse_gaussian(shares[0], shares[1], centre, rate**-2)
     root = jnp.vstack([prior.precision_root, jnp.diag(prior.column_sds / jnp.sqrt(variances))])
@@ -65,16 +71,19 @@ def _normal_prior(key: Array, params: Params, spec: Spec) -> Normal:
 
 def _normal(key: Array, precision: Array, pull: Array, old: Array, carry: Numeric | float) -> Array:
     root = jnp.linalg.cholesky(precision, symmetrize_input=False)
-    centre, noise = solve_triangular(root, pull, lower=True), jax.random.normal(key, pull.shape)
+    centre = solve_triangular(root, pull, lower=True)
+    noise = jax.random.normal(key, pull.shape)
     white = centre + carry * (old @ root - centre) + jnp.sqrt(1 - carry**2) * noise
     return solve_triangular(root, white, lower=True, trans="T")
 
 
 def draw_group_sd(key: Array, params: Params, model: Model) -> Params:
     """Proposed from its conditional under a flat prior, and accepted by the ratio of the half-normal's."""
-    (noise_key, accept_key), prior = jax.random.split(key), model.spec.prior("group_sd", HalfNormal)
+    noise_key, accept_key = jax.random.split(key)
+    prior = model.spec.prior("group_sd", HalfNormal)
     noise = jax.random.normal(noise_key, (model.spec.groups - 1,))
-    here, there = params["group_sd"], jnp.linalg.norm(params["intercepts"]) / jnp.linalg.norm(noise)
+    here = params["group_sd"]
+    there = jnp.linalg.norm(params["intercepts"]) / jnp.linalg.norm(noise)
     accepted = -jax.random.exponential(accept_key) < prior.log_kernel(there) - prior.log_kernel(here)
     return {**params, "group_sd": jnp.where(accepted, there, here)}
 

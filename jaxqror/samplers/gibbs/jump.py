@@ -19,7 +19,8 @@ from jaxqror.samplers.gibbs import walks
 from jaxqror.samplers.gibbs.walks import Proposed
 
 NODES = 64
-_EVEN_SHARE, _TEMPERATURE = 0.03, 1.2
+_EVEN_SHARE = 0.03
+_TEMPERATURE = 1.2
 _SHIFTED = ("delta", "scale")
 
 
@@ -32,7 +33,8 @@ class Ridge(NamedTuple):
 
 def ridge(spec: Spec, points: Params, heights: np.ndarray) -> Ridge:
     """From the best point at each of several rising gammas, and the log posterior there."""
-    prior, sigma = spec.priors["gamma"], np.asarray(points["sigma"])
+    prior = spec.priors["gamma"]
+    sigma = np.asarray(points["sigma"])
     with np.errstate(all="ignore"):
         u = prior.to_real(np.asarray(points["gamma"]))
         log_sd = np.log(sigma * spec.law_at(points["gamma"]).sd())
@@ -81,8 +83,10 @@ def propose(share: Array, params: Params, spec: Spec, path: Ridge, constant: Num
     prior = spec.prior("gamma", StretchedBeta)
     old = prior.to_real(jnp.asarray(params["gamma"]))
     new = jnp.interp(share, jnp.r_[0, jnp.cumsum(path.shares)], path.u)
-    (here, back), (there, forth) = _locate(path, old), _locate(path, new)
-    (gamma, new_room), (_, old_room) = prior.from_real(new), prior.from_real(old)
+    here, back = _locate(path, old)
+    there, forth = _locate(path, new)
+    gamma, new_room = prior.from_real(new)
+    _, old_room = prior.from_real(old)
     step = jax.tree.map(jnp.subtract, there, here)
     # The chain's unit is not quite the ridge's, and the ridge is stretched to it.
     unit = params["sigma"] * jnp.exp(-here["log_sigma"]) if walks.has_free_unit(spec) else 1.0

@@ -43,7 +43,8 @@ def shape_at(spec: Spec, gamma: Numeric) -> standard.Shape:
 
 def _ends(params: Params, model: Model) -> tuple[Array, Array]:
     """The interval that each row's standard error is known to lie in."""
-    regression, seen = model.spec.regression(params), model.spec.observed(params, model.rows)
+    regression = model.spec.regression(params)
+    seen = model.spec.observed(params, model.rows)
     # A row whose z is seen gets an interval that is cheap to draw from, and `_unless_seen` drops the draw.
     ends = interval(seen).standardised(regression.location(model.rows), regression.scale(model.rows))
     if model.rows.z is None:
@@ -54,7 +55,8 @@ def _ends(params: Params, model: Model) -> tuple[Array, Array]:
 
 
 def _unless_seen(drawn: Array, model: Model) -> Array:
-    outcome, rows = model.spec.outcome, model.rows
+    outcome = model.spec.outcome
+    rows = model.rows
     if not isinstance(outcome, Continuous) or rows.z is None:
         return drawn
     return jnp.where(rows.y == outcome.exact, rows.z, drawn) if outcome.n_levels > 1 else jnp.asarray(rows.z)
@@ -100,10 +102,12 @@ def h_given_z(pick: Array, share: Array, z: Array, params: Params, model: Model)
     if alpha is None:
         return jnp.zeros_like(z)
     y = sign * _residual(z, params, model) / params["sigma"]
-    at, (t, _) = standard.terms(y, p, alpha), standard.threshold(y, p, alpha)
+    at = standard.terms(y, p, alpha)
+    t, _ = standard.threshold(y, p, alpha)
     below = pick * at.total < at.below
     centre = jnp.where(below, alpha * p, alpha * (p - 1))
-    lower, upper = jnp.where(below, 0, t) - centre, jnp.where(below, t, jnp.inf) - centre
+    lower = jnp.where(below, 0, t) - centre
+    upper = jnp.where(below, t, jnp.inf) - centre
     return (centre + inversion.truncated_normal(share, lower, upper)) * params["sigma"]
 
 
@@ -132,7 +136,8 @@ def h_given_z_nu(share: Array, z: Numeric, nu: Numeric, params: Params, model: M
 def z_given_y_h_nu(share: Array, h: Numeric, nu: Numeric, params: Params, model: Model) -> Array:
     """The paper's step 6: a normal truncated to the row's category."""
     A, B, alpha = mixture(model.spec, params["gamma"])
-    offset, sd = A * nu + alpha * h, jnp.sqrt(params["sigma"] * B * nu)
+    offset = A * nu + alpha * h
+    sd = jnp.sqrt(params["sigma"] * B * nu)
     lower, upper = ((params["sigma"] * end - offset) / sd for end in _ends(params, model))
     error = offset + sd * inversion.truncated_normal(share, lower, upper)
     return _unless_seen(_location(params, model) + error * stretch(params, model), model)

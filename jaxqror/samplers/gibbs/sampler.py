@@ -28,7 +28,8 @@ from jaxqror.samplers.settings import Settings
 _TARGET_ACCEPTANCE = 0.33
 _DEFAULT_WARMUP = 1000
 _ROWS_A_CHUNK = 2**17
-_LARGEST_FACTOR, _TUNING_NODES = 30.0, 12
+_LARGEST_FACTOR = 30.0
+_TUNING_NODES = 12
 
 
 class Factor(NamedTuple):
@@ -101,7 +102,8 @@ def program(kernel: Callable) -> Callable[[Chain, Shared], tuple[Chain, Trace]]:
 
 def _scale_and_shape_root(model: Model, best: optimum.Optimum) -> np.ndarray:
     """The root of D1, the inverse of a diagonal block of minus the Hessian."""
-    places, bounds = model.spec.places(), model.spec.prior("gamma", StretchedBeta)
+    places = model.spec.places()
+    bounds = model.spec.prior("gamma", StretchedBeta)
     free = np.flatnonzero([len(places["sigma"]), len(places["gamma"])])
     largest_sd = np.array([best.params["sigma"], (bounds.upper - bounds.lower) / 4])
     first = np.diag(largest_sd**2)
@@ -164,12 +166,14 @@ def start(model: Model, settings: Settings, *, printed: bool = False) -> tuple[C
     if model.spec.is_lasso:
         sizes = np.abs(params["beta"]) * model.spec.prior("beta", Lasso).column_sds
         params["lasso_rate"] = 1 / sizes.mean(axis=1)
-    basis, units = best.frame.basis, Model(model.rows.expand().pad(), model.spec)
+    basis = best.frame.basis
+    units = Model(model.rows.expand().pad(), model.spec)
     roots = _proposal_roots(rough, best)
     roots = {name: root for name, root in roots.items() if name in sweep.PRINTED_MOVES or not printed}
     jumps = model.spec.law.has_shape and not printed
     ridge = jump.ridge(rough.spec, best.ridge, best.ridge_values) if jumps else None
-    design, carry = np.ascontiguousarray((units.X @ basis).T), np.array(0.0 if printed else sweep.OVERRELAXED)
+    design = np.ascontiguousarray((units.X @ basis).T)
+    carry = np.array(0.0 if printed else sweep.OVERRELAXED)
     tuning = Tuning(roots, basis, design, best.frame.constant, ridge, carry)
     # Latents that leave no residual, so that the first draw of beta stays near its start.
     nu = np.outer(params["sigma"], np.ones(len(units.y)))

@@ -87,7 +87,8 @@ def metropolis(
     noises = jax.random.normal(jax.random.fold_in(key, 1), (len(names), width + 1))
 
     def step(current: tuple[Params, Array], turn: tuple[Array, Array]) -> tuple[tuple[Params, Array], Move]:
-        (here, height), (which, noise) = current, turn
+        here, height = current
+        which, noise = turn
         there, correction = lax.switch(which, proposers, noise[1:], here)
         reached = model.spec.log_posterior(there, model.rows)
         log_ratio = reached - height + correction
@@ -121,7 +122,8 @@ def printed_sweep(
 ) -> tuple[GibbsState, GibbsInfo]:
     """The paper's order. It conditions on latents that the moves have made stale, and so is not exact."""
     beta_key, shape_key, cut_key, latent_key = jax.random.split(key, 4)
-    shares, (z, h, _) = conditionals.uniforms(latent_key, (4, len(model.y))), state.latents
+    shares = conditionals.uniforms(latent_key, (4, len(model.y)))
+    z, h, _ = state.latents
     first, second = ([name] * (name in tuning.roots) for name in PRINTED_MOVES)
     params = draw_coefficients(beta_key, state, model, tuning)
     params, shape_info = metropolis(shape_key, params, model, tuning, first)

@@ -45,7 +45,8 @@ def scale_and_shape(key: Array, params: Params, spec: Spec, root: Numeric) -> Pr
     Where the model fixes sigma or gamma, `root` is diagonal and that coordinate is thrown away.
     """
     bounds = spec.prior("gamma", StretchedBeta)
-    lower, upper = bounds.lower, bounds.upper
+    lower = bounds.lower
+    upper = bounds.upper
     here = jnp.stack([params["sigma"], params["gamma"]])
 
     def is_outside(attempt: tuple[Array, Array]) -> Array:

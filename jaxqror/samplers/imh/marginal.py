@@ -52,7 +52,8 @@ class Marginal:
         points = coordinates.locate(spec, frame, np.zeros((1, self.size))).params
         self.likelihood = (Integrator if spec.groups else IndependentRows)(model, points)
         d = len(curvature.vectors(*Batch.of(spec, driver.pick(points, 0))))
-        zero, self._fixed = np.zeros(()), devices.resident((spec, frame))
+        zero = np.zeros(())
+        self._fixed = devices.resident((spec, frame))
         example = frame.start, zero, spec.law_at(zero), Expansion(zero, np.zeros(d), np.zeros((d, d)))
         self._in_coordinates = compilation.local(
             in_coordinates, *example, spec, frame, options=compilation.MANY_OPERATIONS
@@ -72,7 +73,8 @@ class Marginal:
 
         `expand` stands in for the likelihood's own expansion.
         """
-        spec, free = self.spec, theta[: len(self.frame.start)]
+        spec = self.spec
+        free = theta[: len(self.frame.start)]
         with np.errstate(all="ignore"):
             gamma, log_jacobian = coordinates.shape_at(spec, theta)
             law = spec.law_at(gamma)

@@ -13,9 +13,12 @@ from jaxqror.model import coordinates
 from jaxqror.model.coordinates import Frame
 from jaxqror.model.spec import Spec
 
-_COARSE_STEP, _REACH, _FURTHEST = 0.8, 4.0, 14.0
+_COARSE_STEP = 0.8
+_REACH = 4.0
+_FURTHEST = 14.0
 _HOPELESS = 1000.0  # so far below the best, the last 2% of gamma's range is not searched
-_MOST_NODES, _MOST_STEPS = 120, 60
+_MOST_NODES = 120
+_MOST_STEPS = 60
 _ENOUGH = 0.1  # a last Newton step that promises less than this is taken unchecked
 
 
@@ -56,15 +59,18 @@ def positive_root(precision: np.ndarray) -> np.ndarray:
 
 def node(surface: Surface, u: float, start: np.ndarray, best: float = -np.inf) -> Profile:
     """Damped Newton steps to the conditional mode, the rougher the further it lies below `best`."""
-    tail, gaps = [u] * surface.spec.law.has_shape, slice(len(surface.frame.constant), None)
+    tail = [u] * surface.spec.law.has_shape
+    gaps = slice(len(surface.frame.constant), None)
 
     def expand(free: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         value, gradient, hessian = surface.curvature(np.concatenate([free, tail]))
         return value if np.isfinite(value + hessian.sum()) else -np.inf, gradient, hessian
 
-    free, (value, gradient, hessian) = start, expand(start)
+    free = start
+    value, gradient, hessian = expand(start)
     if value == -np.inf:
-        free, (value, gradient, hessian) = surface.frame.start, expand(surface.frame.start)
+        free = surface.frame.start
+        value, gradient, hessian = expand(surface.frame.start)
     if value == -np.inf:
         return Profile(np.array(u), np.array(-1e300), free, np.eye(len(free)))
     for _ in range(_MOST_STEPS):
@@ -83,7 +89,8 @@ def node(surface: Surface, u: float, start: np.ndarray, best: float = -np.inf) -
             break
         # At a kink the promised gain never shrinks, though the real one does.
         is_stuck = trial[0] - value < _ENOUGH / 100
-        free, (value, gradient, hessian) = free + step, trial
+        free = free + step
+        value, gradient, hessian = trial
         if is_stuck:
             break
     return Profile(np.array(u), np.array(value), free, root)
@@ -98,11 +105,13 @@ def coarse(surface: Surface) -> list[Profile]:
         edge = max(direction * kink + 2 * _COARSE_STEP, _REACH)
         while direction * last.u < _FURTHEST:
             best = max(float(each.peak) for each in nodes)
-            falling, hopeless = last.peak < min(before.peak, best - 10), last.peak < best - _HOPELESS
+            falling = last.peak < min(before.peak, best - 10)
+            hopeless = last.peak < best - _HOPELESS
             if direction * last.u >= edge and (falling or hopeless):
                 break
             start = last.mode + (last.mode - before.mode) / 2
-            before, last = last, node(surface, last.u + direction * _COARSE_STEP, start, best)
+            before = last
+            last = node(surface, last.u + direction * _COARSE_STEP, start, best)
             nodes.append(last)
     return nodes
 

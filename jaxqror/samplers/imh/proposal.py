@@ -11,8 +11,11 @@ import numpy as np
 
 from jaxqror.samplers.imh.profile import Profile
 
-_WIDE_SHARE, _WIDE_SCALE = 0.02, 1.5
-_HEAVY_SHARE, _HEAVY_DEGREES, _HEAVY_SCALE = 0.08, 5.0, 1.2
+_WIDE_SHARE = 0.02
+_WIDE_SCALE = 1.5
+_HEAVY_SHARE = 0.08
+_HEAVY_DEGREES = 5.0
+_HEAVY_SCALE = 1.2
 
 
 class Proposal(NamedTuple):
@@ -84,7 +87,9 @@ def _draw_u(random: np.random.Generator, proposal: Proposal, count: int) -> np.n
 
 
 def _log_density(proposal: Proposal, u: np.ndarray, squares: np.ndarray, groups: list) -> np.ndarray:
-    d, heavy, wide = proposal.centre.shape[1], _HEAVY_SHARE * proposal.caution, _WIDE_SHARE * proposal.caution
+    d = proposal.centre.shape[1]
+    heavy = _HEAVY_SHARE * proposal.caution
+    wide = _WIDE_SHARE * proposal.caution
 
     def student(share: float, degrees: float, scale: float) -> np.ndarray:
         constant = math.lgamma((degrees + d) / 2) - math.lgamma(degrees / 2)
@@ -105,7 +110,8 @@ def _log_density(proposal: Proposal, u: np.ndarray, squares: np.ndarray, groups:
 
 def draw(random: np.random.Generator, proposal: Proposal, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Points, and the proposal's log density at each."""
-    d, has_shape = proposal.centre.shape[1], len(proposal.u) > 1
+    d = proposal.centre.shape[1]
+    has_shape = len(proposal.u) > 1
     u = _draw_u(random, proposal, count) if has_shape else np.zeros(count)
     heavy = random.random(count) < _HEAVY_SHARE * proposal.caution
     degrees = np.where(heavy, _HEAVY_DEGREES, _degrees(proposal))
@@ -140,7 +146,8 @@ def refit(proposal: Proposal, thetas: np.ndarray, weights: np.ndarray) -> Propos
     """
     weights = weights / weights.sum()
     noise, _ = _whiten(proposal, thetas)
-    d, variance = noise.shape[1], weights @ weights
+    d = noise.shape[1]
+    variance = weights @ weights
     shift = weights @ noise
     excess = ((noise - shift).T * weights) @ (noise - shift) - np.eye(d)
     excess *= max(0, 1 - 1.5 * d * (d + 1) * variance / np.sum(excess**2))

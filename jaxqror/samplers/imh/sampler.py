@@ -24,11 +24,16 @@ from jaxqror.samplers.imh.marginal import Marginal
 from jaxqror.samplers.imh.proposal import Proposal
 from jaxqror.samplers.settings import Settings
 
-_DEFAULT_PILOT, _SMALLEST_PILOT = 1024, 256
-_GOOD_EFFICIENCY, _MOST_REFITS = 0.6, 3
-_MANY_ROWS, _VERY_MANY_ROWS, _SHORT_PILOT = 50_000, 100_000, 64
+_DEFAULT_PILOT = 1024
+_SMALLEST_PILOT = 256
+_GOOD_EFFICIENCY = 0.6
+_MOST_REFITS = 3
+_MANY_ROWS = 50_000
+_VERY_MANY_ROWS = 100_000
+_SHORT_PILOT = 64
 # Weights this even show a posterior that is all but normal, where far tails only waste proposals.
-_EVEN_EFFICIENCY, _LEAST_CAUTION = 0.88, 0.25
+_EVEN_EFFICIENCY = 0.88
+_LEAST_CAUTION = 0.25
 _ROWS_A_CHUNK = 2**25
 _WARNED_ERROR = 0.05
 
@@ -88,7 +93,8 @@ def _short_pilot(random: np.random.Generator, marginal: Marginal, settings: Sett
 
 def pilot(model: Model, settings: Settings, *, may_be_short: bool = True) -> Pilot:
     """The warm-up: build the proposal, and correct it from trial batches."""
-    marginal, random = Marginal(model), driver.generator(settings, 1)
+    marginal = Marginal(model)
+    random = driver.generator(settings, 1)
     if may_be_short and (short := _short_pilot(random, marginal, settings)):
         return short
     surface = profile.Surface(marginal.spec, marginal.frame, marginal.curvature)
@@ -99,7 +105,8 @@ def pilot(model: Model, settings: Settings, *, may_be_short: bool = True) -> Pil
         )
     usual = _DEFAULT_PILOT if marginal.likelihood.cost < _MANY_ROWS else _DEFAULT_PILOT // 2
     size = usual if settings.warmup is None else max(settings.warmup * settings.chains, _SMALLEST_PILOT)
-    best, spent = None, 0
+    best = None
+    spent = 0
     for _ in range(_MOST_REFITS + 1):
         spent += size
         thetas, sample = propose(random, marginal, fitted, size)
@@ -124,13 +131,16 @@ def accept(current: float, log_weights: np.ndarray, log_uniforms: np.ndarray) ->
     moves = np.zeros(len(log_weights), bool)
     for index, (weight, uniform) in enumerate(zip(log_weights.tolist(), log_uniforms.tolist(), strict=True)):
         if uniform < weight - current:
-            current, moves[index] = weight, True
+            current = weight
+            moves[index] = True
     return moves
 
 
 def sample(model: Model, settings: Settings, warmed: Pilot | None = None) -> Posterior:
     warmed = warmed or pilot(model, settings)
-    marginal, chains, random = warmed.marginal, settings.chains, driver.generator(settings, 2)
+    marginal = warmed.marginal
+    chains = settings.chains
+    random = driver.generator(settings, 2)
     log_weights = []
 
     def advance(state: Candidates, start: int, count: int) -> tuple[Candidates, Trace]:

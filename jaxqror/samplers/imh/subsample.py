@@ -19,7 +19,8 @@ _MOST_ANCHORS = 16
 # In the sample's own log-likelihood, a peak that is this far below the best is not the best of all the rows.
 _IMPLAUSIBLE = 100.0
 # A peak ends this far down. Its ends and its top each need an anchor within so much of its width.
-_FOOT, _NEAR = 4.0, 0.35
+_FOOT = 4.0
+_NEAR = 0.35
 _EXTRAPOLATION = 8.0  # the most, in the distance between the last two anchors
 
 
@@ -44,7 +45,8 @@ def _corrected(rough: Profile, anchors: list[Profile]) -> Profile:
 
 def _wanted(grid: Profile, anchors: list[Profile], depth: float, kink: float) -> int | None:
     """A node at the top or a foot of a plausible peak, with no anchor near it."""
-    height, last = grid.peak, len(grid.u) - 1
+    height = grid.peak
+    last = len(grid.u) - 1
     padded = np.r_[-np.inf, height, -np.inf]
     tops = np.flatnonzero((height >= padded[:-2]) & (height >= padded[2:]) & (height > height.max() - depth))
     for top in tops[np.argsort(-height[tops])]:
@@ -65,7 +67,9 @@ def _wanted(grid: Profile, anchors: list[Profile], depth: float, kink: float) ->
 
 
 def approximate(marginal: Marginal, likelihood: IndependentRows) -> Profile:
-    spec, frame, sample = marginal.spec, marginal.frame, likelihood.rows.sample(SAMPLE)
+    spec = marginal.spec
+    frame = marginal.frame
+    sample = likelihood.rows.sample(SAMPLE)
     whole = Surface(spec, frame, marginal.curvature)
     # Its nodes are cheap, and any of them may turn out to be the best.
     curvature = partial(marginal.curvature, expand=partial(likelihood.expansion, instead=sample))
