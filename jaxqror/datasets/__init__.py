@@ -30,6 +30,13 @@ def load(name: str) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> anes = jq.datasets.load("anes96")
+    >>> anes["PID"].value_counts().sort_index().tolist()
+    [200, 180, 108, 37, 94, 150, 175]
     """
     with uninterrupted():
         import pandas as pd
@@ -56,6 +63,15 @@ def simulate_study1(n: int = 300, seed: int = 0) -> pd.DataFrame:
     -------
     pandas.DataFrame
         Columns ``y`` (1 to 4), ``x1`` and ``x2``.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> jq.datasets.simulate_study1(n=3, seed=1).round(2)
+       y    x1    x2
+    0  4  0.51  0.95
+    1  2  0.95  0.31
+    2  3  0.14  0.42
     """
     return _simulate(n, seed, (2, -3, 4), (0, 2, 4), skewed=False)
 
@@ -77,6 +93,15 @@ def simulate_study2(n: int = 300, seed: int = 0) -> pd.DataFrame:
     -------
     pandas.DataFrame
         Columns ``y`` (1 to 4), ``x1`` and ``x2``.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> jq.datasets.simulate_study2(n=3, seed=1).round(2)
+       y    x1    x2
+    0  2  0.51  0.95
+    1  1  0.95  0.31
+    2  3  0.14  0.42
     """
     return _simulate(n, seed, (3, -7, 5), (0, 3, 6), skewed=True)
 

@@ -16,6 +16,8 @@ from jaxqror.gal.special import inverse_mills, mills
 
 
 class _Law(NamedTuple):
+    """The parameters after reflection to gamma >= 0. `valid` marks the elements that are in range."""
+
     valid: Array
     sign: Array
     p: Array
@@ -31,12 +33,13 @@ class _Law(NamedTuple):
         return jnp.where(self.valid, value, jnp.nan)
 
     def reflect(self, x: Array) -> Array:
-        """Standardise and reflect; an infinite x stays out of the derivatives."""
+        """Standardise x and reflect it. An infinite x skips the arithmetic, to keep gradients finite."""
         infinite = jnp.isinf(x)
         return self.sign * jnp.where(infinite, x, (jnp.where(infinite, 0, x) - self.loc) / self.scale)
 
 
 def _floats(*values: ArrayLike) -> list[Array]:
+    """The values broadcast to one shape, in their common floating-point type."""
     arrays = [jnp.asarray(value) for value in values]
     dtype = jnp.result_type(*arrays, float)
     return jnp.broadcast_arrays(*(array.astype(dtype) for array in arrays))
@@ -51,10 +54,12 @@ def _law(quantile: Array, gamma: Array, loc: Array, scale: Array) -> _Law:
 
 
 def _log_tail(x: Array, law: _Law, upward: bool) -> Array:
-    end = standard.tail(law.reflect(x), law.shape)
-    is_tail = end.right == (upward == (law.sign > 0))
-    rest = jnp.log1p(-end.mantissa * jnp.exp(end.exponent))
-    return law.checked(jnp.where(is_tail, end.exponent + jnp.log(end.mantissa), rest))
+    """log P(Y > x) if `upward`, else log P(Y <= x)."""
+    tail = standard.tail(law.reflect(x), law.shape)
+    wants_right = upward == (law.sign > 0)
+    is_tail = tail.right == wants_right
+    log_complement = jnp.log1p(-tail.mantissa * jnp.exp(tail.exponent))
+    return law.checked(jnp.where(is_tail, tail.exponent + jnp.log(tail.mantissa), log_complement))
 
 
 @jax.jit
@@ -78,6 +83,12 @@ def logpdf(
     -------
     jax.Array
         In the arguments' dtype; NaN where a parameter is out of range.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> round(float(jq.gal.logpdf(1.0, quantile=0.25, gamma=0.5)), 3)
+    -1.672
     """
     x, *rest = _floats(x, quantile, gamma, loc, scale)
     law = _law(*rest)
@@ -90,7 +101,18 @@ def logpdf(
 def logcdf(
     x: ArrayLike, quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0
 ) -> Array:
-    """log P(Y <= x). Arguments as in `logpdf`."""
+    """Log of the distribution function, log P(Y <= x).
+
+    The parameters are those of `logpdf`.
+
+    Examples
+    --------
+    It stays accurate far in the tail:
+
+    >>> import jaxqror as jq
+    >>> round(float(jq.gal.logcdf(-200.0, quantile=0.25, gamma=0.5)), 1)
+    -129.9
+    """
     x, *rest = _floats(x, quantile, gamma, loc, scale)
     return _log_tail(x, _law(*rest), upward=False)
 
@@ -99,7 +121,16 @@ def logcdf(
 def logsf(
     x: ArrayLike, quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0
 ) -> Array:
-    """log P(Y > x). Arguments as in `logpdf`."""
+    """Log of the survival function, log P(Y > x).
+
+    The parameters are those of `logpdf`.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> round(float(jq.gal.logsf(1000.0, quantile=0.25, gamma=0.5)), 1)
+    -357.7
+    """
     x, *rest = _floats(x, quantile, gamma, loc, scale)
     return _log_tail(x, _law(*rest), upward=True)
 
@@ -108,7 +139,16 @@ def logsf(
 def pdf(
     x: ArrayLike, quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0
 ) -> Array:
-    """The density. Arguments as in `logpdf`."""
+    """Probability density function.
+
+    The parameters are those of `logpdf`.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> round(float(jq.gal.pdf(1.0, quantile=0.25, gamma=0.5)), 3)
+    0.188
+    """
     return jnp.exp(logpdf(x, quantile, gamma, loc, scale))
 
 
@@ -116,7 +156,18 @@ def pdf(
 def cdf(
     x: ArrayLike, quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0
 ) -> Array:
-    """P(Y <= x). Arguments as in `logpdf`."""
+    """Cumulative distribution function, P(Y <= x).
+
+    The parameters are those of `logpdf`.
+
+    Examples
+    --------
+    The mass below `loc` equals `quantile`, whatever gamma is:
+
+    >>> import jaxqror as jq
+    >>> round(float(jq.gal.cdf(0.0, quantile=0.25, gamma=0.5)), 3)
+    0.25
+    """
     return jnp.exp(logcdf(x, quantile, gamma, loc, scale))
 
 
@@ -124,7 +175,16 @@ def cdf(
 def sf(
     x: ArrayLike, quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0
 ) -> Array:
-    """P(Y > x). Arguments as in `logpdf`."""
+    """Survival function, P(Y > x).
+
+    The parameters are those of `logpdf`.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> round(float(jq.gal.sf(1.0, quantile=0.25, gamma=0.5)), 3)
+    0.564
+    """
     return jnp.exp(logsf(x, quantile, gamma, loc, scale))
 
 
@@ -132,7 +192,21 @@ def sf(
 def ppf(
     q: ArrayLike, quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0
 ) -> Array:
-    """The x with ``cdf(x) = q``; NaN unless 0 <= q <= 1. Other arguments as in `logpdf`."""
+    """Quantile function, the inverse of `cdf`.
+
+    Parameters
+    ----------
+    q : array_like
+        A probability. The result is NaN unless 0 <= q <= 1.
+    quantile, gamma, loc, scale : array_like
+        As in `logpdf`.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> round(float(jq.gal.ppf(0.9, quantile=0.25, gamma=0.5)), 3)
+    5.865
+    """
     q, *rest = _floats(q, quantile, gamma, loc, scale)
     law = _law(*rest)
     inside = (q > 0) & (q < 1)
@@ -157,9 +231,23 @@ def ppf(
 def mgf(
     t: ArrayLike, quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0
 ) -> Array:
-    """E exp(t Y); infinite outside (p - 1) / sigma < t < p / sigma. Other arguments as in `logpdf`.
+    """Moment generating function, E exp(t Y).
 
-    With s = sigma t it is p (1 - p) / ((p - s)(1 - p + s)) exp(mu t + alpha^2 s^2 / 2) 2 Phi(alpha s).
+    With s = sigma t it is p (1 - p) / ((p - s)(1 - p + s)) exp(mu t + alpha^2 s^2 / 2) 2 Phi(alpha s),
+    where p and alpha come from `to_p_alpha`.
+
+    Parameters
+    ----------
+    t : array_like
+        Where to evaluate. The result is infinite unless (p - 1) / sigma < t < p / sigma.
+    quantile, gamma, loc, scale : array_like
+        As in `logpdf`.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> round(float(jq.gal.mgf(0.1, quantile=0.25, gamma=0.5)), 3)
+    1.28
     """
     t, *rest = _floats(t, quantile, gamma, loc, scale)
     law = _law(*rest)
@@ -192,35 +280,95 @@ def sample(
     scale: ArrayLike = 1.0,
     shape: int | Sequence[int] | None = None,
 ) -> Array:
-    """Random draws, of the given shape or else the parameters'. Other arguments as in `logpdf`."""
-    size = None if shape is None else (shape,) if isinstance(shape, int) else tuple(shape)
+    """Draw random values.
+
+    Parameters
+    ----------
+    key : jax.Array
+        A JAX random key.
+    quantile, gamma, loc, scale : array_like
+        As in `logpdf`.
+    shape : int or sequence of int, optional
+        The shape of the result. By default it is the broadcast shape of the parameters.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> import jax
+    >>> draws = jq.gal.sample(jax.random.key(0), quantile=0.25, gamma=0.5, shape=200_000)
+    >>> round(float((draws <= 0).mean()), 2)
+    0.25
+    """
+    if isinstance(shape, int):
+        shape = (shape,)
+    size = None if shape is None else tuple(shape)
     return _sample(key, (quantile, gamma, loc, scale), size)
 
 
 @jax.jit
 def mean(quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> Array:
-    """mu + sigma (alpha sqrt(2 / pi) + (1 - 2p) / (p (1 - p))). Arguments as in `logpdf`."""
+    """Mean, mu + sigma (alpha sqrt(2 / pi) + (1 - 2p) / (p (1 - p))).
+
+    The parameters are those of `logpdf`, and `to_p_alpha` gives p and alpha.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> round(float(jq.gal.mean(quantile=0.25, gamma=0.5)), 3)
+    1.861
+    """
     law = _law(*_floats(quantile, gamma, loc, scale))
     return law.checked(law.loc + law.scale * standard.mean(law.shape))
 
 
 @jax.jit
 def variance(quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> Array:
-    """sigma^2 (alpha^2 (1 - 2 / pi) + 1 / p^2 + 1 / (1 - p)^2). Arguments as in `logpdf`."""
+    """Variance, sigma^2 (alpha^2 (1 - 2 / pi) + 1 / p^2 + 1 / (1 - p)^2).
+
+    The parameters are those of `logpdf`, and `to_p_alpha` gives p and alpha.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> round(float(jq.gal.variance(quantile=0.25, gamma=0.5)), 2)
+    10.47
+    """
     law = _law(*_floats(quantile, gamma, loc, scale))
     return law.checked(law.scale**2 * standard.variance(law.shape))
 
 
 @jax.jit
 def skewness(quantile: ArrayLike, gamma: ArrayLike, loc: ArrayLike = 0.0, scale: ArrayLike = 1.0) -> Array:
-    """The standardised third moment. Arguments as in `logpdf`."""
+    """Skewness, the standardised third moment.
+
+    The parameters are those of `logpdf`.
+
+    Examples
+    --------
+    At the median the asymmetric Laplace is symmetric, but the GAL need not be:
+
+    >>> import jaxqror as jq
+    >>> [round(float(jq.gal.skewness(quantile=0.5, gamma=gamma)), 2) for gamma in (0.0, 0.5)]
+    [0.0, -1.32]
+    """
     law = _law(*_floats(quantile, gamma, loc, scale))
     return law.checked(standard.skewness(law.shape))
 
 
 @jax.jit
 def bounds(quantile: ArrayLike) -> tuple[Array, Array]:
-    """(L, U), the open interval of gamma: the roots of g = 1 - quantile and g = quantile."""
+    """The open interval (L, U) in which gamma must lie at this quantile.
+
+    With g(gamma) = 2 Phi(-abs(gamma)) exp(gamma^2 / 2), L is the negative root of g = 1 - quantile and U is
+    the positive root of g = quantile.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> lower, upper = jq.gal.bounds(0.25)
+    >>> round(float(lower), 3), round(float(upper), 3)
+    (-0.393, 2.901)
+    """
     (quantile,) = _floats(quantile)
     quantile = jnp.where((quantile > 0) & (quantile < 1), quantile, jnp.nan)
     lower, upper = inverse_mills(jnp.stack([1 - quantile, quantile]))
@@ -229,14 +377,34 @@ def bounds(quantile: ArrayLike) -> tuple[Array, Array]:
 
 @jax.jit
 def to_p_alpha(quantile: ArrayLike, gamma: ArrayLike) -> tuple[Array, Array]:
-    """The paper's (p, alpha) for this quantile and gamma."""
+    """Convert (quantile, gamma) to the paper's parameters (p, alpha).
+
+    The standard GAL is an asymmetric Laplace with skewness parameter p, plus alpha times a half-normal.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> p, alpha = jq.gal.to_p_alpha(quantile=0.25, gamma=0.5)
+    >>> round(float(p), 3), round(float(alpha), 3)
+    (0.358, 0.778)
+    """
     law = _law(*_floats(quantile, gamma, 0.0, 1.0))
     return law.checked(jnp.where(law.sign > 0, law.p, 1 - law.p)), law.checked(law.sign * law.alpha)
 
 
 @jax.jit
 def from_p_alpha(p: ArrayLike, alpha: ArrayLike) -> tuple[Array, Array]:
-    """The (quantile, gamma) of the paper's GAL(p, alpha); NaN unless 0 < p < 1."""
+    """Convert the paper's parameters (p, alpha) to (quantile, gamma).
+
+    This is the inverse of `to_p_alpha`. The results are NaN unless 0 < p < 1.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> quantile, gamma = jq.gal.from_p_alpha(p=0.3575, alpha=0.7782)
+    >>> round(float(quantile), 3), round(float(gamma), 3)
+    (0.25, 0.5)
+    """
     p, alpha = _floats(p, alpha)
     p = jnp.where((p > 0) & (p < 1), p, jnp.nan)
     gamma = alpha * jnp.where(alpha < 0, p, 1 - p)

@@ -8,18 +8,18 @@ from jax import Array, lax
 from jaxqror.gal.special import ROOT_2_OVER_PI, log, mills
 from jaxqror.gal.standard import Shape, Tail, tail, terms
 
-_CURVED_STEPS = 6
+_QUADRATIC_STEPS = 6  # the first steps of `invert_right` use the second derivative too
 _MOST_STEPS = 60
 
 
 def invert_left(log_cdf: Array, shape: Shape) -> Array:
-    """The reflected y <= 0 with this log cdf, which is linear there."""
+    """The reflected y <= 0 that has this log cdf. Left of zero the log cdf is linear in y."""
     at_zero = shape.p if shape.alpha is None else shape.p * mills(shape.alpha * (1 - shape.p))
     return (log_cdf - log(at_zero)) / (1 - shape.p)
 
 
 def invert_right(log_sf: Array, start: Array, wanted: Array, shape: Shape) -> Array:
-    """The reflected y > 0 with this log survival, where `wanted`.
+    """The reflected y > 0 that has this log survival. Only the `wanted` elements need to converge.
 
     The log survival is concave, so Newton's method converges from anywhere. The first steps solve
     its quadratic expansion instead, which is exact in both the normal and the exponential regime.
@@ -30,8 +30,7 @@ def invert_right(log_sf: Array, start: Array, wanted: Array, shape: Shape) -> Ar
     if alpha is None:
         return (log(q) - log_sf) / p
     eps = jnp.finfo(log_sf.dtype).eps
-    # A step from an error of e leaves about e^3 if curved, and e^2 if not.
-    tolerance = 16 * eps * jnp.abs(log_sf)
+    rounding = 16 * eps * jnp.abs(log_sf)
 
     def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         y, _, count = carry
@@ -39,10 +38,12 @@ def invert_right(log_sf: Array, start: Array, wanted: Array, shape: Shape) -> Ar
         excess = at.exponent + log(at.tail) - log_sf
         scale = p * q / at.tail
         hazard = scale * at.total
-        bend = jnp.where(count < _CURVED_STEPS, scale * (q * at.above - p * at.below) + hazard * hazard, 0)
-        move = 2 * excess / (hazard + jnp.sqrt(jnp.maximum(hazard * hazard + 2 * bend * excess, 0)))
-        enough = jnp.where(count < _CURVED_STEPS, eps**0.35, eps**0.5) * jnp.minimum(1, hazard * (1 + alpha))
-        unfinished = jnp.abs(excess) > enough + tolerance
+        is_quadratic = count < _QUADRATIC_STEPS
+        curvature = jnp.where(is_quadratic, scale * (q * at.above - p * at.below) + hazard * hazard, 0)
+        move = 2 * excess / (hazard + jnp.sqrt(jnp.maximum(hazard * hazard + 2 * curvature * excess, 0)))
+        # A quadratic step cubes the error and a Newton step squares it, so this one will leave about eps.
+        enough = jnp.where(is_quadratic, eps**0.35, eps**0.5) * jnp.minimum(1, hazard * (1 + alpha))
+        unfinished = jnp.abs(excess) > enough + rounding
         stays_at_zero = (y <= eps**2) & (move <= 0)
         return jnp.maximum(y + move, eps**2), jnp.any(wanted & unfinished & ~stays_at_zero), count + 1
 
@@ -51,12 +52,13 @@ def invert_right(log_sf: Array, start: Array, wanted: Array, shape: Shape) -> Ar
 
 
 def _mix(share: Array, one: Tail, other: Tail, top: Array) -> tuple[Array, Array]:
+    """The two ends' tail masses over exp(top), weighted by 1 - share and by share."""
     first, second = (end.mantissa * jnp.exp(end.exponent - top) for end in (one, other))
     return (1 - share) * first, share * second
 
 
 def truncated_gal(share: Array, lower: Array, upper: Array, shape: Shape) -> Array:
-    """The standard GAL's value with this share of the mass of (lower, upper) below it."""
+    """The `share`-quantile of the standard GAL truncated to (lower, upper)."""
     flipped = shape.sign < 0
     low = jnp.where(flipped, -upper, lower)
     high = jnp.where(flipped, -lower, upper)
@@ -94,14 +96,14 @@ def half_normal(share: Array) -> Array:
 
 
 def truncated_normal(share: Array, lower: Array, upper: Array) -> Array:
-    """The standard normal's value with this share of the mass of (lower, upper) below it."""
+    """The `share`-quantile of the standard normal truncated to (lower, upper)."""
     one, other = (
         Tail(x > 0, -x * x / 2, jnp.where(jnp.isinf(x), 0, mills(jnp.abs(x)))) for x in (lower, upper)
     )
     same_side = one.right == other.right
     top = jnp.where(same_side, jnp.maximum(one.exponent, other.exponent), 0)
     first, second = _mix(share, one, other, top)
-    # Tails are doubled here, as M is: the whole line has mass 2.
+    # `mills` gives twice the normal tail, so here the whole line has mass 2.
     below = first + 2 * share - second
     above = 2 * (1 - share) - first + second
     right = jnp.where(same_side, one.right, above < below)

@@ -44,7 +44,7 @@ _COEFFICIENTS = (
 
 
 def namespace(*values: object) -> ModuleType:
-    """jax.numpy for JAX values, else NumPy: small steps on the host then compile nothing."""
+    """jax.numpy if any value is a JAX array, else NumPy, which spares small host steps a compilation."""
     return jnp if any(isinstance(value, Array) for value in values) else np
 
 
@@ -59,7 +59,7 @@ def mills_polynomial(x: Same) -> Same:
         even = even * square + coefficient
     for coefficient in _COEFFICIENTS[3::2]:
         odd = odd * square + coefficient
-    # XLA copies a product into every loop that uses it, polynomial and all, but never a quotient.
+    # End with a division. XLA would recompute a product, and the polynomial, in every loop that uses it.
     return (even + z * odd) / (x + 5)
 
 
@@ -97,11 +97,14 @@ def log(x: Array) -> Array:
     floored = jnp.maximum(x, jnp.finfo(x.dtype).tiny)
     if x.dtype != jnp.float64:
         return jnp.log(floored)
-    # Split x into 2^exponent * mantissa, with the mantissa in [sqrt(1/2), sqrt(2)).
+    # Split x into 2^exponent * mantissa, with the mantissa in [sqrt(1/2), sqrt(2)). The hexadecimal number
+    # is the bit pattern of sqrt(1/2); a float64 has 52 bits of fraction and an exponent bias of 1023.
     bits = lax.bitcast_convert_type(floored, jnp.int64)
     exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
-    # A product, and no change of bits: JAX forgets the rule below when it differentiates a loop twice.
+    # Multiplying keeps the mantissa differentiable, as editing its bits would not. That matters because
+    # JAX drops the custom derivative below when it differentiates a loop twice.
     mantissa = floored * lax.bitcast_convert_type((1023 - exponent) << 52, jnp.float64)
+    # log(mantissa) = 2 artanh(s) = 2 (s + s^3 / 3 + s^5 / 5 + ...).
     s = (mantissa - 1) / (mantissa + 1)
     square: Array = s * s
     series: Array | float = 2 / 21

@@ -46,10 +46,11 @@ class Terms(NamedTuple):
 
 
 def gal_shape(quantile: Numeric, gamma: Numeric) -> Shape:
-    """From NumPy or JAX arrays. At the kink, gamma = 0, derivatives are those from the right."""
+    """The reflected shape, from NumPy or JAX arrays. At the kink gamma = 0, derivatives are right-hand."""
     xp = namespace(quantile, gamma)
     sign = xp.where(gamma < 0, -1, 1).astype(gamma.dtype)
-    p = xp.where(gamma < 0, 1 - quantile, quantile) / (mills if xp is jnp else mills_polynomial)(sign * gamma)
+    g = mills if xp is jnp else mills_polynomial
+    p = xp.where(gamma < 0, 1 - quantile, quantile) / g(sign * gamma)
     return Shape(sign, p, sign * gamma / (1 - p))
 
 
@@ -70,7 +71,7 @@ def skewness(shape: Shape) -> Array:
 
 
 def threshold(y: Array, p: Array, alpha: Array) -> tuple[Array, Array]:
-    """t, and the 1 / alpha that it was computed with, both finite at alpha = 0."""
+    """t = max(y, 0) / alpha, and 1 / alpha. Both are capped so as to stay finite at alpha = 0."""
     reciprocal = 1 / jnp.maximum(alpha, jnp.finfo(y.dtype).eps ** 2)
     return jnp.minimum(jnp.where(y > 0, y, 0) * reciprocal, alpha * p + _FAR), reciprocal
 
@@ -101,7 +102,7 @@ def terms(y: Array, p: Array, alpha: Array) -> Terms:
 def _terms_jvp(
     primals: tuple[Array, Array, Array], tangents: tuple[Array | SymbolicZero, ...]
 ) -> tuple[Terms, Terms]:
-    """The terms are closed under differentiation, so this rule gives every order.
+    """Each term's derivative is a combination of the terms, so this one rule gives every order.
 
     The exponent is only a common scale: it gets no derivative, and the others carry all of it.
     """
@@ -116,6 +117,7 @@ def _terms_jvp(
     side = jnp.where(right, -p * q, p * q)
     edge = normal * jnp.where(right, reciprocal, 0)
 
+    # Each function gives the partial derivatives of (tail, total, below, above, normal, laplace).
     def by_y() -> tuple[Array, ...]:
         return (
             side * total,
@@ -188,7 +190,7 @@ def finite_tail(y: Array, shape: Shape) -> tuple[Array, Array]:
 
 
 def log_density(y: Array, shape: Shape) -> Array:
-    """At a finite, reflected y."""
+    """The log density at a finite, reflected y."""
     p = shape.p
     if shape.alpha is None:
         return jnp.log(p * (1 - p)) + jnp.where(y > 0, -p, 1 - p) * y

@@ -9,7 +9,7 @@ from pathlib import Path
 from jaxqror.runtime.imports import uninterrupted
 
 LARGEST_BYTES = 200 * 2**20
-# Every program of ours has a name that starts so, which JAX puts in its warnings.
+# The names of our compiled programs start with this, so JAX's warnings about them can be recognised.
 PROGRAM_PREFIX = "jaxqror_"
 _TROUBLE = f"Error %s persistent compilation cache entry for 'jit_{PROGRAM_PREFIX}"
 _folder: Path | None = None
@@ -30,6 +30,15 @@ def enable_cache(directory: str | os.PathLike[str] | bool = True) -> Path | None
     -------
     Path or None
         The folder in use. None if the cache is off, or the folder cannot be made or is not private.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> folder = jq.enable_cache("compiled")
+    >>> folder.name
+    'compiled'
+    >>> print(jq.enable_cache(False))
+    None
     """
     with uninterrupted():
         import jax
@@ -42,7 +51,8 @@ def enable_cache(directory: str | os.PathLike[str] | bool = True) -> Path | None
         jax.config.update("jax_compilation_cache_dir", str(_folder))
         jax.config.update("jax_compilation_cache_max_size", LARGEST_BYTES)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-        # JAX only warns of a damaged entry, and never replaces it. As an error, `compilation` can mend it.
+        # JAX only warns of a damaged entry, and never replaces it. Raising the warning as an error lets
+        # `compilation` discard the entry and compile again.
         warnings.filterwarnings("error", _TROUBLE % "reading")
         warnings.filterwarnings("ignore", _TROUBLE % "writing")
         _remove_leftovers(_folder)
@@ -59,7 +69,10 @@ def discard(program: str) -> None:
 
 
 def _remove_leftovers(folder: Path) -> None:
-    """Release 0.1.0's entries; and any that a killed process left with no time, which stops all writing."""
+    """Delete release 0.1.0's entries, and any entry that lacks its file of access time.
+
+    A killed process can leave such an entry, and JAX then fails to write any new one.
+    """
     with contextlib.suppress(OSError):
         names = set(os.listdir(folder))
         for name in names:
@@ -70,6 +83,7 @@ def _remove_leftovers(folder: Path) -> None:
 
 
 def _usable(directory: str | os.PathLike[str] | bool) -> Path | None:
+    """The cache folder, created if need be. None if the cache is off, or the folder is unfit for it."""
     if directory is True:
         directory = os.environ.get("JAXQROR_CACHE", "")
         if directory.lower() in ("off", "0", "false", "no"):
@@ -92,7 +106,7 @@ def _default_folder() -> Path:
 
 
 def is_private(folder: Path) -> bool:
-    """An entry is machine code, so nobody else may be able to write one."""
+    """Whether only this user can write to the folder. That matters because an entry is machine code."""
     if sys.platform == "win32":
         # Modes say nothing there. Windows keeps other users out of a profile, and out of little else.
         return folder.resolve().is_relative_to(Path.home().resolve())

@@ -1,0 +1,52 @@
+"""The examples in the public docstrings run, and print what they show."""
+
+import doctest
+import inspect
+
+import jax
+import pytest
+from jax.experimental.compilation_cache import compilation_cache
+
+import jaxqror as jq
+from jaxqror.runtime import cache
+
+
+def public_objects():
+    """Each public name with its object. Inherited methods are included, and properties too."""
+    for name in jq.__all__:
+        yield name, getattr(jq, name)
+    for module in ("gal", "plots", "datasets"):
+        for name in getattr(jq, module).__all__:
+            yield f"{module}.{name}", getattr(getattr(jq, module), name)
+    for owner in (jq.Fit, jq.Fits, jq.Model, jq.Estimate, jq.Crosscheck):
+        for name, member in inspect.getmembers(owner):
+            # A field's default value, such as a dict, would bring the docstring of its type.
+            if not name.startswith("_") and (inspect.isroutine(member) or isinstance(member, property)):
+                yield f"{owner.__name__}.{name}", member
+
+
+DOCSTRINGS = {name: inspect.getdoc(value) or "" for name, value in public_objects()}
+
+
+@pytest.fixture
+def cache_settings_restored(monkeypatch):
+    """An example may call `enable_cache`, which changes settings of the whole process."""
+    monkeypatch.setenv("JAXQROR_CACHE", "off")
+    monkeypatch.setattr(cache, "_folder", cache._folder)
+    before = {name: value for name, value in jax.config.values.items() if "cache" in name}
+    yield
+    for name, value in before.items():
+        if jax.config.values[name] != value:
+            jax.config.update(name, value)
+    compilation_cache.reset_cache()
+
+
+@pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
+@pytest.mark.parametrize("name", [name for name, text in DOCSTRINGS.items() if ">>>" in text])
+def test_examples_print_what_they_show(name, tmp_path, monkeypatch, cache_settings_restored):
+    monkeypatch.chdir(tmp_path)
+    examples = doctest.DocTestParser().get_doctest(DOCSTRINGS[name], {"__name__": "example"}, name, None, 0)
+    runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    report = []
+    result = runner.run(examples, out=report.append)
+    assert not result.failed, "".join(report)
