@@ -15,10 +15,10 @@ from jaxqror.runtime import chunks, threads
 
 Draws = Float[np.ndarray, "chain draw free"]
 Series = Float[np.ndarray, "free chain draw"]
-Each = Float[np.ndarray, " free"]
-_FEWEST_DRAWS = 4
+Each = Float[np.ndarray, " free"]  # one value for each free parameter
+_FEWEST_DRAWS = 4  # in a chain, before it is split
 _CELLS_AT_ONCE = 1 << 15
-# The sequence of draws that are all but independent ends within these, and needs no transform.
+# These lags are tried first, by direct sums. They suffice for nearly independent draws, which spares an FFT.
 _FIRST_LAGS = 16
 
 
@@ -33,14 +33,14 @@ def _series(draws: Draws) -> Series:
 
 
 def _halves(series: Series) -> Series:
-    """Each chain as two, so that a drift counts as disagreement."""
+    """Split each chain in two, so that a drift within a chain shows as disagreement between chains."""
     half = series.shape[-1] // 2
     return np.concatenate([series[..., :half], series[..., series.shape[-1] - half :]], axis=1)
 
 
 @lru_cache(maxsize=4)
 def _blom_scores(count: int) -> np.ndarray:
-    """For each rank from 1 to `count`, in steps of a half."""
+    """Blom's normal score for each rank from 1 to `count`. The ranks go in halves, to allow for ties."""
     shares = (np.arange(2, count + 2) / 2 - 3 / 8) / (count + 1 / 4)
     lower = np.fromiter(map(NormalDist().inv_cdf, shares.tolist()), float)
     return np.r_[lower, -lower[-2::-1]]
@@ -52,6 +52,7 @@ def _normal_scores(series: Series) -> Series:
     table = _blom_scores(series[0].size)
     for score, values in zip(scores, series, strict=True):
         _, place, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
+        # A run of ties has the mean rank r = cumsum - (counts - 1) / 2, which is entry 2 (r - 1).
         score[:] = table[2 * np.cumsum(counts) - counts - 1][place]
     return scores.reshape(series.shape)
 
@@ -63,13 +64,14 @@ def _autocovariances(centred: Series, lags: int) -> Float[np.ndarray, "free lags
             np.einsum("fcd,fcd->f", centred[..., lag:], centred[..., : length - lag]) for lag in range(lags)
         ]
         return np.column_stack(sums) / (chains * length)
-    spectrum = np.fft.rfft(centred, size := chunks.padded_size(2 * length))
+    size = chunks.padded_size(2 * length)
+    spectrum = np.fft.rfft(centred, size)
     return np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1), size)[:, :length] / length
 
 
 @np.errstate(all="ignore")
 def _ess(series: Series, lags: int = _FIRST_LAGS) -> Each:
-    """From the autocorrelations, by Geyer's initial monotone sequence of the sums of their pairs."""
+    """The effective sample size, by Geyer's initial monotone sequence estimator."""
     count, chains, length = series.shape
     if length < _FEWEST_DRAWS // 2:
         return np.full(count, np.nan)
@@ -82,17 +84,24 @@ def _ess(series: Series, lags: int = _FIRST_LAGS) -> Each:
     most = min(max((length - 3) // 2, 0) + 1, lags // 2)
     even = rho[:, : 2 * most : 2]
     pairs = rho[:, : 2 * most].reshape(count, most, 2).sum(axis=-1)
+    # The sequence ends at the first pair of autocorrelations whose sum is not positive.
     last = np.c_[pairs[:, :-1] <= 0, np.ones(count, bool)].argmax(axis=1)[:, None]
     if lags < length and (last == most - 1).any():
         return _ess(series, length)
     kept = np.where(np.arange(most) < last, np.minimum.accumulate(pairs, axis=1), 0).sum(axis=1)
-    lag, pair = (np.take_along_axis(each, last, 1)[:, 0] for each in (even, pairs))
-    time = np.maximum(2 * kept - 1 + np.where((lag > 0) | (pair >= 0), lag, 0), 1 / np.log10(chains * length))
-    return chains * length / np.where(np.ptp(series, axis=(1, 2)) > 0, time, 1)
+    last_even = np.take_along_axis(even, last, 1)[:, 0]
+    last_pair = np.take_along_axis(pairs, last, 1)[:, 0]
+    # This term and the floor on the autocorrelation time are Vehtari's changes for antithetic chains.
+    remainder = np.where((last_even > 0) | (last_pair >= 0), last_even, 0)
+    time = np.maximum(2 * kept - 1 + remainder, 1 / np.log10(chains * length))
+    varies = np.ptp(series, axis=(1, 2)) > 0
+    return chains * length / np.where(varies, time, 1)
 
 
 def _ess_below(series: Series, share: float) -> Each:
-    return _ess(_halves(series <= np.quantile(series, share, axis=(1, 2), keepdims=True)).astype(float))
+    """The effective sample size for the quantile at `share`."""
+    is_below = series <= np.quantile(series, share, axis=(1, 2), keepdims=True)
+    return _ess(_halves(is_below).astype(float))
 
 
 @np.errstate(all="ignore")
@@ -114,10 +123,10 @@ def _diagnose(series: Series) -> Diagnostics:
         scores = _normal_scores(halves)
     if halves.shape[-1] < _FEWEST_DRAWS // 2:
         return Diagnostics(bulk, tail, np.full(len(series), np.nan))
-    spread = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
-    centres = _r_hat(scores)
-    spreads = _r_hat(spread)
-    return Diagnostics(bulk, tail, np.where(spreads > centres, spreads, centres))
+    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    r_hat_bulk = _r_hat(scores)
+    r_hat_folded = _r_hat(folded)
+    return Diagnostics(bulk, tail, np.where(r_hat_folded > r_hat_bulk, r_hat_folded, r_hat_bulk))
 
 
 def _in_parts(draws: Draws) -> list[Series]:
@@ -127,7 +136,7 @@ def _in_parts(draws: Draws) -> list[Series]:
 
 
 def diagnose(draws: Draws) -> Diagnostics:
-    """NaN where there are too few draws."""
+    """Each parameter's effective sample sizes and R-hat. They are NaN where there are too few draws."""
     found = threads.in_parallel(_diagnose, _in_parts(draws))
     return Diagnostics(*map(np.concatenate, zip(*found, strict=True)))
 
@@ -138,16 +147,17 @@ def error_of_mean(draws: Draws) -> Each:
 
 
 def error_of_quantile(draws: Draws, share: float) -> Each:
-    """Half the distance between the draws whose ranks lie one sd to either side."""
+    """The Monte Carlo error of a quantile: half the gap between the draws one sd either side in rank."""
     from scipy.special import betaincinv
 
     ess = np.concatenate([_ess_below(series, share) for series in _in_parts(draws)])
     ordered = np.sort(np.concatenate(draws), axis=0)
-    low, high = (
-        np.clip(
-            len(ordered) * betaincinv(ess * share + 1, ess * (1 - share) + 1, end) - 1, 0, len(ordered) - 1
-        )
-        for end in (NormalDist().cdf(-1), NormalDist().cdf(1))
-    )
+
+    def rank_at(probability: float) -> np.ndarray:
+        position = betaincinv(ess * share + 1, ess * (1 - share) + 1, probability)
+        return np.clip(len(ordered) * position - 1, 0, len(ordered) - 1)
+
+    low = rank_at(NormalDist().cdf(-1))
+    high = rank_at(NormalDist().cdf(1))
     ends = np.take_along_axis(ordered, np.array([np.floor(low), np.ceil(high)], int), axis=0)
     return (ends[1] - ends[0]) / 2

@@ -30,7 +30,7 @@ class Posterior:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The chains, and the draws of each."""
+        """The number of chains, and the number of draws in each."""
         return next(iter(self.draws.values())).shape[:2]
 
     @property
@@ -38,7 +38,7 @@ class Posterior:
         return self.shape[0] * self.shape[1]
 
     def flat(self, most: int | None = None) -> dict[str, np.ndarray]:
-        """The chains end to end; at most so many draws, evenly spaced."""
+        """The draws with the chains joined end to end, thinned evenly to at most `most`."""
         count = min(most or self.size, self.size)
         chosen = slice(None) if count == self.size else np.arange(count) * self.size // count
         return {
@@ -54,6 +54,7 @@ class Trace(NamedTuple):
 
 
 def generator(settings: Settings, purpose: int) -> np.random.Generator:
+    """A random generator for the fit's seed. Each number `purpose` gives an independent stream."""
     return np.random.default_rng([purpose, settings.seed])
 
 
@@ -63,13 +64,13 @@ def chain_keys(random: np.random.Generator, chains: int) -> UInt32[np.ndarray, "
 
 
 def iteration_key(key_data: Numeric, iteration: Numeric) -> Array:
-    """Draws depend on the seed and the iteration alone, not on where chunks end."""
+    """The key for one iteration of a chain, which makes the draws independent of where chunks end."""
     data = jax.numpy.asarray(key_data)
     return jax.random.fold_in(jax.random.wrap_key_data(data, impl="threefry2x32"), iteration)
 
 
 def pick(tree: State, which: object) -> State:
-    """The same index into every array."""
+    """Index every array of a pytree with `which`. None adds a leading axis."""
     return jax.tree.map(lambda leaf: leaf[which], tree)
 
 
@@ -99,10 +100,9 @@ def run(
         for start in range(0, total, chunk):
             count = min(chunk, total - start)
             state, trace = advance(state, start, count)
-            since = np.arange(start, start + count) - warmup
-            kept.append(
-                pick(trace, np.s_[:, np.flatnonzero((since >= 0) & ((since + 1) % settings.thin == 0))])
-            )
+            since_warmup = np.arange(start, start + count) - warmup
+            is_kept = (since_warmup >= 0) & ((since_warmup + 1) % settings.thin == 0)
+            kept.append(pick(trace, np.s_[:, np.flatnonzero(is_kept)]))
             report(start + count)
     params, stats = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *kept)
     return state, spec.with_cutpoints(params), stats

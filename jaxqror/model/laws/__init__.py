@@ -1,4 +1,4 @@
-"""The laws of the error. Each is the file of its name in this folder, and is imported when first used."""
+"""The error distributions, called laws here. Each has its own file, which is imported when first used."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

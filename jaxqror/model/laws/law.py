@@ -1,4 +1,4 @@
-"""What a law of the error must give, and the masses that follow from its tail."""
+"""The interface of an error distribution, and the interval probabilities that follow from its tail."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Self
@@ -20,7 +20,7 @@ class Tail(NamedTuple):
 
 
 def _log_difference(one: Tail, other: Tail) -> Float[Array, "*n"]:
-    """Two tails on one side are subtracted from each other, never two numbers near 1."""
+    """The log probability between two points, from their tails, which avoids cancellation near 1."""
     same_side = one.is_upper == other.is_upper
     top = jnp.where(same_side, jnp.where(one.exponent > other.exponent, one.exponent, other.exponent), 0)
     first, second = (end.mantissa * jnp.exp(end.exponent - top) for end in (one, other))
@@ -34,18 +34,19 @@ class Law(ABC):
     moments and `draw` must work in NumPy too, so that small steps on the host compile nothing.
     """
 
-    label: ClassVar[str]
-    model_name: ClassVar[str]  # of the ordinal model with this error
-    has_shape: ClassVar[bool] = False  # whether gamma is free
-    has_kink: ClassVar[bool] = False  # whether its density has one, or all but has
+    label: ClassVar[str]  # the law's name in printed output
+    model_name: ClassVar[str]  # the name of the ordinal model with this error
+    has_shape: ClassVar[bool] = False  # whether gamma is a free parameter
+    has_kink: ClassVar[bool] = False  # whether the density has a kink, or a bend nearly as sharp
 
     @classmethod
     @abstractmethod
-    def at(cls, quantile: Float[Numeric, ""], gamma: Float[Numeric, "*points"]) -> Self: ...
+    def at(cls, quantile: Float[Numeric, ""], gamma: Float[Numeric, "*points"]) -> Self:
+        """The law at this quantile, for each gamma. A law with no shape ignores gamma's values."""
 
     @abstractmethod
     def tail(self, x: Float[Array, "*n"]) -> Tail:
-        """At a finite x. Autodiff must give its first and second derivatives everywhere."""
+        """The tail beyond a finite x. Autodiff must give its first and second derivatives everywhere."""
 
     @abstractmethod
     def log_density(self, x: Float[Array, "*n"]) -> Float[Array, "*n"]: ...
@@ -61,7 +62,7 @@ class Law(ABC):
 
     @abstractmethod
     def draw(self, random: np.random.Generator, count: int) -> Float[np.ndarray, " count"]:
-        """Errors at one point."""
+        """Draw `count` errors. The law must be at a single value of gamma."""
 
     def skewness(self) -> Float[Numeric, "*points"]:
         return 0 * self.sd()

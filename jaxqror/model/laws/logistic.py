@@ -37,9 +37,8 @@ class Logistic(Law):
         a = self.tail(lower)
         b = self.tail(upper)
         exponent = jnp.where(a.is_upper, a.exponent, 0) + jnp.where(b.is_upper, 0, b.exponent)
-        return exponent + log(
-            (1 - jnp.exp(lower - upper)) / ((1 + jnp.exp(a.exponent)) * (1 + jnp.exp(b.exponent)))
-        )
+        mantissa = (1 - jnp.exp(lower - upper)) / ((1 + jnp.exp(a.exponent)) * (1 + jnp.exp(b.exponent)))
+        return exponent + log(mantissa)
 
     def log_density(self, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
         _, exponent, mantissa = self.tail(x)

@@ -19,7 +19,7 @@ _EXAMPLE = "Write a linear combination of the summary's rows, such as 'educ - 2 
 
 
 def _with_placeholders(text: str, names: Sequence[str]) -> str:
-    """Names such as scale[male] or I(x - 1) are not for a parser of arithmetic to read."""
+    """Replace the parameters' names by p0, p1, ..., since Python would misread one such as scale[male]."""
     known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
     token = re.compile(
         rf"`(?P<quoted>[^`]*)`|(?P<name>{known})(?![\w.\[(:])|{_NUMBER}|[-+*/()=<>\s]|(?P<other>[^-+*/=<>\s]+)"
@@ -51,17 +51,22 @@ def _evaluate(node: ast.expr, count: int) -> Float[np.ndarray, " count+1"]:
             other = _evaluate(right, count)
             if isinstance(operator, ast.Add | ast.Sub):
                 return one + other if isinstance(operator, ast.Add) else one - other
-            if isinstance(operator, ast.Mult) and not (one[:-1].any() and other[:-1].any()):
-                return one * other[-1] if one[:-1].any() else other * one[-1]
-            if isinstance(operator, ast.Div) and not other[:-1].any() and other[-1]:
+            one_is_constant = not one[:-1].any()
+            other_is_constant = not other[:-1].any()
+            if isinstance(operator, ast.Mult) and (one_is_constant or other_is_constant):
+                return other * one[-1] if one_is_constant else one * other[-1]
+            if isinstance(operator, ast.Div) and other_is_constant and other[-1]:
                 return one / other[-1]
     raise ValueError
 
 
 def _linear(text: object, names: Sequence[str]) -> np.ndarray:
+    """Parse one hypothesis into the weight of each parameter, followed by the constant."""
     if not isinstance(text, str):
         raise InputError(f"The hypothesis is {text!r}. {_EXAMPLE}")
-    code = re.sub(r"(?<![<>=])=(?!=)", "==", " ".join(_with_placeholders(text, names).split()))
+    code = " ".join(_with_placeholders(text, names).split())
+    # Python cannot parse a lone = in an expression.
+    code = re.sub(r"(?<![<>=])=(?!=)", "==", code)
     with (
         contextlib.suppress(ValueError, SyntaxError, OverflowError, RecursionError),
         np.errstate(all="ignore"),
@@ -77,7 +82,9 @@ def _linear(text: object, names: Sequence[str]) -> np.ndarray:
 def table(
     draws: Float[np.ndarray, "draws free"], names: Sequence[str], asked: object, intervals: Intervals
 ) -> pd.DataFrame:
-    if not (texts := as_list(asked)):
+    """A row for each hypothesis: its posterior summary, and the probability that it is positive."""
+    texts = as_list(asked)
+    if not texts:
         raise InputError(f"No hypothesis is given. {_EXAMPLE}")
     weights = np.column_stack([_linear(text, names) for text in texts])
     values = draws @ weights[:-1] + weights[-1]

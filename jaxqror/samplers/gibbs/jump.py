@@ -1,7 +1,8 @@
-"""A jump to any other gamma, which carries the rest of the parameters along the optimiser's ridge.
+"""A Metropolis-Hastings jump to any other gamma, which moves the other parameters with it.
 
-gamma can have modes that no walk crosses between, since the coefficients and sigma that suit one do not
-suit the other. The jump draws gamma afresh, and keeps every other parameter's offset from the ridge.
+gamma can have modes that no random walk crosses between, since the coefficients and sigma that suit one do
+not suit the other. The ridge is the path of the other parameters' optimum as gamma varies. The jump draws
+gamma afresh, and keeps every other parameter's offset from the ridge.
 """
 
 from typing import NamedTuple
@@ -18,39 +19,40 @@ from jaxqror.model.spec import Params, Spec
 from jaxqror.samplers.gibbs import walks
 from jaxqror.samplers.gibbs.walks import Proposed
 
-NODES = 64
-_EVEN_SHARE = 0.03
-_TEMPERATURE = 1.2
-_SHIFTED = ("delta", "scale")
+NODES = 64  # points on the ridge
+_EVEN_SHARE = 0.03  # this share of the jumps lands uniformly along the ridge, whatever the mass there
+_TEMPERATURE = 1.2  # flattens the estimated mass, so that the jumps reach further than the posterior does
+_SHIFTED = ("delta", "scale")  # the blocks that a jump shifts but does not rescale
 
 
 class Ridge(NamedTuple):
     u: Float[Numeric, " nodes"]  # logit gamma, rising
     # At each u: beta, the blocks in `_SHIFTED`, and the logs of sigma and of the error's sd.
     points: dict[str, Numeric]
-    shares: Float[Numeric, " nodes-1"]  # of the jumps, that land between two nodes
+    shares: Float[Numeric, " nodes-1"]  # the probability that a jump lands in each interval
 
 
 def ridge(spec: Spec, points: Params, heights: np.ndarray) -> Ridge:
-    """From the best point at each of several rising gammas, and the log posterior there."""
+    """Build the ridge from the optimum at each of several rising gammas, and the log posterior there."""
     prior = spec.priors["gamma"]
     sigma = np.asarray(points["sigma"])
     with np.errstate(all="ignore"):
         u = prior.to_real(np.asarray(points["gamma"]))
         log_sd = np.log(sigma * spec.law_at(points["gamma"]).sd())
-        # A height counts for the volume about it, which is the jump's Jacobian.
+        # The mass near a point is its density times a volume, which scales as the jump's Jacobian does.
         log_mass = heights + np.log(sigma) + points["beta"].shape[1] * log_sd + prior.from_real(u)[1]
     usable = np.flatnonzero(np.isfinite(log_mass))
     usable = usable[np.r_[True, np.diff(u[usable]) > 1e-6]]
-    # One length for all data sets, so that they share a compiled sweep. The widest gaps are halved.
-    nodes = u[usable][np.argsort(-log_mass[usable])[:NODES]]
-    while len(nodes := np.sort(nodes)) < NODES:
-        widest = np.argmax(_shares(nodes, np.interp(nodes, u[usable], log_mass[usable])))
-        nodes = np.r_[nodes, nodes[widest : widest + 2].mean()]
+    # Every data set gets the same number of nodes, so that all share one compiled sweep. Where there are
+    # too few, the most probable interval is halved.
+    nodes = np.sort(u[usable][np.argsort(-log_mass[usable])[:NODES]])
+    while len(nodes) < NODES:
+        likeliest = np.argmax(_shares(nodes, np.interp(nodes, u[usable], log_mass[usable])))
+        nodes = np.sort(np.r_[nodes, nodes[likeliest : likeliest + 2].mean()])
 
     def at_nodes(values: Numeric) -> np.ndarray:
-        hats = np.stack([np.interp(nodes, u[usable], column) for column in np.eye(len(usable))], axis=1)
-        return hats @ np.asarray(values)[usable]
+        weights = np.stack([np.interp(nodes, u[usable], column) for column in np.eye(len(usable))], axis=1)
+        return weights @ np.asarray(values)[usable]
 
     kept = {name: points[name] for name in ("beta", *_SHIFTED) if name in points}
     kept |= {"log_sigma": np.log(sigma), "log_sd": log_sd}
@@ -75,20 +77,24 @@ def _locate(path: Ridge, u: Array) -> tuple[dict[str, Array], Array]:
 
 
 def log_jacobian(of_sigma_and_gamma: Array, log_ratio: Array, lengths: int) -> Array:
+    """The jump's log Jacobian, where `lengths` counts the values that it multiplies by exp(log_ratio)."""
     return of_sigma_and_gamma + lengths * log_ratio
 
 
 def propose(share: Array, params: Params, spec: Spec, path: Ridge, constant: Numeric) -> Proposed:
-    """The same map with the two gammas exchanged undoes it."""
+    """Jump to the gamma that the uniform draw `share` selects.
+
+    The move is reversible: the same map with the two gammas exchanged undoes it.
+    """
     prior = spec.prior("gamma", StretchedBeta)
     old = prior.to_real(jnp.asarray(params["gamma"]))
     new = jnp.interp(share, jnp.r_[0, jnp.cumsum(path.shares)], path.u)
-    here, back = _locate(path, old)
-    there, forth = _locate(path, new)
-    gamma, new_room = prior.from_real(new)
-    _, old_room = prior.from_real(old)
+    here, log_backward = _locate(path, old)
+    there, log_forward = _locate(path, new)
+    gamma, new_log_slope = prior.from_real(new)
+    _, old_log_slope = prior.from_real(old)
     step = jax.tree.map(jnp.subtract, there, here)
-    # The chain's unit is not quite the ridge's, and the ridge is stretched to it.
+    # The chain's latent scale may have drifted from the ridge's, so the ridge is rescaled to match it.
     unit = params["sigma"] * jnp.exp(-here["log_sigma"]) if walks.has_free_unit(spec) else 1.0
     start, end = (walks.stretch(point["beta"], unit, spec, constant) for point in (here, there))
     ratio = jnp.exp(step["log_sd"])
@@ -97,5 +103,5 @@ def propose(share: Array, params: Params, spec: Spec, path: Ridge, constant: Num
     lengths = sum(each.size for each in moved.values())
     moved |= {name: params[name] + step[name] for name in _SHIFTED if name in params}
     moved |= {"sigma": params["sigma"] * jnp.exp(step["log_sigma"]), "gamma": gamma}
-    volume = log_jacobian(step["log_sigma"] + new_room - old_room, step["log_sd"], lengths)
-    return Proposed({**params, **moved}, volume + back - forth)
+    log_volume = log_jacobian(step["log_sigma"] + new_log_slope - old_log_slope, step["log_sd"], lengths)
+    return Proposed({**params, **moved}, log_volume + log_backward - log_forward)

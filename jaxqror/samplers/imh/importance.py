@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxqror.samplers import pareto
 
-LEAST_EFFICIENCY = 0.1
-_LARGEST_K = 0.7
+LEAST_EFFICIENCY = 0.1  # a proposal with a lower importance efficiency is not relied on
+_LARGEST_K = 0.7  # the usual limit on the Pareto shape of the weights (Vehtari and others 2024)
 # A heavy tail of weights matters once a single one is this many times the average.
 _LARGE_WEIGHT = 30.0
 
@@ -29,6 +29,7 @@ class Check(NamedTuple):
 
 
 def _relative(log_weights: np.ndarray) -> np.ndarray:
+    """The weights, scaled to have mean 1."""
     if log_weights.max() == -np.inf:
         raise FloatingPointError(
             "The posterior density overflows at every proposal. Check the prior's scale."
@@ -38,7 +39,11 @@ def _relative(log_weights: np.ndarray) -> np.ndarray:
 
 
 def efficiency(log_weights: np.ndarray, others: np.ndarray | None = None) -> float:
-    """Of the proposal that was drawn from; or of another, under which these points would weigh `others`."""
+    """The effective sample size of the weights, as a share of their number.
+
+    If `others` are the same points' log weights under another proposal, the result estimates the efficiency
+    of that proposal instead.
+    """
     weights = _relative(log_weights)
     if others is None:
         return float(1 / np.mean(weights**2))
@@ -47,19 +52,21 @@ def efficiency(log_weights: np.ndarray, others: np.ndarray | None = None) -> flo
 
 
 def truncated_weights(log_weights: np.ndarray) -> np.ndarray:
-    """No weight counts for more than the root of the sample size (Ionides 2008), however uneven they are."""
+    """The weights over their mean, truncated at the square root of the sample size (Ionides 2008)."""
+    # A few huge weights would dominate the mean itself, so they are first capped by the eighth largest.
     cap = np.partition(log_weights, -8)[-8] + np.log(len(log_weights)) / 2
-    return np.minimum(
-        _relative(np.minimum(log_weights, cap) if cap > -np.inf else log_weights), len(log_weights) ** 0.5
-    )
+    capped = np.minimum(log_weights, cap) if cap > -np.inf else log_weights
+    return np.minimum(_relative(capped), len(log_weights) ** 0.5)
 
 
 def pareto_k(log_weights: np.ndarray) -> float:
+    """The shape of a generalized Pareto fit to the largest weights. NaN if there are too few."""
     if len(log_weights) < 50:
         return float("nan")
     largest = np.sort(_relative(log_weights))[-pareto.tail_length(len(log_weights), 1) - 1 :]
     with np.errstate(all="ignore"):
-        k = float(pareto.fit(largest[None, 1:] - largest[0])[0][0])
+        shapes, _ = pareto.fit(largest[None, 1:] - largest[0])
+    k = float(shapes[0])
     # No tail can be fitted where a few weights are all that did not underflow.
     return k if np.isfinite(k) else float("inf")
 
@@ -67,9 +74,9 @@ def pareto_k(log_weights: np.ndarray) -> float:
 def check(log_weights: np.ndarray) -> Check:
     weights = _relative(log_weights)
     return Check(
-        efficiency(log_weights),
-        pareto_k(log_weights),
-        float(weights.max()),
-        float(log_weights.max() - np.log(weights.max())),
-        float(weights.std() / np.sqrt(len(weights))),
+        efficiency=efficiency(log_weights),
+        pareto_k=pareto_k(log_weights),
+        largest_weight=float(weights.max()),
+        log_marginal_likelihood=float(log_weights.max() - np.log(weights.max())),
+        log_marginal_likelihood_error=float(weights.std() / np.sqrt(len(weights))),
     )

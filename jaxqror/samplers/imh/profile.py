@@ -2,6 +2,9 @@
 
 gamma is the one hard direction: it can have several modes, and the likelihood has a kink at zero.
 Given gamma, the likelihood is log-concave in (beta / sigma, cut-points / sigma).
+
+The grid is in u, the logit of gamma's position in its range. A node is one value of u, with the mode and
+the precision of the other parameters there. The profile is the set of all nodes.
 """
 
 from collections.abc import Callable
@@ -13,13 +16,13 @@ from jaxqror.model import coordinates
 from jaxqror.model.coordinates import Frame
 from jaxqror.model.spec import Spec
 
-_COARSE_STEP = 0.8
-_REACH = 4.0
-_FURTHEST = 14.0
-_HOPELESS = 1000.0  # so far below the best, the last 2% of gamma's range is not searched
+_COARSE_STEP = 0.8  # the first grid's spacing in u
+_REACH = 4.0  # that grid always reaches this |u|, which leaves out 2% of gamma's range at each end
+_FURTHEST = 14.0  # and it stops once it has passed this |u|
+_HOPELESS = 1000.0  # beyond `_REACH`, it stops at a log density this far below the best
 _MOST_NODES = 120
-_MOST_STEPS = 60
-_ENOUGH = 0.1  # a last Newton step that promises less than this is taken unchecked
+_MOST_STEPS = 60  # Newton steps for one node
+_SMALL_GAIN = 0.1  # a Newton step that predicts a smaller gain in log density is the last, and is not checked
 
 
 class Surface(NamedTuple):
@@ -28,10 +31,10 @@ class Surface(NamedTuple):
     spec: Spec
     frame: Frame
     curvature: Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
-    slack: float = 0.1  # a node may miss its mode by this share of how far it lies below the best
-    tolerance: float = (
-        0.04  # the loss of log density, at the peak, that interpolating between nodes may cause
-    )
+    # A node's log density may fall short of its maximum by this share of its distance below the best node.
+    slack: float = 0.1
+    # The loss of log density, at the peak, that interpolating between nodes may cause.
+    tolerance: float = 0.04
 
 
 class Profile(NamedTuple):
@@ -44,6 +47,7 @@ class Profile(NamedTuple):
 
     @property
     def log_mass(self) -> np.ndarray:
+        """The Laplace approximation to the log marginal density of u, up to a constant."""
         return self.peak - np.log(np.diagonal(self.root, axis1=-2, axis2=-1)).sum(axis=-1)
 
 
@@ -58,13 +62,18 @@ def positive_root(precision: np.ndarray) -> np.ndarray:
 
 
 def node(surface: Surface, u: float, start: np.ndarray, best: float = -np.inf) -> Profile:
-    """Damped Newton steps to the conditional mode, the rougher the further it lies below `best`."""
-    tail = [u] * surface.spec.law.has_shape
-    gaps = slice(len(surface.frame.constant), None)
+    """The Laplace approximation at one u, by damped Newton steps from `start`.
+
+    `best` is the highest log density so far. A node far below it matters little, and is found less precisely.
+    """
+    fixed = [u] if surface.spec.law.has_shape else []
+    after_coefficients = slice(len(surface.frame.constant), None)
 
     def expand(free: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        value, gradient, hessian = surface.curvature(np.concatenate([free, tail]))
-        return value if np.isfinite(value + hessian.sum()) else -np.inf, gradient, hessian
+        value, gradient, hessian = surface.curvature(np.concatenate([free, fixed]))
+        if not np.isfinite(value + hessian.sum()):
+            value = -np.inf
+        return value, gradient, hessian
 
     free = start
     value, gradient, hessian = expand(start)
@@ -72,14 +81,19 @@ def node(surface: Surface, u: float, start: np.ndarray, best: float = -np.inf) -
         free = surface.frame.start
         value, gradient, hessian = expand(surface.frame.start)
     if value == -np.inf:
+        # The node gets no mass. Its height is finite so that differences between nodes are not NaN.
         return Profile(np.array(u), np.array(-1e300), free, np.eye(len(free)))
     for _ in range(_MOST_STEPS):
         root = positive_root(-hessian)
         step = np.linalg.solve(root @ root.T, gradient)
         gain = gradient @ step / 2
-        if gain < _ENOUGH + surface.slack * max(best - value - gain, 0):
+        if gain < _SMALL_GAIN + surface.slack * max(best - value - gain, 0):
             return Profile(np.array(u), np.array(value + gain), free + step, root)
-        step /= max(1, np.abs(step[gaps]).max(initial=0), np.abs(step).max() / (3 + np.abs(free).max()))
+        # The coordinates after the coefficients, such as the log gaps, move by at most 1. No coordinate
+        # moves by much more than the size of the point.
+        relative_length = np.abs(step).max() / (3 + np.abs(free).max())
+        step /= max(1, np.abs(step[after_coefficients]).max(initial=0), relative_length)
+        # A backtracking line search, with Armijo's condition.
         for _ in range(20):
             trial = expand(free + step)
             if trial[0] > value + 0.1 * gradient @ step:
@@ -88,7 +102,7 @@ def node(surface: Surface, u: float, start: np.ndarray, best: float = -np.inf) -
         else:
             break
         # At a kink the promised gain never shrinks, though the real one does.
-        is_stuck = trial[0] - value < _ENOUGH / 100
+        is_stuck = trial[0] - value < _SMALL_GAIN / 100
         free = free + step
         value, gradient, hessian = trial
         if is_stuck:
@@ -97,7 +111,7 @@ def node(surface: Surface, u: float, start: np.ndarray, best: float = -np.inf) -
 
 
 def coarse(surface: Surface) -> list[Profile]:
-    """Outwards from the kink, over all of gamma's range, each node starting from the last."""
+    """Evenly spaced nodes, outwards from gamma = 0. Each search starts from the modes before it."""
     kink = coordinates.kink(surface.spec)
     nodes = [node(surface, kink, surface.frame.start)]
     for direction in (1, -1):
@@ -117,24 +131,29 @@ def coarse(surface: Surface) -> list[Profile]:
 
 
 def stack(nodes: list[Profile]) -> Profile:
+    """Join single nodes into one profile, in increasing order of u."""
     return Profile(*map(np.array, zip(*sorted(nodes, key=lambda each: each.u), strict=True)))
 
 
 def _losses(profile: Profile) -> np.ndarray:
-    """For each interval, the error of interpolating across it, discounted by how low it lies."""
+    """For each interval, the log density lost by linear interpolation, discounted where mass is low."""
     width = np.diff(profile.u)
 
-    def bend(values: np.ndarray) -> np.ndarray:
+    def second_derivative(values: np.ndarray) -> np.ndarray:
         slopes = np.diff(values, axis=0) / width[:, None]
         return np.diff(slopes, axis=0) / ((width[1:] + width[:-1]) / 2)[:, None]
 
-    def sag(bends: np.ndarray) -> np.ndarray:
-        return np.maximum(np.r_[bends[0], bends], np.r_[bends, bends[-1]]) * width**2 / 8
+    def interpolation_error(curvatures: np.ndarray) -> np.ndarray:
+        at_left = np.r_[curvatures[0], curvatures]
+        at_right = np.r_[curvatures, curvatures[-1]]
+        return np.maximum(at_left, at_right) * width**2 / 8
 
     peak = np.maximum(profile.peak, profile.peak.max() - 1e12)
-    in_height = sag(np.abs(bend(peak[:, None])[:, 0]))
-    in_mode = sag(np.linalg.norm(np.einsum("ni,nij->nj", bend(profile.mode), profile.root[1:-1]), axis=1))
-    # A narrow peak may hide between two low nodes, by a few times the sag at most.
+    in_height = interpolation_error(np.abs(second_derivative(peak[:, None])[:, 0]))
+    # The error in the mode is measured in posterior standard deviations.
+    whitened = np.einsum("ni,nij->nj", second_derivative(profile.mode), profile.root[1:-1])
+    in_mode = interpolation_error(np.linalg.norm(whitened, axis=1))
+    # A narrow peak may hide between two low nodes, but it exceeds them by a few times the error at most.
     mass = profile.log_mass
     depth = np.minimum(np.maximum(mass[1:], mass[:-1]) + 3 * in_height - mass.max(), 0)
     return (in_height + in_mode**2 / 2) * np.exp(depth / 2) * (width > 1e-5)
@@ -143,15 +162,15 @@ def _losses(profile: Profile) -> np.ndarray:
 def refine(
     surface: Surface, nodes: list[Profile], corrected: Callable[[Profile], Profile] = lambda grid: grid
 ) -> Profile:
-    """Add to the nodes until the corrected profile can be interpolated where it has mass."""
+    """Halve the worst intervals until the corrected profile can be interpolated where it has mass.
+
+    The new nodes are appended to `nodes`. The profile that is returned is not corrected.
+    """
     while True:
         grid = stack(nodes)
         losses = _losses(corrected(grid))
-        worst = [
-            at
-            for at in np.argsort(-losses)[: min(6, _MOST_NODES - len(nodes))]
-            if losses[at] > surface.tolerance
-        ]
+        most_new = min(6, _MOST_NODES - len(nodes))
+        worst = [at for at in np.argsort(-losses)[:most_new] if losses[at] > surface.tolerance]
         if not worst:
             return grid
         for at in worst:

@@ -11,11 +11,16 @@ import numpy as np
 
 from jaxqror.samplers.imh.profile import Profile
 
+# This share of the draws takes u from a logistic distribution of this scale, and not from the profile.
 _WIDE_SHARE = 0.02
 _WIDE_SCALE = 1.5
+# This share takes the other parameters from a wider Student t with few degrees of freedom.
 _HEAVY_SHARE = 0.08
 _HEAVY_DEGREES = 5.0
 _HEAVY_SCALE = 1.2
+
+# Each interval of u that holds any draws, with the indices of those draws.
+Groups = list[tuple[int, np.ndarray]]
 
 
 class Proposal(NamedTuple):
@@ -29,6 +34,7 @@ class Proposal(NamedTuple):
 
 
 def _interval_masses(u: np.ndarray, log_height: np.ndarray) -> np.ndarray:
+    """The integral over each interval of a density whose log is linear between the nodes."""
     drop = np.maximum(np.abs(np.diff(log_height)), 1e-9)
     return np.diff(u) * np.exp(np.maximum(log_height[1:], log_height[:-1])) * -np.expm1(-drop) / drop
 
@@ -48,33 +54,30 @@ def from_profile(profile: Profile) -> Proposal:
 def like(thetas: np.ndarray) -> Proposal:
     """One Student t in all the coordinates, u too, with the moments of these draws."""
     covariance = np.cov(thetas.T)
+    # A ridge keeps the matrix invertible where the draws are few for their dimension.
     covariance += np.diag(np.diag(covariance) * thetas.shape[1] / len(thetas) + 1e-12)
-    return Proposal(
-        np.zeros(1),
-        np.zeros(1),
-        thetas.mean(axis=0)[None],
-        np.linalg.cholesky(np.linalg.inv(covariance))[None],
-    )
+    root = np.linalg.cholesky(np.linalg.inv(covariance))
+    return Proposal(u=np.zeros(1), log_height=np.zeros(1), centre=thetas.mean(axis=0)[None], root=root[None])
 
 
 def _degrees(proposal: Proposal) -> float:
-    """A t loses to a normal target as the dimension outgrows its degrees of freedom."""
+    """The main t's degrees of freedom. They grow with the dimension, or it would fit a normal badly."""
     return (20.0 + 4 * proposal.centre.shape[1]) / proposal.caution
 
 
-def _place(proposal: Proposal, u: np.ndarray) -> tuple[list[tuple[int, np.ndarray]], np.ndarray]:
+def _place(proposal: Proposal, u: np.ndarray) -> tuple[Groups, np.ndarray]:
     """The draws in each interval, and each draw's centre."""
     if len(proposal.u) == 1:
         return [(0, np.arange(len(u)))], proposal.centre
     interval = np.clip(np.searchsorted(proposal.u, u) - 1, 0, len(proposal.u) - 2)
     along = np.clip((u - proposal.u[interval]) / np.diff(proposal.u)[interval], 0, 1)[:, None]
     centre = proposal.centre[interval] + along * np.diff(proposal.centre, axis=0)[interval]
-    return [
-        (at, np.flatnonzero(interval == at)) for at in np.flatnonzero(np.bincount(interval)).tolist()
-    ], centre
+    occupied = np.flatnonzero(np.bincount(interval)).tolist()
+    return [(at, np.flatnonzero(interval == at)) for at in occupied], centre
 
 
 def _draw_u(random: np.random.Generator, proposal: Proposal, count: int) -> np.ndarray:
+    """Choose an interval by its mass, and then a point in it by inverting the cdf."""
     cumulative = np.cumsum(_interval_masses(proposal.u, proposal.log_height))
     interval = np.searchsorted(cumulative[:-1], random.random(count) * cumulative[-1])
     rise = np.diff(proposal.log_height)[interval]
@@ -86,7 +89,8 @@ def _draw_u(random: np.random.Generator, proposal: Proposal, count: int) -> np.n
     return u
 
 
-def _log_density(proposal: Proposal, u: np.ndarray, squares: np.ndarray, groups: list) -> np.ndarray:
+def _log_density(proposal: Proposal, u: np.ndarray, squares: np.ndarray, groups: Groups) -> np.ndarray:
+    """The log density of points, given their u and their squared Mahalanobis distances from the centre."""
     d = proposal.centre.shape[1]
     heavy = _HEAVY_SHARE * proposal.caution
     wide = _WIDE_SHARE * proposal.caution
@@ -126,7 +130,8 @@ def draw(random: np.random.Generator, proposal: Proposal, count: int) -> tuple[n
     return thetas, _log_density(proposal, u, np.einsum("ij,ij->i", noise, noise), groups)
 
 
-def _whiten(proposal: Proposal, thetas: np.ndarray) -> tuple[np.ndarray, list]:
+def _whiten(proposal: Proposal, thetas: np.ndarray) -> tuple[np.ndarray, Groups]:
+    """Each point's offset from its centre, in coordinates where the precision is the identity."""
     groups, centre = _place(proposal, thetas[:, -1])
     noise = thetas[:, : centre.shape[1]] - centre
     for at, members in groups:
@@ -147,7 +152,7 @@ def refit(proposal: Proposal, thetas: np.ndarray, weights: np.ndarray) -> Propos
     weights = weights / weights.sum()
     noise, _ = _whiten(proposal, thetas)
     d = noise.shape[1]
-    variance = weights @ weights
+    variance = weights @ weights  # of a weighted mean of whitened values
     shift = weights @ noise
     excess = ((noise - shift).T * weights) @ (noise - shift) - np.eye(d)
     excess *= max(0, 1 - 1.5 * d * (d + 1) * variance / np.sum(excess**2))
@@ -157,6 +162,7 @@ def refit(proposal: Proposal, thetas: np.ndarray, weights: np.ndarray) -> Propos
     precision = (vectors / np.maximum(1 + values, 0.8)) @ vectors.T
     moves = np.linalg.solve(np.swapaxes(proposal.root, 1, 2), shift)
     if len(proposal.u) > 1:
+        # There is a move for each interval, and a node takes the mean of those on its two sides.
         moves = (np.r_[moves[:1], moves] + np.r_[moves, moves[-1:]]) / 2
     return proposal._replace(
         centre=proposal.centre + moves, root=proposal.root @ np.linalg.cholesky(precision)

@@ -1,7 +1,8 @@
-"""The profile of very many rows: its shape from a sample of them, corrected by all of them at a few gammas.
+"""The profile of a very large data set, found from a subsample and corrected with the full data.
 
-What the sample gets wrong changes far more slowly with gamma than the profile does, so lines through three
-such anchors are enough for a whole peak.
+An anchor is a value of gamma at which the full data are used, to measure the subsample's error. That error
+changes far more slowly with gamma than the profile does, so it is interpolated linearly, and three anchors
+are enough for a whole peak.
 """
 
 from functools import partial
@@ -14,18 +15,17 @@ from jaxqror.samplers.imh import profile
 from jaxqror.samplers.imh.marginal import Marginal
 from jaxqror.samplers.imh.profile import Profile, Surface
 
-SAMPLE = 16_384
+SAMPLE = 16_384  # rows in the subsample
 _MOST_ANCHORS = 16
-# In the sample's own log-likelihood, a peak that is this far below the best is not the best of all the rows.
+# A peak this far below the best, in the subsample's unweighted log-likelihood, gets no anchor.
 _IMPLAUSIBLE = 100.0
-# A peak ends this far down. Its ends and its top each need an anchor within so much of its width.
-_FOOT = 4.0
-_NEAR = 0.35
-_EXTRAPOLATION = 8.0  # the most, in the distance between the last two anchors
+_FOOT = 4.0  # a peak's two feet are where the log density has fallen this far below its top
+_NEAR = 0.35  # the top and each foot need an anchor within this share of the peak's width
+_EXTRAPOLATION = 8.0  # the error is extrapolated up to this many times the gap between the last two anchors
 
 
 def _weights(u: np.ndarray, known: np.ndarray, reach: float) -> np.ndarray:
-    """Of the values at `known`, for linear interpolation; and for extrapolation by so many last gaps."""
+    """The matrix that interpolates linearly from `known` to `u`, and extrapolates by up to `reach` gaps."""
     if len(known) == 1:
         return np.ones((len(u), 1))
     at = np.clip(np.searchsorted(known, u) - 1, 0, len(known) - 2)
@@ -34,7 +34,7 @@ def _weights(u: np.ndarray, known: np.ndarray, reach: float) -> np.ndarray:
 
 
 def _corrected(rough: Profile, anchors: list[Profile]) -> Profile:
-    """Each anchor's `peak` and `mode` are what the sample's lack there."""
+    """Add the interpolated error. An anchor's `peak` and `mode` are the full data's less the subsample's."""
     if not anchors:
         return rough
     known = profile.stack(anchors)
@@ -43,8 +43,8 @@ def _corrected(rough: Profile, anchors: list[Profile]) -> Profile:
     return Profile(rough.u, rough.peak + lines @ known.peak, rough.mode + lines @ known.mode, root)
 
 
-def _wanted(grid: Profile, anchors: list[Profile], depth: float, kink: float) -> int | None:
-    """A node at the top or a foot of a plausible peak, with no anchor near it."""
+def _next_anchor(grid: Profile, anchors: list[Profile], depth: float, kink: float) -> int | None:
+    """The index of a node that still needs an anchor, on a peak within `depth` of the best; or None."""
     height = grid.peak
     last = len(grid.u) - 1
     padded = np.r_[-np.inf, height, -np.inf]
@@ -59,7 +59,7 @@ def _wanted(grid: Profile, anchors: list[Profile], depth: float, kink: float) ->
         for at in (*feet, top):
             if not any(abs(anchor.u - grid.u[at]) <= near for anchor in anchors):
                 return int(at)
-        # What the sample gets wrong has a kink there too, so no line may cross it.
+        # The subsample's error also has a kink at gamma = 0, so it must not be interpolated across it.
         known = [anchor.u for anchor in anchors]
         if grid.u[feet[0]] - 3 * near < kink < grid.u[feet[1]] + 3 * near and kink not in known:
             return int(np.argmin(np.abs(grid.u - kink)))
@@ -71,8 +71,8 @@ def approximate(marginal: Marginal, likelihood: IndependentRows) -> Profile:
     frame = marginal.frame
     sample = likelihood.rows.sample(SAMPLE)
     whole = Surface(spec, frame, marginal.curvature)
-    # Its nodes are cheap, and any of them may turn out to be the best.
     curvature = partial(marginal.curvature, expand=partial(likelihood.expansion, instead=sample))
+    # The subsample's nodes are found precisely: they are cheap, and any may be the best once corrected.
     rough = Surface(spec, frame, curvature, slack=0, tolerance=0.01)
     if not spec.law.has_shape:
         return profile.stack([profile.node(whole, 0.0, profile.profile(rough).mode[0])])
@@ -81,7 +81,7 @@ def approximate(marginal: Marginal, likelihood: IndependentRows) -> Profile:
     while True:
         grid = profile.refine(rough, nodes, partial(_corrected, anchors=anchors))
         corrected = _corrected(grid, anchors)
-        at = _wanted(corrected, anchors, _IMPLAUSIBLE * sample.weights[0], coordinates.kink(spec))
+        at = _next_anchor(corrected, anchors, _IMPLAUSIBLE * sample.weights[0], coordinates.kink(spec))
         if at is None or len(anchors) == _MOST_ANCHORS:
             return corrected
         found = profile.node(whole, grid.u[at], corrected.mode[at])
