@@ -11,7 +11,7 @@ from jaxqror.data.columns.table import QUESTIONS, Table, coded, is_categorical
 from jaxqror.data.columns.values import Value, as_number, is_refusal, key, refusal_codes, rows_text
 from jaxqror.errors import InputError
 
-_MOST_LEVELS = 21
+_MOST_LEVELS = 21  # a column with more distinct values does not have them listed
 _FIELDS = ["column", "type", "missing", "distinct", "levels", "counts", "note", "label"]
 
 
@@ -61,11 +61,15 @@ def _summary(
         column.dtype.kind
     )
     if kind is None:
-        kind = "text" if not column.cat.ordered else "labelled" if name in table.labels else "ordered"
+        kind = "text"
+        if column.cat.ordered:
+            kind = "labelled" if name in table.labels else "ordered"
     elif kind == "number" and (column.dropna() % 1 == 0).all():
         kind = "integer"
-    if distinct < 2:
-        return kind if distinct else "empty", missing, distinct, None, None, "constant" if distinct else ""
+    if distinct == 0:
+        return "empty", missing, distinct, None, None, ""
+    if distinct == 1:
+        return kind, missing, distinct, None, None, "constant"
     present = len(column) - missing
     few = distinct <= _MOST_LEVELS and (distinct <= present / 2 or (distinct <= 7 and kind != "number"))
     few = few and kind not in ("date", "duration")

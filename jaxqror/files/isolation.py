@@ -23,7 +23,7 @@ _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer);"
     "from jaxqror.files.isolation import serve; serve()"
 )
-_BEGUN = b"reading\n"
+_BEGUN = b"reading\n"  # the child process writes this before it reads; its pickled answer follows
 
 
 class UnreadableError(Exception):
@@ -37,12 +37,15 @@ def require(module: str, package: str, what: str) -> None:
 
 
 def read_apart(read: Callable[[str], Result], stream: IO[bytes], unpacked: int = 0) -> Result:
-    """`read(path)` for the stream's file. Its time and memory follow from the file's size, `unpacked`."""
+    """Call `read(path)` on the stream's file in a child process, with limits on time and memory.
+
+    The limits grow with the file's size, or with its `unpacked` size if that is larger.
+    """
     seconds, memory = limits.reading_allowance(max(unpacked, stream.seek(0, os.SEEK_END)))
     with ExitStack() as stack:
         name = getattr(stream, "name", None)
         path = os.path.realpath(name) if isinstance(name, str) else ""
-        # A library in C may not take other letters, and /dev/fd/0 names another file in another process.
+        # A C library may fail on a path that is not ASCII, and /dev/fd/0 is another file in the child.
         if not path.isascii() or path.startswith("/dev/") or not os.path.isfile(path):
             path = os.path.join(stack.enter_context(tempfile.TemporaryDirectory()), "table")
             stream.seek(0)
@@ -55,6 +58,7 @@ def read_apart(read: Callable[[str], Result], stream: IO[bytes], unpacked: int =
 
 
 def _ask(read: Callable[[str], Result], path: str, seconds: int, memory: int) -> Result | Exception:
+    """The child process's result or error. Where no child can be started, read in this process."""
     if not sys.executable or getattr(sys, "frozen", False):
         return _attempt(read, path)
     request = pickle.dumps(sys.path) + pickle.dumps((read, path, seconds, memory))

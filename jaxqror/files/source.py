@@ -15,7 +15,8 @@ from jaxqror.runtime import limits
 
 Bytes = IO[bytes]
 _CHUNK = 2**20
-_KEPT_BEFORE_COUNTING = 2**26
+_KEPT_BEFORE_COUNTING = 2**26  # bytes; a file that unpacks to more is measured before it is held in memory
+# The keys of the next three tables are patterns for a file's first bytes. This one names Python's modules.
 _PACKED = {
     rb"\x1f\x8b": "gzip",
     rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2",
@@ -35,6 +36,7 @@ _KINDS = {
     rb"\xd0\xcf\x11\xe0": "xls",
     rb"PK(\x03\x04|\x05\x06)": "zip",
 }
+# Formats that cannot be read, as the error names them.
 _FOREIGN = {
     rb"%PDF-": "a PDF document",
     _BINARY + rb"(\x89PNG|\xff\xd8\xff|GIF8[79]a)": "a picture",
@@ -121,10 +123,9 @@ def unpack(stream: Bytes, name: str, text: bool = False) -> tuple[Bytes, str]:
         stream.seek(0)
         if not head:
             raise InputError(f"{name} is empty.")
-        packing, kind, foreign = (
-            next((word for magic, word in table.items() if re.match(magic, head)), None)
-            for table in (_PACKED, _KINDS, _FOREIGN)
-        )
+        packing = _recognise(head, _PACKED)
+        kind = _recognise(head, _KINDS)
+        foreign = _recognise(head, _FOREIGN)
         if foreign and not text:
             raise InputError(f"{name} is {foreign}, which cannot be read. Save the table as CSV or .xlsx.")
         if not packing and kind != "zip":
@@ -141,11 +142,14 @@ def unpack(stream: Bytes, name: str, text: bool = False) -> tuple[Bytes, str]:
     raise InputError(f"{name} is an archive within an archive. Unpack it first.")
 
 
+def _recognise(head: bytes, formats: dict[bytes, str]) -> str | None:
+    return next((word for magic, word in formats.items() if re.match(magic, head)), None)
+
+
 def damaged(name: str, error: Exception) -> InputError:
     """The error for a file that its library gave up on."""
-    reason = (
-        str(error).strip().splitlines()[0][:200].rstrip(".") if str(error).strip() else type(error).__name__
-    )
+    message = str(error).strip()
+    reason = message.splitlines()[0][:200].rstrip(".") if message else type(error).__name__
     return InputError(f"{name} is damaged or cut short ({reason}). Save or download it again.")
 
 

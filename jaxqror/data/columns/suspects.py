@@ -1,4 +1,4 @@
-"""Values of a covariate that are probably not what they are taken for."""
+"""Warnings about a covariate's values: codes for no answer, and one level spelt in two ways."""
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,14 @@ from jaxqror.data.columns.variables import Variable, how_to_declare
 
 
 def _codes_apart(column: pd.Series) -> list[float]:
-    # Looking at the ends first spares a measurement the sorting of all its values.
+    """The values at either end of a numeric column that look like codes for no answer."""
+    # Checking the ends first avoids sorting a continuous variable.
     if not any(is_usual_code(plain(end)) for end in (column.min(), column.max())):
         return []
     values = np.unique(column)
     below = values[values < 0].tolist()
-    # An amount's own steps are wider than the gap from 0 down to -9, so the gaps would not tell.
+    # In an amount such as income, the usual steps are wider than the gap from 0 down to -9. So a few
+    # negative codes are taken out first, without the test of gaps.
     if 0 < len(below) < len(values) / 10 and all(code <= -7 and is_usual_code(plain(code)) for code in below):
         values = values[len(below) :]
     else:

@@ -11,13 +11,14 @@ import pandas as pd
 from jaxqror.data.columns.values import Value, plain, shown, suggestion
 from jaxqror.errors import InputError
 
+# The keys in a data frame's `attrs` under which `read_table` keeps a file's labels.
 LABELS = "value_labels"
 QUESTIONS = "variable_labels"
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 class ValueLabels(dict[str, dict[str, str]]):
-    """Column to code to label. pandas deep-copies `attrs` in every operation; this makes that free."""
+    """Each column's labels, by code. It is never copied, since pandas deep-copies `attrs` at every step."""
 
     def __deepcopy__(self, memo: object) -> "ValueLabels":
         return self
@@ -29,8 +30,10 @@ def _library(data: object) -> str:
 
 def is_table(data: object) -> bool:
     """Whether the data has named columns."""
-    if _library(data) in ("polars", "pyarrow"):
-        return hasattr(data, "schema") if _library(data) == "pyarrow" else hasattr(data, "collect_schema")
+    if _library(data) == "pyarrow":
+        return hasattr(data, "schema")
+    if _library(data) == "polars":
+        return hasattr(data, "collect_schema")
     structured = isinstance(data, np.ndarray) and data.dtype.names is not None
     return structured or isinstance(data, pd.DataFrame | Mapping)
 
@@ -140,8 +143,8 @@ class Table:
     def check_index(self, index: pd.Index, name: str, strict: bool = True) -> None:
         """Refuse rows whose labels say that they are not the table's, in its order.
 
-        Rows with no labels are matched by position. What stands beside them must still not list the same
-        labels in two orders.
+        If the table has no row labels, rows are matched by position. Even then, two arrays passed with it
+        must not have the same labels in different orders.
         """
         if self._order is None:
             self._order = index
@@ -271,7 +274,7 @@ def is_categorical(column: pd.Series) -> bool:
 
 
 def coded(column: pd.Series, unused: bool = False) -> tuple[np.ndarray, list[Value]]:
-    """A normalised column's levels in order, and each row's place among them (-1 where missing)."""
+    """Each row's code, which is -1 where missing, and the levels in order. `unused` keeps empty levels."""
     if not is_categorical(column):
         codes, distinct = pd.factorize(column, sort=True)
         return codes, [plain(value) for value in distinct.tolist()]

@@ -49,7 +49,7 @@ def leading_number(value: Value) -> int | float | None:
 
 
 def key(value: object) -> str:
-    """What two spellings of one answer share: case, spaces and the form of a number are set aside."""
+    """A value's text for comparison, ignoring case, spaces and the way that a number is written."""
     value = plain(value)
     number = as_number(value)
     text = str(value if number is None else number)
@@ -96,19 +96,17 @@ def is_usual_code(number: Value) -> bool:
 
 
 def refusal_codes(values: Sequence[Value]) -> list[float]:
-    """Among sorted numbers, the usual codes for no answer that lie apart from the scale."""
-
+    """Among sorted numbers, the usual codes for no answer that lie apart from the scale, as 9 from 1 to 5."""
     codes = [value for value in values if not isinstance(value, str)]
     count = len(codes)
     if count < 3 or list(codes) == [-code for code in reversed(codes)]:
         return []
-    lowest = next((i for i, code in enumerate(codes) if code >= 0 or not is_usual_code(code)), count)
-    highest = next(
-        (i for i, code in enumerate(reversed(codes)) if code < 0 or not is_usual_code(code)), count
-    )
-    # The shortest scale whose every step is smaller than the gaps that part it from the suspects.
-    for low in range(lowest, -1, -1):
-        for high in range(count - highest, count + 1):
+    # How many values at each end are usual codes: negative ones at the bottom, and others at the top.
+    n_low = next((i for i, code in enumerate(codes) if code >= 0 or not is_usual_code(code)), count)
+    n_high = next((i for i, code in enumerate(reversed(codes)) if code < 0 or not is_usual_code(code)), count)
+    # Find the shortest scale, codes[low:high], whose every step is smaller than the gaps at its two ends.
+    for low in range(n_low, -1, -1):
+        for high in range(count - n_high, count + 1):
             if high - low < 2:
                 continue
             step = np.diff(codes[low:high]).max()

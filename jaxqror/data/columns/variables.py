@@ -83,7 +83,7 @@ def missing_by_column(missing: object, outcome: Sequence[str], table: Table) -> 
 
 
 def match(found: Sequence[Value], levels: Sequence[Value], labels: Mapping[str, str]) -> list[int]:
-    """Each found value's place among the levels, or -1: by equality, else by spelling, else by its code."""
+    """Each found value's index among the levels, or -1. It matches exactly, else by spelling or by code."""
     exact = {level: i for i, level in enumerate(levels)}
     if all(value in exact for value in found):
         return [exact[value] for value in found]
@@ -141,25 +141,23 @@ def conform(
 
 
 def _times(column: pd.Series, name: str, dtype: np.dtype | ExtensionDtype) -> pd.Series:
-    """Dates or durations, which may come as text, as a factor's levels do; on the clock of the fit."""
+    """New dates or durations, parsed if they are text, and in the time zone that the fit had."""
     zone = getattr(dtype, "tz", None)
+    is_date = dtype.kind == "M"
 
-    def on_the_clock(moments: Any) -> object:
+    def in_zone(moments: pd.Timestamp | pd.DatetimeIndex) -> pd.Timestamp | pd.DatetimeIndex:
         return moments.tz_convert(zone) if zone and moments.tz else moments.tz_localize(zone)
 
     try:
         if is_categorical(column) and dtype.kind in "mM":
             codes, found = coded(column)
-            # Only year-month-day, since 01/02/2020 is two dates; and a bare number has no unit.
-            if all(
-                isinstance(v, str) and re.match(_DATE if dtype.kind == "M" else _DURATION, v) for v in found
-            ):
-                read = [
-                    on_the_clock(pd.Timestamp(v)) if dtype.kind == "M" else pd.Timedelta(v) for v in found
-                ]
+            # A date must be year-month-day, since 01/02/2020 is ambiguous. A duration must have a unit.
+            pattern = _DATE if is_date else _DURATION
+            if all(isinstance(v, str) and re.match(pattern, v) for v in found):
+                read = [in_zone(pd.Timestamp(v)) if is_date else pd.Timedelta(v) for v in found]
                 column = pd.Series(pd.Index(read).take(codes))
         if column.dtype.kind == dtype.kind:
-            return pd.Series(on_the_clock(pd.DatetimeIndex(column))) if dtype.kind == "M" else column
+            return pd.Series(in_zone(pd.DatetimeIndex(column))) if is_date else column
     except ValueError as error:
         raise InputError(f"{name!r} has a date or time that cannot be read: {error}") from None
     raise InputError(

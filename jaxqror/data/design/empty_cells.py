@@ -1,7 +1,7 @@
 """Interactions of factors in which some combination of levels has no row.
 
-Such a cell leaves the interaction with a column too many. Which one is decided from the cells that occur
-alone, so that nothing is dropped for a dependence among numeric covariates.
+Such an empty cell leaves the interaction with a redundant column. Which column to drop is decided only from
+the pattern of occupied cells, so that nothing is dropped for a dependence among numeric covariates.
 """
 
 import itertools
@@ -19,7 +19,7 @@ from jaxqror.data.design.terms import Product
 from jaxqror.errors import InputError
 
 Values = Mapping[Encoding, np.ndarray]
-_ROUNDING = 1e-10
+_ROUNDING = 1e-10  # a relative size below which a residual counts as zero
 
 
 class EmptyCellError(InputError):
@@ -81,6 +81,7 @@ def find(products: Sequence[Product], values: Values) -> list[Gap]:
     """The interactions that have more columns than their cells can determine."""
     crossed = dict.fromkeys(factor for product in products if len(product) > 1 for factor, _ in product)
     discrete = {factor: found for factor in crossed if (found := _levels(factor, values[factor]))}
+    # Split each product into its discrete factors, which define the cells, and its numeric slopes.
     cell_parts = [tuple(part for part in product if part[0] in discrete) for product in products]
     slopes = [frozenset(product) - set(part) for product, part in zip(products, cell_parts, strict=True)]
     edges = terms.edges(products)
@@ -91,8 +92,10 @@ def find(products: Sequence[Product], values: Values) -> list[Gap]:
         factors = [factor for factor, _ in part]
         codes, levels = zip(*(discrete[factor] for factor in factors), strict=True)
         first = _first_rows(codes, [len(each) for each in levels])
-        if not (count := math.prod(map(len, levels)) - len(first)):
+        count = math.prod(map(len, levels)) - len(first)
+        if not count:
             continue
+        # The earlier terms that have the same slopes, and only factors of this one.
         margins = [
             other
             for other, slope in zip(cell_parts[:at], slopes, strict=False)
@@ -123,7 +126,9 @@ def notes(gaps: Sequence[Gap], names: Sequence[str]) -> list[str]:
     found = []
     for first, *others in alike.values():
         more = first.count - len(first.examples)
-        cells = ", nor ".join([*first.examples, *[f"{more:,} more combinations"] * (more > 0)])
+        cells = ", nor ".join(first.examples)
+        if more > 0:
+            cells += f", nor {more:,} more combinations"
         dropped = [names[j] for gap in (first, *others) for j in gap.dropped]
         found.append(
             f"No row used has {cells}. So the design leaves out {listing(dropped, 5)}, and the fit cannot "
@@ -145,6 +150,7 @@ def _dependences(columns: np.ndarray, start: int) -> tuple[np.ndarray, np.ndarra
     basis = np.empty((len(columns), 0))
     independent = np.zeros(columns.shape[1], dtype=bool)
     for j, column in enumerate(columns.T):
+        # Gram-Schmidt, done twice to remove the rounding of the first pass.
         rest = column - basis @ (basis.T @ column)
         rest -= basis @ (basis.T @ rest)
         if (length := np.linalg.norm(rest)) > _ROUNDING * np.linalg.norm(column):

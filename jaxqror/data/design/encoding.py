@@ -14,7 +14,7 @@ from jaxqror.data.formula.transforms import Factor
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 
-_MOST_REPEATED_ROWS = 2_000_000
+_MOST_REPEATED_ROWS = 2_000_000  # frequency weights are expanded to about this many rows at most
 
 
 class Encoding:
@@ -41,7 +41,7 @@ class Encoding:
         columns = {name: columns[name] for name in expression.variables}
         value = expression.evaluate(columns, learn=True)
         if expression.state and weights.max() > 1 and np.all(weights == np.round(weights)):
-            # A mean or a knot is that of the rows which frequencies stand for. Survey weights are none.
+            # Whole weights are frequencies, so a mean or a knot is learned from the repeated rows.
             repeats = np.ceil(weights * min(1.0, _MOST_REPEATED_ROWS / weights.sum())).astype(np.intp)
             expression.evaluate(take(columns, np.repeat(np.arange(rows), repeats)), learn=True)
             value = expression.evaluate(columns)
@@ -186,16 +186,21 @@ class Encoding:
     def reference_first(self) -> tuple[Value, ...]:
         """The levels, starting from the one that the coefficients are measured against."""
         levels = self.levels or []
-        zero = np.flatnonzero(~self._coding(True)[0].any(axis=1))
-        first = int(zero[0]) if len(zero) == 1 and len(levels) - 1 == self._coding(True)[0].sum() else 0
+        contrasts, _ = self._coding(reduced=True)
+        zero_rows = np.flatnonzero(~contrasts.any(axis=1))
+        is_treatment_coding = len(zero_rows) == 1 and contrasts.sum() == len(levels) - 1
+        first = int(zero_rows[0]) if is_treatment_coding else 0
         return (levels[first], *levels[:first], *levels[first + 1 :])
 
     def _coding(self, reduced: bool) -> tuple[np.ndarray, list[str]]:
+        """The contrast matrix, with a row for each level, and the names of its columns."""
         if reduced not in self._codings:
             levels = self.levels or []
             if self._contrasts is None:
-                names = [f"{self.name}[{'T.' * reduced}{level}]" for level in levels[reduced:]]
-                self._codings[reduced] = np.eye(len(levels))[:, reduced:], names
+                first = 1 if reduced else 0
+                prefix = "T." if reduced else ""
+                names = [f"{self.name}[{prefix}{level}]" for level in levels[first:]]
+                self._codings[reduced] = np.eye(len(levels))[:, first:], names
             else:
                 self._codings[reduced] = self._contrast_coding(levels, reduced)
         return self._codings[reduced]

@@ -25,7 +25,8 @@ class Equation:
         expanded = parser.expand(tokens, dot, canonical)
         atoms = [atom for term in expanded for atom in term]
         # A mistyped name after a minus must not pass; but a saved fit holds only the variables that remain.
-        atoms += [] if stored else [token for token in tokens if isinstance(token, Atom)]
+        if not stored:
+            atoms += [token for token in tokens if isinstance(token, Atom)]
         encodings = {atom: Encoding(Expression(atom, scope)) for atom in dict.fromkeys(atoms)}
         self.terms = [[encodings[atom] for atom in term] for term in expanded]
         self.encodings = list(dict.fromkeys(encoding for term in self.terms for encoding in term))
@@ -51,7 +52,7 @@ class Equation:
             self.notes += encoding.notes
         self._products = terms.layout(self.terms, rows)
         names = terms.column_names(self._products)
-        # More columns than respondents is a mistake to be refused, and no matter of a few empty cells.
+        # A design with more columns than respondents must be refused, not mended by dropping columns.
         self.gaps = empty_cells.find(self._products, values) if len(names) <= weights.sum() else []
         dropped = {j for gap in self.gaps for j in gap.dropped}
         self._kept = [j for j in range(len(names)) if j not in dropped]
@@ -90,7 +91,9 @@ class Equation:
                 continue
             (name,) = encoding.expression.variables
             basis = encoding.apply(columns, rows)
-            basis = basis[:, encoding.spans_intercept :] - basis[0, encoding.spans_intercept :]
+            # Subtracting the first row takes the constant out of the span.
+            first = 1 if encoding.spans_intercept else 0
+            basis = basis[:, first:] - basis[0, first:]
             size = np.abs(basis).max(axis=0)
             if np.linalg.matrix_rank(basis / np.where(size, size, 1)) < basis.shape[1]:
                 raise InputError(

@@ -14,18 +14,22 @@ from jaxqror.data.design.encoding import Encoding
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 
-# A product of factors, each with whether it is reduced. The empty product is the intercept.
+# A product of factors, each with whether it is reduced: coded without the column that an intercept makes
+# redundant. The empty product is the intercept.
 Product = tuple[tuple[Encoding, bool], ...]
 
 
 def layout(terms: Sequence[Sequence[Encoding]], rows: int) -> list[Product]:
-    """Code each term so that it adds what it spans and the terms before it do not."""
+    """The products that code these terms at full rank: each term adds only what earlier ones do not span."""
     limits.check_design(0, len(terms))
     products: list[Product] = []
     spanned: set[frozenset[tuple[Encoding, bool]]] = set()
     for term in terms:
-        if (crossed := sum(factor.spans_intercept for factor in term)) > 10:
+        # The term splits into 2^crossed pieces below, so a huge one is refused first.
+        crossed = sum(factor.spans_intercept for factor in term)
+        if crossed > 10:
             limits.check_design(0, 2**crossed, ":".join(factor.name for factor in term))
+        # A factor that spans the intercept is its reduced coding plus a constant, which None stands for.
         choices = [((f, True), None) if f.spans_intercept else ((f, False),) for f in term]
         pieces = [tuple(part for part in piece if part) for piece in itertools.product(*choices)]
         pieces = [piece for piece in pieces if frozenset(piece) not in spanned]
@@ -38,7 +42,7 @@ def layout(terms: Sequence[Sequence[Encoding]], rows: int) -> list[Product]:
 
 
 def _merge(pieces: Sequence[Product]) -> list[Product]:
-    """A product, and the same product times a reduced factor, together are the product times all of it."""
+    """Join pieces where possible: P and P:f, with f reduced, span the same as P:f with f coded in full."""
     merged: list[Product] = []
     for piece in sorted(pieces, key=len):
         for other in merged:
@@ -82,9 +86,8 @@ def fill(products: Sequence[Product], values: Mapping[Encoding, np.ndarray], row
             block = blocks[0] if blocks else np.ones((1, 1))
             for other in blocks[1:]:
                 with np.errstate(all="ignore"):
-                    block = np.multiply(other[:, :, None], block[:, None, :], dtype=float).reshape(
-                        len(other), -1
-                    )
+                    pairs = np.multiply(other[:, :, None], block[:, None, :], dtype=float)
+                block = pairs.reshape(len(other), -1)
             if len(blocks) > 1 and not np.isfinite(block).all():
                 name = ":".join(factor.name for factor, _ in product)
                 raise InputError(f"The product {name!r} is too large to hold. Rescale its variables.")

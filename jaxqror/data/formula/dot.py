@@ -13,7 +13,11 @@ _UNNAMED = re.compile(r"|column_1|Unnamed: 0(\.\d+)*|\.\.\.1|row[._]?names|__ind
 
 
 def columns(table: Table, taken: Collection[object], written: Collection[str]) -> tuple[list[str], list[str]]:
-    """All but those `taken` and a file's row names; and warnings of those that are not `written`."""
+    """The columns that `.` stands for, and warnings about them.
+
+    It stands for all but those `taken` and a file's row names. A column that is `written` in the formula is
+    the user's own choice, and gets no warning.
+    """
     names = [name for name in table.names if name not in taken]
     # In a file with no headings at all, the first column is like any other.
     headed = not {"column_2", "Unnamed: 1", "...2"} & set(table.names)

@@ -1,4 +1,4 @@
-"""One factor of a formula, evaluated so that new rows get what the fit's rows got."""
+"""One factor of a formula, evaluated so that new rows are transformed exactly as the fit's rows were."""
 
 import ast
 import builtins
@@ -24,8 +24,9 @@ _ABSENT = object()
 class Scope:
     """Where a formula's names are looked up. `borrowed` records what came from the caller.
 
-    `first_reading` is for saved fits alone. It evaluates as the first release did, when -flag was `not flag`,
-    NumPy's functions took narrow types as given, and only a reduction to a number was remembered.
+    `first_reading` evaluates as the first release did, for the fits that it saved. There, minus a boolean
+    was its negation, NumPy's functions were given small integer types unchanged, and a reduction such as
+    `x.max()` was remembered only if its result was a number.
     """
 
     table: Table
@@ -44,12 +45,14 @@ class Scope:
         return found
 
     def other(self, name: str, called: bool) -> object:
-        """A function, module or constant."""
+        """Look up a name that is not a column: a function, module or constant. `called` means name(...)."""
         value = self.context.get(name, _ABSENT)
         if name in transforms.BUILT_IN:
-            own = callable(value) if called else value is not _ABSENT and name != "contr"
-            theirs = str(getattr(value, "__module__", "")).startswith(("formulaic", "numpy", "patsy"))
-            if not own or theirs or name == "np" or (called and name in ("C", "I")):
+            # The caller's own definition wins, unless it is just a library's version of the same transform.
+            is_defined = callable(value) if called else value is not _ABSENT and name != "contr"
+            from_library = str(getattr(value, "__module__", "")).startswith(("formulaic", "numpy", "patsy"))
+            is_reserved = name == "np" or (called and name in ("C", "I"))
+            if not is_defined or from_library or is_reserved:
                 return transforms.built_in(name)
         if value is not _ABSENT and (callable(value) or not called):
             self.borrowed[name] = value = _snapshot(value)
@@ -71,8 +74,20 @@ class Expression:
     """A column, or code over columns.
 
     Stateful transforms, and calls that reduce a column to one value such as `x.mean()`, are fixed by the
-    first evaluation. `direct` is the variable if the expression is just that variable, or C() of it.
-    `revised` says that it has done something that the first reading of `Scope` does otherwise.
+    first evaluation.
+
+    Attributes
+    ----------
+    direct
+        The variable's name, if the expression is just that variable, or C() or I() of it.
+    bare
+        Whether it is a column's name, with no code.
+    listed
+        Whether it uses only what `transforms.check_safe` allows, so that it can be loaded without trust.
+    surely_rowwise
+        Whether each row's value is known to depend on that row alone.
+    revised
+        Whether it has done something that `Scope.first_reading` would do differently.
     """
 
     def __init__(self, atom: Atom, scope: Scope) -> None:
@@ -171,14 +186,10 @@ class Expression:
         return value.astype(float) if kind in "biu" else value
 
     def _widened(self, value: Any) -> object:
-        """Integers of 8 bits, as `.cat.codes` gives, would overflow, or get a logarithm of three digits."""
+        """Small integers, as from `.cat.codes`, as int64. NumPy would overflow them, or round their logs."""
         dtype = getattr(value, "dtype", None)
-        if (
-            self._first_reading
-            or not isinstance(dtype, np.dtype)
-            or dtype.kind not in "iu"
-            or dtype.itemsize > 2
-        ):
+        is_small_integer = isinstance(dtype, np.dtype) and dtype.kind in "iu" and dtype.itemsize <= 2
+        if self._first_reading or not is_small_integer:
             return value
         self.revised = True
         return value.astype(np.int64)
@@ -209,7 +220,7 @@ def constant(value: object) -> object:
 
 
 def _miscounts_booleans(function: np.ufunc) -> bool:
-    """NumPy adds booleans by `or`, and where it has no rule for them works in as few as three digits."""
+    """Whether NumPy would mishandle booleans: it adds them by `or`, and may compute with them in float16."""
     return function is np.add or not any(signature.startswith("?") for signature in function.types)
 
 

@@ -88,7 +88,7 @@ def unquoted(formula: str, names: Sequence[str]) -> str | None:
 
 
 def quoting(formula: str, names: Sequence[str]) -> str:
-    """The mend for a formula that does not parse."""
+    """The advice that ends the error for a formula that does not parse."""
     name = unquoted(formula, names)
     return f"Put the column's name in backticks: `{name}`." if name else _EXAMPLE
 
@@ -113,6 +113,7 @@ def scan(formula: str) -> Iterator[tuple[Atom | str, int]]:
         elif found := _WORD.match(formula, at):
             word = found.group()
             end = found.end()
+            # A call, an index or an attribute after the word makes it code.
             while more := re.match(r"\s*\(|\[|\.\w+", formula[end:]):
                 end += more.end()
                 end = end if more.group().startswith(".") else _closing(formula, end - 1)
@@ -128,6 +129,7 @@ def scan(formula: str) -> Iterator[tuple[Atom | str, int]]:
 
 
 def _closing(formula: str, start: int) -> int:
+    """The position just after the bracket that closes the one at `start`."""
     depth = 0
     for found in _INSIDE.finditer(formula, start):
         depth += (found.group() in ("(", "[", "{")) - (found.group() in (")", "]", "}"))
@@ -176,11 +178,17 @@ def lone_powers(tokens: Sequence[Atom | str]) -> list[str]:
 
 
 def expand(tokens: Sequence[Atom | str], dot: Sequence[str], name: Callable[[Atom], str]) -> list[Term]:
-    """The terms, lowest order first; the intercept is the empty term. Atoms with one `name` are one."""
+    """Multiply out the tokens into terms, lowest order first. The intercept is the empty term.
+
+    `dot` lists the columns that `.` stands for. Atoms to which `name` gives the same text are one factor.
+    """
     atoms: dict[str, tuple[str, Atom]] = {}
 
     def placeholder(atom: Atom) -> str:
-        return atoms.setdefault(f"{atom.code}{name(atom)}", (f"v{len(atoms)}", atom))[0]
+        identity = f"{atom.code}{name(atom)}"
+        if identity not in atoms:
+            atoms[identity] = f"v{len(atoms)}", atom
+        return atoms[identity][0]
 
     parts = []
     for token in tokens:
@@ -217,7 +225,7 @@ def _multiply_out(text: str) -> list[list[str]]:
 
 
 def _count_terms(root: Any) -> None:
-    """Bound the work of multiplying out, from the leaves up, before any of it is done."""
+    """Refuse a formula that would multiply out to too many terms, by a bound from its syntax tree."""
     nodes = [root]
     for node in nodes:
         nodes.extend(getattr(node, "args", ()))

@@ -1,6 +1,6 @@
-"""Whether a user's code gives a row the same value whatever the other rows, and whenever it is asked.
+"""Check that a user's code gives a row the same value at any time, and whatever the other rows are.
 
-Nothing can be known of such code but what it returns, so it is tried on rows whose values are known.
+Such code cannot be analysed, so it is run again on rows whose values are known from the fit.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,7 +13,7 @@ from jaxqror.errors import InputError
 
 Columns = Mapping[str, pd.Series]
 Compute = Callable[[Columns, int], np.ndarray]
-_MOST_WITNESSES = 1000
+_MOST_WITNESSES = 1000  # distinct rows of the fit that are kept for the check, besides the extreme ones
 
 
 def take(columns: Columns, rows: np.ndarray) -> Columns:
@@ -22,6 +22,7 @@ def take(columns: Columns, rows: np.ndarray) -> Columns:
 
 
 def _spread(count: int, most: int) -> np.ndarray:
+    """At most `most` evenly spaced row numbers. They run backwards, to expose code that depends on order."""
     return np.linspace(count - 1, 0, min(count, most)).astype(np.intp)
 
 
@@ -48,6 +49,7 @@ class Witness:
         self._columns = columns
         self._values = values
         self._rounding = 1e-13 * float(np.abs(values.astype(float)).max())
+        # Row-wise code needs only a sample of the rows. Other code keeps all, and can serve only those.
         if columns and self._is_rowwise(columns, values):
             distinct = np.flatnonzero(~pd.DataFrame(dict(columns)).duplicated())
             rows = np.union1d(distinct[_spread(len(distinct), _MOST_WITNESSES)], _extremes(columns, values))

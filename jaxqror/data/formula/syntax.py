@@ -8,6 +8,7 @@ from jaxqror.data.formula.parser import QUOTED, Atom
 from jaxqror.errors import InputError
 
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
+_DEEPEST = 100  # a deeper syntax tree is refused, since later steps walk it recursively
 
 
 def parse(text: str) -> tuple[ast.Expression, str, dict[str, str]]:
@@ -27,7 +28,7 @@ def parse(text: str) -> tuple[ast.Expression, str, dict[str, str]]:
     try:
         tree = ast.parse(re.sub(QUOTED, alias, text).strip(), mode="eval")
         level: list[ast.AST] = [tree]
-        for _ in range(100):
+        for _ in range(_DEEPEST):
             level = [child for node in level for child in ast.iter_child_nodes(node)]
         if level:
             raise RecursionError
@@ -42,7 +43,7 @@ def parse(text: str) -> tuple[ast.Expression, str, dict[str, str]]:
 
 
 def canonical(atom: Atom) -> str:
-    """What two spellings of one factor share."""
+    """A factor's text in a standard form, so that two spellings of it compare equal."""
     return parse(atom.text)[1] if atom.code else atom.text
 
 

@@ -36,21 +36,18 @@ _SYNTAX = (
     *(ast.UAdd, ast.USub, ast.Invert, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
     *(ast.List, ast.Tuple, ast.Dict),
 )
-# What people bring from R's formulas.
+# Functions of R's formulas that people may try, with the advice for each.
 _FOREIGN = {
-    (
-        "offset",
-    ): "Offsets are not supported: the latent scale has no unit in which a coefficient could be fixed "
-    "at 1. Make the variable an ordinary term.",
+    ("offset",): (
+        "Offsets are not supported: the latent scale has no unit in which a coefficient could be fixed "
+        "at 1. Make the variable an ordinary term."
+    ),
     ("factor", "as.factor", "ordered", "as.ordered"): "For a factor, write C(x).",
     ("relevel",): "To choose the reference, write C(x, contr.treatment('level')).",
     ("as.numeric", "as.integer"): "For the rank of an ordered factor, write I(x.cat.codes).",
-    (
-        "s",
-        "te",
-        "ns",
-        "rcs",
-    ): "Penalised smooths are not supported. For a spline, write cr(x, df=4) or bs(x, df=4).",
+    ("s", "te", "ns", "rcs"): (
+        "Penalised smooths are not supported. For a spline, write cr(x, df=4) or bs(x, df=4)."
+    ),
     ("ifelse",): "Write np.where(condition, a, b).",
     ("cbind", "Surv"): "The outcome is one column of ordered answers, with a row for each answer given.",
 }
@@ -108,13 +105,12 @@ def _basis(name: str, function: Callable[..., object]) -> Callable[..., object]:
 def check_safe(tree: ast.AST, text: str, values: Collection[str]) -> None:
     """Refuse all but literals, operators, the listed transforms, and the names in `values`."""
     root = getattr(tree, "body", None)
-    factor = isinstance(root, ast.Call) and getattr(root.func, "id", "") == "C"
-    contrasts = (
-        [*root.args[1:], *(k.value for k in root.keywords)] if factor and isinstance(root, ast.Call) else []
-    )
+    contrasts = []
+    if isinstance(root, ast.Call) and getattr(root.func, "id", "") == "C":
+        contrasts = [*root.args[1:], *(keyword.value for keyword in root.keywords)]
     for node in ast.walk(tree):
         if isinstance(node, ast.Name):
-            # A basis inside other code could broadcast to rows by rows.
+            # A basis inside other code could broadcast to a matrix of rows by rows, and exhaust memory.
             inner_basis = node.id in BASES and node is not getattr(root, "func", None)
             allowed = node.id in values or (node.id in BUILT_IN and not inner_basis)
         elif isinstance(node, ast.Attribute):

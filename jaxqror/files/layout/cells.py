@@ -20,6 +20,7 @@ MISSING_AMONG_NUMBERS = frozenset(
 )
 _MARKS = str.maketrans("\u2212\u2013\u2019\xa0\u2009\u202f", "--'   ")
 _MARKS |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # The full-width forms of East Asia.
+# A number with brackets, signs or a unit around it, such as ($1,200) or 45%. `read_number` names the groups.
 _DRESSED = re.compile(r"(\()?([+-])? ?([$€£¥₹])? ?([+-])?([0-9.,][0-9.,' eE+-]*?)(-)? ?([$€£¥₹%])?(?(1)\))")
 _PLAIN = re.compile(r"[+-]?[0-9]{1,30}")
 
@@ -43,6 +44,7 @@ class Number(NamedTuple):
 
 @cache
 def _pattern(decimal: str, thousands: str | None) -> re.Pattern[str]:
+    """The pattern of an unsigned number with this decimal mark, its digits grouped or not."""
     marks = ".,' ".replace(decimal, "") if thousands is None else thousands
     grouped = [rf"[1-9]\d{{0,2}}(?:{re.escape(mark)}\d{{3}})+" for mark in marks]
     grouped += [r"[1-9]\d?(?:,\d\d)+,\d{3}"] if "," in marks else []

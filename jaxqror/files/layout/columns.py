@@ -70,7 +70,12 @@ def assemble(
     if not keep.any():
         raise InputError(f"{name} has a header on line {header.line}, but no rows of data below it.")
     whole = keep.all()
-    kept = [c.take(keep) if isinstance(c, Cells) else c if whole else c[keep] for c in columns]
+    kept: list[Column] = []
+    for column in columns:
+        if isinstance(column, Cells):
+            kept.append(column.take(keep))
+        else:
+            kept.append(column if whole else column[keep])
     cells = {j: column for j, column in enumerate(kept) if isinstance(column, Cells)}
     numbers = {j: found for j, column in cells.items() if (found := _readings(column, options))}
     marks = marks.union(*(decimal_marks(cells[j].values, found) for j, found in numbers.items()))
@@ -85,7 +90,8 @@ def assemble(
             result = _other(column, options, where) if result is None else result
         else:
             result = pd.Series(tidy_numbers(column, options), copy=False)
-        if header.names[j : j + 1] not in ([], [""]) or result.count():
+        is_named = j < len(header.names) and header.names[j] != ""
+        if is_named or result.count():
             converted[title] = result
     frame = pd.DataFrame(converted, copy=False)
     set_questions(frame, dict(zip(titles, header.questions, strict=False)))
@@ -100,7 +106,7 @@ def set_questions(frame: pd.DataFrame, questions: Mapping[str, str]) -> None:
 
 
 def _repeated_headers(columns: Sequence[Column], header: Header, name: str) -> np.ndarray:
-    """Files that were joined end to end repeat their header."""
+    """Which rows repeat the header, as they do where files were joined end to end."""
     same = np.ones(len(columns[0].codes if isinstance(columns[0], Cells) else columns[0]), dtype=bool)
     named = [(column, text) for column, text in zip(columns, header.cells, strict=False) if text]
     words = [(column, text) for column, text in named if as_number(text) is None]
@@ -157,8 +163,10 @@ def _readings(column: Cells, options: Options) -> list[Number | None] | None:
     readings: list[Number | None] = []
     for cell in column.values:
         number = None
-        if not _is_missing(cell, options, True) and (number := read_number(cell, options)) is None:
-            return None
+        if not _is_missing(cell, options, among_numbers=True):
+            number = read_number(cell, options)
+            if number is None:
+                return None
         readings.append(number)
     found = [number for number in readings if number]
     if not found or len({n.unit for n in found} - {""}) > 1:
@@ -221,6 +229,7 @@ def text_column(values: Sequence[str | None], codes: np.ndarray) -> pd.Series:
 
 
 def _other(column: Cells, options: Options, where: str) -> pd.Series:
+    """A column that is not numbers, as booleans, durations, dates or text."""
     cells = [None if _is_missing(cell, options, False) else cell for cell in column.values]
     found = [cell for cell in cells if cell is not None]
     if not found:

@@ -13,7 +13,7 @@ from jaxqror.spelling import option
 
 SAMPLE_ROWS = 300
 Rows = Sequence[Sequence[str]]
-_SURVEY_WORDS = ("Response", "Open-Ended Response")
+_SURVEY_WORDS = ("Response", "Open-Ended Response")  # SurveyMonkey writes these in a second header row
 _ANY_STYLE = Options()
 
 
@@ -59,6 +59,7 @@ def is_number(cell: str) -> bool:
 
 
 def _column(rows: Rows, j: int) -> list[str]:
+    """The cells of column j that are neither blank nor a word for missing."""
     cells = (row[j] for row in rows if j < len(row) and row[j])
     return [cell for cell in cells if cell.lower() not in MISSING_AMONG_NUMBERS]
 
@@ -92,6 +93,7 @@ def find_header(rows: Rows, lines: Sequence[int], name: str, options: Options) -
 
 
 def _skip_titles(rows: Rows, used: list[int], name: str) -> int:
+    """The index of the header row: the first of the non-empty rows, `used`, that is not a title or remark."""
     body = [rows[i] for i in used[len(used) // 2 :]]
     seen = Counter(j for row in body for j in _filled(row))
     columns = {j for j, count in seen.items() if count > len(body) / 10}
@@ -99,11 +101,9 @@ def _skip_titles(rows: Rows, used: list[int], name: str) -> int:
     if not wide:
         # One column: a title can be told from the header only by the gap below it.
         gap = len(used) > 2 and used[1] > used[0] + 1 and used[2] == used[1] + 1
-        return (
-            used[1]
-            if gap and is_number("".join(rows[used[2]])) > is_number("".join(rows[used[1]]))
-            else used[0]
-        )
+        if gap and is_number("".join(rows[used[2]])) and not is_number("".join(rows[used[1]])):
+            return used[1]
+        return used[0]
 
     def names_all(row: Sequence[str]) -> bool:
         return columns <= set(_filled(row)) and not any(is_number(cell) for cell in row)
@@ -130,9 +130,8 @@ def _skip_titles(rows: Rows, used: list[int], name: str) -> int:
         return _is_remark(row) or ((gap or short) and between and not recurs)
 
     at = next((i for i in used if not is_title(i)), used[0])
-    if skipped := [
-        i for i in wide if i < at and not _is_remark(rows[i]) and not _is_prose(rows[i], rows[at])
-    ]:
+    skipped = [i for i in wide if i < at and not _is_remark(rows[i]) and not _is_prose(rows[i], rows[at])]
+    if skipped:
         warn(
             f"{name} was read with {listing(filter(None, rows[at]), 3)} as its header, and without the lines "
             f"above that, such as {listing(filter(None, rows[skipped[0]]), 3)}. If that is wrong, give "
@@ -174,6 +173,7 @@ def _is_remark(row: Sequence[str]) -> bool:
 
 
 def _check_is_header(row: Sequence[str], below: Rows, line: int, name: str) -> None:
+    """Refuse a first row that looks like data: it is largely numbers, or values that recur below it."""
     below = [other for other in below if list(other) != list(row)] or below
     filled = _filled(row)
     numbers = [j for j in filled if is_number(row[j])]

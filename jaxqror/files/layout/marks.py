@@ -17,6 +17,7 @@ _PADDED = re.compile(r"[+-]?0[0-9]+")
 
 
 def _proven(readings: Iterable[Number | None]) -> set[str]:
+    """The decimal marks of the cells with only one reading: "1.5" proves a point, but "1.500" nothing."""
     found = [number for number in readings if number]
     return {"." if n.comma is None else "," for n in found if n.comma is None or n.point is None}
 
@@ -106,9 +107,9 @@ def choose_mark(
         raise InputError(f"{doubt}. Say which: {option('decimal', 'point')} or {option('decimal', 'comma')}.")
     mark = "," if marks == {","} else "."
     if "," in marks or not point_is_usual or not (marks or (dotted and delimiter == ",")):
-        value, word, other = (
-            (number.point, "point", "comma") if mark == "." else (number.comma, "comma", "point")
-        )
+        value = number.point if mark == "." else number.comma
+        word = "point" if mark == "." else "comma"
+        other = "comma" if mark == "." else "point"
         reason = f", since other columns have a decimal {word}" if marks else ""
         warn(
             f"{doubt}. It was read as {plain(value)}{reason}. To confirm that, give "

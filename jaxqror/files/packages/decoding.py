@@ -11,7 +11,11 @@ _NOT_WESTERN = re.compile(
 
 
 class Decoder:
-    """Decodes as the user said, or else each text as UTF-8 if it can be, and otherwise as Windows-1252."""
+    """Decodes as the user said, or else each text as UTF-8 if it can be, and otherwise as Windows-1252.
+
+    `doubtful` keeps the first text for which Windows-1252 looks wrong. With `claims_otherwise` the file
+    declares another encoding, so any such text is doubtful.
+    """
 
     def __init__(self, encoding: str | None, claims_otherwise: bool = False) -> None:
         self.encoding = encoding

@@ -134,6 +134,7 @@ def _times(variable: Variable, clock: Clock, where: str, options: Options) -> pd
 
 
 def _column(variable: Variable, options: Options) -> tuple[pd.Series, dict[str, str]]:
+    """A variable as a column, with its declared codes missing; and the value labels that remain."""
     given = variable.labels
     text = variable.values.dtype.kind == "O"
 

@@ -1,4 +1,4 @@
-"""SPSS, Stata and SAS files, through pyreadstat. This runs apart, and so leaves pandas unimported."""
+"""SPSS, Stata and SAS files, through pyreadstat. It runs in a child process, and avoids importing pandas."""
 
 import codecs
 import functools
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pyreadstat import metadata_container as Metadata
 
 _DAY = 86_400
+# For each package, patterns for the display formats that mark a number as a date or a duration.
 _SPSS = {
     r"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR": Clock(1, "1582-10-14"),
     r"[DM]?TIME": Clock(1),
@@ -33,7 +34,7 @@ _SAS = {
     r"(TIME|TIMEAMPM|HHMM|MMSS|TOD|(E|B|IS)8601TM)[\d.]*$": Clock(1),
 }
 _CLOCKS = {"sav": _SPSS, "por": _SPSS, "dta": _STATA, "xpt": _SAS, "sas7bdat": _SAS}
-# Writers give these, or nothing, whatever their text is in.
+# Programs declare these encodings, or none, whatever the text is really in.
 _UNRELIABLE = (None, "WINDOWS-1252", "ISO-8859-1")
 _UNICODE_STATA = re.compile(rb"<stata_dta><header><release>1(1[89]|2)")
 # Each byte comes back as one character, to be decoded here: the library knows other encodings than Python.
@@ -127,12 +128,9 @@ def _check_whole(content: mmap.mmap, name: str, kind: str, rows: int, meta: "Met
             raise InputError(f"{name} holds several SAS data sets. Export the one that you need by itself.")
         # Version 5 does not count its rows: only blanks may follow the last, up to a multiple of 80 bytes.
         after = header + 80 + rows * sum(meta.variable_storage_width.values())
-        stated = (
-            content[header + 48 : header + 80].split()[0] if b"V8" in content[header : header + 28] else b"0"
-        )
-        cut = (
-            bool(not rows or len(content) % 80 or content[after:].strip(b" \0\x1a"))
-            or int(stated[:15]) > rows
-        )
+        is_version_8 = b"V8" in content[header : header + 28]
+        stated_rows = content[header + 48 : header + 80].split()[0] if is_version_8 else b"0"
+        ends_badly = bool(not rows or len(content) % 80 or content[after:].strip(b" \0\x1a"))
+        cut = ends_badly or int(stated_rows[:15]) > rows
     if cut:
         raise ValueError("its end is missing")

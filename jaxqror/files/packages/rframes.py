@@ -13,6 +13,7 @@ from jaxqror.runtime import limits
 if TYPE_CHECKING:
     from rdata.parser import RObject
 
+# The flags with which R marks a string's encoding.
 _LATIN1 = 1 << 2
 _UTF8 = 1 << 3
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
@@ -40,8 +41,11 @@ class _Reader:
         if item.value is None:
             return ""
         # R marks most text with its encoding, and takes Latin-1 to mean Windows-1252.
-        marked = "utf-8" if item.info.gp & _UTF8 else "cp1252" if item.info.gp & _LATIN1 else None
-        return item.value.decode(marked, "replace") if marked else self.decoder(item.value)
+        if item.info.gp & _UTF8:
+            return item.value.decode("utf-8", "replace")
+        if item.info.gp & _LATIN1:
+            return item.value.decode("cp1252", "replace")
+        return self.decoder(item.value)
 
     def texts(self, item: "RObject | None") -> list[str]:
         return [self.text(part) for part in item.value] if item and item.info.type.name == "STR" else []

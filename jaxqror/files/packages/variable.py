@@ -9,7 +9,7 @@ Code = float | str
 
 
 class Clock(NamedTuple):
-    """Numbers that count units of this many seconds: since a day, or with no `start` as a duration."""
+    """How numbers encode time: in units of `seconds` since the day `start`, or with none as durations."""
 
     seconds: float
     start: str | None = None

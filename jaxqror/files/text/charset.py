@@ -45,9 +45,8 @@ def choose_encoding(stream: Bytes, name: str, given: str | None) -> str:
             "letters, and save the file as UTF-8."
         )
     # Western languages put accented letters among plain ones; other scripts come as long runs of high bytes.
-    if sum(len(run) for run in high if len(run) > 3) > sum(map(len, high)) / 3 or _first_fault(
-        stream, "cp1252", name
-    ):
+    is_other_script = sum(len(run) for run in high if len(run) > 3) > sum(map(len, high)) / 3
+    if is_other_script or _first_fault(stream, "cp1252", name):
         raise InputError(
             f"{name} is not UTF-8 (see line {line:,}), and does not say which code page it is in. "
             f"Give {option('encoding')}, {_OTHERS}."

@@ -157,7 +157,11 @@ def _name_row_labels(header: Header, body: Sequence[Sequence[str]], name: str) -
 def _plain_columns(
     body: Sequence[Sequence[str]], width: int, options: Options
 ) -> tuple[dict[int, set[str]], set[str]]:
-    """The columns that start with plain numbers, with the decimal marks that each proves; and all marks."""
+    """Inspect the first rows for columns of plain numbers, which pandas can parse.
+
+    Returns, for each such column, the decimal marks that its cells prove by having only one reading. Also
+    returns the marks that any numeric column proves.
+    """
     proofs = {}
     marks = set[str]()
     for j in range(width):
@@ -167,7 +171,8 @@ def _plain_columns(
         long = (cell for cell in cells if len(cell) > 15 or "e" in cell.lower())
         inexact = _EXACT and any("." not in cell for cell in long)
         if all(readings):
-            marks |= (own := decimal_marks(cells, readings))
+            own = decimal_marks(cells, readings)
+            marks |= own
             if not inexact and all(_PLAIN.fullmatch(cell) for cell in cells):
                 proofs[j] = own
     return proofs, marks

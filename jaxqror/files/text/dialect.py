@@ -140,6 +140,7 @@ def measure(text: IO[str], delimiter: str, width: int, named: int, first: int, n
 def _measure_records(
     lines: Iterable[str], delimiter: str, shape: Shape, named: int, first: int, name: str
 ) -> None:
+    """Finish `measure` with the csv module, which is slower but handles quotes and uneven lines."""
     width = shape.width
     short = 0
     first_short = (0, 0)
@@ -155,8 +156,11 @@ def _measure_records(
                 f"{option('delimiter')} or {option('header_row')}."
             )
         elif len(cells) < named:
-            short, first_short = short + 1, first_short if short else (line, len(cells))
-            notes = notes + 1 if len(cells) == 1 and not is_number(clean(cells[0])) and " " in cells[0] else 0
+            if not short:
+                first_short = (line, len(cells))
+            short += 1
+            is_prose = len(cells) == 1 and not is_number(clean(cells[0])) and " " in cells[0]
+            notes = notes + 1 if is_prose else 0
         else:
             notes = 0
         if (

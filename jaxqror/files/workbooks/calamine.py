@@ -1,4 +1,4 @@
-"""The cells of .xls and .ods workbooks, through python-calamine. This runs apart."""
+"""The cells of .xls and .ods workbooks, through python-calamine. It runs in a child process."""
 
 import datetime
 import re

@@ -21,6 +21,7 @@ from jaxqror.runtime import limits
 if TYPE_CHECKING:
     from openpyxl.worksheet.worksheet import Worksheet
 
+# A cell with a formula. The groups are its attributes, the element of its saved result, and that result.
 _FORMULA = re.compile(
     rb"<(?:\w+:)?c\b([^<>]*)>\s*<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
     rb"(<(?:\w+:)?v\s*/>|<(?:\w+:)?v>([^<]*)</(?:\w+:)?v>)?\s*</(?:\w+:)?c>"
