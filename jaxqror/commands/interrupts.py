@@ -10,7 +10,7 @@ import signal
 import threading
 from collections.abc import Iterator
 
-STATUS = 130
+STATUS = 130  # the shell's exit status for Ctrl-C: 128 + SIGINT
 _may_exit = threading.RLock()
 _is_writing = threading.Event()
 
@@ -28,8 +28,8 @@ def writing() -> Iterator[None]:
 
 def exit_at_once() -> None:
     """Take over Ctrl-C, unless whoever started the process has already decided what it does."""
-    ours = threading.current_thread() is threading.main_thread()
-    if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         return
     signal.signal(signal.SIGINT, _handle)
     # Before Python 3.12, Windows has no such pipe, and the handler alone must do.

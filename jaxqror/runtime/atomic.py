@@ -14,10 +14,12 @@ from typing import BinaryIO
 
 from jaxqror.errors import InputError
 
+_MOST_LINKS = 40  # as many symbolic links as Linux follows
+
 
 def _descriptor(path: Path) -> int | None:
     """The open file of this process that a path such as /dev/stdout stands for."""
-    for _ in range(40):
+    for _ in range(_MOST_LINKS):
         folder = os.path.realpath(path.parent)
         if re.fullmatch(rf"(/dev|/proc/{os.getpid()}(/task/\d+)?)/fd", folder) and path.name.isdecimal():
             return int(path.name)
@@ -28,7 +30,7 @@ def _descriptor(path: Path) -> int | None:
 
 
 def is_stream(path: str | os.PathLike[str]) -> bool:
-    """A pipe, a device or a file that the shell has opened is written to, never replaced."""
+    """Whether the path is a pipe, a device or a file that the shell has opened. These are never replaced."""
     target = Path(os.path.expanduser(path))
     return (
         target.exists() and not target.is_dir() and (not target.is_file() or _descriptor(target) is not None)
@@ -61,6 +63,7 @@ def _check_name_and_folder(path: str | os.PathLike[str]) -> Path:
         raise InputError(f"{name!r} is a folder. Give the name of a file to write.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {name!r}: there is no folder {str(target.parent)!r}. Make it first.")
+    # This raises for a path that cannot exist, such as a loop of links or a name that is too long.
     with suppress(FileNotFoundError):
         target.stat()
     if not os.access(target.parent, os.W_OK | os.X_OK) or (

@@ -18,5 +18,6 @@ def round_up(count: int, step: int) -> int:
 
 
 def padded_size(rows: int, per_doubling: int = 4) -> int:
-    """The next of a few sizes, so that a new sample size usually finds its code compiled."""
-    return round_up(rows, max(32, 2 ** (max(rows - 1, 1).bit_length() - 1) // per_doubling))
+    """Round up to one of a few sizes between powers of two, so that similar sizes share compiled code."""
+    power_below = 2 ** (max(rows - 1, 1).bit_length() - 1)
+    return round_up(rows, max(32, power_below // per_doubling))

@@ -28,6 +28,7 @@ _AXIS = "chains"
 
 
 def _layout(tree: object, rows: int | None = None) -> Layout:
+    """A pytree's structure, shapes and dtypes, which can be hashed. `rows` replaces each first dimension."""
     leaves, structure = jax.tree.flatten(tree)
     shapes = [np.shape(leaf) if rows is None else (rows, *leaf.shape[1:]) for leaf in leaves]
     dtypes = [np.result_type(getattr(leaf, "dtype", leaf)) for leaf in leaves]
@@ -39,6 +40,7 @@ def _build(lowered: Lowered, options: Options, name: str) -> Compiled:
     try:
         return lowered.compile(chosen)
     except UserWarning:
+        # `enable_cache` turns JAX's warning about a damaged cache entry into this error.
         cache.discard(name)
         return lowered.compile(chosen)
     except jax.errors.JaxRuntimeError as error:
@@ -118,7 +120,9 @@ class Spread(Generic[Items, Result]):
         leaves, structure = jax.tree.flatten(items)
         count = len(leaves[0])
         if count % self._size:
-            filled = np.minimum(np.arange(count + -count % self._size), count - 1)
+            # Repeat the last item to fill the last group.
+            padding = -count % self._size
+            filled = np.minimum(np.arange(count + padding), count - 1)
             leaves = [leaf[filled] for leaf in leaves]
 
         def run(start: int) -> Result:

@@ -57,9 +57,9 @@ def agree(tree: Tree) -> Tree:
     from jax.experimental.multihost_utils import broadcast_one_to_all
 
     def share(leaf: np.ndarray) -> np.ndarray:
+        # Even the shapes may differ, so they go first. The extra 0 keeps a scalar's shape an integer array.
         shape = tuple(broadcast_one_to_all(np.array([*np.shape(leaf), 0]))[:-1])
-        return np.asarray(
-            broadcast_one_to_all(leaf if np.shape(leaf) == shape else np.zeros(shape, leaf.dtype))
-        )
+        own = leaf if np.shape(leaf) == shape else np.zeros(shape, leaf.dtype)
+        return np.asarray(broadcast_one_to_all(own))
 
     return threads.in_float64(jax.tree.map, share, tree)

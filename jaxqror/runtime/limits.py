@@ -91,8 +91,10 @@ def check_file_shape(rows: int, columns: int, name: str, *, sheet: bool = False)
 
 
 def reading_allowance(file_bytes: int) -> tuple[int, int]:
-    """The seconds and the bytes of memory past which a file's reader is taken to have gone astray."""
-    return 30 + 20 * file_bytes // 2**20, GIB + 2000 * file_bytes
+    """The seconds and the bytes of memory that a file's reader may use before it is stopped."""
+    seconds = 30 + 20 * file_bytes // 2**20
+    memory = GIB + 2000 * file_bytes
+    return seconds, memory
 
 
 def check_sheet_cells(count: int, name: str) -> None:

@@ -50,7 +50,7 @@ def in_background(function: Callable[[], Result]) -> Future[Result]:
 
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """XLA keeps a loop of small operations on one core, so the cores get a call each."""
+    """Map `function` over the items in threads, since XLA runs a loop of small operations on one core."""
     items = list(items)
     if len(items) == 1:
         return [in_float64(function, items[0])]
@@ -64,9 +64,10 @@ def _blas() -> ThreadpoolController:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Our products are small, and BLAS threads that spin between them take the cores from XLA.
+    """Limit NumPy's BLAS to one thread within the block.
 
-    The limit is the whole process's, so the first thread in sets it and the last one out lifts it.
+    Our matrix products are small, and BLAS threads that spin between them take the cores from XLA. The limit
+    holds for the whole process, so the first thread in sets it and the last one out lifts it.
     """
     global _blas_holders
     with _blas_lock:

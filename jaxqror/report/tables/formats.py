@@ -1,4 +1,4 @@
-"""Tables as text, Markdown, HTML and CSV. In each, a user's text stays text."""
+"""Tables as text, Markdown, HTML and CSV. A user's text is escaped, so it is never read as markup."""
 
 import html
 import re
@@ -15,13 +15,15 @@ _LONGEST_NAME = 44
 _GAP = "  "
 
 
+def _character_width(character: str) -> int:
+    if unicodedata.combining(character):
+        return 0
+    return 2 if unicodedata.east_asian_width(character) in "WF" else 1
+
+
 def _width(text: str) -> int:
-    """The columns that a terminal gives it."""
-    if text.isascii():
-        return len(text)
-    return sum(
-        0 if unicodedata.combining(c) else 2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text
-    )
+    """The number of columns that the text takes in a terminal."""
+    return len(text) if text.isascii() else sum(map(_character_width, text))
 
 
 def _padded(text: str, width: int, left: bool) -> str:
@@ -42,7 +44,8 @@ def _folded(row: list[str], longest: int) -> list[list[str]]:
 def to_text(grid: Grid) -> str:
     longest = grid.wrap_at(_LINE, len(_GAP), _LONGEST_NAME)
     panels = [_lines(panel, longest) for panel in grid.panels(_LINE, len(_GAP), longest)]
-    out = [grid.caption] * bool(grid.caption) + panels[0]
+    out = [grid.caption] if grid.caption else []
+    out += panels[0]
     for panel in panels[1:]:
         out += ["", *panel]
     return "\n".join(out + textwrap.wrap(grid.note, max(len(out[-1]), 80))) + "\n"
@@ -57,6 +60,7 @@ def _lines(grid: Grid, longest: int) -> list[str]:
     def room(start: int, end: int) -> int:
         return sum(widths[start:end]) + len(_GAP) * (end - start - 1)
 
+    # Widen the columns, in turn, under a heading that is longer than they are together.
     for row in reversed(grid.header[:-1]):
         for text, start, end in extents(row):
             for step in range(_width(text) - room(start, end)):
@@ -65,7 +69,8 @@ def _lines(grid: Grid, longest: int) -> list[str]:
     def line(cells: list[str]) -> str:
         return _GAP.join(map(_padded, cells, widths, left)).rstrip()
 
-    out = [rule := "-" * room(0, len(widths))]
+    rule = "-" * room(0, len(widths))
+    out = [rule]
     for row in grid.header[:-1]:
         cells = [(text, room(start, end)) for text, start, end in extents(row)]
         out.append(_GAP.join(text.center(size + len(text) - _width(text)) for text, size in cells).rstrip())
@@ -121,7 +126,8 @@ def to_html(grid: Grid) -> str:
 
     # The classes stop a notebook from reading a name such as "$5 to $10" as mathematics.
     out = ['<table class="jaxqror tex2jax_ignore mathjax_ignore" style="border-collapse:collapse">']
-    out += [f'<caption style="text-align:left">{_html(grid.caption)}</caption>'] * bool(grid.caption)
+    if grid.caption:
+        out.append(f'<caption style="text-align:left">{_html(grid.caption)}</caption>')
     out.append('<thead style="border-top:2px solid;border-bottom:1px solid">')
     for row in grid.header[:-1]:
         cells = (cell("th", text, "center", f' colspan="{span}"') for text, span in row)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from jaxqror.results.output.printing import plain, significant
 
-_SHORTEST_WRAP = 12
-_FEWEST_COLUMNS = 3
+_SHORTEST_WRAP = 12  # names never wrap at fewer characters
+_FEWEST_COLUMNS = 3  # a wide table is split into panels of at least this many columns on average
 _SPREADS = ("sd", "se", "jackknife_se")
 _ESTIMATES = ("mean", "estimate", "lower", "upper", *_SPREADS)
 
@@ -25,7 +25,11 @@ class Symbol(str):
 
 @dataclass(frozen=True)
 class Grid:
-    """`header` has rows of (text, columns spanned); rules part the `sections`; `stubs` columns name a row."""
+    """A table of text cells.
+
+    Each row of `header` holds pairs of (text, columns spanned). `sections` are groups of rows, with a rule
+    between them. The first `stubs` columns hold the rows' names.
+    """
 
     header: list[list[tuple[str, int]]]
     sections: list[list[list[str]]]
@@ -56,7 +60,10 @@ class Grid:
         return sizes
 
     def wrap_at(self, line: float, gap: float, most: int) -> int:
-        """Where names wrap: as late as lets the table fit the line, or else leaves most of it to the rest."""
+        """The width at which names wrap: the largest, up to `most`, at which the table fits the line.
+
+        If the other columns leave less than 40% of the line, the names may still take that much.
+        """
         sizes = [size + gap for size in self.sizes(most)]
         tried = range(most, _SHORTEST_WRAP - 1, -1)
         room = max(line - sum(sizes[self.stubs :]), line / 2.5)
@@ -64,13 +71,16 @@ class Grid:
         return next(fitting, _SHORTEST_WRAP)
 
     def panels(self, line: float, gap: float, longest: int) -> list["Grid"]:
-        """The table in as few even parts as fit the line, each with the stubs, and with no group split."""
+        """Split the table into the fewest panels that fit the line. Each repeats the rows' names.
+
+        Columns that share a heading stay together.
+        """
         groups = [range(start, end) for _, start, end in extents(self.header[-2:][0])][self.stubs :]
         sizes = self.sizes(longest)
         parts = [list(range(self.stubs))]
         most = min(len(groups), max(1, (len(sizes) - self.stubs) // _FEWEST_COLUMNS))
         for count in range(1, most + 1):
-            each = -(-len(groups) // count)
+            each = math.ceil(len(groups) / count)
             runs = (groups[start : start + each] for start in range(0, len(groups), each))
             parts = [[*range(self.stubs), *chain(*run)] for run in runs]
             if all(sum(sizes[at] + gap for at in part) <= line for part in parts):
@@ -122,9 +132,8 @@ def label(value: object) -> str:
 
 def has_index(frame: pd.DataFrame) -> bool:
     """Whether the index says anything: 0, 1, 2 with no name does not."""
-    return any(name is not None for name in frame.index.names) or not frame.index.equals(
-        pd.RangeIndex(len(frame))
-    )
+    is_named = any(name is not None for name in frame.index.names)
+    return is_named or not frame.index.equals(pd.RangeIndex(len(frame)))
 
 
 def from_frame(frame: pd.DataFrame, digits: int | None = None, caption: str = "") -> Grid:

@@ -1,5 +1,6 @@
 """Tables as LaTeX with booktabs rules, set to fit the page."""
 
+import math
 import re
 import unicodedata
 
@@ -36,6 +37,7 @@ _ESCAPES = {
 _KNOWN = re.compile(
     "[ -~\xa1-\u017e\u0218-\u021b\u2013\u2014\u2018\u2019\u201c\u201d\u2022\u2026\u2030\u20ac\u2122\u2192]"
 )
+# The exceptions within those ranges.
 _NEEDS_MORE = "«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų"
 
 
@@ -49,6 +51,7 @@ def escape(text: str) -> str:
     if isinstance(text, Symbol):
         return "$\\" + text.replace("[", "_{").replace("]", "}") + "$"
     escaped = "".join(_ESCAPES.get(character, character) for character in unicodedata.normalize("NFC", text))
+    # TeX would join a doubled hyphen, apostrophe or comma into one sign.
     return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)
 
 
@@ -56,12 +59,13 @@ def to_latex(grid: Grid, label: str | None) -> str:
     """A tabular; a table float if there is a caption or a label; a longtable if one page is too short."""
     longest = grid.wrap_at(_SMALL_LINE, _SMALL_GAP, _LONGEST_NAME)
     panels = grid.panels(_SMALL_LINE, _SMALL_GAP, longest)
-    heights = (-(-max([1, *map(len, row)]) // longest) for row in grid.rows)
+    heights = (math.ceil(max([1, *map(len, row)]) / longest) for row in grid.rows)
     is_long = (len(grid.header) + 1 + sum(heights)) * len(panels) > _LINES_ON_A_PAGE
     title = f"\\caption{{{escape(grid.caption)}}}" if grid.caption or label else ""
     title += f"\\label{{{label}}}" if label else ""
     floats = bool(title) and not is_long
-    out = [f"% Needs \\usepackage{{booktabs{',longtable' * is_long}}}"]
+    packages = "booktabs,longtable" if is_long else "booktabs"
+    out = [f"% Needs \\usepackage{{{packages}}}"]
     out += [r"\begin{table}[htbp]", r"\centering", title, r"\smallskip"] if floats else [r"\begingroup"]
     if sum(size + _GAP for size in grid.sizes(longest)) > _LINE:
         out.append(r"\footnotesize\setlength{\tabcolsep}{3pt}")
@@ -83,7 +87,9 @@ def _cell(text: str, longest: int, align: str = "raggedright") -> str:
         return escape(text)
     # TeX breaks at spaces only, and a design column's name may have none.
     pieces = re.findall(rf"\s*\S[^\s\[(_:]{{0,{longest - 3}}}\s*", text)
-    breakable = "".join(escape(piece) + r"\allowbreak{}" * (piece[-1] != " ") for piece in pieces[:-1])
+    breakable = ""
+    for piece in pieces[:-1]:
+        breakable += escape(piece) if piece.endswith(" ") else escape(piece) + r"\allowbreak{}"
     return f"\\parbox[t]{{{longest / 2:g}em}}{{\\{align} {breakable}{escape(''.join(pieces[-1:]))}\\strut}}"
 
 
@@ -95,7 +101,8 @@ def _tabular(grid: Grid, longest: int, is_long: bool, title: str) -> list[str]:
         head += [" & ".join(cells) + r" \\", "".join(rules)]
     head += [" & ".join(_cell(name, _LONGEST_NAME) for name in grid.names) + r" \\", r"\midrule"]
     if is_long:
-        head = [title + r" \\", *head, r"\endfirsthead"] * bool(title) + [*head, r"\endhead"]
+        first_head = [title + r" \\", *head, r"\endfirsthead"] if title else []
+        head = [*first_head, *head, r"\endhead"]
     body = []
     for section in grid.sections:
         body += [*(" & ".join(_cell(text, longest) for text in row) + r" \\" for row in section), r"\midrule"]
@@ -103,5 +110,6 @@ def _tabular(grid: Grid, longest: int, is_long: bool, title: str) -> list[str]:
     start = r"\begin{longtable}" if is_long else r"\noindent\begin{tabular}"
     end = r"\end{longtable}" if is_long else r"\end{tabular}\par\smallskip"
     # Every longtable takes a number, even with no caption to show it.
-    end += r"\addtocounter{table}{-1}" * (is_long and not title)
+    if is_long and not title:
+        end += r"\addtocounter{table}{-1}"
     return [f"{start}{{{kinds or 'l'}}}", *filter(None, head), *body[:-1], r"\bottomrule", end]
