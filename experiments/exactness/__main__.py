@@ -132,7 +132,7 @@ def _calibration(args: argparse.Namespace) -> pd.DataFrame:
             label = method + f", {case}" * bool(more) + ", no Jacobian" * (not right)
             row = {"sampler": label, "quantile": str(quantile), "replications": replications}
             row |= {"median thinning": int(np.median(result.thinning)), "least ESS": int(result.ess.min())}
-            row["least uniform"] = result.ranks.apply(calibration.uniformity).idxmin()
+            row["least uniform"] = result.p_values.min().idxmin()
             rows.append(row | _verdict(result.p_value, right))
             print(rows[-1], file=sys.stderr, flush=True)
             ranks.append(result.ranks.assign(run=f"{label}, quantile {quantile}"))

@@ -3,6 +3,9 @@
 Draw parameters from the prior and data from them, and fit. If the sampler is right, the rank of each
 true value among independent posterior draws is uniform (Talts and others 2018). The log-likelihood is
 ranked too, since the parameters' ranks alone would pass a sampler that ignored the data.
+
+Each quantity's ranks get three tests: for a bias, for a wrong spread, and for any smooth departure
+from uniformity.
 """
 
 from typing import NamedTuple
@@ -20,18 +23,50 @@ KEPT = 39
 _DEGREES = 4
 _LONGEST = 81
 # The draws and warm-up of a first attempt, which is long enough for most data sets.
-_LENGTHS = {"imh": (800, None), "gibbs": (1500, 250), "nuts": (200, 150)}
+_LENGTHS = {"imh": (800, None), "gibbs": (750, 250), "nuts": (400, 150)}
+_NORMAL_SCORES = stats.norm.ppf((np.arange(KEPT + 1) + 0.5) / (KEPT + 1))
 
 
 class Result(NamedTuple):
-    ranks: pd.DataFrame  # a row for each replication, from 0 to KEPT
+    truth: pd.DataFrame  # a row for each replication, and a column for each quantity
+    draws: dict[str, np.ndarray]  # of each quantity, as (replication, KEPT)
     thinning: np.ndarray
     ess: np.ndarray  # each replication's smallest effective sample size, before thinning
 
     @property
+    def ranks(self) -> pd.DataFrame:
+        """How many draws lie below each true value, from 0 to KEPT."""
+        below = {name: draws < self.truth[[name]].to_numpy() for name, draws in self.draws.items()}
+        return pd.DataFrame({name: is_below.sum(axis=1) for name, is_below in below.items()})
+
+    @property
+    def p_values(self) -> pd.DataFrame:
+        """A row for each test and a column for each quantity, times their number (Bonferroni)."""
+        ranks = self.ranks
+        table = pd.DataFrame({test.__name__: ranks.apply(test) for test in TESTS}).T
+        return table * table.size
+
+    @property
     def p_value(self) -> float:
-        """Of the least uniform quantity, with Bonferroni's correction."""
-        return min(1.0, self.ranks.shape[1] * float(self.ranks.apply(uniformity).min()))
+        """The smallest of the corrected p-values."""
+        return min(1.0, float(self.p_values.min(axis=None)))
+
+
+def _z_test(scores: np.ndarray, ranks: pd.Series) -> float:
+    """The two-sided p-value of the ranks' mean score, whose mean and sd are known if they are uniform."""
+    error = scores.std() / np.sqrt(len(ranks))
+    z = (scores[np.asarray(ranks)].mean() - scores.mean()) / error
+    return float(2 * stats.norm.sf(abs(z)))
+
+
+def bias(ranks: pd.Series) -> float:
+    """The p-value of a z-test on the ranks' normal scores, which finds draws that are too high or too low."""
+    return _z_test(_NORMAL_SCORES, ranks)
+
+
+def spread(ranks: pd.Series) -> float:
+    """The p-value of a z-test on the squared normal scores, which finds draws too narrow or too wide."""
+    return _z_test(_NORMAL_SCORES**2, ranks)
 
 
 def uniformity(ranks: pd.Series) -> float:
@@ -39,6 +74,13 @@ def uniformity(ranks: pd.Series) -> float:
     polynomials = np.linalg.qr(np.vander(np.linspace(-1, 1, KEPT + 1), _DEGREES + 1, increasing=True))[0]
     components = polynomials[np.asarray(ranks), 1:].sum(axis=0) * np.sqrt((KEPT + 1) / len(ranks))
     return float(stats.chi2.sf(components @ components, _DEGREES))
+
+
+TESTS = (bias, spread, uniformity)
+
+
+def _quantities(world: World, params: Params, y: np.ndarray) -> dict[str, np.ndarray]:
+    return world.free(params) | {"log-likelihood": world.log_likelihood(params, y)}
 
 
 def _posterior(world: World, y: np.ndarray, method: str, seed: int) -> tuple[Params, int, float]:
@@ -65,18 +107,18 @@ def _posterior(world: World, y: np.ndarray, method: str, seed: int) -> tuple[Par
 def run(method: str, world: World, *, replications: int, seed: int, believed: World | None = None) -> Result:
     """No replication is dropped. The sampler is given the model of `believed` if that is not the truth."""
     random = np.random.default_rng(seed)
-    ranks = []
+    truths = []
+    posteriors = []
     thinning = []
     sizes = []
     for _ in range(replications):
         true = world.draw_params(random, 1)
         y = world.outcome(true, world.draw_latents(random, true).z)[0]
         kept, thin, ess = _posterior(believed or world, y, method, int(random.integers(2**31)))
-        drawn, actual = (
-            world.free(params) | {"log-likelihood": world.log_likelihood(params, y)}
-            for params in (kept, true)
-        )
-        ranks.append({name: int(np.sum(drawn[name] < actual[name])) for name in drawn})
+        truths.append({name: value.item() for name, value in _quantities(world, true, y).items()})
+        posteriors.append(_quantities(world, kept, y))
         thinning.append(thin)
         sizes.append(ess)
-    return Result(pd.DataFrame(ranks), np.array(thinning), np.array(sizes))
+    truth = pd.DataFrame(truths)
+    draws = {name: np.stack([posterior[name] for posterior in posteriors]) for name in truth}
+    return Result(truth, draws, np.array(thinning), np.array(sizes))
