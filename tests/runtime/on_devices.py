@@ -1,6 +1,9 @@
 """Run by test_devices.py in a process of its own: FILE METHODS[:MODEL] [PORT PROCESS]."""
 
 import sys
+import zlib
+from contextlib import contextmanager
+from unittest import mock
 
 import jax
 import numpy as np
@@ -14,6 +17,28 @@ WIDER = {
     "lasso": {"formula": "y ~ x1 + x2", "prior": "lasso"},
 }
 
+
+@contextmanager
+def recorded_work():
+    """Gives, for each local device, a checksum of its own parts of the arguments of the programs it runs.
+
+    A device that is given no part of its own has no checksum. Two that repeat the same work have the same.
+    """
+    checksums = {}
+    call = jax.stages.Compiled.__call__
+
+    def recording(program, *arguments):
+        for leaf in jax.tree.leaves(arguments):
+            if isinstance(leaf, jax.Array) and not leaf.is_fully_replicated:
+                for shard in leaf.addressable_shards:
+                    part = np.asarray(shard.data).tobytes()
+                    checksums[shard.device] = zlib.crc32(part, checksums.get(shard.device, 0))
+        return call(program, *arguments)
+
+    with mock.patch.object(jax.stages.Compiled, "__call__", recording):
+        yield checksums
+
+
 if __name__ == "__main__":
     if len(sys.argv) > 3:
         address = f"127.0.0.1:{sys.argv[3]}"
@@ -25,12 +50,13 @@ if __name__ == "__main__":
             coordinator_bind_address=address,
         )
     methods, _, wider = sys.argv[2].partition(":")
-    results = {"devices": jax.device_count()}
+    results = {}
     for method in methods.split(","):
         # Three chains do not divide among the devices.
         options = WIDER.get(wider, {"formula": "y ~ x1 + x2"})
-        fit = jq.fit(
-            data=DATA, quantile=0.25, method=method, chains=3, draws=600 if wider else 2500, **options
-        )
+        draws = 600 if wider else 2500
+        with recorded_work() as checksums:
+            fit = jq.fit(data=DATA, quantile=0.25, method=method, chains=3, draws=draws, **options)
+        results[f"{method} work"] = list(checksums.values())
         results[method] = fit.summary()[["mean", "mcse"]].to_numpy()
     np.savez(sys.argv[1], **results)

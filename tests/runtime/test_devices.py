@@ -49,6 +49,11 @@ def finish(*processes):
             process.kill()
 
 
+def busy_devices(method, *stored):
+    """How many devices, in all these processes, were given work that differs from the others'."""
+    return len({checksum for process in stored for checksum in process[f"{method} work"]})
+
+
 def assert_same_posterior(stored, alone, methods):
     expected = alone.summary()
     # imh draws its proposals from the seed alone, so it differs by rounding only.
@@ -59,22 +64,25 @@ def assert_same_posterior(stored, alone, methods):
 
 
 @pytest.mark.slow
-def test_four_host_devices_give_the_same_posterior(alone, tmp_path):
+def test_four_host_devices_share_the_work_and_give_the_same_posterior(alone, tmp_path):
     finish(launch(tmp_path / "four.npz", "imh,gibbs", host_devices=4))
     stored = np.load(tmp_path / "four.npz")
-    assert stored["devices"] == 4
+    # imh divides its proposals among the devices, and Gibbs its three chains.
+    assert busy_devices("imh", stored) == 4
+    assert busy_devices("gibbs", stored) == 3
     assert_same_posterior(stored, alone, ["gibbs"])
 
 
 @pytest.mark.slow
-def test_two_processes_on_loopback_give_the_same_posterior(alone, tmp_path):
+def test_two_processes_on_loopback_share_the_work_and_give_the_same_posterior(alone, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     finish(*(launch(tmp_path / f"{process}.npz", "imh,nuts", port, process) for process in range(2)))
-    for process in range(2):
-        stored = np.load(tmp_path / f"{process}.npz")
-        assert stored["devices"] == 2
+    both = [np.load(tmp_path / f"{process}.npz") for process in range(2)]
+    assert busy_devices("imh", *both) == 2
+    assert busy_devices("nuts", *both) == 2
+    for stored in both:
         assert_same_posterior(stored, alone, ["nuts"])
 
 
@@ -140,11 +148,32 @@ def test_the_wider_models_run_on_four_host_devices(wider, tmp_path):
     finish(launch(tmp_path / "four.npz", f"auto,gibbs:{wider}", host_devices=4))
     stored = np.load(tmp_path / "four.npz")
     (mean, mcse), (other, other_mcse) = stored["auto"].T, stored["gibbs"].T
-    assert stored["devices"] == 4 and np.all(np.abs(mean - other) < 4.5 * np.hypot(mcse, other_mcse))
+    assert np.all(np.abs(mean - other) < 4.5 * np.hypot(mcse, other_mcse))
+    # For the lasso, "auto" is NUTS, which has only its three chains to divide.
+    assert busy_devices("auto", stored) == (3 if wider == "lasso" else 4)
+    assert busy_devices("gibbs", stored) == 3
+
+
+def test_the_cuda_check_finds_calls_to_cudas_own_libraries():
+    # Lowered for a CPU, this would call LAPACK.
+    calls = calls_on_cuda(jax.numpy.linalg.qr, np.eye(3, dtype=np.float32))
+    assert any("@cusolver" in call for call in calls)
+
+
+def test_the_cuda_check_refuses_a_host_callback():
+    def on_host(x):
+        return jax.pure_callback(np.sin, jax.ShapeDtypeStruct(x.shape, x.dtype), x)
+
+    # JAX itself refuses to export it. The type of the error depends on whether CUDA is installed.
+    with pytest.raises((ValueError, NotImplementedError), match=r"lowering platform|callback"):
+        assert_lowers_for_cuda(on_host, np.ones(3, np.float32))
+
+
+def calls_on_cuda(function, *arguments):
+    """The calls out of XLA that the function makes when it is lowered for CUDA."""
+    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
+    return re.findall(r"stablehlo\.(?:custom_call @\w+|infeed|outfeed|send|recv)", exported.mlir_module())
 
 
 def assert_lowers_for_cuda(function, *arguments):
-    exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
-    assert exported.platforms == ("cuda",)
-    calls = re.findall(r"stablehlo\.(?:custom_call @\w+|infeed|outfeed|send|recv)", exported.mlir_module())
-    assert [call for call in calls if "@cu" not in call] == []
+    assert [call for call in calls_on_cuda(function, *arguments) if "@cu" not in call] == []
