@@ -21,9 +21,16 @@ def very_many(monkeypatch):
     monkeypatch.setattr(subsample, "SAMPLE", 2048)
 
 
-@pytest.mark.parametrize(("outcome", "quantile"), [("y", 0.9), ("y", 0.5), ("twin", 0.5)])
-def test_a_start_from_a_sample_gives_the_same_posterior(outcome, quantile, very_many, monkeypatch):
-    whole, curvature = [], Marginal.curvature
+# At the median gamma is near the kink ("y") or a bound ("twin"), where a small sample may not do.
+@pytest.mark.parametrize(
+    ("outcome", "quantile", "sample_size"), [("y", 0.9, 2048), ("y", 0.5, 8192), ("twin", 0.5, 8192)]
+)
+def test_a_start_from_a_sample_gives_the_same_posterior_in_half_the_passes(
+    outcome, quantile, sample_size, very_many, monkeypatch
+):
+    monkeypatch.setattr(subsample, "SAMPLE", sample_size)
+    whole = []
+    curvature = Marginal.curvature
 
     def counted(self, theta, expand=None):
         whole.append(expand is None)
@@ -31,10 +38,12 @@ def test_a_start_from_a_sample_gives_the_same_posterior(outcome, quantile, very_
 
     monkeypatch.setattr(Marginal, "curvature", counted)
     short = jq.fit(f"{outcome} ~ x1 + x2", DATA, quantile=quantile, draws=400, method="imh")
-    passes = sum(whole)
+    short_passes = sum(whole)
     usual = jq.fit(f"{outcome} ~ x1 + x2", DATA, quantile=quantile, draws=400, warmup=128, seed=1)
-    # Near the kink or a bound, so small a sample may not do, and the usual start takes over.
-    assert quantile == 0.5 or (short.sampler_info["pilot_draws"] == 64 and passes < (sum(whole) - passes) / 2)
+    usual_passes = sum(whole) - short_passes
+    # A longer pilot would mean that the usual start took over, and is compared with itself below.
+    assert short.sampler_info["pilot_draws"] == 64
+    assert 0 < short_passes < usual_passes / 2
     assert jq.crosscheck({"short": short, "usual": usual}).verdict == "agree"
     # A mode that was missed would take its mass from the marginal likelihood.
     (one, error), (other, other_error) = (
