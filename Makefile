@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-all lint bytecode
+.PHONY: demo test test-all docs lint bytecode
 
 demo: .venv-demo/installed
 	.venv-demo/bin/jaxqror fit example:anes96 "PID ~ selfLR + age + educ + income" --quantile 0.25 0.5 0.75
@@ -10,6 +10,10 @@ test: bytecode
 
 test-all: bytecode
 	.venv/bin/pytest -q -n 2 --dist loadfile
+
+# A broken link, a page that no list of contents names, or any other warning fails the build.
+docs: .venv/installed
+	.venv/bin/sphinx-build --fail-on-warning --keep-going --fresh-env --quiet docs build/docs
 
 # Many tests start Python, which may have been told to write none.
 bytecode: .venv/installed

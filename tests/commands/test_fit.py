@@ -59,7 +59,7 @@ def test_json_has_the_librarys_numbers_in_the_documented_layout(run, csv, fits):
     entry = found["fits"][1]
     pd.testing.assert_frame_equal(pd.DataFrame(entry["summary"]).T, fits[0.5].summary(), rtol=1e-5)
     assert (entry["levels"], entry["counts"], entry["nobs"]) == ([1, 2, 3, 4], COUNTS, 300)
-    manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "reference" / "json.md").read_text("utf-8")
     assert [key for key in (*found, *entry) if f"`{key}`" not in manual] == []
 
 
