@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from jaxqror.errors import JaxqrorWarning as JaxqrorWarning
     from jaxqror.files.table import read_table as read_table
     from jaxqror.model.model import Model as Model
-    from jaxqror.model.prior import Prior as Prior
+    from jaxqror.options.prior import Prior as Prior
     from jaxqror.report import plots as plots
     from jaxqror.report.page import write_report as write_report
     from jaxqror.report.tables.table import table as table
@@ -46,7 +46,7 @@ _NAMES = {
     "InputError": "errors",
     "JaxqrorWarning": "errors",
     "Model": "model.model",
-    "Prior": "model.prior",
+    "Prior": "options.prior",
     "compare": "results.compare",
     "crosscheck": "api",
     "enable_cache": "runtime.cache",

@@ -9,6 +9,9 @@ from typing import TypeGuard
 
 from jaxqror.errors import InputError
 
+# Nearer to 0 or 1, p = p0 / g(gamma) keeps too few digits.
+_OUTERMOST_QUANTILE = 1e-4
+
 
 def is_several(value: object) -> TypeGuard[Iterable[object]]:
     return isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "ndim", 1) > 0
@@ -44,6 +47,29 @@ def fraction(name: str, value: object, example: float) -> float:
             f"{name} is {value!r}, but must lie strictly between 0 and 1, such as {suggestion:g}."
         )
     return number
+
+
+def quantile(value: object) -> float:
+    share = fraction("quantile", value, 0.25)
+    if not _OUTERMOST_QUANTILE <= share <= 1 - _OUTERMOST_QUANTILE:
+        raise InputError(f"quantile is {value!r}, too near 0 or 1 to compute with. Use 0.0001 to 0.9999.")
+    return share
+
+
+def quantiles(given: object, name: str = "quantile") -> list[float]:
+    """One quantile or several, as a list."""
+    values = [quantile(value) for value in (given if is_several(given) else [given])]
+    if not values:
+        raise InputError(f"{name} is empty. Give one or more, such as [0.25, 0.5, 0.75].")
+    if any(high - low < 1e-12 for low, high in pairwise(sorted(values))):
+        raise InputError(f"{name} repeats a value: {values}. Give each once.")
+    return values
+
+
+def boolean(name: str, value: object) -> bool:
+    if not isinstance(answer := _item(value), bool):
+        raise InputError(f"{name} is {value!r}. Give True or False.")
+    return answer
 
 
 def brackets(given: object) -> tuple[float, ...] | None:

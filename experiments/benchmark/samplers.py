@@ -36,7 +36,7 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
     prepared = from_formula(
         formula, data, **{name: options[name] for name in options.keys() - {"cutpoint", "prior"}}
     )
-    W = prepared.W if prepared.scale_columns else None
+    W = prepared.matrices.get("scale")
     return (
         baseline.sampler(
             prepared.X,
@@ -44,8 +44,8 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
             QUANTILE,
             options["cutpoint"],
             W,
-            prepared.grouping and prepared.grouping.codes,
-            prepared.measurement and prepared.measurement.z,
+            prepared.groups.codes,
+            prepared.response.z,
         ),
         lambda draws: diagnose(np.dstack(list(draws.values()))).ess_bulk.min(),
     )

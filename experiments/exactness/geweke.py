@@ -118,6 +118,7 @@ def run(
     latents = world.draw_latents(random, params)
     example = np.zeros(len(world.X)) if world.limits is None else np.linspace(1, 2, len(world.X))
     model = (believed or world).model(example)
+    model = replace(model, spec=model.spec.with_sampled_groups())
     tuning = _tuning(world, 0.0 if kernel is printed_sweep else OVERRELAXED)
     totals: Any = 0
     moved = 0

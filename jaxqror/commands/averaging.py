@@ -4,30 +4,29 @@ from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
 import jaxqror as jq
-from jaxqror.commands import flags, inputs, outputs
+from jaxqror.commands import inputs, outputs
 from jaxqror.errors import InputError
+from jaxqror.options.declaration import declared
+from jaxqror.options.reading import ReadingOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def fits_and_options(arguments: Namespace) -> "tuple[jq.Fits, dict[str, Any]]":
+def fits_and_options(arguments: Namespace, group: type) -> "tuple[jq.Fits, dict[str, Any]]":
+    """The saved fits, and the options of this group with any files read."""
     between = getattr(arguments, "between", None) or ()
     files = [name for name in (arguments.data, *between) if name is not None]
     if not files:
-        inputs.refuse_unused(
-            arguments, (*flags.READING, "weights"), "is for the files of --data or --between."
-        )
+        unused = [*declared(ReadingOptions), "weights"]
+        inputs.refuse_unused(arguments, unused, "is for the files of --data or --between.")
     if arguments.values and not getattr(arguments, "variables", True):
         raise InputError(
             f"--values needs its variable, as in: jaxqror {arguments.command} FIT age --values 30 60."
         )
     outputs.check(arguments, [*arguments.fits, *files])
     fits = jq.Fits(inputs.each(inputs.load(arguments.fits[0], arguments)))
-    options = inputs.given(
-        arguments, ("change", "values", "weights", "by", "draws", "exact", "level", "censored")
-    )
-    options["at"] = inputs.by_name(arguments.at, "--at", "age 40")
+    options = inputs.options_of(group, arguments)
     if arguments.data is not None:
         options["data"] = inputs.read(arguments.data, arguments)
     if between:

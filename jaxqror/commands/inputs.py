@@ -3,35 +3,43 @@
 import dataclasses
 import json
 from argparse import Namespace
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jaxqror as jq
 from jaxqror.commands import console, flags
 from jaxqror.errors import InputError
+from jaxqror.options.declaration import declared
+from jaxqror.options.fitting import FitOptions
+from jaxqror.options.reading import ReadingOptions
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_AS_GIVEN = (
-    *("error", "scale", "method", "weights", "cluster", "draws", "chains"),
-    *("warmup", "thin", "tuning", "seed", "progress", "survey_weights", "strata", "subset"),
-    *("outcome", "censor", "brackets"),
-)
 _NAMED_PRIORS = {None: None, "scaled": None, "paper": "paper", "lasso": "lasso"}
 _LARGEST_PRIOR_BYTES = 2**27
 
 
-def given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     """Those of the options that the user gave."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
+def options_of(group: type, arguments: Namespace) -> dict[str, Any]:
+    """The options of a `TypedDict` that the user gave, with each flag of named lists as a mapping."""
+    options = given(arguments, declared(group))
+    for name, option in declared(group).items():
+        if name in options and option.flag.named_lists:
+            options[name] = _by_name(options[name], f"--{name}", option.flag.named_lists)
+    return options
+
+
 def read(source: str, arguments: Namespace) -> "pd.DataFrame":
-    return jq.read_table(source, **given(arguments, flags.READING))
+    return jq.read_table(source, **options_of(ReadingOptions, arguments))
 
 
-def refuse_unused(arguments: Namespace, names: tuple[str, ...], why: str) -> None:
+def refuse_unused(arguments: Namespace, names: Iterable[str], why: str) -> None:
     """An option that would be ignored is a mistake."""
     for name in given(arguments, names):
         raise InputError(f"--{name.replace('_', '-')} {why}")
@@ -43,11 +51,11 @@ def prior_file(arguments: Namespace) -> str | None:
 
 def data_and_options(arguments: Namespace) -> tuple["pd.DataFrame", dict[str, Any]]:
     """The table to fit, and the keywords for `fit` or `crosscheck`. Turns the cache on if it is wanted."""
-    options = given(arguments, _AS_GIVEN)
-    quantiles = arguments.quantile or [0.5]
-    options["quantile"] = quantiles if len(quantiles) > 1 else quantiles[0]
-    if arguments.cutpoint is not None:
-        options["cutpoint"] = None if arguments.cutpoint == "none" else arguments.cutpoint
+    options = options_of(FitOptions, arguments)
+    if len(options.get("quantile", ())) == 1:
+        (options["quantile"],) = options["quantile"]
+    if options.get("cutpoint") == flags.NONE:
+        options["cutpoint"] = None
     options["levels"] = _levels(arguments.levels, arguments.merge or [])
     path = prior_file(arguments)
     options["prior"] = _NAMED_PRIORS[arguments.prior] if path is None else _prior(path)
@@ -85,14 +93,13 @@ def _missing(arguments: Namespace, data: "pd.DataFrame") -> object:
     if not arguments.missing_in:
         return arguments.missing
     from jaxqror.data.columns.table import Table
-    from jaxqror.data.formula import parser
+    from jaxqror.data.formula import parser, random_terms
     from jaxqror.data.formula.expression import Expression, Scope
-    from jaxqror.data.sample import groups
 
     table = Table(data)
     missing = {}
     if arguments.missing:
-        fixed, _ = groups.split(arguments.formula)
+        fixed, _ = random_terms.split(arguments.formula)
         outcome = Expression(parser.split(fixed, table.names)[0], Scope(table, {}))
         missing = {name: list(arguments.missing) for name in outcome.variables}
     for column, *codes in arguments.missing_in:
@@ -149,15 +156,11 @@ def each(result: "jq.Fit | jq.Fits") -> "list[jq.Fit]":
     return list(result.values()) if isinstance(result, jq.Fits) else [result]
 
 
-def by_name(lists: list[list[str]] | None, flag: str, example: str) -> dict[str, list[str]] | None:
+def _by_name(lists: list[list[str]], flag: str, example: str) -> dict[str, list[str]]:
     """A flag that is repeated, each time with a name and then its values."""
     found: dict[str, list[str]] = {}
-    for name, *values in lists or ():
+    for name, *values in lists:
         if not values:
             raise InputError(f"{flag} {name!r} has nothing after it. Write it like: {flag} {example}.")
         found.setdefault(name, []).extend(values)
-    return found or None
-
-
-def merged(arguments: Namespace) -> dict[str, list[str]] | None:
-    return by_name(arguments.merge, "--merge", "agree 4 5")
+    return found

@@ -50,9 +50,8 @@ def fit(fit: "Fit", level: float) -> dict[str, object]:
 
     data = fit.record.data
     request = fit.record.request
-    survey = data.survey
-    grouping = data.grouping
-    settings = ("draws", "chains", "warmup", "thin", "tuning", "seed")
+    settings = {name: value for name, value in vars(request.settings).items() if name != "progress"}
+    has_cutpoints = data.response.offers("cutpoints")
     return {
         "quantile": fit.quantile,
         "error": fit.error,
@@ -68,26 +67,18 @@ def fit(fit: "Fit", level: float) -> dict[str, object]:
             "dropped": data.n_input - len(data.y),
             "dropped_by_column": data.dropped,
         },
-        "survey": survey
-        and {"strata": len(survey.sizes), "psus": survey.sizes.sum(), "degrees_of_freedom": survey.degrees},
-        "groups": grouping and {"name": grouping.name, "count": len(grouping.labels)},
-        "outcome_kind": "continuous" if data.measurement else "ordinal",
-        "censor": data.measurement and data.measurement.limits,
-        "brackets": data.brackets,
+        "survey": data.sampling.as_json(),
+        "groups": data.groups.as_json(),
+        **data.response.as_json(),
         "cutpoint": fit.cutpoint,
         "prior": {"kind": request.prior_kind, "description": dict(printing.fit_facts(fit.record))["Prior"]},
         "method": fit.method,
-        "settings": {
-            "method": request.method,
-            **{name: getattr(request.settings, name) for name in settings},
-        },
+        "settings": {"method": request.method, **settings},
         "sampler_info": fit.sampler_info,
         "level": level,
         "summary": fit.summary(level=level).to_dict("index"),
         "cutpoints": fit.draws["cutpoints"].mean(axis=(0, 1)),
-        "cutpoint_summary": None
-        if fit.model.spec.outcome.has_unit
-        else fit.cutpoints(level=level).to_dict("index"),
+        "cutpoint_summary": fit.cutpoints(level=level).to_dict("index") if has_cutpoints else None,
         "skewness": printing.skewness(fit.record),
         "warnings": fit.warnings,
     }

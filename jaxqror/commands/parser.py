@@ -6,7 +6,21 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from jaxqror.commands import console, flags
+from jaxqror.commands import console, flags, sections
+from jaxqror.options.fitting import ChainOptions, SamplerOptions
+from jaxqror.options.results import (
+    USUAL_QUANTILES,
+    ClusterOption,
+    CurveOptions,
+    EffectOptions,
+    ExactOption,
+    LabelsOption,
+    LevelOption,
+    PredictDrawsOptions,
+    PredictOptions,
+    PredictQuantileOptions,
+    QuantileEffectOptions,
+)
 from jaxqror.version import __version__
 
 _EXAMPLES = """\
@@ -55,141 +69,155 @@ def build() -> tuple[Parser, dict[str, Parser]]:
             description=f"{purpose[0].upper()}{purpose[1:]}. {more}",
         )
 
-    describe = command("describe", "FILE", "list a file's columns, their questions, types and levels")
-    describe.add_argument("file", metavar="FILE", help=flags.FILE)
-    describe.add_argument(
-        "--search",
-        metavar="TEXT",
-        help="only the columns with one of these in the name or question",
-        **flags.SEVERAL,
-    )
-    flags.reading(describe)
-    flags.results(describe, table=False)
-
-    fit = command("fit", "FILE FORMULA", "fit a model at one or more quantiles")
-    flags.model(fit)
-    flags.sampling(fit, one_sampler=True)
-    flags.reading(fit)
-    flags.fit_results(fit).add_argument("--save", metavar="PATH", help="save the fit, for the other commands")
-
-    summary = command("summary", "FIT", "print, tabulate or report a saved fit")
-    flags.saved(summary)
-    flags.fit_results(summary)
-    summary.add_argument("--cluster", metavar="COLUMN", help="a covariate that groups the jackknife's rows")
-
+    _describe(command("describe", "FILE", "list a file's columns, their questions, types and levels"))
+    _fit(command("fit", "FILE FORMULA", "fit a model at one or more quantiles"))
+    _summary(command("summary", "FIT", "print, tabulate or report a saved fit"))
     _predict(command("predict", "FIT [FILE]", "predict the outcome from a saved fit, as CSV"))
-    operands = "FIT [VARIABLE ...]"
-    flags.merge(
-        _effects(command("effects", operands, "show how covariates move each category's probability"))
-    )
-    group = _effects(command("quantile-effects", operands, "show how far covariates move each quantile"))
-    flags.censored(group)
-    group.add_argument(
-        "--quantiles",
-        type=flags.number,
-        metavar="P",
-        help="from one fit, any (default: 0.1 0.25 0.5 0.75 0.9); from several, each fit gives its own",
-        **flags.SEVERAL,
+    _effects(command("effects", "FIT [VARIABLE ...]", "show how covariates move each category's probability"))
+    _quantile_effects(
+        command("quantile-effects", "FIT [VARIABLE ...]", "show how far covariates move each quantile")
     )
     _probabilities(
         command("probabilities", "FIT VARIABLE", "trace each category's probability along a covariate")
     )
-
-    hypothesis = command(
-        "hypothesis", "FIT HYPOTHESIS ...", "summarise linear combinations of the parameters"
+    _hypothesis(
+        command("hypothesis", "FIT HYPOTHESIS ...", "summarise linear combinations of the parameters")
     )
-    flags.saved(hypothesis)
-    hypothesis.add_argument("hypotheses", metavar="HYPOTHESIS", nargs="+", help='such as "educ - 2 * income"')
-    flags.results(hypothesis).add_argument(
-        "--level", type=flags.number, default=0.95, metavar="P", help=flags.LEVEL
+    _group_effects(command("group-effects", "FIT", "show each group's own intercept"))
+    _share_below(
+        command("share-below", "FIT", "show the share of a continuous outcome below each fitted quantile")
     )
-
-    groups = command("group-effects", "FIT", "show each group's own intercept")
-    flags.saved(groups)
-    flags.figure_results(groups, labels=False)
-
-    below = command("share-below", "FIT", "show the share of a continuous outcome below each fitted quantile")
-    flags.saved(below)
-    add = flags.figure_results(below).add_argument
-    add("--quantiles", type=flags.number, metavar="P", help="from one fit, any", **flags.SEVERAL)
-    add(
-        "--along",
-        metavar="VARIABLE",
-        help="the covariate along which --plot draws the quantiles over the data",
+    _check(command("check", "FIT", "say where the answers' spread or shares depart from a fit"))
+    _compare(command("compare", "FIT [FIT ...]", "compare saved fits of the same rows and outcome"))
+    statuses = (
+        "The exit status is 0 if they agree, 1 if they disagree, and 3 with too few effective draws to say."
     )
-
-    check = command("check", "FIT", "say where the answers' spread or shares depart from a fit")
-    flags.saved(check)
-    flags.figure_results(check).add_argument(
-        "--by", metavar="COLUMN", help="the covariate within which --plot shows the shares"
+    _crosscheck(
+        command(
+            "crosscheck", "FILE FORMULA", "fit by gibbs, imh and nuts, and say whether they agree", statuses
+        )
     )
-
-    compare = command("compare", "FIT [FIT ...]", "compare saved fits of the same rows and outcome")
-    flags.saved(compare, several=True)
-    compare.add_argument("--names", nargs="+", metavar="NAME", help="a name for each FIT (default: its file)")
-    flags.exact(flags.results(compare))
-
-    crosscheck = command(
-        "crosscheck",
-        "FILE FORMULA",
-        "fit by gibbs, imh and nuts, and say whether they agree",
-        "The exit status is 0 if they agree, 1 if they disagree, and 3 with too few effective draws to say.",
-    )
-    flags.model(crosscheck)
-    flags.sampling(crosscheck, one_sampler=False)
-    flags.reading(crosscheck)
-    flags.results(crosscheck, table=False)
     return parser, dict(commands.choices)
 
 
+def _describe(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", help=sections.FILE)
+    parser.add_argument(
+        "--search",
+        metavar="TEXT",
+        nargs="+",
+        action="extend",
+        help="only the columns with one of these in the name or question",
+    )
+    sections.reading(parser)
+    sections.results(parser, table=False)
+
+
+def _fit(parser: Parser) -> None:
+    sections.model(parser, SamplerOptions)
+    sections.fit_results(parser).add_argument(
+        "--save", metavar="PATH", help="save the fit, for the other commands"
+    )
+
+
+def _crosscheck(parser: Parser) -> None:
+    sections.model(parser, ChainOptions)
+    sections.results(parser, table=False)
+
+
+def _summary(parser: Parser) -> None:
+    sections.saved(parser)
+    flags.add(sections.fit_results(parser), ClusterOption)
+
+
 def _predict(parser: Parser) -> None:
-    flags.saved(parser)
+    sections.saved(parser)
     parser.add_argument("file", metavar="FILE", nargs="?", help="new rows (default: the rows of the fit)")
-    add = parser.add_argument_group("what to predict").add_argument
+    section = parser.add_argument_group("what to predict")
+    add = section.add_argument
     add(
         "--kind",
         choices=("probabilities", "quantile", "draws"),
         help="each category's probability (default, unless there are none), a quantile, or simulated answers",
     )
-    add("--level", type=flags.number, metavar="P", help="add intervals of this probability, such as 0.95")
-    add("--draws", type=flags.whole, metavar="N", help="simulated answers for each row (default: 100)")
-    add("--seed", type=flags.whole, metavar="N", help="the seed of the simulated answers (default: 0)")
-    add(
-        "--quantiles",
-        type=flags.number,
-        metavar="P",
-        help="for --kind quantile: any, from each fit",
-        **flags.SEVERAL,
-    )
+    for group in (PredictOptions, PredictQuantileOptions, PredictDrawsOptions):
+        flags.add(section, group, without=("group",))
+    sections.quantiles(section, "for --kind quantile: any quantiles, from each fit")
     add("--no-groups", action="store_true", help="average over the groups, instead of using each row's own")
-    add("--keep", metavar="COLUMN", help="columns of FILE to copy beside the predictions", **flags.SEVERAL)
-    flags.reading(parser)
-    flags.merge(group := flags.results(parser))
-    flags.censored(group)
-    flags.exact(group, "the probabilities")
+    add(
+        "--keep",
+        metavar="COLUMN",
+        nargs="+",
+        action="extend",
+        help="columns of FILE to copy beside the predictions",
+    )
+    sections.reading(parser)
+    sections.results(parser)
 
 
-def _effects(parser: Parser) -> flags.Group:
-    flags.saved(parser)
+def _averages(parser: Parser, options: type) -> flags.Group:
+    section = parser.add_argument_group("what to average")
+    flags.add(section, options)
+    sections.reading(parser)
+    sections.figure_results(parser, LabelsOption)
+    return section
+
+
+def _variables(parser: Parser) -> None:
+    sections.saved(parser)
     parser.add_argument("variables", metavar="VARIABLE", nargs="*", help="covariates (default: all)")
-    add = parser.add_argument_group("the change").add_argument
-    add("--change", type=flags.number, metavar="STEP", help="add this to a number (default: the derivative)")
-    add("--values", nargs=2, metavar=("FROM", "TO"), help="set the variable to one value, then to the other")
-    add("--between", nargs=2, metavar=("BEFORE", "AFTER"), help="contrast two files of rows instead")
-    flags.population(parser)
-    flags.reading(parser)
-    return flags.figure_results(parser)
+
+
+def _effects(parser: Parser) -> None:
+    _variables(parser)
+    _averages(parser, EffectOptions)
+
+
+def _quantile_effects(parser: Parser) -> None:
+    _variables(parser)
+    usual = " ".join(map(str, USUAL_QUANTILES))
+    meaning = f"from one fit, any quantiles (default: {usual}); from several, each fit gives its own"
+    sections.quantiles(_averages(parser, QuantileEffectOptions), meaning)
 
 
 def _probabilities(parser: Parser) -> None:
-    flags.saved(parser)
+    sections.saved(parser)
     parser.add_argument("variable", metavar="VARIABLE", help="a covariate")
-    parser.add_argument(
-        "--values", metavar="VALUE", help="where (default: across its range)", **flags.SEVERAL
+    _averages(parser, CurveOptions)
+
+
+def _hypothesis(parser: Parser) -> None:
+    sections.saved(parser)
+    parser.add_argument("hypotheses", metavar="HYPOTHESIS", nargs="+", help='such as "educ - 2 * income"')
+    flags.add(sections.results(parser), LevelOption)
+
+
+def _group_effects(parser: Parser) -> None:
+    sections.saved(parser)
+    sections.figure_results(parser, LevelOption)
+
+
+def _share_below(parser: Parser) -> None:
+    sections.saved(parser)
+    section = sections.figure_results(parser)
+    sections.quantiles(section, "from one fit, any quantiles; from several, each fit gives its own")
+    section.add_argument(
+        "--along",
+        metavar="VARIABLE",
+        help="the covariate along which --plot draws the quantiles over the data",
     )
-    flags.population(parser)
-    flags.reading(parser)
-    flags.merge(flags.figure_results(parser))
+
+
+def _check(parser: Parser) -> None:
+    sections.saved(parser)
+    section = sections.figure_results(parser)
+    section.add_argument("--by", metavar="COLUMN", help="the covariate within which --plot shows the shares")
+
+
+def _compare(parser: Parser) -> None:
+    sections.saved(parser, several=True)
+    parser.add_argument("--names", nargs="+", metavar="NAME", help="a name for each FIT (default: its file)")
+    flags.add(sections.results(parser), ExactOption)
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:

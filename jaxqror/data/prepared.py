@@ -1,7 +1,7 @@
-"""The checked arrays that the model takes, with all that is known of where they came from."""
+"""Data that has been checked and coded, with all that is known of where it came from."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,95 +9,93 @@ import pandas as pd
 
 from jaxqror.data.columns.values import Value
 from jaxqror.data.design.design import Design
-from jaxqror.data.response.continuous import Bounds, Measurement
-from jaxqror.data.sample.groups import Grouping
-from jaxqror.data.sample.survey import Survey
+from jaxqror.data.design.predictors import LOCATION, Predictor
+from jaxqror.data.response.response import Response
+from jaxqror.data.sample.groups import Groups
+from jaxqror.data.sample.sampling import Sampling
 
 _RESERVED = re.compile(r"sigma|gamma|lasso_rate|(delta|cutpoints?)\[\d+\]")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prepared:
-    """Data that has been checked and coded.
+class Observations:
+    """All that a model is built from. Each array has a row for each row used."""
 
-    Attributes
-    ----------
-    X, y, weights : ndarray
-        The design matrix, of full column rank; codes 0 to J - 1; and frequencies, or survey weights with a
-        mean of 1. One row a row used.
-    W, scale_columns, scale_formula
-        The scale equation's matrix, centred at its weighted mean; the names of its columns; and its terms as
-        text. Without a scale equation W has no columns, and with arrays there is no text.
-    columns, outcome, levels
-        The names of X's columns, of the outcome, and of its categories from the lowest.
-    formula, design
-        The formula, if there was one, and what turns new data into rows of X and W.
-    frame : DataFrame
-        Both equations' raw variables in the rows used, with the data's index.
-    rows, n_input, dropped
-        The positions of the rows used, the number given, and the number missing in each column.
-    cluster, cluster_name
-        Each row's cluster as a code, and its name; or None.
-    survey, grouping
-        Any survey design, and any groups of a random intercept.
-    measurement, brackets
-        A continuous outcome's values and limits, in which case `y` says if a row is censored; or the known
-        boundaries between the levels.
-    variable_labels : dict
-        The question behind the outcome and each variable, where the data had one.
-    notes : tuple of str
-        Warnings, for the caller to raise.
-    """
-
-    X: np.ndarray
-    y: np.ndarray
-    weights: np.ndarray
-    columns: tuple[str, ...]
-    outcome: str
-    levels: tuple[Value, ...]
-    formula: str | None
-    design: Design
-    frame: pd.DataFrame
-    rows: np.ndarray
-    n_input: int
-    dropped: dict[str, int]
-    cluster: np.ndarray | None
-    cluster_name: str | None
-    notes: tuple[str, ...]
-    W: np.ndarray
-    scale_columns: tuple[str, ...]
-    scale_formula: str | None
-    variable_labels: dict[str, str]
-    survey: Survey | None = None
-    grouping: Grouping | None = None
-    measurement: Measurement | None = None
-    brackets: tuple[float, ...] | None = None
+    response: Response
+    predictors: Mapping[str, Predictor]  # by name, the location's first
+    weights: np.ndarray  # frequencies, or survey weights with a mean of 1
+    groups: Groups
 
     @property
-    def bounds(self) -> Bounds:
-        return self.measurement.bounds if self.measurement else Bounds()
+    def matrices(self) -> dict[str, np.ndarray]:
+        return {name: predictor.matrix for name, predictor in self.predictors.items()}
 
-    def bounds_of(self, new: object, count: int) -> Bounds:
-        return self.measurement.bounds_of(new, count) if self.measurement else Bounds()
+    @property
+    def X(self) -> np.ndarray:
+        """The location's matrix."""
+        return self.predictors[LOCATION].matrix
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of X's columns."""
+        return self.predictors[LOCATION].columns
+
+    @property
+    def y(self) -> np.ndarray:
+        """Each row's place among the levels."""
+        return self.response.codes
+
+    @property
+    def levels(self) -> tuple[Value, ...]:
+        return self.response.levels
+
+    @property
+    def outcome(self) -> str:
+        """The outcome's name."""
+        return self.response.name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prepared(Observations):
+    """The observations of a fit, with what is needed to predict for new rows and to describe the data."""
+
+    sampling: Sampling
+    design: Design
+    frame: pd.DataFrame  # the raw variables of all the equations, with the data's index
+    rows: np.ndarray  # the positions of the rows used, among those given
+    n_input: int  # the number of rows given
+    dropped: dict[str, int]  # the number of rows lost to each column or other cause
+    variable_labels: dict[str, str]  # the question behind each variable, where the data had one
+    notes: tuple[str, ...]  # warnings, for the caller to raise
+
+    @property
+    def formula(self) -> str | None:
+        return self.predictors[LOCATION].text
+
+    @property
+    def side_predictors(self) -> dict[str, Predictor]:
+        return {name: predictor for name, predictor in self.predictors.items() if name != LOCATION}
+
+    def terms(self, predictor: str) -> str | None:
+        """A predictor's terms; None if the model does not have it, or if it was given as a matrix."""
+        return self.predictors[predictor].text if predictor in self.predictors else None
 
     @property
     def clustered_by(self) -> str | None:
         """The name of the units that the jackknife takes to be independent, if they are not the rows."""
-        return self.cluster_name or (self.grouping.name if self.grouping else None)
+        return self.sampling.cluster_name or self.groups.name
 
     def __repr__(self) -> str:
         return f"<Prepared: {self.outcome!r}, {len(self.levels)} levels, X of shape {self.X.shape}>"
 
 
-def parameter_names(
-    names: Sequence[str], scale_columns: Sequence[str] = (), group: str | None = None
-) -> tuple[str, ...]:
-    """The columns' names, changed only where one would be taken for another parameter's."""
+def location_names(names: Sequence[str], sides: Collection[Predictor], groups: Groups) -> tuple[str, ...]:
+    """The names of X's columns, changed only where one would be taken for another parameter's."""
+    others = [*(side.columns for side in sides), *groups.parameter_labels().values()]
+    taken = {label for labels in others for label in labels}
     unique: dict[str, None] = {}
     for name in names:
-        while (
-            name in unique or name in (*scale_columns, group and f"sd({group})") or _RESERVED.fullmatch(name)
-        ):
+        while name in unique or name in taken or _RESERVED.fullmatch(name):
             name = f"beta[{name}]"
         unique[name] = None
     return tuple(unique)

@@ -7,6 +7,7 @@ from numbers import Integral
 from jaxqror.data.columns.values import key
 from jaxqror.data.columns.variables import as_list
 from jaxqror.errors import InputError
+from jaxqror.options.reading import FORMATS
 from jaxqror.spelling import option
 
 _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|", "point": "."}
@@ -15,7 +16,6 @@ _FORMATS = {
 }
 _FORMATS |= {"tsv": "csv", "txt": "csv", "xlsm": "xlsx", "excel": "xlsx", "zsav": "sav", "spss": "sav"}
 _FORMATS |= {"stata": "dta", "rds": "r", "rda": "r", "rdata": "r"}
-_FORMAT_LIST = "csv, tsv, xlsx, xls, ods, sav, por, dta, xpt, sas7bdat, rds, rda or parquet"
 _LAYOUT = ("decimal", "thousands", "header_row", "skip_rows")
 _APPLY = {
     "csv": ("encoding", "delimiter", *_LAYOUT),
@@ -62,7 +62,7 @@ class Options:
         if self.format is not None:
             word = str(self.format).lower().lstrip(".")
             if word not in _FORMATS:
-                raise InputError(f"{named('format')} must be {_FORMAT_LIST}, not {self.format!r}.")
+                raise InputError(f"{named('format')} must be {FORMATS}, not {self.format!r}.")
             self.format = _FORMATS[word]
             self.delimiter = self.delimiter or ("\t" if word == "tsv" else None)
         self.delimiter, self.decimal, self.thousands = (

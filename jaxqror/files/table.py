@@ -1,9 +1,8 @@
 """Read a table from a file, as it was saved."""
 
 import os
-from collections.abc import Sequence
 from contextlib import ExitStack
-from typing import IO
+from typing import IO, Unpack
 
 import pandas as pd
 
@@ -16,23 +15,17 @@ from jaxqror.files.source import open_source, unpack
 from jaxqror.files.text.delimited import read_text
 from jaxqror.files.workbooks.xls_ods import read_xls_or_ods
 from jaxqror.files.workbooks.xlsx import read_xlsx
+from jaxqror.options.declaration import complete, takes
+from jaxqror.options.reading import ReadingOptions
 
 __all__ = ["read_table"]
 _FAMILIES = (("excel", "xls"), ("spss", "por"))
 
 
+@takes(ReadingOptions)
 def read_table(
     source: str | os.PathLike[str] | IO[bytes] | IO[str],
-    *,
-    format: str | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    thousands: str | None = None,
-    header_row: int | None = None,
-    skip_rows: int | None = None,
-    na_values: Sequence[object] | str | None = None,
+    **given: Unpack[ReadingOptions],
 ) -> pd.DataFrame:
     """Read a CSV, Excel, OpenDocument, SPSS, Stata, SAS, R or Parquet file.
 
@@ -44,25 +37,6 @@ def read_table(
     source : path or open file
         It may be compressed with gzip, bzip2, xz or zip. ``"-"`` is standard input, and
         ``"example:anes96"`` a bundled data set.
-    format : str, optional
-        One of csv, tsv, xlsx, xls, ods, sav, por, dta, xpt, sas7bdat, rds, rda and parquet.
-        By default it is recognised from the content, whatever the file's name.
-    sheet : str or int, optional
-        A workbook's sheet or an R file's data frame, by name or counted from 1. By default, the first table.
-    encoding : str, optional
-        Such as ``"cp1250"``.
-    delimiter : str, optional
-        One character, or ``"tab"``.
-    decimal : {".", ","}, optional
-    thousands : {",", ".", " ", "'", ""}, optional
-        The mark between groups of digits; ``""`` says that there is none.
-    header_row : int, optional
-        The line that holds the columns' names, counted from 1.
-    skip_rows : int, optional
-        How many rows to drop directly below the header. 0 keeps one that looks like a second header.
-    na_values : sequence, optional
-        Further values that mean missing, in any column. If it is empty or includes ``""``, the usual words
-        such as ``NA`` are no longer taken for missing.
 
     Returns
     -------
@@ -76,9 +50,7 @@ def read_table(
     InputError
         If the file cannot be read, is ambiguous, or is past a limit.
     """
-    options = Options(
-        format, sheet, encoding, delimiter, decimal, thousands, header_row, skip_rows, na_values
-    )
+    options = Options(**complete(ReadingOptions, given))
     if isinstance(source, str) and source.startswith("example:"):
         options.check_applies("example", source)
         return mask_values(datasets.load(source.removeprefix("example:")), options)
@@ -87,7 +59,7 @@ def read_table(
         if decoded:
             options.encoding = "utf-8"
         stream, kind = unpack(stream, name, text=options.format == "csv")
-        if options.format not in (None, kind) and (str(format).lower(), kind) not in _FAMILIES:
+        if options.format not in (None, kind) and (str(given.get("format")).lower(), kind) not in _FAMILIES:
             raise InputError(
                 f"{name} looks like {KINDS[kind]}, not {KINDS[options.format]}. Leave out {named('format')}."
             )

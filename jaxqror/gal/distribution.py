@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
@@ -299,7 +300,7 @@ def sample(
     >>> round(float((draws <= 0).mean()), 2)
     0.25
     """
-    if isinstance(shape, int):
+    if isinstance(shape, int | np.integer):
         shape = (shape,)
     size = None if shape is None else tuple(shape)
     return _sample(key, (quantile, gamma, loc, scale), size)

@@ -4,16 +4,25 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from typing import ClassVar, Protocol, TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jaxqror.data.columns.packing import damaged
 from jaxqror.gal.special import Numeric, namespace
 
 Fields = Mapping[str, np.ndarray]
 Same = TypeVar("Same", bound=Numeric)
+
+
+class Stored(Protocol):
+    """The fields of one block's prior in a saved fit. Each method refuses a value that is damaged."""
+
+    def positive(self, field: str) -> np.ndarray: ...
+
+    def array(self, field: str, *shape: int) -> np.ndarray: ...
 
 
 class Distribution(ABC):
@@ -33,7 +42,21 @@ class Distribution(ABC):
     def describe(self) -> str: ...
 
     def stated(self) -> dict[str, np.ndarray]:
+        """Its fields, which a saved fit holds."""
         return {name: getattr(self, name) for name in self.fields}
+
+    @classmethod
+    def read(cls, stored: Stored, size: int) -> Fields:
+        """The inverse of `stated`, for a block of this size."""
+        return {name: stored.positive(name) for name in cls.fields}
+
+    def options(self, block: str) -> dict[str, object]:
+        """The arguments of `Prior` that state it."""
+        return {f"{block}_{name}": value for name, value in self.stated().items()}
+
+    def as_normal(self, sd: float) -> "Normal":
+        """For coefficients: this prior, or a normal stand-in that gives the predictor about this sd."""
+        raise NotImplementedError
 
     def contains(self, value: Numeric) -> Bool[Numeric, "*points"] | bool:
         return True
@@ -65,6 +88,23 @@ class Normal(Distribution):
 
     def log_normaliser(self) -> float:
         return float(np.linalg.slogdet(self.precision_root)[1] - len(self.mean) * math.log(2 * math.pi) / 2)
+
+    @classmethod
+    def read(cls, stored: Stored, size: int) -> Fields:
+        root = stored.array("precision_root", size, size)
+        if np.linalg.slogdet(root)[0] == 0:
+            raise damaged("a prior is improper")
+        return {"mean": stored.array("mean", size), "precision_root": root}
+
+    def options(self, block: str) -> dict[str, object]:
+        covariance = self.covariance()
+        return {
+            f"{block}_mean": self.mean,
+            f"{block}_cov": np.diag(covariance) if self.is_diagonal() else covariance,
+        }
+
+    def as_normal(self, sd: float) -> "Normal":
+        return self
 
     def covariance(self) -> Float[np.ndarray, "k k"]:
         factor = np.linalg.inv(self.precision_root)

@@ -1,6 +1,7 @@
 """The lasso of Yan and Kottas: each slope of a standardised column is Laplace, with one rate for all."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,8 +12,12 @@ from jaxtyping import Float
 from jaxqror.errors import InputError
 from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model import scales
-from jaxqror.model.distributions import Distribution, Fields, Normal, Positive
+from jaxqror.model.axes import Axes, LinearAxes
+from jaxqror.model.blocks import PRIOR_WIDTH, Beta, Block, Columns
+from jaxqror.model.distributions import Distribution, Fields, Normal, Positive, Stored
 from jaxqror.model.rows import Rows
+from jaxqror.model.scales import Guide
+from jaxqror.options.prior import Prior
 
 
 @jax.tree_util.register_dataclass
@@ -39,9 +44,18 @@ class Lasso(Distribution):
         return float(np.linalg.slogdet(rows)[1] - len(self.precision_root) * math.log(2 * math.pi) / 2)
 
     def describe(self) -> str:
-        return "Laplace(lasso_rate) for standardised slopes" + ", with a normal intercept" * len(
-            self.precision_root
-        )
+        intercept = ", with a normal intercept" if len(self.precision_root) else ""
+        return f"Laplace(lasso_rate) for standardised slopes{intercept}"
+
+    @classmethod
+    def read(cls, stored: Stored, size: int) -> Fields:
+        column_sds = stored.array("column_sds", size)
+        root = stored.array("precision_root", int(np.sum(column_sds <= 0)), size)
+        return {"mean": stored.array("mean", size), "precision_root": root, "column_sds": column_sds}
+
+    def options(self, block: str) -> dict[str, object]:
+        precision = np.sum(self.precision_root**2) or 1.0
+        return {f"{block}_mean": self.mean, f"{block}_cov": np.array(1 / precision)}
 
     def as_normal(self, sd: float) -> Normal:
         """A stand-in for scaling and tuning, in which the standardised slopes share this sd between them."""
@@ -66,8 +80,48 @@ class RootOfGamma(Positive):
     def describe(self) -> str:
         return f"the root of Gamma({self.shape:.3g}, rate {self.rate:.3g})"
 
+    def options(self, block: str) -> dict[str, object]:
+        return {"lasso": [float(self.shape), float(self.rate)]}
 
-def fields(
+
+class ShrunkBeta(Beta):
+    family = Lasso
+    scaled_text = ""
+    format = 2
+
+    @classmethod
+    def is_among(cls, stored_fields: Collection[str]) -> bool:
+        """Whether the fields of a saved prior are the lasso's."""
+        return f"{cls.name}_column_sds" in stored_fields
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        mean = np.full(self.size, guide.flat)
+        sd = np.full(self.size, PRIOR_WIDTH * guide.spread)
+        return _fields(guide.rows, mean, sd, centred=True)
+
+    def stated_prior(self, prior: Prior, columns: Columns, rows: Rows) -> Fields:
+        normal = Normal(**super().stated_prior(prior, columns, rows))
+        return _fields(rows, normal.mean, np.sqrt(np.diag(normal.covariance())), centred=False)
+
+
+class LassoRate(Block):
+    name = "lasso_rate"
+    feature = "the lasso"
+    family = RootOfGamma
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        """Yan and Kottas's, for a latent variable of sd 1."""
+        return {"shape": np.array(0.1), "rate": np.array(0.1 * guide.spread**2)}
+
+    def stated_prior(self, prior: Prior, columns: Columns, rows: Rows) -> Fields:
+        return dict(zip(self.family.fields, map(np.array, prior.lasso or ()), strict=True))
+
+    def axes(self, guide: Guide, prior: Distribution) -> Axes:
+        """Measured from the rate at which the slopes together explain the latent variable's spread."""
+        return LinearAxes(np.eye(1), np.log(np.sqrt(guide.rows.X.shape[1]) / guide.spread))
+
+
+def _fields(
     rows: Rows, mean: Float[np.ndarray, " k"], sd: Float[np.ndarray, " k"], *, centred: bool
 ) -> Fields:
     """The intercept has this mean and sd; with `centred`, the average row's predictor has, instead."""

@@ -13,6 +13,7 @@ from jaxtyping import Bool, Float
 
 from jaxqror.gal.special import Numeric, log, namespace
 from jaxqror.model.laws.law import Law
+from jaxqror.model.predictors import LOCATION, LOG_SCALE, PREDICTORS, LinearPredictor
 from jaxqror.model.rows import Rows
 
 Tree = TypeVar("Tree")
@@ -40,8 +41,12 @@ class Interval(NamedTuple):
     def log_probability(self, law: Law, location: Numeric, scale: Numeric) -> Float[Array, "*n"]:
         return law.log_mass(*self.standardised(location, scale))
 
+    def errors_to_draw(self, location: Numeric, scale: Numeric) -> tuple[Array, Array]:
+        """The interval in which the Gibbs sampler draws the standard error."""
+        return self.standardised(location, scale)
+
     def as_measurement(self, spread: Numeric) -> tuple[Array, Array]:
-        """Roughly where z is, if the error has this sd; and that guess's variance about z's mean."""
+        """The interval as a noisy measurement of z: its value and variance, if the error has this sd."""
         no_lower, no_upper = map(jnp.isinf, self)
         lower = jnp.where(no_lower, self.upper, self.lower)
         upper = jnp.where(no_upper, self.lower, self.upper)
@@ -50,7 +55,7 @@ class Interval(NamedTuple):
 
 
 class Segment(NamedTuple):
-    """z lies between two finite ends. An interval, at a little less cost."""
+    """z lies between two finite ends. This costs a little less than an `Interval`."""
 
     lower: Float[Numeric, "*n"]
     upper: Float[Numeric, "*n"]
@@ -60,7 +65,7 @@ class Segment(NamedTuple):
 
 
 class HalfLine(NamedTuple):
-    """z lies above one end, or below it. An interval, at half the cost."""
+    """z lies above one end, or below it. This costs half as much as an `Interval`."""
 
     end: Float[Numeric, "*n"]
     upward: Bool[Numeric, "*n"]
@@ -115,6 +120,12 @@ class Measured(NamedTuple):
         )
         return jnp.where(self.lower == self.upper, seen, beyond)
 
+    def errors_to_draw(self, location: Numeric, scale: Numeric) -> tuple[Array, Array]:
+        """A row whose z is seen gets an interval that is cheap to draw from, since its draw is not used."""
+        lower, upper = Interval(self.lower, self.upper).standardised(location, scale)
+        is_seen = self.lower == self.upper
+        return jnp.where(is_seen, -jnp.inf, lower), jnp.where(is_seen, 0, upper)
+
 
 # What is seen of any rows; and, at less cost, of rows that are alike.
 Ends: TypeAlias = Interval | Measured
@@ -125,43 +136,66 @@ def interval(seen: Ends) -> Interval:
     return Interval(seen.lower, seen.upper)
 
 
-# For each block with a design matrix, which of a row's (location, log scale) it moves.
-DIRECTIONS = {"beta": (1.0, 0.0), "scale": (0.0, 1.0)}
-
-
 class Regression(NamedTuple):
     """The distribution of z given a row, at one point or, after `side_by_side`, at several."""
 
-    beta: Float[Numeric, " k *points"]
+    coefficients: dict[str, Float[Numeric, " k *points"]]  # of each linear predictor that the model has
     sigma: Float[Numeric, "*points"]
-    scale_slopes: Float[Numeric, " m *points"] | None  # lambda
     law: Law
     group_sd: Float[Numeric, "*points"] | None = None
-    intercepts: Float[Numeric, " groups *points"] | None = None  # where they are not integrated out
+    intercepts: Float[Numeric, " groups *points"] | None = None  # of the groups, unless integrated out
+
+    def linear(self, predictor: LinearPredictor, rows: Rows) -> Float[Numeric, " n *points"]:
+        value = rows.matrices[predictor.name] @ self.coefficients[predictor.name]
+        if predictor.name not in rows.offsets:
+            return value
+        return value + rows.offsets[predictor.name].reshape(-1, *[1] * (value.ndim - 1))
 
     def location(self, rows: Rows) -> Float[Numeric, " n *points"]:
-        return (
-            rows.X @ self.beta
-            if self.intercepts is None
-            else rows.X @ self.beta + self.intercepts[rows.group]
-        )
+        location = self.linear(LOCATION, rows)
+        return location if self.intercepts is None else location + self.intercepts[rows.group]
 
     def scale(self, rows: Rows) -> Float[Numeric, "#n *points"]:
-        if self.scale_slopes is None:
+        if LOG_SCALE.name not in self.coefficients:
             return self.sigma
-        return self.sigma * namespace(self.scale_slopes, rows.W).exp(rows.W @ self.scale_slopes)
+        log_ratio = self.linear(LOG_SCALE, rows)
+        return self.sigma * namespace(log_ratio).exp(log_ratio)
 
     def log_probability(self, seen: Seen, rows: Rows) -> Float[Array, " n *points"]:
         return seen.log_probability(self.law, self.location(rows), self.scale(rows))
 
     @staticmethod
     def designs(rows: Rows) -> list[np.ndarray]:
-        """The location and the log scale are these matrices times `vectors`, taken in turn."""
-        return [rows.X, np.column_stack([np.ones(len(rows)), rows.W])]
+        """For each predictor, the matrix that multiplies its part of `vectors`, with any intercept first."""
+        designs = []
+        for predictor in PREDICTORS:
+            matrix = rows.matrices.get(predictor.name, np.empty((len(rows), 0)))
+            designs.append(np.column_stack([np.ones(len(rows)), matrix]) if predictor.intercept else matrix)
+        return designs
 
     def vectors(self) -> list[Numeric]:
-        slopes = [] if self.scale_slopes is None else [self.scale_slopes]
-        return [self.beta, namespace(self.sigma).log(self.sigma)[None], *slopes]
+        """What the matrices of `designs` multiply, in order."""
+        vectors = []
+        for predictor in PREDICTORS:
+            if predictor.intercept:
+                positive = getattr(self, predictor.intercept)
+                vectors.append(namespace(positive).log(positive)[None])
+            if predictor.name in self.coefficients:
+                vectors.append(self.coefficients[predictor.name])
+        return vectors
+
+    def group_vectors(self) -> list[Numeric]:
+        """The parameters of the groups' distribution."""
+        return [] if self.group_sd is None else [self.group_sd[None]]
+
+    def with_new_groups(self, rows: Rows, random: np.random.Generator) -> "Regression":
+        """At one point, with an intercept drawn for each of the rows' groups that was not fitted."""
+        if self.group_sd is None:
+            return self
+        assert rows.group is not None
+        new = self.group_sd * random.standard_normal(-rows.group.min(initial=0))
+        # The codes of new groups are negative, and so count from the end.
+        return self._replace(intercepts=new if self.intercepts is None else np.r_[self.intercepts, new])
 
 
 def side_by_side(points: Tree) -> Tree:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Unpack
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +11,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxqror import checks
+from jaxqror.data import numbers
 from jaxqror.errors import InputError
 from jaxqror.model import build
-from jaxqror.model.prior import Prior
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
+from jaxqror.options.declaration import complete, takes
+from jaxqror.options.fitting import ArrayModelOptions
 
 
 @jax.tree_util.register_dataclass
@@ -31,42 +34,31 @@ class Model:
     spec: Spec
 
     @classmethod
+    @takes(ArrayModelOptions)
     def from_arrays(
-        cls,
-        X: ArrayLike,
-        y: ArrayLike,
-        *,
-        quantile: float = 0.5,
-        error: str = "gal",
-        prior: Prior | str | None = None,
-        cutpoint: float | None = 3.0,
-        weights: ArrayLike | None = None,
-        n_levels: int | None = None,
-        scale: ArrayLike | None = None,
-        group: ArrayLike | None = None,
-        outcome: str = "ordinal",
-        censor: tuple[ArrayLike | None, ArrayLike | None] | None = None,
-        brackets: ArrayLike | None = None,
+        cls, X: ArrayLike, y: ArrayLike, *, n_levels: int | None = None, **given: Unpack[ArrayModelOptions]
     ) -> "Model":
-        """Build a model from numbers, outside `jit`. Options are those of `jaxqror.fit`.
+        """Build a model from numbers, outside `jit`.
 
-        The distinct values of `y`, in increasing order, are the categories. With `n_levels`, `y`
-        instead holds numbers from 0 to n_levels - 1, and a category may be empty. `scale` is the
-        matrix of a scale equation, with no intercept; it is centred here. `group` labels the rows that
-        share a random intercept.
+        The arrays are taken as they are, and no row is dropped. The matrix of a scale equation is centred.
+
+        Parameters
+        ----------
+        X : (n, k) array
+            Add a column of ones for an intercept.
+        y : (n,) array
+            The outcome. Its distinct values, in increasing order, are the categories.
+        n_levels : int, optional
+            If it is given, `y` holds numbers from 0 to n_levels - 1, and a category may be empty.
+
+        Returns
+        -------
+        Model
         """
-        rows = build.checked_rows(X, y, weights, scale, group)
-        edges = checks.brackets(brackets)
-        is_continuous = checks.choice("outcome", outcome, ("ordinal", "continuous")) == "continuous"
-        if (edges or n_levels) if is_continuous else censor is not None:
-            raise InputError("censor goes with outcome='continuous', and brackets and n_levels without it.")
-        rows, count = build.as_continuous(rows, censor) if is_continuous else build.as_ordinal(rows, n_levels)
-        if edges and len(edges) != count - 1:
-            raise InputError(
-                f"y has {count} levels, so give {count - 1} brackets; or n_levels, if one is empty."
-            )
-        seen = build.observed(rows, count, cutpoint, edges)
-        return cls(rows, build.spec(rows, seen, quantile, error, prior, build.columns_of(X)))
+        options = complete(ArrayModelOptions, given)
+        data = numbers.observations(X, y, n_levels, options)
+        rows = Rows.of(data)
+        return cls(rows, build.spec(data, rows, checks.quantile(options["quantile"]), options))
 
     @property
     def X(self) -> np.ndarray:
@@ -76,10 +68,11 @@ class Model:
     @property
     def y(self) -> np.ndarray:
         """Each row's category, from 0; or a continuous outcome's value."""
-        return self.rows.y if self.rows.z is None else self.rows.z
+        return self.spec.outcome.values(self.rows)
 
     @property
     def weights(self) -> np.ndarray:
+        """Each row's weight."""
         return self.rows.weights
 
     def pointwise_log_likelihood(self, params: Mapping[str, ArrayLike]) -> Array:
@@ -88,13 +81,11 @@ class Model:
         With groups, that of each whole group, in sorted order, with its intercept integrated out.
         """
         point = self._point(params)
-        spec = self.spec
-        of_each = spec.group_log_likelihood if spec.groups else spec.row_log_likelihood
-        return jnp.where(spec.in_support(point), of_each(point, self.rows), jnp.nan)
+        return jnp.where(self.spec.in_support(point), self.spec.pointwise(point, self.rows), jnp.nan)
 
     def log_likelihood(self, params: Mapping[str, ArrayLike]) -> Array:
         """The weighted sum of `pointwise_log_likelihood`."""
-        return jnp.sum((1 if self.spec.groups else self.weights) * self.pointwise_log_likelihood(params))
+        return jnp.sum(self.spec.groups.unit_weights(self.rows) * self.pointwise_log_likelihood(params))
 
     def log_prior(self, params: Mapping[str, ArrayLike]) -> Array:
         """The normalised log prior density of the free parameters; -inf out of range."""
@@ -124,5 +115,5 @@ class Model:
         return values
 
     def __repr__(self) -> str:
-        seen = f"{self.spec.outcome.n_levels} categories" if self.rows.z is None else "a continuous outcome"
-        return f"<Model: {self.spec.law.label} errors, {seen}, X of shape {jnp.shape(self.X)}>"
+        spec = self.spec
+        return f"<Model: {spec.law.label} errors, {spec.outcome.description}, X of shape {jnp.shape(self.X)}>"

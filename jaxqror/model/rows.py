@@ -3,13 +3,16 @@
 Every method maps over all the fields, so none can be forgotten.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
+from jaxqror.data.design.predictors import LOCATION, Matrices
+from jaxqror.data.prepared import Observations
+from jaxqror.data.response.censoring import NO_BOUNDS, Bounds
 from jaxqror.gal.special import Numeric
 from jaxqror.runtime import chunks
 
@@ -19,63 +22,87 @@ _ROWS_AT_ONCE = 16384
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Rows:
-    X: Float[np.ndarray, "n k"]
-    W: Float[np.ndarray, "n m"]  # of the scale equation, centred; with no columns if there is none
+    matrices: dict[str, Float[np.ndarray, "n columns"]]  # of each linear predictor that the model has
     y: Int[np.ndarray, " n"]
     weights: Float[np.ndarray, " n"]
-    group: Int[np.ndarray, " n"] | None = None  # from 0; in rows to predict for, below 0 for one not fitted
+    group: Int[np.ndarray, " n"] | None = (
+        None  # from 0; in rows to predict for, negative if it was not fitted
+    )
     z: Float[np.ndarray, " n"] | None = None  # a continuous outcome's value, or the limit that it reached
-    floor: Float[np.ndarray, " n"] | None = None  # its limits, which only predictions need
-    ceiling: Float[np.ndarray, " n"] | None = None
+    bounds: Bounds = NO_BOUNDS  # its limits, which only predictions need
+    offsets: dict[str, Float[np.ndarray, " n"]] = field(default_factory=dict)  # of any linear predictor
 
     @classmethod
-    def new(
-        cls,
-        X: np.ndarray,
-        W: np.ndarray,
-        weights: np.ndarray | None = None,
-        bounds: Sequence[np.ndarray | None] = (),
-    ) -> "Rows":
-        """Rows to predict for. `bounds` are any floor and ceiling."""
-        weights = np.ones(len(X)) if weights is None else weights
-        return cls(X, W, np.zeros(len(X), np.int32), weights, None, None, *bounds)
+    def of(cls, data: Observations) -> "Rows":
+        response = data.response
+        return cls(data.matrices, data.y, data.weights, data.groups.codes, response.z, response.bounds())
+
+    @classmethod
+    def new(cls, matrices: Matrices, weights: np.ndarray | None = None, bounds: Bounds = NO_BOUNDS) -> "Rows":
+        """Rows to predict for."""
+        count = len(matrices[LOCATION])
+        weights = np.ones(count) if weights is None else weights
+        return cls(dict(matrices), np.zeros(count, np.int32), weights, bounds=bounds)
+
+    @property
+    def X(self) -> Float[np.ndarray, "n k"]:
+        """The location's matrix."""
+        return self.matrices[LOCATION]
+
+    def with_X(self, X: Float[np.ndarray, "n k"]) -> "Rows":
+        return replace(self, matrices={**self.matrices, LOCATION: X})
 
     def unanswered(self) -> "Rows":
         return replace(self, y=np.zeros_like(self.y), z=None)
+
+    @property
+    def has_only_predictors(self) -> bool:
+        """Whether a row's distribution follows from its linear predictors, with no group or limits."""
+        return self.group is None and self.z is None
+
+    def in_fitted_group(self) -> Bool[np.ndarray, " n"]:
+        return np.zeros(len(self), bool) if self.group is None else self.group >= 0
+
+    def in_new_group(self) -> Bool[np.ndarray, " n"]:
+        return np.zeros(len(self), bool) if self.group is None else self.group < 0
+
+    def with_one_new_group(self) -> "Rows":
+        """With all groups that were not fitted as one, so that their equal rows can be merged."""
+        return self if self.group is None else replace(self, group=np.maximum(self.group, -1))
 
     def __len__(self) -> int:
         return len(self.y)
 
     def take(self, which: Numeric | slice, weights: np.ndarray | None = None) -> "Rows":
-        taken = jax.tree.map(lambda field: field[which], self)
+        taken = jax.tree.map(lambda column: column[which], self)
         return taken if weights is None else replace(taken, weights=weights)
 
     def distinct(self) -> tuple[Int[np.ndarray, " sets"], Int[np.ndarray, " n"]]:
         """The first of each set of rows that differ in weight alone, in order of y; and each row's set."""
-        fields = [value for name, value in vars(self).items() if name != "weights" and value is not None]
+        fields = jax.tree.leaves([value for name, value in vars(self).items() if name != "weights"])
         digest = np.empty(len(self), np.uint64)
         for start in range(0, len(self), _ROWS_AT_ONCE):
             part = slice(start, start + _ROWS_AT_ONCE)
-            digest[part] = _digest(np.column_stack([field[part] for field in fields]))
+            digest[part] = _digest(np.column_stack([column[part] for column in fields]))
         order = np.lexsort((digest, self.y))
         repeats = np.r_[False, np.diff(digest[order]) == 0]
         # The digest only brings candidates together; the rows themselves decide.
         candidates = np.flatnonzero(repeats)
         for start in range(0, len(candidates), _ROWS_AT_ONCE):
             at = candidates[start : start + _ROWS_AT_ONCE]
-            same = [field[order[at]] == field[order[at - 1]] for field in fields]
+            same = [column[order[at]] == column[order[at - 1]] for column in fields]
             repeats[at] = np.column_stack(same).all(axis=1)
-        group = np.empty(len(self), np.int64)
-        group[order] = np.cumsum(~repeats) - 1
-        return order[~repeats], group
+        sets = np.empty(len(self), np.int64)
+        sets[order] = np.cumsum(~repeats) - 1
+        return order[~repeats], sets
 
     def collapse(self) -> "Rows":
         """Identical rows as one, with their weights added."""
-        first, group = self.distinct()
-        return self.take(first, np.bincount(group, self.weights))
+        first, sets = self.distinct()
+        return self.take(first, np.bincount(sets, self.weights))
 
     def sample(self, count: int) -> "Rows":
-        """One row from each of so many equal parts of the weight, which it stands for."""
+        """A stratified sample: the total weight is cut into equal parts, and one row stands for each."""
         ends = np.cumsum(self.weights)
         places = (np.arange(count) + np.random.default_rng(0).random(count)) * ends[-1] / count
         chosen = np.searchsorted(ends, places).clip(max=len(self) - 1)
@@ -123,6 +150,7 @@ class Rows:
 
 
 def _digest(matrix: np.ndarray) -> np.ndarray:
+    """A hash of each row."""
     random = np.random.default_rng(0)
     multipliers = random.integers(2**63, size=matrix.shape[1], dtype=np.uint64) | np.uint64(1)
     bits = (matrix + 0.0).view(np.uint64)

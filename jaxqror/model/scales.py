@@ -6,13 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxqror.gal.special import inverse_mills
-from jaxqror.model.laws.law import Law
-from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 
 _ROWS_AT_ONCE = 8192
 _FAR_OUT = 50.0
-_LEAST_NOISE = 1e-6
 
 
 class Moments(NamedTuple):
@@ -27,47 +24,36 @@ class FarValue(NamedTuple):
 
 
 class Guide(NamedTuple):
-    """The normal latent variable that would give the observed shares, which the default prior follows."""
+    """The normal latent variable that would give the observed outcome with no covariates.
+
+    The default prior and the samplers' coordinates take their scales from it.
+    """
 
     rows: Rows
+    quantile: float
     scores: np.ndarray  # its cut-points, in its own sds
     spread: float  # its sd, in the model's unit
-    flat: float  # its quantile
+    flat: float  # its value at the quantile
     noise: float  # the error's sd: `spread`, or what least squares leaves of that if z has a unit
     error_sd: float  # of the standard error, at gamma = 0
 
 
-def guide(rows: Rows, outcome: Outcome, known: np.ndarray, law: type[Law], quantile: float) -> Guide:
-    error_sd = float(law.at(np.array(quantile), np.zeros(())).sd())
-    score = NormalDist().inv_cdf(quantile)
-    if not outcome.has_unit:
-        scores = normal_scores(rows.y, rows.weights, outcome.n_levels)
-        spread = known[1] / (scores[1] - scores[0]) if outcome.fixes_unit else error_sd
-        return Guide(rows, scores, spread, spread * (score - scores[0]), spread, error_sd)
-    # A straight line through a probability plot sees past any censoring.
-    values, shares, weights = outcome.landmarks(known, rows)
-    (middle, size), (centre, width) = (
-        _mean_and_sd(each, weights) for each in (values, np.vectorize(NormalDist().inv_cdf)(shares))
-    )
-    spread = size / width
-    noise = spread * max(unexplained(rows, outcome.stand_ins(known, rows)), _LEAST_NOISE)
-    return Guide(rows, np.zeros(0), spread, middle + spread * (score - centre), noise, error_sd)
-
-
-def _mean_and_sd(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
+def mean_and_sd(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
     mean = np.average(values, weights=weights)
     return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
 
 
-def unexplained(rows: Rows, values: np.ndarray) -> float:
-    """The sd of the residuals of least squares, over that of the values; 1 if too few rows can tell."""
-    mean, sd = _mean_and_sd(values, rows.weights)
-    count = rows.weights.sum()
-    k = rows.X.shape[1]
-    if count < 1.5 * k + 1 or sd == 0:
+def unexplained(X: np.ndarray, values: np.ndarray, weights: np.ndarray) -> float:
+    """The sd of the residuals of least squares, over that of the values; 1 with too few rows to tell."""
+    count = weights.sum()
+    k = X.shape[1]
+    if count < 1.5 * k + 1:
         return 1.0
-    has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
-    root = joint_root(rows.X, (values - mean * has_intercept) / sd, rows.weights)
+    mean, sd = mean_and_sd(values, weights)
+    if sd == 0:
+        return 1.0
+    has_intercept = (np.ptp(X, axis=0) == 0).any()
+    root = joint_root(X, (values - mean * has_intercept) / sd, weights)
     return float(min(abs(root[k, k]) * np.sqrt(count / (count - k)), 1))
 
 

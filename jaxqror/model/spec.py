@@ -14,14 +14,16 @@ from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model import laws
 from jaxqror.model.blocks import Block, Columns
 from jaxqror.model.distributions import Distribution
+from jaxqror.model.groups import Groups
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Ends, Regression
 from jaxqror.model.outcomes.outcome import Outcome
-from jaxqror.model.quadrature import Integrand, log_likelihoods, log_normal
+from jaxqror.model.predictors import PREDICTORS, LinearPredictor
+from jaxqror.model.quadrature import Integrand
 from jaxqror.model.rows import Rows
+from jaxqror.model.scales import Guide
 
-# A value for every block, fixed ones too: one point, or several along leading axes. With "intercepts" too,
-# the groups' are given; without, they are integrated out.
+# A value for every block, fixed ones too: one point, or several along leading axes.
 Params: TypeAlias = Mapping[str, Numeric]
 Family = TypeVar("Family", bound=Distribution)
 
@@ -38,8 +40,7 @@ class Spec:
     known: Float[np.ndarray, " known"]  # the cut-points that are fixed
     priors: dict[str, Distribution]
     log_normaliser: Float[np.ndarray, ""]  # of the free blocks' priors
-    groups: int = field(default=0, metadata={"static": True})  # how many have an intercept of their own
-    nodes: int = field(default=0, metadata={"static": True})  # of the rule that integrates those out
+    groups: Groups = field(metadata={"static": True})
     blur: Float[np.ndarray, ""] | None = None  # see `for_curvature`
 
     @property
@@ -53,7 +54,28 @@ class Spec:
     @property
     def cutpoint(self) -> float | None:
         """The second cut-point, if it is fixed."""
-        return float(self.known[1]) if self.outcome.fixes_unit and not self.outcome.has_unit else None
+        return self.outcome.second_cutpoint(self.known)
+
+    @property
+    def size(self) -> int:
+        """The number of free parameters."""
+        return sum(block.size for block in self.free)
+
+    @property
+    def predictors(self) -> list[LinearPredictor]:
+        return [predictor for predictor in PREDICTORS if predictor.block.name in self.priors]
+
+    def with_sampled_groups(self) -> "Spec":
+        return replace(self, groups=self.groups.sampled())
+
+    def with_nodes(self, nodes: int) -> "Spec":
+        """The same model, with another quadrature rule for any groups."""
+        return replace(self, groups=self.groups.with_nodes(nodes))
+
+    def guide(self, rows: Rows) -> Guide:
+        return self.outcome.guide(
+            rows, self.known, float(self.quantile), float(self.law_at(np.zeros(())).sd())
+        )
 
     def prior(self, name: str, family: type[Family]) -> Family:
         prior = self.priors[name]
@@ -66,19 +88,20 @@ class Spec:
 
     def for_curvature(self, rows: Rows) -> "Spec":
         """The same model, with any kink in a row's density spread over a posterior sd of its location."""
-        if rows.z is None or not self.law.has_kink:
-            return self
-        located = rows.X.shape[1] + self.groups / 4
-        return replace(self, blur=np.array(min(1.7 * np.sqrt(located / rows.weights.sum()), 1)))
+        located = rows.X.shape[1] + self.groups.count / 4
+        reach = min(1.7 * np.sqrt(located / rows.weights.sum()), 1)
+        return replace(self, blur=self.outcome.blur(self.law, reach))
 
     def law_at(self, gamma: Numeric) -> Law:
         return self.law.at(self.quantile, gamma)
 
     def regression(self, params: Params, law: Law | None = None) -> Regression:
         """`law` saves working it out again from gamma."""
+        coefficients = {predictor.name: params[predictor.block.name] for predictor in self.predictors}
         law = law or self.law_at(params["gamma"])
-        of_groups = map(params.get, ("group_sd", "intercepts"))
-        return Regression(params["beta"], params["sigma"], params.get("scale"), law, *of_groups)
+        return Regression(
+            coefficients, params["sigma"], law, params.get("group_sd"), params.get("intercepts")
+        )
 
     def cutpoints(self, params: Params) -> Float[Numeric, "*points cuts"]:
         return self.outcome.cutpoints(self.known, params["delta"])
@@ -90,25 +113,21 @@ class Spec:
         return self.regression(params).log_probability(self.observed(params, rows), rows)
 
     def integrand(self, params: Params, rows: Rows) -> Integrand:
-        return Integrand.of(self.regression(params), self.observed(params, rows), rows, self.groups)
+        return Integrand.of(self.regression(params), self.observed(params, rows), rows, self.groups.count)
 
-    def group_log_likelihood(self, params: Params, rows: Rows) -> Float[Array, " groups"]:
-        return jnp.asarray(log_likelihoods(self.integrand(params, rows), self.nodes))
+    def pointwise(self, params: Params, rows: Rows) -> Float[Array, " units"]:
+        """The log-likelihood of each independent unit: a row, or a whole group."""
+        return self.groups.pointwise(self.regression(params), self.observed(params, rows), rows)
 
     def log_likelihood(self, params: Params, rows: Rows) -> Float[Array, ""]:
-        if self.groups and "intercepts" not in params:
-            return self.group_log_likelihood(params, rows).sum()
-        return jnp.dot(rows.weights, self.row_log_likelihood(params, rows))
+        return jnp.dot(self.groups.unit_weights(rows), self.pointwise(params, rows))
 
     def log_prior(self, params: Params) -> Float[Numeric, "*points"]:
-        priors = ((block.name, self.priors[block.name]) for block in self.free)
-        kernels = [
-            prior.log_kernel(*(params[each] for each in (name, *prior.given))) for name, prior in priors
-        ]
-        if "intercepts" in params:
-            sd = params["group_sd"]
-            kernels.append((log_normal(params["intercepts"] / sd) - jnp.log(sd)).sum())
-        return sum(kernels, self.log_normaliser)
+        total: Numeric = self.log_normaliser
+        for block in self.free:
+            prior = self.priors[block.name]
+            total = total + prior.log_kernel(*(params[name] for name in (block.name, *prior.given)))
+        return total + self.groups.log_prior(params)
 
     def log_posterior(self, params: Params, rows: Rows) -> Float[Array, ""]:
         return self.log_likelihood(params, rows) + self.log_prior(params)
@@ -131,9 +150,10 @@ class Spec:
 
     def stack(self, params: Params) -> Float[np.ndarray, "*points free"]:
         """The free parameters along one last axis."""
-        parts = [
-            np.asarray(params[block.name])[(..., *(() if block.shape else (None,)))] for block in self.free
-        ]
+        parts = []
+        for block in self.free:
+            values = np.asarray(params[block.name])
+            parts.append(values if block.shape else values[..., None])
         return np.concatenate(parts, axis=-1)
 
     def unstack(self, vector: Float[Numeric, " free"]) -> Params:

@@ -13,11 +13,17 @@ from markupsafe import Markup
 
 from jaxqror import checks
 from jaxqror.errors import InputError, collected_warnings
+from jaxqror.model.predictors import LOG_SCALE
+from jaxqror.options.declaration import takes
+from jaxqror.options.results import (
+    FigureOptions,
+)
+from jaxqror.options.tables import TableOptions
 from jaxqror.report import plots, recipe, variable_labels
 from jaxqror.report.easel import Draw, easel
 from jaxqror.report.figures import effects, model_fit
-from jaxqror.report.sources import each_fit
-from jaxqror.report.tables.table import CRITERIA, Options, Source, table
+from jaxqror.report.sources import each_fit, level_and_labels
+from jaxqror.report.tables.table import CRITERIA, Source, table
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.results.output import printing
@@ -27,15 +33,26 @@ from jaxqror.version import __version__
 
 _LIBRARIES = ("jax", "numpy", "pandas", "formulaic")
 _MOST_UNFOLDED_ROWS = 60
+# The parts of the page that only some fits have.
+_OPTIONAL_PARTS = (
+    "group",
+    "group_effects",
+    "curves",
+    "check",
+    "shares",
+    "share_below",
+    "jackknife",
+    "crossing",
+)
 
 
+@takes(FigureOptions)
 def write_report(
     fits: Fit | Fits,
     path: str | os.PathLike[str],
     *,
     title: str | None = None,
-    level: float = 0.95,
-    labels: bool | Mapping[str, str] = False,
+    **given: Unpack[FigureOptions],
 ) -> None:
     """Write one HTML page with the tables, figures, diagnostics, and the call that makes the fit again.
 
@@ -49,11 +66,8 @@ def write_report(
         The file is written whole or not at all.
     title : str, optional
         By default it names the outcome.
-    level : float
-        The probability of the intervals.
-    labels : bool or mapping
-        Show the file's variable labels, or these, in place of the names.
     """
+    level, labels = level_and_labels(given)
     atomic.check_writable(path)
     text = render(fits, title=title, level=level, labels=labels)
     with atomic.replacing(path) as temporary:
@@ -99,53 +113,56 @@ def render(
     )
 
 
-def _html(source: Source, **options: Unpack[Options]) -> Markup:
+def _html(source: Source, **options: Unpack[TableOptions]) -> Markup:
     return Markup(table(source, format="html", **options))
 
 
 def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw) -> dict[str, object]:
     """The figures that need no long computation come first, so that they are drawn meanwhile."""
     together = Fits(fits)
-    data = fits[0].record.data
     source = together if len(fits) > 1 else fits[0]
-    has_unit = fits[0].model.spec.outcome.has_unit
-    parts = {
-        "coefficients": draw(lambda: plots.coefficients(together, level=level, labels=labels)),
-        "group_effects": data.grouping and draw(lambda: plots.group_effects(together, level=level)),
-        "curves": has_unit
-        and data.design.variables
-        and draw(lambda: plots.quantile_curves(source, level=level, labels=labels)),
-        "density": draw(lambda: plots.error_density(together, level=level)),
-        "runs": [_run(fit, draw) for fit in fits],
-        **_effects(fits, level, labels, draw),
-    }
+    data = fits[0].record.data
+    response = data.response
+    parts: dict[str, object] = dict.fromkeys(_OPTIONAL_PARTS)
+    parts["coefficients"] = draw(lambda: plots.coefficients(together, level=level, labels=labels))
+    if data.groups.name is not None:
+        parts["group"] = data.groups.name
+        parts["group_effects"] = draw(lambda: plots.group_effects(together, level=level))
+    if response.offers("quantile_curves") and data.design.variables:
+        parts["curves"] = draw(lambda: plots.quantile_curves(source, level=level, labels=labels))
+    parts["density"] = draw(lambda: plots.error_density(together, level=level))
+    parts["runs"] = [_run(fit, draw) for fit in fits]
+    parts |= _effects(fits, level, labels, draw)
+
     check = source.check()
-    clustered = data.cluster is not None and not data.survey
-    parts["shares"] = len(data.levels) > 1 and draw(
-        lambda: plots.shares(together, level=level, by=model_fit.worst_variable(check), labels=labels)
-    )
+    if len(check):
+        parts["check"] = _html(check, digits=3, labels=labels)
+    if response.offers("probabilities"):
+        worst = model_fit.worst_variable(check)
+        parts["shares"] = draw(lambda: plots.shares(together, level=level, by=worst, labels=labels))
+    if response.offers("share_below"):
+        parts["share_below"] = _html(source.share_below(), digits=3)
     criteria = together.criteria().filter(list(CRITERIA)).rename(index="p = {:g}".format, columns=CRITERIA).T
+    parts["criteria"] = _html(criteria, digits=1)
+    parts["estimates"] = _html(
+        together, uncertainty="interval", level=level, stacked=len(fits) > 3, labels=labels
+    )
+    if data.sampling.needs_jackknife:
+        parts["jackknife"] = _html(together, uncertainty="jackknife", labels=labels)
+    if len(fits) > 1:
+        parts["crossing"] = f"{together.crossing():.1%}"
     return parts | {
-        "estimates": _html(
-            together, uncertainty="interval", level=level, stacked=len(fits) > 3, labels=labels
-        ),
-        "jackknife": _html(together, uncertainty="jackknife", labels=labels) if clustered else None,
-        "survey": data.survey is not None,
-        "group": data.grouping and data.grouping.name,
-        "criteria": _html(criteria, digits=1),
-        "crossing": f"{together.crossing():.1%}" if len(fits) > 1 else None,
-        "check": _html(check, digits=3, labels=labels) if len(check) else None,
-        "has_unit": has_unit,
-        "is_censored": data.measurement and len(data.levels) > 1,
-        "has_levels": len(data.levels) > 1,
-        "share_below": data.measurement and _html(source.share_below(), digits=3),
+        "survey": fits[0].record.uncertainty.is_robust,
+        "has_unit": response.has_unit,
+        "is_censored": response.offers("censored_quantiles"),
+        "has_levels": response.offers("probabilities"),
     }
 
 
 def _effects(
     fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw
 ) -> dict[str, object]:
-    if len(fits[0].levels) < 2:
+    if not fits[0].record.data.response.offers("probabilities"):
         return {"effects": None}
     try:
         found = effects.drawable(Fits(fits).effects(level=level))
@@ -171,7 +188,9 @@ def _quantile_effects(
     design = fits[0].record.data.design
     return {
         "quantile_effects": draw(partial(effects.draw_quantile_effects, fits, found.copy(), level, name)),
-        "one_scale": [name(each) for each in design.variables if each not in design.scale_variables],
+        "one_scale": [
+            name(each) for each in design.variables if each not in design.variables_in(LOG_SCALE.name)
+        ],
         "quantile_table": _html(found, labels=labels),
         "is_short": len(found) <= _MOST_UNFOLDED_ROWS,
     }

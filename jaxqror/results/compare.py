@@ -1,13 +1,15 @@
 """`compare`: the public front on `comparison`."""
 
 from collections.abc import Hashable, Mapping
-from typing import TypeVar
+from typing import TypeVar, Unpack
 
 import pandas as pd
 
+from jaxqror import checks
 from jaxqror.errors import InputError
+from jaxqror.options.declaration import complete, takes
+from jaxqror.options.results import ExactOption
 from jaxqror.results.assessment import model_ranking
-from jaxqror.results.compute import approximation
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 
@@ -28,15 +30,14 @@ def _named(fits: object) -> dict[Hashable, Fit]:
     return named
 
 
-def compare(fits: Mapping[Name, Fit | Fits], *, exact: bool = False) -> pd.DataFrame:
+@takes(ExactOption)
+def compare(fits: Mapping[Name, Fit | Fits], **given: Unpack[ExactOption]) -> pd.DataFrame:
     """Rank fits to the same observations by leave-one-out predictive accuracy, best first.
 
     Parameters
     ----------
     fits : mapping from name to Fit or Fits, or a Fits
         A `Fits` gives a row for each of its quantiles.
-    exact : bool
-        As in `Fit.criteria`.
 
     Returns
     -------
@@ -49,7 +50,6 @@ def compare(fits: Mapping[Name, Fit | Fits], *, exact: bool = False) -> pd.DataF
     InputError
         If the fits differ in their rows, outcome or weights.
     """
+    exact = checks.boolean("exact", complete(ExactOption, given)["exact"])
     records = {name: fit.record for name, fit in _named(fits).items()}
-    return model_ranking.table(
-        records, "quantile" if isinstance(fits, Fits) else "model", approximation.is_exact(exact)
-    )
+    return model_ranking.table(records, "quantile" if isinstance(fits, Fits) else "model", exact)

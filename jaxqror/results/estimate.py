@@ -1,15 +1,18 @@
 """`Estimate`: a posterior mode or a maximum likelihood estimate, with Hessian standard errors."""
 
-from statistics import NormalDist
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from jaxqror.data.prepare import Prepared
+from jaxqror.model.build import columns_of
 from jaxqror.model.model import Model
-from jaxqror.results.compute import intervals, survey_errors
+from jaxqror.options.declaration import complete, takes
+from jaxqror.options.results import LevelOption
+from jaxqror.results.compute import intervals
 from jaxqror.results.output import printing
-from jaxqror.results.posterior.record import columns_of
+from jaxqror.results.posterior import uncertainty
 from jaxqror.results.posterior.warnings import data_notes
 from jaxqror.samplers.optimum import Optimum
 
@@ -32,6 +35,7 @@ class Estimate:
         self._found = found
         self._prior_kind = prior_kind
         self.model = model
+        self._uncertainty = uncertainty.of(data.sampling)
         self._names = model.spec.labels(columns_of(data))
         self.params = model.spec.with_cutpoints(found.params)
         self.log_likelihood = found.log_likelihood
@@ -57,12 +61,7 @@ class Estimate:
                 "The objective is flat in some direction, as when a covariate separates a category. "
                 "The estimates and standard errors along it mean little. Use a full fit."
             )
-        if self._data.grouping and found.params["group_sd"] < 0.01 * found.params["sigma"]:
-            notes.append(
-                f"The sd of the groups of {self._data.grouping.name!r} is estimated at zero, where its "
-                "standard error does not hold. The rest is as without the groups. A full fit gives the sd "
-                "an interval."
-            )
+        notes += self._data.groups.estimate_notes(found.params)
         if not found.rule_error < 0.05:
             notes.append(
                 f"The groups' intercepts are integrated out with an error of {found.rule_error:.2f} in the "
@@ -77,22 +76,18 @@ class Estimate:
 
     def covariance(self) -> pd.DataFrame:
         """The inverse of minus the Hessian, repaired if it is not positive definite; or a survey's own."""
-        if self._data.survey:
-            shifts = survey_errors.of_optimum(self.model, self._found, self._data.survey)
-            matrix = shifts.T @ shifts
-        else:
-            matrix = self._found.conditional_covariance(np.arange(len(self._names)))
+        matrix = self._uncertainty.covariance(self.model, self._found)
         return pd.DataFrame(matrix, self._names, self._names)
 
-    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+    @takes(LevelOption)
+    def summary(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
         """A row for each free parameter: estimate, se, and the interval from lower to upper."""
-        tail = intervals.tail(level)
-        survey = self._data.survey
-        z = intervals.student_reach(survey.degrees, tail) if survey else -NormalDist().inv_cdf(tail)
+        tail = intervals.tail(complete(LevelOption, given)["level"])
         value = self.model.spec.stack(self._found.params)
         se = np.sqrt(np.diag(self.covariance()))
+        reach = self._uncertainty.reach(tail) * se
         return pd.DataFrame(
-            {"estimate": value, "se": se, "lower": value - z * se, "upper": value + z * se}, self._names
+            {"estimate": value, "se": se, "lower": value - reach, "upper": value + reach}, self._names
         )
 
     def __repr__(self) -> str:

@@ -2,21 +2,29 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar, Unpack
 
 import pandas as pd
 
 from jaxqror import checks
 from jaxqror.errors import InputError, collected_warnings, each_warning_once, warn
-from jaxqror.model import build
+from jaxqror.options.declaration import complete, takes
+from jaxqror.options.results import (
+    CurveOptions,
+    EffectOptions,
+    ExactOption,
+    JackknifeOptions,
+    LevelOption,
+    PredictOptions,
+    PredictQuantileOptions,
+    QuantileEffectOptions,
+)
 from jaxqror.results.compute import approximation
-from jaxqror.results.fit import Fit, Merge
+from jaxqror.results.fit import Fit
 from jaxqror.results.output import printing, saving
 from jaxqror.results.posterior.record import joint_intervals
 from jaxqror.results.quantities import prediction
 from jaxqror.results.quantities import quantiles as answer_quantiles
-from jaxqror.results.quantities.effects import Question
-from jaxqror.results.quantities.subgroups import Population
 from jaxqror.runtime.imports import uninterrupted
 
 if TYPE_CHECKING:
@@ -44,44 +52,41 @@ class Fits(Mapping[float, Fit]):
     def __len__(self) -> int:
         return len(self._fits)
 
-    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+    @takes(LevelOption)
+    def summary(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
         """Each fit's `Fit.summary`, indexed by quantile and parameter."""
-        tables = {quantile: fit.summary(level=level) for quantile, fit in self.items()}
+        tables = {quantile: fit.summary(**given) for quantile, fit in self.items()}
         return pd.concat(tables, names=["quantile", "parameter"])
 
-    def cutpoints(self, *, level: float = 0.95) -> pd.DataFrame:
+    @takes(LevelOption)
+    def cutpoints(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
         """Each fit's `Fit.cutpoints`, indexed by quantile and cut-point."""
-        return self._stacked(lambda fit: fit.cutpoints(level=level))
+        return self._stacked(lambda fit: fit.cutpoints(**given))
 
-    def group_effects(self, *, level: float = 0.95) -> pd.DataFrame:
+    @takes(LevelOption)
+    def group_effects(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
         """Each fit's `Fit.group_effects`, indexed by quantile and group."""
-        return self._stacked(lambda fit: fit.group_effects(level=level))
+        return self._stacked(lambda fit: fit.group_effects(**given))
 
-    def hypothesis(self, hypothesis: str | Sequence[str], *, level: float = 0.95) -> pd.DataFrame:
+    @takes(LevelOption)
+    def hypothesis(self, hypothesis: str | Sequence[str], **given: Unpack[LevelOption]) -> pd.DataFrame:
         """Each fit's `Fit.hypothesis`, indexed by quantile and hypothesis."""
-        return self._stacked(lambda fit: fit.hypothesis(hypothesis, level=level))
+        return self._stacked(lambda fit: fit.hypothesis(hypothesis, **given))
 
     def check(self) -> pd.DataFrame:
         """Each fit's `Fit.check`, indexed by quantile and variable."""
         return self._stacked(Fit.check)
 
-    def predict(
-        self,
-        new: object = None,
-        *,
-        level: float | None = None,
-        merge: Merge | None = None,
-        group: object = None,
-        exact: bool = False,
-    ) -> pd.DataFrame:
+    @takes(PredictOptions)
+    def predict(self, new: object = None, **given: Unpack[PredictOptions]) -> pd.DataFrame:
         """Each fit's `Fit.predict`, with the quantile as the outer level of the index."""
-        return self._stacked(lambda fit: fit.predict(new, level=level, merge=merge, group=group, exact=exact))
+        return self._stacked(lambda fit: fit.predict(new, **given))
 
-    def predict_quantile(
-        self, new: object = None, *, group: object = None, censored: bool = False
-    ) -> pd.DataFrame:
+    @takes(PredictQuantileOptions)
+    def predict_quantile(self, new: object = None, **given: Unpack[PredictQuantileOptions]) -> pd.DataFrame:
         """Each fit's `Fit.predict_quantile`, as a column for each quantile."""
-        columns = self._each(lambda fit: fit.predict_quantile(new, group=group, censored=censored))
+        options = complete(PredictQuantileOptions, given)
+        columns = self._each(lambda fit: fit.predict_quantile(new, **options))
         return pd.concat(columns, axis=1, names=["quantile"])
 
     def share_below(self, *, quantiles: float | Sequence[float] | None = None) -> pd.DataFrame:
@@ -100,107 +105,64 @@ class Fits(Mapping[float, Fit]):
         cases = prediction.cases(rising[0].data, new, limited=False)
         return prediction.crossing([(fit.spec, fit.draws_for(cases.rows)) for fit in rising], cases)
 
+    @takes(EffectOptions)
     def effects(
-        self,
-        variable: str | Sequence[str] | None = None,
-        *,
-        change: float | None = None,
-        values: Sequence[object] | None = None,
-        data: object = None,
-        between: tuple[object, object] | None = None,
-        weights: object = None,
-        by: object = None,
-        at: Mapping[str, object] | None = None,
-        merge: Merge | None = None,
-        draws: int | None = None,
-        exact: bool = False,
-        level: float = 0.95,
+        self, variable: str | Sequence[str] | None = None, **given: Unpack[EffectOptions]
     ) -> pd.DataFrame:
         """Each fit's `Fit.effects`, with the quantile as the outer level of the index."""
-        rows: dict[str, Any] = {"data": data, "between": between, "weights": weights, "by": by, "at": at}
-        return self._stacked(
-            lambda fit: fit.effects(
-                variable,
-                change=change,
-                values=values,
-                merge=merge,
-                draws=draws,
-                exact=exact,
-                level=level,
-                **rows,
-            )
-        )
+        return self._stacked(lambda fit: fit.effects(variable, **given))
 
+    @takes(QuantileEffectOptions)
     def quantile_effects(
         self,
         variable: str | Sequence[str] | None = None,
         *,
         quantiles: float | Sequence[float] | None = None,
-        change: float | None = None,
-        values: Sequence[object] | None = None,
-        data: object = None,
-        between: tuple[object, object] | None = None,
-        weights: object = None,
-        by: object = None,
-        at: Mapping[str, object] | None = None,
-        censored: bool = False,
-        draws: int | None = None,
-        exact: bool = False,
-        level: float = 0.95,
+        **given: Unpack[QuantileEffectOptions],
     ) -> pd.DataFrame:
         """`Fit.quantile_effects`, with each quantile's effect from the fit at that quantile.
 
-        The interval of the difference takes the two fits to be independent, though they share their data;
-        with a survey design it allows for that.
-        `quantiles` chooses among the fits; by default all are used, from the lowest.
+        The interval of the difference takes the two fits to be independent, though they share their data.
+        With a survey design it allows for that.
+
+        Parameters
+        ----------
+        variable : str or list of str, optional
+            Columns of the data. By default, all that the model uses.
+        quantiles : float or sequence of float, optional
+            Which of the fits to use. By default all, from the lowest.
         """
+        options = complete(QuantileEffectOptions, given)
         shares = chosen(self, quantiles)
-        question = Question(variable, change, values, between, Population(data, weights, by, at))
         records = [self[share].record for share in shares]
-        paired = answer_quantiles.pairings([len(fit.flat(draws)["beta"]) for fit in records])
-        intervals = joint_intervals(records, level, draws, paired)
+        orders = answer_quantiles.pairings([len(fit.flat(options["draws"])["beta"]) for fit in records])
+        intervals = joint_intervals(records, options["level"], options["draws"], orders)
         each = []
         with each_warning_once():
             for fit in records:
+                averager = fit.averager(options["draws"], options["exact"])
                 with fit.working("quantile effects"):
-                    averager = fit.averager(draws, exact)
                     each.append(
-                        answer_quantiles.effects_on(averager, [fit.quantile], fit.data, question, censored)
+                        answer_quantiles.effects_on(averager, [fit.quantile], fit.data, variable, options)
                     )
-        return records[0].labelled(
-            answer_quantiles.table(answer_quantiles.of_separate_fits(each, paired), shares, intervals)
-        )
+        together = answer_quantiles.of_separate_fits(each, orders)
+        return records[0].labelled(answer_quantiles.table(together, shares, intervals))
 
-    def probabilities(
-        self,
-        variable: str,
-        *,
-        values: Sequence[object] | None = None,
-        data: object = None,
-        weights: object = None,
-        by: object = None,
-        at: Mapping[str, object] | None = None,
-        merge: Merge | None = None,
-        draws: int | None = None,
-        exact: bool = False,
-        level: float = 0.95,
-    ) -> pd.DataFrame:
+    @takes(CurveOptions)
+    def probabilities(self, variable: str, **given: Unpack[CurveOptions]) -> pd.DataFrame:
         """Each fit's `Fit.probabilities`, with the quantile as the outer level of the index."""
-        rows: dict[str, Any] = {"data": data, "weights": weights, "by": by, "at": at}
-        return self._stacked(
-            lambda fit: fit.probabilities(
-                variable, values=values, merge=merge, draws=draws, exact=exact, level=level, **rows
-            )
-        )
+        return self._stacked(lambda fit: fit.probabilities(variable, **given))
 
-    def criteria(self, *, exact: bool = False) -> pd.DataFrame:
+    @takes(ExactOption)
+    def criteria(self, **given: Unpack[ExactOption]) -> pd.DataFrame:
         """Each fit's `Fit.criteria`, as a row for each quantile."""
-        each = list(self._each(lambda fit: fit.criteria(exact=exact)).values())
+        each = list(self._each(lambda fit: fit.criteria(**given)).values())
         return approximation.like(pd.DataFrame(each, pd.Index(self, name="quantile")), each)
 
-    def jackknife(self, *, cluster: object = None, level: float = 0.95, exact: bool = False) -> pd.DataFrame:
+    @takes(JackknifeOptions)
+    def jackknife(self, **given: Unpack[JackknifeOptions]) -> pd.DataFrame:
         """Each fit's `Fit.jackknife`, indexed by quantile and parameter."""
-        tables = self._each(lambda fit: fit.jackknife(cluster=cluster, level=level, exact=exact))
+        tables = self._each(lambda fit: fit.jackknife(**given))
         return approximation.like(pd.concat(tables, names=["quantile", "parameter"]), tables.values())
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
@@ -242,7 +204,7 @@ class Fits(Mapping[float, Fit]):
 
 def chosen(fits: Fits, quantiles: object) -> list[float]:
     """Those asked for, each of which must have its fit; by default all, from the lowest."""
-    shares = sorted(fits) if quantiles is None else build.checked_quantiles(quantiles, "quantiles")
+    shares = sorted(fits) if quantiles is None else checks.quantiles(quantiles, "quantiles")
     if absent := [share for share in shares if share not in fits]:
         raise InputError(
             f"There is no fit at quantile {absent[0]:g}. Choose among {list(fits)}, or ask one of the "

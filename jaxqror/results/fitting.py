@@ -9,16 +9,22 @@ import numpy as np
 
 from jaxqror import checks
 from jaxqror.data.prepare import Prepared
-from jaxqror.errors import InputError, warn
+from jaxqror.errors import warn
 from jaxqror.model import build
 from jaxqror.model.model import Model
+from jaxqror.model.rows import Rows
+from jaxqror.options import prior
+from jaxqror.options.declaration import declared
+from jaxqror.options.fitting import FitOptions, ModelOptions
 from jaxqror.results.assessment.misfit import Checker
 from jaxqror.results.assessment.sampler_agreement import smallest_ess
-from jaxqror.results.compute import survey_errors
-from jaxqror.results.posterior.record import Record, Request, columns_of, rows_of
+from jaxqror.results.posterior import uncertainty
+from jaxqror.results.posterior.record import Record
+from jaxqror.results.posterior.run import Request
 from jaxqror.results.posterior.warnings import data_notes
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers import choose
+from jaxqror.samplers.settings import Settings
 
 _WITNESSES = ("gibbs", "imh", "nuts")
 _GIBBS_THINNING = 4
@@ -27,35 +33,36 @@ _WANTED_ESS = 1000
 
 
 def _plain(value: object) -> object:
+    """As JSON can hold it."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if checks.is_several(value):
         return [_plain(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return (
-        value if isinstance(value, int) or (isinstance(value, float) and np.isfinite(value)) else str(value)
+        value
+        if isinstance(value, int | None) or (isinstance(value, float) and np.isfinite(value))
+        else str(value)
     )
 
 
-def coding(options: Mapping[str, object]) -> dict[str, object]:
-    """Those checked options that the data does not record, as plain values for a report to state."""
-    columns = [
-        name for name in ("weights", "survey_weights", "strata", "subset") if isinstance(options[name], str)
-    ]
-    given = {name: options[name] for name in ("levels", "missing", *columns)}
-    # An iterator has been used up by now.
-    return {name: _plain(value) for name, value in given.items() if not isinstance(value, Iterator | None)}
+def request(options: Mapping[str, object], settings: Settings) -> Request:
+    """From the complete options of `fit` or `crosscheck`, once the data has passed its checks."""
+    coding = {}
+    for name, declaration in declared(FitOptions).items():
+        value = options.get(name, declaration.default)
+        # A report must not list the rows, and an iterator has been used up by now.
+        is_plain = isinstance(value, str) if declaration.by_row else not isinstance(value, Iterator)
+        if declaration.kept_as_given and is_plain and value is not declaration.default:
+            coding[name] = _plain(value)
+    method = str(options.get("method", "auto"))
+    return Request(method, prior.kind_of(options["prior"]), settings, coding)
 
 
 @one_blas_thread()
-def models(data: Prepared, quantile: object, error: object, prior: object, cutpoint: object) -> list[Model]:
-    rows = rows_of(data)
-    columns = columns_of(data)
-    seen = build.observed(rows, len(data.levels), cutpoint, data.brackets)
-    return [
-        Model(rows, build.spec(rows, seen, value, error, prior, columns))
-        for value in build.checked_quantiles(quantile)
-    ]
+def models(data: Prepared, quantile: object, options: ModelOptions) -> list[Model]:
+    rows = Rows.of(data)
+    return [Model(rows, build.spec(data, rows, share, options)) for share in checks.quantiles(quantile)]
 
 
 @one_blas_thread()
@@ -75,11 +82,9 @@ def _sample(data: Prepared, model: Model, asked: Request, notes: tuple[str, ...]
 
 def fit_each(data: Prepared, models: Sequence[Model], asked: Request) -> list[Record]:
     choose.check(models[0], asked.method, asked.settings, len(models))
-    fewest = survey_errors.DRAWS_A_PARAMETER * sum(block.size for block in models[0].spec.free)
-    if data.survey and asked.settings.draws * asked.settings.chains < fewest:
-        raise InputError(
-            f"A survey's errors need {fewest:,} draws in all for this model. Ask for more draws."
-        )
+    uncertainty.of(data.sampling).check_draws(
+        asked.settings.draws * asked.settings.chains, models[0].spec.size
+    )
     notes = _warn_of_data(data)
     records = []
     for model in models:

@@ -2,9 +2,7 @@
 
 import os
 
-import numpy as np
-
-from jaxqror.errors import InputError
+from jaxqror import checks
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.results.output import saving
@@ -31,7 +29,6 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Fit | Fits:
     InputError
         If the file is cut off, damaged or of a newer format, or if its formula needs trust.
     """
-    if not isinstance(trusted, bool | np.bool_):
-        raise InputError(f"trusted is {trusted!r}. Give True or False.")
+    trusted = checks.boolean("trusted", trusted)
     records, several = saving.read(path, trusted, callers_names() if trusted else None)
     return Fits(map(Fit, records)) if several else Fit(records[0])

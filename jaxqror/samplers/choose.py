@@ -20,10 +20,9 @@ def why_not(model: Model, method: str) -> str:
         return "a likelihood that is raised to survey weights has no latent variables to draw"
     if method.startswith("gibbs") and not issubclass(spec.law, GAL):
         return f"it has conditionals for GAL and AL errors only, not {spec.law.label} ones"
-    if method == "gibbs-printed" and "scale" in spec.priors:
-        return "the paper's steps have none for a scale equation"
-    if method == "gibbs-printed" and (spec.groups or spec.is_lasso):
-        return f"the paper's steps have none for {'groups' if spec.groups else 'the lasso'}"
+    further = [block for block in spec.blocks if not block.is_core]
+    if method == "gibbs-printed" and further:
+        return f"the paper's steps have none for {further[0].feature}"
     if method == "imh" and spec.is_lasso:
         return "its proposal is near normal, and the lasso's posterior has a ridge at each zero"
     return ""
@@ -39,11 +38,8 @@ def check(model: Model, method: str, settings: Settings, fits: int) -> None:
     if method in ("auto", "imh") and settings.warmup:
         limits.check_draws(settings.chains, settings.warmup, 4 * width)
     units = model.weights.sum()
-    if (
-        method.startswith("gibbs")
-        and 8 * units * settings.chains * (model.X.shape[1] + model.rows.W.shape[1] + 16)
-        > limits.MAX_DESIGN_BYTES
-    ):
+    numbers_a_unit = sum(matrix.shape[1] for matrix in model.rows.matrices.values()) + 16
+    if method.startswith("gibbs") and 8 * units * settings.chains * numbers_a_unit > limits.MAX_DESIGN_BYTES:
         raise InputError(
             f"The Gibbs sampler keeps latent variables for each of the {units:,.0f} observations in each "
             f"of {settings.chains:,} chains, which would not fit in memory. Use method 'auto'."

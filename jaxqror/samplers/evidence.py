@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxqror.model import coordinates
-from jaxqror.model.evaluation.integrator import Integrator
 from jaxqror.model.model import Model
 from jaxqror.samplers import driver
 from jaxqror.samplers.chain_statistics import error_of_mean
@@ -33,9 +32,7 @@ def log_marginal_likelihood(model: Model, posterior: Posterior, seed: int) -> Ev
     random = driver.generator(settings, 5)
     warmed = None if model.spec.is_lasso else imh.pilot(model, settings)
     marginal = warmed.marginal if warmed else Marginal(model)
-    bias = 0.0
-    if isinstance(marginal.likelihood, Integrator):
-        bias = marginal.likelihood.refine(posterior.flat()).bias
+    bias = marginal.likelihood.tune(posterior.flat)
     if warmed:
         check = importance.check(imh.propose(random, marginal, warmed.proposal, _PROPOSALS)[1].log_weight)
         if not check.complaint():

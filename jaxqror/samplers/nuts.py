@@ -149,17 +149,17 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
     random = driver.generator(settings, 4)
     count = settings.chains
     frame = coordinates.frame(collapsed)
-    padded = Model(collapsed.rows.pad(), model.spec)
+    padded = Model(collapsed.rows.pad(), model.spec.with_sampled_groups())
     scale = np.full(len(frame.start), min(1, 2 / np.sqrt(model.weights.sum())))
     thetas = frame.start + scale * random.standard_normal((count, len(scale)))
     if model.spec.law.has_shape:
         share = 0.1 + 0.8 * (np.arange(count) + 0.5) / count
         thetas = np.c_[thetas, np.log(share / (1 - share))]
         scale = np.r_[scale, min(0.5, 4 * scale[0])]
-    if groups := model.spec.groups:
-        thetas = np.c_[thetas, random.standard_normal((count, groups))]
-        scale = np.r_[scale, np.ones(groups)]
-    layout = _layout(len(scale), groups <= _MOST_DENSE_GROUPS)
+    intercepts = model.spec.groups.count
+    thetas = np.c_[thetas, random.standard_normal((count, intercepts))]
+    scale = np.r_[scale, np.ones(intercepts)]
+    layout = _layout(len(scale), intercepts <= _MOST_DENSE_GROUPS)
     blank = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), layout)
     phases = np.zeros((count, int(np.clip(_ROWS_A_CHUNK // len(padded.y), 1, 50))), np.int32)
     chains = Chain(driver.chain_keys(random, count), np.zeros(count, np.int64), thetas / scale, blank, phases)

@@ -4,7 +4,6 @@ gamma can have several modes and has a kink at zero, so the search first holds i
 its whole range, zero among them, and then releases it from each peak of that ridge.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -143,7 +142,11 @@ def differences(vector: Array, axes: Array, model: Model, prior_weight: Array) -
 
 def _options(model: Model) -> compilation.Options:
     """On few rows, compiling takes longer than the search."""
-    return compilation.MANY_OPERATIONS if len(model.rows) * max(model.spec.nodes, 1) <= _ROWS_AT_ONCE else ()
+    return (
+        compilation.MANY_OPERATIONS
+        if len(model.rows) * max(model.spec.groups.nodes, 1) <= _ROWS_AT_ONCE
+        else ()
+    )
 
 
 def _at_bound(model: Model, theta: np.ndarray) -> bool:
@@ -215,7 +218,11 @@ def _expand(
     vector = spec.stack(params)
     axes = coordinates.axes(spec, frame, params)
     blurred = spec.for_curvature(model.rows)
-    measure, spec = (differences, spec) if spec.groups and blurred is not spec else (curvature, blurred)
+    measure = curvature
+    if spec.groups.count and blurred.blur is not None:
+        measure = differences
+    else:
+        spec = blurred
     likelihood = 0.0
     hessian = np.zeros_like(axes)
     for at, rows in enumerate(model.rows.parts(size)):
@@ -260,7 +267,7 @@ def find(model: Model, *, with_prior: bool = True, fine: bool = False) -> Optimu
 def find_accurately(model: Model, *, with_prior: bool) -> tuple[Model, Optimum]:
     """`find`, and again with a finer rule for any groups if the first was too rough at the optimum."""
     found = find(model, with_prior=with_prior)
-    if not model.spec.groups:
+    if not model.spec.groups.count:
         return model, found
     integrator = Integrator(model)
 
@@ -268,8 +275,10 @@ def find_accurately(model: Model, *, with_prior: bool) -> tuple[Model, Optimum]:
         point = pick(found.params, None)
         return float(np.ptp([integrator.log_likelihoods(point, each) for each in (nodes, 2 * RULES[-1])]))
 
-    if error(model.spec.nodes) > _RULE_ERROR:
-        finer = (nodes for nodes in RULES if nodes > model.spec.nodes and error(nodes) < _RULE_ERROR / 2)
-        model = Model(model.rows, replace(model.spec, nodes=next(finer, RULES[-1])))
+    if error(model.spec.groups.nodes) > _RULE_ERROR:
+        finer = (
+            nodes for nodes in RULES if nodes > model.spec.groups.nodes and error(nodes) < _RULE_ERROR / 2
+        )
+        model = Model(model.rows, model.spec.with_nodes(next(finer, RULES[-1])))
         found = find(model, with_prior=with_prior)
-    return model, found._replace(rule_error=error(model.spec.nodes))
+    return model, found._replace(rule_error=error(model.spec.groups.nodes))

@@ -1,25 +1,28 @@
 """The samplers' options, checked once, before anything compiles."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from jaxqror import checks
 from jaxqror.errors import InputError
+from jaxqror.options.declaration import defaults
+from jaxqror.options.fitting import METHODS, SamplerOptions
 
-METHODS = ("auto", "imh", "gibbs", "gibbs-printed", "nuts")
+_DEFAULTS = defaults(SamplerOptions)
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`draws` and `warmup` are for each chain."""
+    """The checked `SamplerOptions`, apart from the method."""
 
-    draws: int = 2500
-    chains: int = 4
-    warmup: int | None = None
-    thin: int = 1
-    seed: int = 0
-    tuning: tuple[float, float] | None = None
+    draws: int = _DEFAULTS["draws"]
+    chains: int = _DEFAULTS["chains"]
+    warmup: int | None = _DEFAULTS["warmup"]
+    thin: int = _DEFAULTS["thin"]
+    seed: int = _DEFAULTS["seed"]
+    tuning: tuple[float, float] | None = _DEFAULTS["tuning"]
     progress: bool | None = False
 
 
@@ -37,28 +40,21 @@ def _tuning(method: str, tuning: object) -> tuple[float, float]:
     return first, second
 
 
-def checked(
-    method: object,
-    *,
-    draws: object,
-    chains: object,
-    warmup: object,
-    seed: object,
-    thin: object = 1,
-    tuning: object = None,
-    progress: object = False,
-) -> Settings:
-    name = checks.choice("method", method, METHODS)
+def checked(given: Mapping[str, object]) -> Settings:
+    """The settings among these options. Any that is absent gets its default."""
+    options = {**_DEFAULTS, **given}
+    method = checks.choice("method", options["method"], METHODS)
+    progress = options["progress"]
     if progress is not None and not isinstance(progress, bool | np.bool_):
         raise InputError(
             f"progress is {progress!r}. Give True, False, or None to show it when there is a screen."
         )
     return Settings(
-        tuning=None if tuning is None else _tuning(name, tuning),
-        draws=checks.whole_number("draws", draws, 4),
-        chains=checks.whole_number("chains", chains, 1),
-        warmup=None if warmup is None else checks.whole_number("warmup", warmup, 0),
-        thin=checks.whole_number("thin", thin, 1),
-        seed=checks.whole_number("seed", seed, 0),
+        tuning=None if options["tuning"] is None else _tuning(method, options["tuning"]),
+        draws=checks.whole_number("draws", options["draws"], 4),
+        chains=checks.whole_number("chains", options["chains"], 1),
+        warmup=None if options["warmup"] is None else checks.whole_number("warmup", options["warmup"], 0),
+        thin=checks.whole_number("thin", options["thin"], 1),
+        seed=checks.whole_number("seed", options["seed"], 0),
         progress=None if progress is None else bool(progress),
     )

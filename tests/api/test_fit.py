@@ -1,4 +1,3 @@
-import inspect
 import re
 import subprocess
 import sys
@@ -228,18 +227,13 @@ def test_bad_arguments_are_refused_before_anything_compiles(options, message, mo
 
 
 def test_a_misspelt_option_fails_type_checking(tmp_path):
-    from jaxqror.api import Options
-
-    for function in (jq.fit, jq.fit_arrays):
-        assert set(list(inspect.signature(function).parameters)[2:]) - {"group"} == {
-            "quantile",
-            *Options.__annotations__,
-        }
     code = "import jaxqror as jq\njq.fit('y ~ x', {}, draws=9).loo()\njq.fit('y ~ x', {}, drawz=9)\njq.fitt"
+    code += "\nfit = jq.fit('y ~ x', {})\nfit.effects(by='x')\nfit.effects(bye='x')"
+    code += "\njq.plots.effects(fit, bye='x')"
     flags = ["--config-file=", "--no-site-packages", "--ignore-missing-imports", "--follow-imports=silent"]
     command = [sys.executable, "-m", "mypy", *flags, "--cache-dir", tmp_path, "-c", code]
     done = subprocess.run(command, cwd=Path(jq.__file__).parents[1], capture_output=True, text=True)
-    assert set(re.findall(r"^<string>:(\d): error", done.stdout, re.M)) == {"3", "4"}, done.stdout
+    assert set(re.findall(r"^<string>:(\d): error", done.stdout, re.M)) == {"3", "4", "7", "8"}, done.stdout
 
 
 def test_every_public_name_resolves_and_is_documented():

@@ -10,7 +10,7 @@ import pytest
 
 import jaxqror as jq
 from jaxqror.commands import parser
-from jaxqror.samplers.settings import METHODS
+from jaxqror.options.fitting import METHODS
 
 FORMULA, QUICK = "y ~ x1 + x2", ("--draws", 400)
 COUNTS = [42, 81, 99, 78]

@@ -33,7 +33,7 @@ def test_help_and_usage_errors_import_nothing_heavy(start):
     assert not modules & {"jax", "pandas", "numpy"}
 
 
-def test_a_plain_fit_imports_nothing_for_figures_or_criteria(start):
+def test_a_plain_fit_imports_nothing_for_figures_or_other_samplers(start):
     call = ["fit", "example:study1", "y ~ x1 + x2", "--error", "al", "--draws", "200"]
     statuses, modules = imported_by(start, call)
     assert statuses == "[0]" and "jax" in modules
@@ -42,7 +42,11 @@ def test_a_plain_fit_imports_nothing_for_figures_or_criteria(start):
         "jinja2",
         "rich",
         "jaxqror.report",
-        "jaxqror.results.posterior.criteria",
+        "xarray",
+        "blackjax",
+        "optax",
+        "formulaic",
+        "scipy.special",
     }
 
 

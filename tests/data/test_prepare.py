@@ -64,7 +64,10 @@ def test_arrays_have_the_promised_types(survey):
     assert prepared.X.flags.c_contiguous
     assert list(prepared.frame) == ["g", "age"]
     assert prepared.frame.index.tolist() == (prepared.rows + 100).tolist()
-    assert (prepared.cluster_name, prepared.cluster.tolist()) == ("k", (survey["k"] - 1).tolist())
+    assert (prepared.sampling.cluster_name, prepared.sampling.clusters.tolist()) == (
+        "k",
+        (survey["k"] - 1).tolist(),
+    )
 
 
 CONTAINERS = {

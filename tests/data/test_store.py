@@ -4,6 +4,7 @@ import json
 import pickle
 import subprocess
 import sys
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -26,10 +27,19 @@ def through_a_file(prepared):
 
 
 def assert_same(loaded, prepared, new):
-    for name in ("X", "y", "weights", "rows", "cluster"):
-        assert_array_equal(getattr(loaded, name), getattr(prepared, name), strict=True)
-    for name in ("columns", "outcome", "levels", "formula", "n_input", "dropped", "cluster_name", "notes"):
-        assert getattr(loaded, name) == getattr(prepared, name)
+    for name in ("X", "y", "weights", "rows", "sampling.clusters"):
+        assert_array_equal(attrgetter(name)(loaded), attrgetter(name)(prepared), strict=True)
+    for name in (
+        "columns",
+        "outcome",
+        "levels",
+        "formula",
+        "n_input",
+        "dropped",
+        "sampling.cluster_name",
+        "notes",
+    ):
+        assert attrgetter(name)(loaded) == attrgetter(name)(prepared)
     pd.testing.assert_frame_equal(loaded.frame, prepared.frame, check_freq=False)
     assert loaded.design.factors == prepared.design.factors
     for got, expected in zip(loaded.design.matrix(new), prepared.design.matrix(new), strict=True):

@@ -36,7 +36,7 @@ def _by_scipy(model, point, at):
         "normal": lambda x: special.ndtr(x + special.ndtri(0.25)),
         "logistic": lambda x: special.expit(x + special.logit(0.25)),
     }.get(model.spec.error, lambda x: truth.cdf(x, 0.25, point["gamma"]))
-    edges, scale = np.array([-1e4, 0, 3, 3 + np.exp(0.6), 1e4]), 0.5 * np.exp(0.3 * rows.W)
+    edges, scale = np.array([-1e4, 0, 3, 3 + np.exp(0.6), 1e4]), 0.5 * np.exp(0.3 * rows.matrices["scale"])
     u = np.linspace(-14, 14, 1401 if len(rows) < 100 else 2801)
     low, high = (
         cdf(((edges[rows.y + side] - rows.X @ point["beta"])[:, None] - u) / scale) for side in (0, 1)

@@ -12,6 +12,7 @@ from scipy import stats
 import jaxqror as jq
 from experiments.validation import peers
 from jaxqror.model import laws
+from jaxqror.options.fitting import ERRORS
 
 QUANTILE = 0.2
 X = np.array([-30.0, -3, -0.4, 0, -stats.norm.ppf(QUANTILE), np.log(4), 2, 9, 30])
@@ -41,7 +42,7 @@ def test_a_law_is_scipys_far_into_both_tails(name, x64):
     assert_allclose([law.sd(), law.skewness()], [expected.std(), expected.stats("s")])
 
 
-@pytest.mark.parametrize("name", laws.NAMES)
+@pytest.mark.parametrize("name", ERRORS)
 def test_the_parts_of_a_law_agree(name, x64):
     law, shares = law_of(name), np.array([1e-6, 0.1, QUANTILE, 0.7, 1 - 1e-6])
     points = jax.jit(type(law).inverse_cdf)(law, shares)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -109,7 +111,7 @@ def test_one_wild_value_does_not_narrow_the_default_prior():
         ({"prior": jq.Prior(delta_cov=np.eye(3))}, "has 2 free cut-point"),
         ({"prior": jq.Prior(beta_cov=[1, -1, 1])}, "not positive definite"),
         ({"prior": jq.Prior(beta_cov=np.tril(COVARIANCE))}, "not symmetric"),
-        ({"weights": WEIGHTS / 2}, "frequencies"),
+        ({"weights": WEIGHTS / 2}, "frequency weights"),
         ({"weights": WEIGHTS[1:]}, "one weight for each row"),
         ({"n_levels": 4}, "from 0 to 3"),
     ],
@@ -142,6 +144,20 @@ def test_rows_that_differ_only_in_the_scale_equation_are_not_merged():
     assert len(model(scale=W).rows.collapse()) == len(np.unique(np.c_[X, Y, W], axis=0))
 
 
+def test_an_offset_acts_as_a_column_whose_coefficient_is_one():
+    whole = model(scale=X[:, 1:])
+    W = whole.rows.matrices["scale"]
+    shifted = replace(whole.rows, offsets={"location": 0.4 * X[:, 1], "scale": -0.3 * W[:, 1]})
+    point = {**POINT, "scale": np.array([0.2, 0.1])}
+    moved = {**POINT, "beta": POINT["beta"] + [0, 0.4, 0], "scale": np.array([0.2, -0.2])}
+    expected = whole.log_likelihood(moved)
+    assert_allclose(replace(whole, rows=shifted).log_likelihood(point), expected, rtol=1e-12)
+    several = {name: np.array([value]) for name, value in point.items()}
+    assert_allclose(
+        Marginal(replace(whole, rows=shifted)).likelihood.log_likelihoods(several), [expected], rtol=1e-10
+    )
+
+
 def test_every_sample_size_up_to_two_thousand_shares_one_shape_of_tiles():
     random = np.random.default_rng(2)
     models = (jq.Model.from_arrays(random.random((n, 2)), np.arange(n) % 7) for n in (20, 300, 2000))
@@ -153,7 +169,7 @@ def test_the_fast_path_equals_the_plain_density_and_its_automatic_derivatives(op
     whole = model(prior=TIGHT, **options)
     marginal = Marginal(whole)
     free = len(marginal.frame.start)
-    assert marginal.frame.pinned.sum() == 1
+    assert marginal.frame.core.pinned.sum() == 1
     thetas = (
         np.random.default_rng(3).normal(size=(6, marginal.size)) * np.r_[[0.5] * free, 3][: marginal.size]
     )

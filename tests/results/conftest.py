@@ -74,10 +74,10 @@ def expanded_fit(weighted_fit, poll_formula, poll):
     from dataclasses import replace
 
     from jaxqror.data import prepare
-    from jaxqror.results.posterior.record import rows_of
+    from jaxqror.model.rows import Rows
 
     data = prepare.from_formula(poll_formula, poll.loc[poll.index.repeat(poll["count"])], cluster="town")
-    model = replace(weighted_fit.model, rows=rows_of(data))
+    model = replace(weighted_fit.model, rows=Rows.of(data))
     return jq.Fit(replace(weighted_fit.record, data=data, model=model))
 
 

@@ -127,7 +127,7 @@ def test_quantile_effects_say_when_the_model_has_decided_them(fit, poll_fit):
 def test_any_quantile_is_predicted_from_one_fit_and_none_cross(fit, poll, poll_matrix, brute_cdf):
     draws = {name: np.concatenate(values) for name, values in fit.draws.items()}
     found = fit.predict_quantile(poll, quantile=[0.1, 0.5, 0.85])
-    scales = draws["sigma"] * np.exp(fit.model.rows.W @ draws["scale"].T)
+    scales = draws["sigma"] * np.exp(fit.model.rows.matrices["scale"] @ draws["scale"].T)
     for share, column in found.items():
         errors = [
             optimize.brentq(lambda x, at=at, share=share: brute_cdf(x, 0.5, at) - share, -500, 500)
@@ -241,7 +241,7 @@ def test_arrays_take_the_scale_as_a_matrix(fit_quietly, poll, poll_matrix, brute
     assert_allclose(model.pointwise_log_likelihood(point), np.log(chances(0)[0, range(200), model.y]))
     plain = jq.Model.from_arrays(X, fit.model.y, prior="paper")
     assert_allclose(model.log_prior(point) - plain.log_prior(point), stats.norm.logpdf(point["scale"]).sum())
-    with pytest.raises(jq.InputError, match="constant, or collinear"):
+    with pytest.raises(jq.InputError, match=r"In scale: Column 'scale\[0\]' is constant"):
         jq.Model.from_arrays(X, fit.model.y, scale=X)
 
 

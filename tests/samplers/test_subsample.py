@@ -67,5 +67,5 @@ def test_a_poor_start_from_a_sample_is_dropped(very_many, monkeypatch, passes_tr
 
 def test_a_sample_of_rows_follows_their_weights():
     weights = np.r_[np.zeros(10), np.full(100, 9.0), np.ones(900)]
-    sample = Rows.new(np.arange(1010.0)[:, None], np.zeros((1010, 0)), weights).sample(100)
+    sample = Rows.new({"location": np.arange(1010.0)[:, None]}, weights).sample(100)
     assert sample.weights.sum() == 1800 and sample.X.min() >= 10 and np.sum(sample.X < 110) == 50

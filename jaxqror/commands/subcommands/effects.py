@@ -2,10 +2,11 @@
 
 from argparse import Namespace
 
-from jaxqror.commands import averaging, inputs
+from jaxqror.commands import averaging
+from jaxqror.options.results import EffectOptions
 
 
 def run(arguments: Namespace) -> int:
-    fits, options = averaging.fits_and_options(arguments)
-    table = fits.effects(arguments.variables or None, merge=inputs.merged(arguments), **options)
+    fits, options = averaging.fits_and_options(arguments, EffectOptions)
+    table = fits.effects(arguments.variables or None, **options)
     return averaging.deliver(fits, table, arguments)

@@ -4,7 +4,14 @@ from argparse import Namespace
 from typing import TYPE_CHECKING
 
 import jaxqror as jq
-from jaxqror.commands import flags, inputs, outputs
+from jaxqror.commands import inputs, outputs
+from jaxqror.options.declaration import declared
+from jaxqror.options.reading import ReadingOptions
+from jaxqror.options.results import (
+    PredictDrawsOptions,
+    PredictOptions,
+    PredictQuantileOptions,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,7 +19,7 @@ if TYPE_CHECKING:
 
 def run(arguments: Namespace) -> int:
     if arguments.file is None:
-        inputs.refuse_unused(arguments, flags.READING, "is for reading FILE. Give one after FIT.")
+        inputs.refuse_unused(arguments, declared(ReadingOptions), "is for reading FILE. Give one after FIT.")
     outputs.check(arguments, [*arguments.fits, arguments.file])
 
     import numpy as np
@@ -23,11 +30,10 @@ def run(arguments: Namespace) -> int:
     fits = inputs.each(inputs.load(arguments.fits[0], arguments))
     _settle_kind(arguments, fits[0])
     new = None if arguments.file is None else inputs.read(arguments.file, arguments)
-    source = fits[0].record.data.frame if new is None else new
-    if new is None and (grouping := fits[0].record.data.grouping):
-        source = source.assign(**{grouping.name: grouping.index[grouping.codes]})
+    data = fits[0].record.data
+    source = data.frame.assign(**data.groups.columns()) if new is None else new
     kept = _kept(source, arguments)
-    numbers = pd.Index(1 + (fits[0].record.data.rows if new is None else np.arange(len(new))), name="row")
+    numbers = pd.Index(1 + (data.rows if new is None else np.arange(len(new))), name="row")
     parts = {}
     for fit in fits:
         found = _predictions(fit, new, arguments).set_axis(numbers)
@@ -44,18 +50,20 @@ def run(arguments: Namespace) -> int:
 
 
 def _settle_kind(arguments: Namespace, fit: "jq.Fit") -> None:
-    arguments.kind = arguments.kind or ("probabilities" if len(fit.levels) > 1 else "quantile")
+    response = fit.record.data.response
+    arguments.kind = arguments.kind or ("probabilities" if response.offers("probabilities") else "quantile")
     if arguments.kind != "probabilities":
-        has_interval = arguments.kind == "quantile" and fit.model.spec.outcome.has_unit
-        inputs.refuse_unused(
-            arguments,
-            ("level", "merge", "exact")[has_interval:],
-            "is for --kind probabilities. Leave it out.",
-        )
+        unused = list(declared(PredictOptions))
+        if arguments.kind == "quantile" and response.offers("quantile_intervals"):
+            unused.remove("level")
+        inputs.refuse_unused(arguments, unused, "is for --kind probabilities. Leave it out.")
     if arguments.kind != "quantile":
-        inputs.refuse_unused(arguments, ("quantiles", "censored"), "is for --kind quantile. Give that too.")
+        unused = ["quantiles", *declared(PredictQuantileOptions)]
+        inputs.refuse_unused(arguments, unused, "is for --kind quantile. Give that too.")
     if arguments.kind != "draws":
-        inputs.refuse_unused(arguments, ("draws", "seed"), "is for simulated answers. Give --kind draws too.")
+        inputs.refuse_unused(
+            arguments, declared(PredictDrawsOptions), "is for simulated answers. Give --kind draws too."
+        )
 
 
 def _kept(source: "pd.DataFrame", arguments: Namespace) -> "dict[str, pd.Series]":
@@ -72,19 +80,16 @@ def _predictions(fit: "jq.Fit", new: "pd.DataFrame | None", arguments: Namespace
     group = False if arguments.no_groups else None
     ends = [""] if arguments.level is None else ["", " lower", " upper"]
     if arguments.kind == "quantile":
+        options = inputs.options_of(PredictQuantileOptions, arguments)
         shares = arguments.quantiles or [fit.quantile]
-        what = "value" if fit.model.spec.outcome.has_unit else "category"
-        found = fit.predict_quantile(
-            new, quantile=shares, group=group, **inputs.given(arguments, ("level", "censored"))
-        )
-        names = [what + f" at {share:g}" * bool(arguments.quantiles) for share in shares]
+        found = fit.predict_quantile(new, quantile=shares, level=arguments.level, group=group, **options)
+        what = fit.record.data.response.words.quantile
+        names = [f"{what} at {share:g}" for share in shares] if arguments.quantiles else [what]
         return found.set_axis([name + end for end in ends for name in names], axis=1)
     if arguments.kind == "draws":
-        drawn = fit.predict_draws(new, group=group, **inputs.given(arguments, ("draws", "seed")))
+        drawn = fit.predict_draws(new, group=group, **inputs.options_of(PredictDrawsOptions, arguments))
         return drawn.set_axis([f"draw {at + 1}" for at in range(drawn.shape[1])], axis=1)
-    found = fit.predict(
-        new, level=arguments.level, merge=inputs.merged(arguments), group=group, exact=bool(arguments.exact)
-    )
+    found = fit.predict(new, group=group, **inputs.options_of(PredictOptions, arguments))
     return found.set_axis(
         [f"P({level}){end}" for end in ends for level in found.columns.unique("level")], axis=1
     )

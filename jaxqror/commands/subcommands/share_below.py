@@ -12,8 +12,9 @@ def run(arguments: Namespace) -> int:
     outputs.check(arguments, arguments.fits)
     fits = inputs.each(inputs.load(arguments.fits[0], arguments))
     source = jq.Fits(fits) if len(fits) > 1 else fits[0]
-    # Brackets have the figure, but no table.
-    if not (arguments.plot and fits[0].record.data.brackets):
+    response = fits[0].record.data.response
+    has_only_figure = response.offers("quantile_curves") and not response.offers("share_below")
+    if not (arguments.plot and has_only_figure):
         outputs.deliver(source.share_below(quantiles=arguments.quantiles), arguments)
     if arguments.plot:
         from jaxqror.report import plots

@@ -9,6 +9,8 @@ import jaxqror as jq
 from jaxqror import checks
 from jaxqror.commands import console, inputs, json_output, outputs
 from jaxqror.errors import InputError
+from jaxqror.options.declaration import declared
+from jaxqror.options.tables import LayoutOptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,9 +20,8 @@ def run(arguments: Namespace) -> int:
     check(arguments, arguments.fits)
     result = inputs.load(arguments.fits[0], arguments)
     data = inputs.each(result)[0].record.data
-    if data.survey:
-        data.survey.refuse_other_clusters(arguments.cluster)
-    if arguments.cluster not in (None, data.cluster_name, data.grouping and data.grouping.name, *data.frame):
+    data.sampling.check_other_clusters(arguments.cluster)
+    if arguments.cluster not in (None, data.sampling.cluster_name, data.groups.name, *data.frame):
         raise InputError(
             f"The saved fit holds only the model's variables, and {arguments.cluster!r} is not one. "
             "Fit again with --cluster, which keeps that column."
@@ -41,7 +42,7 @@ def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
         check_digits(arguments.digits)
     else:
         why = "shapes the table of quantiles side by side. Give --table or --table-format too."
-        inputs.refuse_unused(arguments, ("uncertainty", "digits", "stacked"), why)
+        inputs.refuse_unused(arguments, declared(LayoutOptions), why)
 
 
 def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | None = None) -> None:
@@ -50,7 +51,7 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
     # A new fit holds its own clusters; a saved one may be given a column.
     cluster = arguments.cluster if arguments.command == "summary" else None
     wants_jackknife = arguments.jackknife or (
-        arguments.cluster is not None and not fits[0].record.data.survey
+        arguments.cluster is not None and not fits[0].record.uncertainty.is_robust
     )
 
     exact = bool(arguments.exact)
@@ -157,6 +158,6 @@ def _print_cutpoints(fits: "list[jq.Fit]", level: float) -> None:
 
 def _print_criteria(fits: "list[jq.Fit]", exact: bool) -> None:
     criteria = jq.Fits(fits).criteria(exact=exact).rename(index="p = {:g}".format).T
-    grouping = fits[0].record.data.grouping
-    caption = f"Criteria; waic and loo leave out each {grouping.name}" if grouping else "Criteria"
+    left_out = fits[0].record.data.groups.left_out
+    caption = "Criteria" if left_out is None else f"Criteria, with waic and loo {left_out}"
     console.write("\n" + jq.table(criteria, format="text", caption=caption, digits=3))

@@ -1,4 +1,4 @@
-"""Matrices that are used as given: X, and the columns of a scale equation."""
+"""Matrices that are used as given: X, and the columns of a side equation."""
 
 from collections.abc import Mapping
 
@@ -8,6 +8,7 @@ import pandas as pd
 from jaxqror.data.columns.table import Table, check_one_table, coded, is_table
 from jaxqror.data.columns.values import listing, rows_text
 from jaxqror.data.columns.variables import check_finite
+from jaxqror.data.design.predictors import SideEquation
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 
@@ -69,15 +70,20 @@ def stack(columns: Mapping[str, pd.Series], rows: int) -> np.ndarray:
     return X
 
 
-def join_scale(table: Table, named: bool, scale: object, outcome: str) -> tuple[list[str], list[str]]:
-    """The variable that each column of `scale` is, and warnings. Those that X lacks are added to `table`."""
-    if isinstance(scale, str) or np.isscalar(scale):
-        raise InputError(f"With arrays it is a matrix with a row for each row of X, or True, not {scale!r}.")
-    given, own_names = array_table(scale, what="It")
+def join_side(table: Table, named: bool, side: SideEquation, outcome: str) -> tuple[list[str], list[str]]:
+    """The variable that each column of a side equation's matrix is, and warnings.
+
+    Those that X lacks are added to `table`.
+    """
+    if np.isscalar(side.given):
+        raise InputError(
+            f"With arrays it is a matrix with a row for each row of X, or True, not {side.given!r}."
+        )
+    given, own_names = array_table(side.given, what="It")
     if len(given) != len(table):
         raise InputError(f"It has {rows_text(len(given))}, but X has {len(table):,}. Give it the same rows.")
     if given.indexed:
-        table.check_index(given.index, "scale")
+        table.check_index(given.index, side.name)
     table.labels = {**given.labels, **table.labels}
     table.questions = {**given.questions, **table.questions}
     in_X = {name: table.column(name) for name in table.names}

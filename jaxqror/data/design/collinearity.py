@@ -18,13 +18,16 @@ _NO_INTERCEPT = (
 )
 
 
-def check_location(X: np.ndarray, names: Sequence[str], is_lasso: bool, has_unit: bool) -> list[str]:
-    """The lasso tells any columns apart, so long as they vary."""
-    if not is_lasso:
-        return [note for note in check_rank(X, names) if not (has_unit and note is _NO_INTERCEPT)]
-    constant = np.flatnonzero(np.ptp(X, axis=0) == 0)[:2]
-    notes = check_rank(X[:, constant], [names[at] for at in constant]) if len(constant) else [_NO_INTERCEPT]
-    return [] if has_unit else notes
+def check_location(X: np.ndarray, names: Sequence[str], is_lasso: bool, needs_intercept: bool) -> list[str]:
+    """`check_rank` for the location's matrix. The lasso tells any columns apart, so long as they vary."""
+    if is_lasso:
+        constant = np.flatnonzero(np.ptp(X, axis=0) == 0)[:2]
+        notes = (
+            check_rank(X[:, constant], [names[at] for at in constant]) if len(constant) else [_NO_INTERCEPT]
+        )
+    else:
+        notes = check_rank(X, names)
+    return [note for note in notes if needs_intercept or note is not _NO_INTERCEPT]
 
 
 def check_rank(X: np.ndarray, names: Sequence[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """The stored design: how rows of new data become rows of the fit's matrices."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,21 +11,20 @@ from jaxqror.data.columns.values import Value, listing
 from jaxqror.data.columns.variables import Variable, conform
 from jaxqror.data.design.arrays import array_table, has_names, stack
 from jaxqror.data.design.equation import Equation
+from jaxqror.data.design.predictors import LOCATION, Matrices
 from jaxqror.errors import InputError, warn
 from jaxqror.runtime import limits
 
 
-class Design:
-    """Turns data into rows of X, the location's matrix, and of W, the scale's.
+class Design(ABC):
+    """Turns data into the rows of each linear predictor's matrix.
 
     Attributes
     ----------
-    variables : tuple of str
-        The raw variables of both equations, the location's first.
-    location_variables, scale_variables : tuple of str
-        Those that each equation uses.
-    centre : ndarray
-        What is taken from W's columns: their weighted means in the fit.
+    declared, variables : tuple
+        The raw variables of all the equations, the location's first; and their names.
+    centres : dict
+        For each side equation, what is taken from its columns: their weighted means in the fit.
     factors : dict
         For each variable that acts as a factor, its levels, the reference first.
     code : tuple of str
@@ -32,39 +32,39 @@ class Design:
     """
 
     def __init__(
-        self, variables: Sequence[Variable], location: Sequence[str], scale: Sequence[str], centre: np.ndarray
+        self, variables: Sequence[Variable], used: Mapping[str, Sequence[str]], centres: Matrices
     ) -> None:
         self.declared = tuple(variables)
         self.variables = tuple(variable.name for variable in variables)
-        self.location_variables = tuple(location)
-        self.scale_variables = tuple(scale)
-        self.centre = centre
+        self.centres = dict(centres)
         self.factors: dict[str, tuple[Value, ...]] = {}
         self.code: tuple[str, ...] = ()
+        self._used = {predictor: tuple(names) for predictor, names in used.items()}
 
-    def matrices(self, new: object) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """X and W with a row for each row of `new`, and which rows are complete. The others are zeros."""
-        raise NotImplementedError
+    def variables_in(self, predictor: str) -> tuple[str, ...]:
+        """The raw variables that a predictor uses; none if the model does not have it."""
+        return self._used.get(predictor, ())
+
+    @abstractmethod
+    def matrices(self, new: object) -> tuple[Matrices, np.ndarray]:
+        """Each predictor's matrix for `new`, and which rows are complete. The other rows are zeros."""
 
     def matrix(self, new: object) -> tuple[np.ndarray, np.ndarray]:
-        """`matrices`, without W."""
-        X, _, valid = self.matrices(new)
-        return X, valid
+        """`matrices`, for the location alone."""
+        matrices, valid = self.matrices(new)
+        return matrices[LOCATION], valid
 
+    @abstractmethod
     def columns_by_variable(self) -> dict[str, list[int]]:
-        """For each raw variable, the columns of X that use it: none, if it is only in the scale."""
-        raise NotImplementedError
+        """For each raw variable, the columns of the location's matrix that use it."""
+
+    @abstractmethod
+    def terms_of(self, variable: str) -> list[str]:
+        """The location's terms that use this variable alone, as the user would write them."""
 
     def index(self, new: object) -> pd.Index:
         """The index to put on results for `new`."""
         return Table(new).index
-
-
-def centred(W: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """W less its weighted mean, so that sigma is the scale of the average row; and that mean."""
-    W = np.ascontiguousarray(W)
-    centre = weights @ W / weights.sum()
-    return W - centre, centre
 
 
 class FormulaDesign(Design):
@@ -74,21 +74,19 @@ class FormulaDesign(Design):
         self,
         variables: Sequence[Variable],
         columns: Mapping[str, pd.Series],
-        location: Equation,
-        scale: Equation | None,
-        centre: np.ndarray,
+        equations: Mapping[str, Equation],
+        centres: Matrices,
         dot: Sequence[str],
         borrowed: Mapping[str, object],
     ) -> None:
-        super().__init__(variables, location.variables, scale.variables if scale else (), centre)
-        self.location = location
-        self.scale = scale
+        super().__init__(variables, {name: each.variables for name, each in equations.items()}, centres)
+        self.equations = dict(equations)
         self.dot = tuple(dot)
         self.borrowed = dict(borrowed)
-        self._encodings = [*location.encodings, *(scale.encodings if scale else ())]
+        self._encodings = [encoding for each in equations.values() for encoding in each.encodings]
         self.code = tuple(dict.fromkeys(e.name for e in self._encodings if not e.expression.listed))
         # Whether the first release would compute some term otherwise.
-        self.revised = bool(location.gaps) or any(e.expression.revised for e in self._encodings)
+        self.revised = bool(equations[LOCATION].gaps) or any(e.expression.revised for e in self._encodings)
         self._dtypes = {name: columns[name].dtype for name in self.variables}
         self._seen = {
             name: coded(columns[name])[1] for name in self.variables if is_categorical(columns[name])
@@ -103,12 +101,16 @@ class FormulaDesign(Design):
                 self.factors[name] = (False, True)
 
     def columns_by_variable(self) -> dict[str, list[int]]:
-        return {name: self.location.columns_using(name) for name in self.variables}
+        return {name: self.equations[LOCATION].columns_using(name) for name in self.variables}
 
-    def matrices(self, new: object) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def terms_of(self, variable: str) -> list[str]:
+        return self.equations[LOCATION].terms_of(variable)
+
+    def matrices(self, new: object) -> tuple[Matrices, np.ndarray]:
         table = Table(new)
-        widths = len(self.location.names), len(self.centre)
-        limits.check_design(len(table), sum(widths))
+        widths = {LOCATION: len(self.equations[LOCATION].names)}
+        widths |= {name: len(centre) for name, centre in self.centres.items()}
+        limits.check_design(len(table), sum(widths.values()))
         valid = np.ones(len(table), dtype=bool)
         columns = {}
         for variable in self.declared:
@@ -117,14 +119,15 @@ class FormulaDesign(Design):
             valid &= ~pd.isna(column.array)
         rows = int(valid.sum())
         if rows == 0:
-            return np.zeros((len(table), widths[0])), np.zeros((len(table), widths[1])), valid
+            return {name: np.zeros((len(table), width)) for name, width in widths.items()}, valid
         for variable in self.declared:
             name = variable.name
             column = columns[name] if rows == len(table) else columns[name][valid].reset_index(drop=True)
             columns[name] = conform(column, variable, self._dtypes[name], self._seen.get(name, ()))
-        X = self.location.apply(columns, rows)
-        W = self.scale.apply(columns, rows)[:, 1:] - self.centre if self.scale else np.empty((rows, 0))
-        return _padded(X, valid), _padded(W, valid), valid
+        matrices = {name: equation.apply(columns, rows) for name, equation in self.equations.items()}
+        for name, centre in self.centres.items():
+            matrices[name] = matrices[name][:, 1:] - centre
+        return {name: _padded(matrix, valid) for name, matrix in matrices.items()}, valid
 
 
 def _padded(matrix: np.ndarray, valid: np.ndarray) -> np.ndarray:
@@ -136,7 +139,7 @@ def _padded(matrix: np.ndarray, valid: np.ndarray) -> np.ndarray:
 
 
 class ArrayDesign(Design):
-    """The design of matrices used as given. The first `width` variables are X's columns.
+    """The design of matrices used as given. The first variables are X's columns.
 
     `named` says that those came with names, and `numbered` that they came with a frame's labels 0, 1, 2...
     """
@@ -144,18 +147,21 @@ class ArrayDesign(Design):
     def __init__(
         self,
         variables: Sequence[Variable],
-        width: int,
-        scale: Sequence[str],
-        centre: np.ndarray,
+        used: Mapping[str, Sequence[str]],
+        centres: Matrices,
         named: bool,
         numbered: bool,
     ) -> None:
-        super().__init__(variables, [variable.name for variable in variables[:width]], scale, centre)
+        super().__init__(variables, used, centres)
         self.named = named
         self.numbered = numbered
 
     def columns_by_variable(self) -> dict[str, list[int]]:
-        return {name: [j] * (j < len(self.location_variables)) for j, name in enumerate(self.variables)}
+        in_location = {name: [column] for column, name in enumerate(self.variables_in(LOCATION))}
+        return {name: in_location.get(name, []) for name in self.variables}
+
+    def terms_of(self, variable: str) -> list[str]:
+        return [variable]
 
     def _table(self, new: object) -> tuple[Table, bool]:
         """The new data, and whether its columns have labels."""
@@ -169,7 +175,7 @@ class ArrayDesign(Design):
     def _sources(self, table: Table, labelled: bool, own_names: bool) -> list[str]:
         """The column of the new data for each variable: by label if all are there, and else by position."""
         names = self.variables
-        width = len(self.location_variables)
+        width = len(self.variables_in(LOCATION))
         found = [table.find(name) or (self.numbered and table.find(str(j))) for j, name in enumerate(names)]
         if labelled and all(found):
             return [str(name) for name in found]
@@ -205,8 +211,12 @@ class ArrayDesign(Design):
         values[~valid] = 0
         return values, valid
 
-    def matrices(self, new: object) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def matrices(self, new: object) -> tuple[Matrices, np.ndarray]:
         values, valid = self.values(new)
-        W = values.take([self.variables.index(name) for name in self.scale_variables], axis=1) - self.centre
-        W[~valid] = 0
-        return np.ascontiguousarray(values[:, : len(self.location_variables)]), W, valid
+        matrices = {LOCATION: np.ascontiguousarray(values[:, : len(self.variables_in(LOCATION))])}
+        for name, centre in self.centres.items():
+            matrices[name] = (
+                values.take([*map(self.variables.index, self.variables_in(name))], axis=1) - centre
+            )
+            matrices[name][~valid] = 0
+        return matrices, valid

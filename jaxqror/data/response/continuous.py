@@ -1,167 +1,229 @@
-"""A continuous outcome: its values, the limits at which it is censored, and what is suspect in them."""
+"""A continuous outcome, which may be censored; and the warnings about its values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from jaxqror import checks
 from jaxqror.data.columns.packing import Arrays, damaged, get, get_array
-from jaxqror.data.columns.table import Table, coded, is_table
-from jaxqror.data.columns.values import as_number, listing, rows_text, shown
+from jaxqror.data.columns.table import Table, is_table
+from jaxqror.data.columns.values import Value, rows_text, shown
 from jaxqror.data.columns.variables import check_finite
+from jaxqror.data.response import censoring
+from jaxqror.data.response.censoring import NO_BOUNDS, Bounds, Limit
+from jaxqror.data.response.response import (
+    IN_OWN_UNIT,
+    NO_CUTPOINTS,
+    OTHER_UNITS,
+    Facts,
+    Response,
+    Result,
+    Words,
+    censoring_refusal,
+)
 from jaxqror.errors import InputError
 from jaxqror.spelling import option
 
-BELOW = "censored below"
-EXACT = "uncensored"
-ABOVE = "censored above"
+BELOW, EXACT, ABOVE = "censored below", "uncensored", "censored above"
+# The share of the rows at an extreme value that suggests a limit.
 _PILE = 0.03
 _MOSTLY_CENSORED = 0.8
+# Ties are heavy if two rows tie more often than they would among so many equally common values.
 _FEWEST_VALUES = 15
-Limit = float | str | None
-
-
-class Bounds(NamedTuple):
-    """Each row's limits, infinite where it has none; None where no row has one."""
-
-    floor: np.ndarray | None = None
-    ceiling: np.ndarray | None = None
-
-    def take(self, rows: np.ndarray | slice) -> "Bounds":
-        return Bounds(*(None if each is None else each[rows] for each in self))
+_FEWEST_BEYOND_A_QUANTILE = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
-    """A continuous outcome in the rows used. A censored row's value is its limit."""
+class ContinuousResponse(Response):
+    """Its levels are the ways that a row may be censored."""
 
-    z: np.ndarray
-    limits: tuple[Limit, Limit]  # each a number, or the name of a column
-    bounds: Bounds
+    measured: np.ndarray  # a censored row's value is its limit
+    limits: tuple[Limit, Limit]
+    own_bounds: Bounds
+
+    words: ClassVar[Words] = IN_OWN_UNIT
+    has_unit: ClassVar[bool] = True
+    stored_as: ClassVar[str] = "measurement"
+    format: ClassVar[int] = 2
+    bytes_a_prediction: ClassVar[int] = 8
+
+    def refusals(self) -> dict[Result, str]:
+        if self.limits != (None, None):
+            return {"cutpoints": NO_CUTPOINTS}
+        return {
+            "cutpoints": NO_CUTPOINTS,
+            "probabilities": "A continuous outcome has no categories to give probabilities of. Ask for its "
+            "quantiles instead: their predictions, their effects or their curves.",
+            "censored_quantiles": censoring_refusal(),
+        }
 
     @property
-    def levels(self) -> tuple[str, ...]:
-        return (*[BELOW] * (self.limits[0] is not None), EXACT, *[ABOVE] * (self.limits[1] is not None))
+    def z(self) -> np.ndarray:
+        return self.measured
 
-    def is_like(self, y: np.ndarray, other: "Measurement", others_y: np.ndarray) -> bool:
-        sides = y - self.levels.index(EXACT), others_y - other.levels.index(EXACT)
-        return np.array_equal(self.z, other.z) and np.array_equal(*sides)
+    @property
+    def values(self) -> np.ndarray:
+        return self.measured
+
+    @property
+    def sides(self) -> np.ndarray:
+        """For each row, -1 if it is censored below, 1 if above, and else 0."""
+        return self.codes - self.levels.index(EXACT)
+
+    @property
+    def is_exact(self) -> np.ndarray:
+        return self.sides == 0
+
+    @property
+    def open_levels(self) -> list[int]:
+        return [code for code, level in enumerate(self.levels) if level != EXACT]
+
+    @property
+    def shows_spread(self) -> bool:
+        return True
+
+    def bounds(self) -> Bounds:
+        return self.own_bounds
 
     def bounds_of(self, new: object, count: int) -> Bounds:
-        if any(isinstance(limit, str) for limit in self.limits) and not is_table(new):
-            raise InputError(f"The limits differ by row. Give the new rows as a frame that has {self.text}.")
-        return _bounds(self.limits, Table(new if is_table(new) else pd.DataFrame(index=range(count))))
+        if is_table(new):
+            return censoring.bounds_in(Table(new), self.limits)
+        if any(isinstance(limit, str) for limit in self.limits):
+            raise InputError(
+                f"The limits differ by row. Give the new rows as a frame that has {self._limits_text()}."
+            )
+        return censoring.bounds_in(Table(pd.DataFrame(index=range(count))), self.limits)
 
-    @property
-    def text(self) -> str:
+    def without_limits(self) -> Self:
+        return replace(self, limits=(None, None), own_bounds=NO_BOUNDS)
+
+    def column(self, values: np.ndarray, is_complete: np.ndarray) -> np.ndarray:
+        return np.where(is_complete, values, np.nan)
+
+    def difference(self, other: Response) -> str:
+        if not isinstance(other, ContinuousResponse):
+            return OTHER_UNITS
+        is_same = np.array_equal(self.z, other.z) and np.array_equal(self.sides, other.sides)
+        return "" if is_same else OTHER_UNITS
+
+    def cells_without_spread(self, cells: np.ndarray, have_own_location: bool) -> np.ndarray:
+        uncensored = pd.Series(np.where(self.is_exact, self.z, np.nan))
+        return uncensored.groupby(cells).nunique().to_numpy() < 2
+
+    def quantile_notes(self, quantile: float, observations: float) -> list[str]:
+        beyond = min(quantile, 1 - quantile) * observations
+        if beyond >= _FEWEST_BEYOND_A_QUANTILE:
+            return []
+        return [
+            f"Only about {beyond:.2g} of the {observations:,.0f} observations lie beyond quantile "
+            f"{quantile:g}, so it rests on the shape of the error's law more than on the data, and its "
+            "interval may be too narrow. Fit a less extreme quantile, or compare laws."
+        ]
+
+    def facts(self, counts: np.ndarray, cutpoint: float | None) -> Facts:
+        text = f"continuous, from {self.z.min():.6g} to {self.z.max():.6g}"
+        if limits := self._limits_text():
+            text += f", with {limits}: {', '.join(self._counted_levels(counts))}"
+        return [("Outcome", text)]
+
+    def _limits_text(self) -> str:
         named = zip(("lower", "upper"), self.limits, strict=True)
         return " and ".join(f"{side} limit {shown(limit)}" for side, limit in named if limit is not None)
 
+    def options(self, cutpoint: float | None) -> dict[str, object]:
+        if self.limits == (None, None):
+            return {"outcome": "continuous"}
+        return {"outcome": "continuous", "censor": self.limits}
 
-def checked_limits(censor: object, table: Table) -> tuple[Limit, Limit]:
-    """A limit that is an array becomes a column of the table."""
-    given = [None, None] if censor is None else list(censor) if checks.is_several(censor) else []
-    if len(given) != 2 or isinstance(censor, Mapping | set):
-        raise InputError(
-            f"{option('censor')} takes a lower and an upper limit, such as {option('censor', (0, None))}. "
-            "Each is a number, a column's name, or None."
-        )
+    def as_json(self) -> dict[str, object]:
+        return super().as_json() | {"outcome_kind": "continuous", "censor": self.limits}
 
-    def one(limit: object, side: str, none: float) -> Limit:
-        if isinstance(limit, str):
-            return table.require(limit, f", which {option('censor')} names")
-        if checks.is_several(limit):
-            name = title if isinstance(title := getattr(limit, "name", None), str) else f"{side}_limit"
-            if name in table.names and not table.column(name).equals(table.beside(limit, name)):
-                raise InputError(f"The {side} limit is called {name!r}, and so is another column. Rename it.")
-            if name not in table.names:
-                table.add(name, limit)
-            return name
-        if limit is not None and not (np.isfinite(number := checks.real(limit)) or number == none):
-            raise InputError(f"The {side} limit is {limit!r}. Give a number, a column's name, or None.")
-        return None if limit is None or number == none else number
+    def to_stored(self, arrays: dict[str, np.ndarray]) -> dict[str, object]:
+        arrays["z"] = self.z
+        arrays |= {name: limit for name, limit in self.own_bounds._asdict().items() if limit is not None}
+        return super().to_stored(arrays) | {"measurement": {"limits": list(self.limits)}}
 
-    return one(given[0], "lower", -np.inf), one(given[1], "upper", np.inf)
-
-
-def _bounds(limits: tuple[Limit, Limit], table: Table) -> Bounds:
-    def one(limit: Limit, none: float) -> np.ndarray | None:
-        if not isinstance(limit, str):
-            return None if limit is None else np.full(len(table), limit)
-        values = _numbers(
-            table.column(table.require(limit, ", which holds the limits")), f"The limit {limit!r}"
-        )
-        return np.where(np.isnan(values), none, values)
-
-    found = Bounds(one(limits[0], -np.inf), one(limits[1], np.inf))
-    floor, ceiling = (
-        none if each is None else each for each, none in zip(found, (-np.inf, np.inf), strict=True)
-    )
-    if count := int(np.sum(np.greater_equal(floor, ceiling))):
-        raise InputError(
-            f"The lower limit is not below the upper in {rows_text(count)}. Give the lower first."
-        )
-    return found
+    @classmethod
+    def from_stored(
+        cls,
+        name: str,
+        codes: np.ndarray,
+        levels: tuple[Value, ...],
+        meta: Mapping[str, object],
+        arrays: Arrays,
+    ) -> Self:
+        limits = tuple(get(meta["measurement"], "limits", list, (int, float, str, type(None))))
+        if len(limits) != 2:
+            raise damaged("its outcome does not have two limits")
+        by_row = {
+            side: get_array(arrays, side, "f", codes.shape)
+            for side, limit in zip(Bounds._fields, limits, strict=True)
+            if limit is not None
+        }
+        z = get_array(arrays, "z", "f", codes.shape).astype(np.float64)
+        are_numbers = np.isfinite(z).all() and not any(np.isnan(limit).any() for limit in by_row.values())
+        if (
+            not are_numbers
+            or levels != _levels(limits)
+            or len(np.unique(z[codes == levels.index(EXACT)])) < 2
+        ):
+            raise damaged("its outcome's values do not suit its limits")
+        return cls(name, codes, levels, z, limits, Bounds(**by_row))
 
 
-def _numbers(column: pd.Series, what: str) -> np.ndarray:
-    if column.dtype.kind in "mM":
-        raise InputError(f"{what} holds dates or times. Convert them to numbers, such as days.")
-    if column.dtype.kind in "bif":
-        return column.to_numpy(float, na_value=np.nan)
-    codes, found = coded(column)
-    if text := [value for value in found if as_number(value) is None]:
-        raise InputError(
-            f"{what} must be numbers, but has {listing(text, 4)}. If that means no answer, list it in "
-            f"{option('missing')}."
-        )
-    return np.array([*map(as_number, found), np.nan], float)[codes]
+def _levels(limits: tuple[Limit, Limit]) -> tuple[str, ...]:
+    below = () if limits[0] is None else (BELOW,)
+    above = () if limits[1] is None else (ABOVE,)
+    return (*below, EXACT, *above)
 
 
 def code(
-    column: pd.Series,
-    name: str,
-    limits: tuple[Limit, Limit],
-    table: Table,
-    rows: np.ndarray,
-    weights: np.ndarray,
-) -> tuple[np.ndarray, Measurement, list[str]]:
-    """For the rows used: each one's place among the measurement's `levels`; and what to warn of."""
+    column: pd.Series, name: str, limits: tuple[Limit, Limit], bounds: Bounds, weights: np.ndarray
+) -> tuple[ContinuousResponse, list[str]]:
+    """The outcome of the rows used, censored at their bounds; and the warnings about it."""
     check_finite(column, name)
-    z = _numbers(column, f"Outcome {name!r}")
-    bounds = _bounds(limits, table).take(rows)
-    notes = []
+    z = censoring.numbers(column, f"Outcome {name!r}")
     if np.abs(z).max() > 1e100 or 0 < np.ptp(z) < 1e-100:
         raise InputError(f"Outcome {name!r} has values of size {np.abs(z).max():.0e}. Rescale it.")
-    y = np.full(len(z), bounds.floor is not None, np.int32)
+    levels = _levels(limits)
+    codes = np.full(len(z), levels.index(EXACT))
+    # A value that was stored in single precision may just miss its limit.
     rounding = np.minimum(1e-7 * np.abs(z), 1e-6 * np.ptp(z))
+    notes = []
     for sign, side, limit in zip((-1, 1), ("lower", "upper"), bounds, strict=True):
         if limit is None:
             notes += _pile(sign * z, weights, name, sign)
             continue
-        reached = sign * (z - limit) >= -rounding
-        beyond = sign * (z - limit) > rounding
-        if not reached.any() or beyond.any():
-            found = f"lies beyond its {side} limit in {rows_text(int(beyond.sum()))}, which count as censored"
-            notes.append(
-                f"Outcome {name!r} {found if beyond.any() else f'never reaches its {side} limit'}. Check "
-                "that the limit is in the outcome's unit, after any transform in the formula."
-            )
-        y = y + sign * reached
+        excess = sign * (z - limit)
+        reached = excess >= -rounding
+        notes += _limit_notes(name, side, int(reached.sum()), int(np.sum(excess > rounding)))
+        codes += sign * reached
         z = np.where(reached, limit, z)
-    exact = y == (bounds.floor is not None)
-    if len(np.unique(z[exact])) < 2:
+    response = ContinuousResponse(name, codes.astype(np.int32), levels, z, limits, bounds)
+    if len(np.unique(z[response.is_exact])) < 2:
         raise InputError(
             f"Outcome {name!r} needs two or more different values that are not censored. Check it."
         )
-    return y.astype(np.int32), Measurement(z, limits, bounds), notes + _thin(z, exact, weights, name)
+    return response, notes + _few_values(z, response.is_exact, weights, name)
+
+
+def _limit_notes(name: str, side: str, reached: int, beyond: int) -> list[str]:
+    if beyond:
+        cause = f"lies beyond its {side} limit in {rows_text(beyond)}, which count as censored"
+    elif not reached:
+        cause = f"never reaches its {side} limit"
+    else:
+        return []
+    return [
+        f"Outcome {name!r} {cause}. Check that the limit is in the outcome's unit, after any transform in "
+        "the formula."
+    ]
 
 
 def _pile(signed: np.ndarray, weights: np.ndarray, name: str, sign: int) -> list[str]:
-    """At the largest of `signed`, if it holds far more rows than any other value does."""
+    """Warn if the largest of `signed` holds far more rows than any other value does."""
     values, place = np.unique(signed, return_inverse=True)
     counts = np.bincount(place, weights)
     if counts[-1] < max(5, _PILE * weights.sum(), 2 * counts[-6:-1].max(initial=0)):
@@ -175,7 +237,8 @@ def _pile(signed: np.ndarray, weights: np.ndarray, name: str, sign: int) -> list
     ]
 
 
-def _thin(z: np.ndarray, exact: np.ndarray, weights: np.ndarray, name: str) -> list[str]:
+def _few_values(z: np.ndarray, exact: np.ndarray, weights: np.ndarray, name: str) -> list[str]:
+    """Warn if the outcome is mostly censored, or has heavy ties."""
     notes = []
     counts = np.bincount(np.unique(z[exact], return_inverse=True)[1], weights[exact])
     if (share := 1 - counts.sum() / weights.sum()) >= _MOSTLY_CENSORED:
@@ -192,29 +255,3 @@ def _thin(z: np.ndarray, exact: np.ndarray, weights: np.ndarray, name: str) -> l
             f"the values are rounded, fit them as {option('brackets')}; if they are a scale, as ordinal."
         )
     return notes
-
-
-def to_stored(measurement: Measurement, arrays: dict[str, np.ndarray]) -> dict[str, object]:
-    arrays["z"] = measurement.z
-    arrays |= {
-        name: values
-        for name, values in zip(Bounds._fields, measurement.bounds, strict=True)
-        if values is not None
-    }
-    return {"limits": list(measurement.limits)}
-
-
-def from_stored(entry: object, arrays: Arrays, y: np.ndarray, levels: list[object]) -> Measurement:
-    limits = get(entry, "limits", list, (int, float, str, type(None)))
-    z = get_array(arrays, "z", "f", y.shape)
-    if len(limits) != 2:
-        raise damaged("its outcome does not have two limits")
-    named = zip(Bounds._fields, limits, strict=True)
-    bounds = Bounds(
-        *(None if limit is None else get_array(arrays, name, "f", y.shape) for name, limit in named)
-    )
-    found = Measurement(z.astype(np.float64), (limits[0], limits[1]), bounds)
-    usable = np.isfinite(z).all() and not any(np.isnan(each).any() for each in bounds if each is not None)
-    if not usable or list(found.levels) != levels or len(np.unique(z[y == levels.index(EXACT)])) < 2:
-        raise damaged("its outcome's values do not suit its limits")
-    return found

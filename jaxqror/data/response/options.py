@@ -1,42 +1,38 @@
-"""The left-hand side as the model takes it: ordinal, bracketed or continuous."""
+"""Which kind of outcome the options ask for, or a saved fit holds. This is the only place that lists them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from jaxqror import checks
+from jaxqror.data.columns.packing import VALUE, Arrays, damaged, get, get_array, get_codes
 from jaxqror.data.columns.suspects import covariate_notes
 from jaxqror.data.columns.table import Table
-from jaxqror.data.columns.values import Value, rows_text
+from jaxqror.data.columns.values import rows_text
 from jaxqror.data.formula.expression import Expression
 from jaxqror.data.formula.transforms import Factor
-from jaxqror.data.response import continuous
-from jaxqror.data.response.continuous import Limit, Measurement
-from jaxqror.data.response.ordinal import code_outcome
+from jaxqror.data.response import censoring, continuous
+from jaxqror.data.response.bracketed import BracketedResponse
+from jaxqror.data.response.censoring import Limit
+from jaxqror.data.response.continuous import ContinuousResponse
+from jaxqror.data.response.levels import code_outcome
+from jaxqror.data.response.ordinal import OrdinalResponse
+from jaxqror.data.response.response import Response
 from jaxqror.data.sample.selection import Selection
 from jaxqror.errors import InputError
+from jaxqror.options.fitting import OUTCOMES, ObservationOptions
+from jaxqror.runtime import limits
 from jaxqror.spelling import option
 
-
-@dataclass
-class Coded:
-    name: str
-    codes: np.ndarray
-    levels: tuple[Value, ...]
-    notes: list[str]
-    measurement: Measurement | None = None
-    brackets: tuple[float, ...] | None = None
-
-    @property
-    def values(self) -> np.ndarray:
-        return self.measurement.z if self.measurement else self.codes
+# A saved fit is of the first kind whose key it has.
+_KINDS = (ContinuousResponse, BracketedResponse, OrdinalResponse)
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The options that say how the outcome is to be read."""
+    """The options that say how the outcome is to be read. Each method gives a response and its warnings."""
 
     levels: object
     is_continuous: bool
@@ -44,57 +40,81 @@ class Reading:
     brackets: tuple[float, ...] | None
 
     @classmethod
-    def checked(
-        cls, levels: object, outcome: object, censor: object, brackets: object, table: Table
-    ) -> "Reading":
-        is_continuous = checks.choice("outcome", outcome, ("ordinal", "continuous")) == "continuous"
-        if is_continuous and (brackets is not None or levels is not None):
-            other = option("levels" if brackets is None else "brackets")
-            raise InputError(
-                f"{other} is for categories. Leave out that, or {option('outcome', 'continuous')}."
-            )
-        if censor is not None and not is_continuous:
-            raise InputError(
-                f"{option('censor')} is for a measurement. Add {option('outcome', 'continuous')}."
-            )
-        return cls(levels, is_continuous, continuous.checked_limits(censor, table), checks.brackets(brackets))
+    def checked(cls, options: ObservationOptions, table: Table) -> "Reading":
+        levels = options.get("levels")
+        is_continuous = checks.choice("outcome", options["outcome"], OUTCOMES) == "continuous"
+        continuous_option = option("outcome", "continuous")
+        if is_continuous and (options["brackets"] is not None or levels is not None):
+            other = option("levels" if options["brackets"] is None else "brackets")
+            raise InputError(f"{other} is for categories. Leave out that, or {continuous_option}.")
+        if options["censor"] is not None and not is_continuous:
+            raise InputError(f"{option('censor')} is for a measurement. Add {continuous_option}.")
+        censor = censoring.checked_limits(options["censor"], table)
+        return cls(levels, is_continuous, censor, checks.brackets(options["brackets"]))
 
-    @property
-    def has_unit(self) -> bool:
-        return self.is_continuous or self.brackets is not None
-
-    def of_expression(self, response: Expression, table: Table, kept: Selection) -> Coded:
-        result = response.evaluate(kept.columns, learn=True)
-        levels = self.levels
-        if isinstance(result, Factor):
-            levels = result.levels if levels is None else levels
-            result = result.values
-        column = Table({"rows": kept.rows}).beside(result, response.name)
+    def of_expression(self, left: Expression, table: Table, kept: Selection) -> tuple[Response, list[str]]:
+        """From the left-hand side of a formula."""
+        values = left.evaluate(kept.columns, learn=True)
+        reading = self
+        if isinstance(values, Factor):
+            reading = replace(self, levels=values.levels) if self.levels is None else self
+            values = values.values
+        column = Table({"rows": kept.rows}).beside(values, left.name)
         if count := int(column.isna().sum()):
-            raise InputError(
-                f"Outcome {response.name!r} is undefined in {rows_text(count)}. Cover every row."
-            )
-        labels = kept.variables[response.direct].labels if response.direct else {}
-        coded = self._coded(column, response.direct or response.name, levels, labels, table, kept)
+            raise InputError(f"Outcome {left.name!r} is undefined in {rows_text(count)}. Cover every row.")
+        labels = kept.variables[left.direct].labels if left.direct else {}
+        response, notes = reading.of_column(column, left.direct or left.name, labels, table, kept)
         if self.is_continuous:
-            for name in response.variables:
-                coded.notes += covariate_notes(kept.variables[name], kept.columns[name])
-        return coded
+            for name in left.variables:
+                notes += covariate_notes(kept.variables[name], kept.columns[name])
+        return response, notes
 
-    def of_column(self, name: str, table: Table, kept: Selection) -> Coded:
-        return self._coded(kept.columns[name], name, self.levels, kept.variables[name].labels, table, kept)
+    def of_column(
+        self, column: pd.Series, name: str, labels: Mapping[str, str], table: Table, kept: Selection
+    ) -> tuple[Response, list[str]]:
+        """From the outcome's values in the rows that are kept."""
+        if self.is_continuous:
+            bounds = censoring.bounds_in(table, self.limits).take(kept.rows)
+            return continuous.code(column, name, self.limits, bounds, kept.weights)
+        boundaries = len(self.brackets or ())
+        codes, levels, notes = code_outcome(column, name, self.levels, labels, kept.weights.sum(), boundaries)
+        return self._categories(name, codes, levels), notes
 
-    def _coded(
-        self,
-        column: pd.Series,
-        name: str,
-        levels: object,
-        labels: Mapping[str, str],
-        table: Table,
-        kept: Selection,
-    ) -> Coded:
-        if not self.is_continuous:
-            found = code_outcome(column, name, levels, labels, kept.weights.sum(), len(self.brackets or ()))
-            return Coded(name, *found, brackets=self.brackets)
-        codes, measured, notes = continuous.code(column, name, self.limits, table, kept.rows, kept.weights)
-        return Coded(name, codes, measured.levels, notes, measured)
+    def of_numbers(self, y: np.ndarray, n_levels: object, table: Table, weights: np.ndarray) -> Response:
+        """From numbers that are taken as they are, as `Model.from_arrays` does. There are no warnings."""
+        if self.is_continuous:
+            if n_levels:
+                raise InputError("n_levels is for categories. Leave out that, or outcome='continuous'.")
+            bounds = censoring.bounds_in(table, self.limits)
+            return continuous.code(pd.Series(y), "y", self.limits, bounds, weights)[0]
+        if n_levels is None:
+            distinct, y = np.unique(y, return_inverse=True)
+            count = len(distinct)
+            if count < 2:
+                raise InputError("y has one value only. An ordinal model needs two or more.")
+        else:
+            count = checks.whole_number("n_levels", n_levels, 2)
+            if not np.isin(y, np.arange(count)).all():
+                raise InputError(f"With n_levels={count}, y must hold whole numbers from 0 to {count - 1}.")
+        if self.brackets and len(self.brackets) != count - 1:
+            raise InputError(
+                f"y has {count} levels, so give {count - 1} brackets; or n_levels, if one is empty."
+            )
+        return self._categories("y", y.astype(np.int32), tuple(range(count)))
+
+    def _categories(self, name: str, codes: np.ndarray, levels: tuple) -> Response:
+        if self.brackets is None:
+            return OrdinalResponse(name, codes, levels)
+        return BracketedResponse(name, codes, levels, self.brackets)
+
+
+def from_stored(meta: Mapping[str, object], arrays: Arrays) -> Response:
+    name = get(meta, "outcome", str)
+    levels = tuple(get(meta, "levels", list, VALUE))
+    rows = len(get_array(arrays, "y", "i", None))
+    if rows == 0 or len(set(levels)) < len(levels):
+        raise damaged("it has no rows, or two levels have one name")
+    limits.check_categories(len(levels), name)
+    codes = get_codes(arrays, "y", rows, 0, len(levels)).astype(np.int32)
+    kind = next(kind for kind in _KINDS if kind.stored_as in meta)
+    return kind.from_stored(name, codes, levels, meta, arrays)

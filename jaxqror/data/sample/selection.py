@@ -8,32 +8,24 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.checks import real
+from jaxqror.data.columns.packing import TEXT_OR_NONE, Arrays, get, get_codes
 from jaxqror.data.columns.table import Table, coded
 from jaxqror.data.columns.values import key, listing, rows_text
 from jaxqror.data.columns.variables import Variable, declare
-from jaxqror.data.sample import survey as surveys
-from jaxqror.data.sample import weights as weighting
-from jaxqror.data.sample.survey import Survey
+from jaxqror.data.sample import survey
+from jaxqror.data.sample.sampling import INDEPENDENT, Sampling
+from jaxqror.data.sample.weights import checked_weights
 from jaxqror.errors import InputError
+from jaxqror.options.declaration import declared
+from jaxqror.options.fitting import DataOptions
 from jaxqror.spelling import option
 
 ZERO_WEIGHT = "zero weight"
 OUTSIDE = "outside the subset"
 
 
-@dataclass(frozen=True)
-class Sampling:
-    """The user's options that say which rows count, for how much, and with which others. Not yet checked."""
-
-    weights: object = None
-    cluster: object = None
-    survey_weights: object = None
-    strata: object = None
-    subset: object = None
-
-    @property
-    def is_survey(self) -> bool:
-        return self.survey_weights is not None or self.strata is not None
+# The options that may name a column of the data, which a formula's dot then leaves out.
+COLUMN_OPTIONS = [name for name, declaration in declared(DataOptions).items() if declaration.by_row]
 
 
 @dataclass
@@ -45,24 +37,74 @@ class Selection:
     rows: np.ndarray
     index: pd.Index
     weights: np.ndarray
-    cluster: np.ndarray | None
-    cluster_name: str | None
+    sampling: Sampling
     dropped: dict[str, int]
     notes: list[str]
-    survey: Survey | None = None
 
 
 def select(
-    table: Table, raw: Mapping[str, pd.Series], missing: Mapping[str, list[object]], asked: Sampling
+    table: Table, raw: Mapping[str, pd.Series], missing: Mapping[str, list[object]], options: DataOptions
 ) -> Selection:
     """Drop the rows outside the subset, or with a missing value or no weight, and count them by column."""
-    if asked.is_survey and asked.weights is not None:
+    is_survey = options["survey_weights"] is not None or options["strata"] is not None
+    if is_survey and options["weights"] is not None:
         raise InputError(
             f"{option('weights')} counts identical rows, and cannot go with a survey design. Give a row for "
             f"each respondent, and their sampling weights as {option('survey_weights')}."
         )
     if len(table) == 0:
         raise InputError("The data has no rows.")
+    variables, columns, notes = _blanked(table, raw, missing)
+
+    # For each cause of dropping a row, the rows that it drops.
+    absent = {name: pd.isna(column.array) for name, column in columns.items()}
+    weights_name, weights = _weights(table, options, missing)
+    if weights_name is not None:
+        absent[weights_name] = absent.get(weights_name, False) | np.isnan(weights)
+        absent[ZERO_WEIGHT] = weights == 0
+    if options["subset"] is not None:
+        name, column = _option(table, options["subset"], "subset", missing)
+        inside, unknown = _mask(column, name)
+        absent = {OUTSIDE: ~inside & ~unknown, **{cause: mask & inside for cause, mask in absent.items()}}
+        absent[name] = absent.get(name, False) | unknown
+    rows, dropped, loss_notes = _complete_rows(absent, len(table))
+    notes += loss_notes
+
+    index = table.index
+    weights = weights[rows]
+    if dropped:
+        index = index[rows]
+        columns = {name: pd.Series(column.array[rows], copy=False) for name, column in columns.items()}
+    for name, column in columns.items():
+        if column.dtype == "boolean":
+            columns[name] = column.astype(bool)
+
+    sampling = INDEPENDENT
+    clusters = None
+    if options["cluster"] is not None:
+        name, column = _option(table, options["cluster"], "cluster", missing)
+        sampling = Sampling(_clusters(column.iloc[rows], name, options["strata"] is None), name)
+        clusters = column.rename(name)
+    if is_survey:
+        sampling, design_notes = survey.build(rows, _strata(table, options, missing), clusters, weights_name)
+        weights = survey.scaled(weights)
+        notes += design_notes + survey.weight_notes(weights, dropped.get(ZERO_WEIGHT, 0), str(weights_name))
+    return Selection(variables, columns, rows, index, weights, sampling, dropped, notes)
+
+
+def sampling_from_stored(meta: Mapping[str, object], arrays: Arrays, rows: int) -> Sampling:
+    sampling = INDEPENDENT
+    if (name := get(meta, "cluster_name", TEXT_OR_NONE)) is not None:
+        sampling = Sampling(get_codes(arrays, "cluster", rows, 0, rows).astype(np.int32), name)
+    if "survey" in meta:
+        return survey.from_stored(meta["survey"], arrays, rows, sampling)
+    return sampling
+
+
+def _blanked(
+    table: Table, raw: Mapping[str, pd.Series], missing: Mapping[str, list[object]]
+) -> tuple[dict[str, Variable], dict[str, pd.Series], list[str]]:
+    """The variables, their columns with the codes for no answer made missing, and warnings."""
     variables = {}
     columns = {}
     notes = []
@@ -73,57 +115,49 @@ def select(
             notes.append(
                 f"No row of {name!r} has {listing(missing[name])}, which {option('missing')} lists. Check it."
             )
-    absent = {name: pd.isna(column.array) for name, column in columns.items()}
-    counts = np.ones(len(table))
-    weights_name = None
+    return variables, columns, notes
+
+
+def _weights(
+    table: Table, options: DataOptions, missing: Mapping[str, list[object]]
+) -> tuple[str | None, np.ndarray]:
+    """The name of the weights, and one for each row given. Equal weights have no name."""
+    if options["weights"] is not None:
+        name, column = _option(table, options["weights"], "weights", missing)
+        return name, checked_weights(column, name, are_counts=True)
     # A survey of equal weights may give a single number.
-    role = "weights" if asked.weights is not None else "survey_weights"
-    if (given := getattr(asked, role)) is not None and not (asked.is_survey and 0 < real(given) < np.inf):
-        weights_name, column = _option(table, given, role, missing)
-        counts = weighting.checked(column, weights_name, are_counts=role == "weights")
-        absent[weights_name] = absent.get(weights_name, False) | np.isnan(counts)
-        absent[ZERO_WEIGHT] = counts == 0
-    if asked.subset is not None:
-        name, column = _option(table, asked.subset, "subset", missing)
-        inside, unknown = _mask(column, name)
-        absent = {OUTSIDE: ~inside & ~unknown, **{cause: mask & inside for cause, mask in absent.items()}}
-        absent[name] = absent.get(name, False) | unknown
-    dropped = {name: int(mask.sum()) for name, mask in absent.items() if mask.any()}
-    keep = np.ones(len(table), dtype=bool)
-    for name in dropped:
-        keep &= ~absent[name]
+    if options["survey_weights"] is None or 0 < real(options["survey_weights"]) < np.inf:
+        return None, np.ones(len(table))
+    name, column = _option(table, options["survey_weights"], "survey_weights", missing)
+    return name, checked_weights(column, name, are_counts=False)
+
+
+def _strata(table: Table, options: DataOptions, missing: Mapping[str, list[object]]) -> pd.Series:
+    if options["strata"] is None:
+        return pd.Series(np.zeros(len(table), int))
+    name, column = _option(table, options["strata"], "strata", missing)
+    return column.rename(name)
+
+
+def _complete_rows(
+    absent: Mapping[str, np.ndarray], total: int
+) -> tuple[np.ndarray, dict[str, int], list[str]]:
+    """The positions of the rows that are kept, the number that each cause drops, and warnings."""
+    dropped = {cause: int(mask.sum()) for cause, mask in absent.items() if mask.any()}
+    keep = np.ones(total, dtype=bool)
+    for cause in dropped:
+        keep &= ~absent[cause]
     rows = np.flatnonzero(keep)
-    causes = ", ".join(f"{name!r} {count:,}" for name, count in sorted(dropped.items(), key=lambda d: -d[1]))
+    worst_first = sorted(dropped, key=lambda cause: -dropped[cause])
+    causes = ", ".join(f"{cause!r} {dropped[cause]:,}" for cause in worst_first)
     if len(rows) == 0:
         raise InputError(
             f"No row is complete. Rows lost, by column: {causes}. Leave out the emptiest column."
         )
-    if len(rows) < (len(table) - dropped.get(ZERO_WEIGHT, 0) - dropped.get(OUTSIDE, 0)) / 2:
-        notes.append(f"Only {len(rows):,} of {rows_text(len(table))} are complete. Rows lost: {causes}.")
-    index = table.index
-    if dropped:
-        index = index[rows]
-        columns = {name: pd.Series(column.array[rows], copy=False) for name, column in columns.items()}
-    for name, column in columns.items():
-        if column.dtype == "boolean":
-            columns[name] = column.astype(bool)
-    cluster_name = None
-    clusters = None
-    groups = None
-    if asked.cluster is not None:
-        cluster_name, clusters = _option(table, asked.cluster, "cluster", missing)
-        groups = _clusters(clusters.iloc[rows], cluster_name, asked.strata is None)
-    kept = Selection(variables, columns, rows, index, counts[rows], groups, cluster_name, dropped, notes)
-    if asked.is_survey:
-        strata_name = None
-        strata = pd.Series(np.zeros(len(table), int))
-        if asked.strata is not None:
-            strata_name, strata = _option(table, asked.strata, "strata", missing)
-        kept.survey, found = surveys.build(rows, strata, clusters, (weights_name, strata_name))
-        kept.weights = surveys.scaled(kept.weights)
-        kept.cluster = None if groups is None else kept.survey.psu
-        notes += [*found, *surveys.weight_notes(kept.weights, dropped.get(ZERO_WEIGHT, 0), str(weights_name))]
-    return kept
+    wanted = total - dropped.get(ZERO_WEIGHT, 0) - dropped.get(OUTSIDE, 0)
+    if len(rows) < wanted / 2:
+        return rows, dropped, [f"Only {len(rows):,} of {rows_text(total)} are complete. Rows lost: {causes}."]
+    return rows, dropped, []
 
 
 def _mask(column: pd.Series, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -143,6 +177,7 @@ def _mask(column: pd.Series, name: str) -> tuple[np.ndarray, np.ndarray]:
 def _option(
     table: Table, value: object, role: str, missing: Mapping[str, list[object]]
 ) -> tuple[str, pd.Series]:
+    """The name and the values of the column that an option gives."""
     _check_one_column(table, value, role)
     if not isinstance(value, str):
         name = getattr(value, "name", None) if role != "weights" else None

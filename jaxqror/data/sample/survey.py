@@ -1,24 +1,29 @@
-"""How a survey's rows were sampled: their weights, strata and primary sampling units (PSUs)."""
+"""A survey design: the rows' strata and primary sampling units (PSUs), and the errors that follow."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.columns.packing import Arrays, damaged, get, get_array, get_codes
+from jaxqror.data.columns.packing import TEXT_OR_NONE, Arrays, damaged, get, get_array, get_codes
 from jaxqror.data.columns.values import listing, rows_text
+from jaxqror.data.sample.sampling import INDEPENDENT, Sampling, in_one_cluster
 from jaxqror.errors import InputError
+from jaxqror.options.declaration import Placeholder
 from jaxqror.spelling import option
 
 # The most that deleting one PSU is taken to remove, of the weight or of the information.
 LARGEST_LEVERAGE = 0.7
 _FEW_DEGREES = 8
+# Weights are extreme if one is so many times the mean, or if they cut the effective sample by this factor.
 _EXTREME_WEIGHT = 30
 _EXTREME_LOSS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class Survey(Sampling):
     """Only PSUs and strata with a row in the fit are numbered. `sizes` counts the other PSUs too."""
 
     psu: np.ndarray  # of each row used, from 0
@@ -27,47 +32,101 @@ class Survey:
     weights_name: str | None
     strata_name: str | None
 
+    format: ClassVar[int] = 2
+    merges_rows: ClassVar[bool] = False
+
     @property
     def degrees(self) -> int:
+        """The design's degrees of freedom."""
         return int(self.sizes.sum() - len(self.sizes))
 
-    def deviations(self, totals: np.ndarray) -> np.ndarray:
-        """From each PSU's totals, rows whose sum of squares is the variance of their sum.
+    @property
+    def units(self) -> np.ndarray:
+        return self.psu
 
-        The last rows stand for each stratum's PSUs that are not in the fit. The only PSU of a stratum is
-        measured from the mean of all PSUs.
-        """
-        sums = np.zeros((len(self.sizes), totals.shape[1]))
-        np.add.at(sums, self.stratum, totals)
-        means = self.centres(sums)
-        gain = self.gains()
-        absent = self.sizes - np.bincount(self.stratum)
-        own = (totals - means[self.stratum]) * np.sqrt(gain)[self.stratum, None]
-        return np.vstack([own, -means * np.sqrt(gain * absent)[:, None]])
+    @property
+    def needs_jackknife(self) -> bool:
+        return False
 
-    def centres(self, sums: np.ndarray) -> np.ndarray:
-        """What each stratum's PSUs are measured from, given the sums of their totals."""
-        sizes = self.sizes[:, None]
-        return np.where(sizes > 1, sums / sizes, sums.sum(axis=0) / sizes.sum())
+    def frequencies(self, weights: np.ndarray) -> np.ndarray:
+        return (weights > 0).astype(float)
 
-    def refuse_other_clusters(self, cluster: object) -> None:
+    def is_like(self, other: Sampling) -> bool:
+        fields = ("psu", "stratum", "sizes")
+        return isinstance(other, Survey) and all(
+            np.array_equal(getattr(self, field), getattr(other, field)) for field in fields
+        )
+
+    def check_groups(self) -> None:
+        raise InputError(
+            "A survey design cannot be combined with a random intercept. Leave the groups out: the "
+            f"design's intervals allow for rows that are alike within {option('cluster')}."
+        )
+
+    def check_other_clusters(self, cluster: object) -> None:
         if cluster is not None:
             raise InputError("A survey's errors follow from its design. To change the PSUs, fit it again.")
 
-    def gains(self) -> np.ndarray:
-        """The factor on the other PSUs' weights when one of the stratum is deleted."""
-        return self.sizes / np.maximum(self.sizes - 1, 1)
-
-    def error_of_total(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Of each column's weighted sum over the rows used, with the weights' own sum held fixed."""
-        residuals = (values - weights @ values / weights.sum()) * weights[:, None]
-        return np.linalg.norm(self.deviations(self.totals(residuals)), axis=0)
+    def column_notes(self, X: np.ndarray, names: Sequence[str]) -> list[str]:
+        if self.clusters is None or not (is_alone := in_one_cluster(X, self.clusters)).any():
+            return []
+        return [
+            f"{listing(np.array(names)[is_alone], 4)} rests on one PSU, so the design cannot measure its "
+            "error, and the interval shown is too narrow. Merge that level with another."
+        ]
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """The sums of each column over each PSU's rows."""
         return np.column_stack([np.bincount(self.psu, column, len(self.stratum)) for column in values.T])
 
-    def shifts_of_mean(self, totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def gains(self) -> np.ndarray:
+        """For each stratum, the factor on the other PSUs' weights when one PSU is deleted."""
+        return self.sizes / np.maximum(self.sizes - 1, 1)
+
+    def deviations(self, totals: np.ndarray) -> np.ndarray:
+        """From each PSU's totals, rows whose sum of squares is the variance of their sum.
+
+        There is a row for each PSU, and then one for each stratum's PSUs that are not in the fit.
+        """
+        sums = np.zeros((len(self.sizes), totals.shape[1]))
+        np.add.at(sums, self.stratum, totals)
+        sizes = self.sizes[:, None]
+        # The only PSU of a stratum is measured from the mean of all PSUs.
+        means = np.where(sizes > 1, sums / sizes, sums.sum(axis=0) / sizes.sum())
+        gain = self.gains()
+        absent = self.sizes - np.bincount(self.stratum)
+        own = (totals - means[self.stratum]) * np.sqrt(gain)[self.stratum, None]
+        return np.vstack([own, -means * np.sqrt(gain * absent)[:, None]])
+
+    def errors_of_totals(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The standard error of each column's weighted sum, with the weights' own sum held fixed."""
+        residuals = (values - weights @ values / weights.sum()) * weights[:, None]
+        return np.linalg.norm(self.deviations(self.totals(residuals)), axis=0)
+
+    def error_of_sum(self, values: np.ndarray, weights: np.ndarray) -> float:
+        return float(self.errors_of_totals(values[:, None], weights)[0])
+
+    def error_of_share(self, is_counted: np.ndarray, weights: np.ndarray, expected: float) -> float:
+        return self.error_of_sum(is_counted, weights / weights.sum())
+
+    def take(self, rows: np.ndarray | slice) -> Self:
+        return replace(self, psu=self.psu[rows])
+
+    def with_unit_totals(self, totals: np.ndarray, by_row: Callable[[], np.ndarray]) -> np.ndarray:
+        return np.vstack([totals, self.totals(by_row())])
+
+    def mean(self, totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The average at each draw; then that at the posterior's centre; then that with each PSU deleted.
+
+        The rows are a sample too, so their average has an error even if the parameters are known. Sums and
+        differences of averages carry the further rows along, and `DesignIntervals` reads them.
+        """
+        at_draws, by_psu = np.split(totals, [len(totals) - len(self.stratum)])
+        at_centre = by_psu.sum(axis=0) / weights.sum()
+        deleted = at_centre + self._shifts_of_mean(by_psu, weights)
+        return np.vstack([at_draws / weights.sum(), at_centre, deleted])
+
+    def _shifts_of_mean(self, totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Like `deviations`, for a weighted mean as each PSU is deleted. `totals` are weighted."""
         shares = self.totals(weights[:, None]) / weights.sum()
         shifts = self.deviations(totals - shares * totals.sum(axis=0)) / weights.sum()
@@ -76,37 +135,76 @@ class Survey:
         shifts[own] /= 1 - np.minimum(lost, LARGEST_LEVERAGE)
         return shifts
 
+    def facts(self) -> list[tuple[str, str]]:
+        weights = f"weights {self.weights_name}" if self.weights_name else "equal weights"
+        strata = _counted(len(self.sizes), "stratum", "strata")
+        if self.strata_name:
+            strata += f" ({self.strata_name})"
+        psus = f"{self.sizes.sum():,} PSUs ({self.cluster_name or 'the rows'})"
+        degrees = _counted(self.degrees, "degree", "degrees")
+        text = f"{weights}; {strata}, {psus}, {degrees} of freedom. se and all intervals are design-based"
+        return [("Design", text)]
 
-def are_alike(one: Survey | None, other: Survey | None) -> bool:
-    if one is None or other is None:
-        return one is other
-    return all(np.array_equal(getattr(one, at), getattr(other, at)) for at in ("psu", "stratum", "sizes"))
+    def options(self, has_weights: bool) -> dict[str, object]:
+        options: dict[str, object] = {
+            "survey_weights": Placeholder("survey_weights") if self.weights_name else 1
+        }
+        if self.strata_name:
+            options["strata"] = Placeholder("strata")
+        return options
+
+    def as_json(self) -> dict[str, object]:
+        return {"strata": len(self.sizes), "psus": self.sizes.sum(), "degrees_of_freedom": self.degrees}
+
+    def to_stored(self, arrays: dict[str, np.ndarray]) -> dict[str, object]:
+        arrays |= {"psu": self.psu, "stratum": self.stratum, "stratum_sizes": self.sizes.astype(np.int64)}
+        names = {"weights_name": self.weights_name, "strata_name": self.strata_name}
+        return super().to_stored(arrays) | {"survey": names}
+
+    def are_valid(self, weights: np.ndarray) -> bool:
+        return bool(np.all((weights >= 0) & (weights <= len(weights))))
+
+
+def _counted(count: int, one: str, several: str) -> str:
+    return f"{count:,} {one if count == 1 else several}"
 
 
 def scaled(weights: np.ndarray) -> np.ndarray:
-    """To a mean of 1."""
+    """The weights with a mean of 1. Dividing by the largest first keeps their sum from overflowing."""
     weights = weights / weights.max()
     return weights / weights.mean()
 
 
 def build(
-    rows: np.ndarray, strata: pd.Series, cluster: pd.Series | None, names: tuple[str | None, str | None]
+    rows: np.ndarray, strata: pd.Series, clusters: pd.Series | None, weights_name: str | None
 ) -> tuple[Survey, list[str]]:
-    """From columns over all the rows given, and the positions of those used. Also what to warn of."""
+    """The design and its warnings. The columns are named, and cover all rows; `rows` picks those used."""
+    strata_name = None if strata.name is None else str(strata.name)
     in_stratum, labels = pd.factorize(strata, sort=True)
     if count := int(np.sum(in_stratum[rows] < 0)):
         raise InputError(
-            f"The stratum {names[1]!r} is missing in {rows_text(count)} that the model uses. Fill it in, or "
-            f"leave those rows out with {option('subset')}."
+            f"The stratum {strata_name!r} is missing in {rows_text(count)} that the model uses. Fill it in, "
+            f"or leave those rows out with {option('subset')}."
         )
-    within = np.arange(len(strata)) if cluster is None else pd.factorize(cluster, sort=True)[0]
+    within = np.arange(len(strata)) if clusters is None else pd.factorize(clusters, sort=True)[0]
+    # PSUs may be numbered within their strata, so a PSU is a pair of a stratum and a number.
     width = within.max() + 1
-    cells = in_stratum * width + within
-    sampled = np.unique(cells[(in_stratum >= 0) & (within >= 0)])
-    used, psu = np.unique(cells[rows], return_inverse=True)
+    pairs = in_stratum * width + within
+    sampled = np.unique(pairs[(in_stratum >= 0) & (within >= 0)])
+    used, psu = np.unique(pairs[rows], return_inverse=True)
     present, stratum = np.unique(used // width, return_inverse=True)
     sizes = np.bincount(sampled // width)[present]
-    survey = Survey(psu.astype(np.int32), stratum.astype(np.int32), sizes, *names)
+    psu = psu.astype(np.int32)
+    clustered = INDEPENDENT if clusters is None else Sampling(psu, str(clusters.name))
+    survey = Survey(
+        clustered.clusters,
+        clustered.cluster_name,
+        psu,
+        stratum.astype(np.int32),
+        sizes,
+        weights_name,
+        strata_name,
+    )
     notes = []
     if survey.degrees < 1 or len(used) < 2:
         raise InputError(
@@ -115,8 +213,9 @@ def build(
         )
     if len(lonely := labels[present[sizes == 1]]):
         notes.append(
-            f"Stratum {listing(lonely, 6)} of {names[1]!r} has one PSU only. It is measured from the mean of "
-            "all PSUs, which tends to widen the intervals. To avoid that, merge it with a similar stratum."
+            f"Stratum {listing(lonely, 6)} of {strata_name!r} has one PSU only. It is measured from the "
+            "mean of all PSUs, which tends to widen the intervals. To avoid that, merge it with a similar "
+            "stratum."
         )
     if (degrees := min(survey.degrees, len(used) - 1)) < _FEW_DEGREES:
         notes.append(
@@ -144,12 +243,7 @@ def weight_notes(weights: np.ndarray, zeros: int, name: str) -> list[str]:
     return notes
 
 
-def to_stored(survey: Survey, arrays: dict[str, np.ndarray]) -> dict[str, object]:
-    arrays |= {"psu": survey.psu, "stratum": survey.stratum, "stratum_sizes": survey.sizes.astype(np.int64)}
-    return {"weights_name": survey.weights_name, "strata_name": survey.strata_name}
-
-
-def from_stored(entry: object, arrays: Arrays, rows: int) -> Survey:
+def from_stored(entry: object, arrays: Arrays, rows: int, clustered: Sampling) -> Survey:
     sizes = get_array(arrays, "stratum_sizes", "i", None)
     count = len(get_array(arrays, "stratum", "i", None))
     if not (count and len(sizes)):
@@ -159,5 +253,5 @@ def from_stored(entry: object, arrays: Arrays, rows: int) -> Survey:
     present = np.bincount(stratum, minlength=len(sizes))
     if not (np.bincount(psu, minlength=count).all() and present.all() and np.all(present <= sizes)):
         raise damaged("its PSUs do not match its strata")
-    names = (get(entry, name, (str, type(None))) for name in ("weights_name", "strata_name"))
-    return Survey(psu, stratum, sizes, *names)
+    names = (get(entry, name, TEXT_OR_NONE) for name in ("weights_name", "strata_name"))
+    return Survey(clustered.clusters, clustered.cluster_name, psu, stratum, sizes, *names)

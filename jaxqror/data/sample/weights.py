@@ -3,27 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.columns.table import coded, is_categorical
-from jaxqror.data.columns.values import as_number, listing, rows_text
+from jaxqror.data.columns.numbers import as_floats
+from jaxqror.data.columns.values import listing, rows_text
 from jaxqror.errors import InputError
 from jaxqror.spelling import option
 
 
-def checked(column: pd.Series, name: str, *, are_counts: bool) -> np.ndarray:
-    """NaN where one is missing."""
+def checked_weights(column: pd.Series, name: str, *, are_counts: bool) -> np.ndarray:
+    """The weights, with NaN where one is missing. Counts must be whole numbers."""
     meaning = (
         "These are frequency weights: each is the number of respondents that its row stands for."
         if are_counts
         else f"A survey weight is a finite number, 0 or more. List any code for none in {option('missing')}."
     )
-    if column.dtype.kind not in "bif":
-        codes, found = coded(column)
-        numbers = [as_number(value) for value in found]
-        if None in numbers or not is_categorical(column):
-            text = [value for value in found if as_number(value) is None]
-            raise InputError(f"The weights in {name!r} must be numbers, not {listing(text, 3)}. {meaning}")
-        column = pd.Series(np.array([*numbers, np.nan], dtype=float)[codes])
-    weights = column.to_numpy(float, na_value=np.nan)
+    weights = as_floats(column, f"The column of weights {name!r}", meaning)
     if (bad := np.isinf(weights) | (weights < 0) | (are_counts & (weights > 2**53))).any():
         raise InputError(
             f"The weights in {name!r} are negative, infinite or too large in {rows_text(int(bad.sum()))}, "

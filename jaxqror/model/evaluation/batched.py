@@ -1,8 +1,8 @@
-"""The likelihood of many points at once, over tiles of rows of which the same is seen.
+"""The likelihood of many points at once, over tiles: batches of rows that have the same outcome category.
 
-Within a tile the cut-points are the same for every row, an outer category needs only its finite
-end, and all intermediate arrays stay in cache. The loops run to counts that are arguments, so
-spare tiles cost no time and most sample sizes share their compiled code.
+Within a tile the cut-points are the same for every row, an outer category needs only its finite end, and all
+intermediate arrays stay in cache. The loops run to counts that are arguments, so spare tiles cost no time,
+and most sample sizes share their compiled code.
 """
 
 from dataclasses import dataclass, field
@@ -25,7 +25,7 @@ from jaxqror.runtime import chunks
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
-class Tiles:
+class RowTiles:
     outcome: Outcome = field(metadata={"static": True})
     rows: Rows  # as (tiles, height, ...); weightless where a tile is not full
     edges: Int[np.ndarray, " kinds+1"]  # where the tiles of each kind begin, and where the last end
@@ -51,7 +51,7 @@ class Batch(NamedTuple):
         return cls(spec.regression(params, law), spec.cutpoints(params))
 
 
-def arrange(outcome: Outcome, rows: Rows) -> Tiles:
+def arrange(outcome: Outcome, rows: Rows) -> RowTiles:
     """Collapse identical rows, and deal the rest into tiles."""
     first, group = rows.distinct()
     merged = np.bincount(group, rows.weights)
@@ -70,15 +70,15 @@ def arrange(outcome: Outcome, rows: Rows) -> Tiles:
     unused = np.zeros((capacity - used) * height, int)
     dealt = rows.take(np.concatenate([*chosen, unused]), np.concatenate([*weights, unused]))
     tiled = jax.tree.map(lambda part: part.reshape(capacity, height, *part.shape[1:]), dealt)
-    return Tiles(outcome, tiled, np.cumsum([0, *counts], dtype=np.int32))
+    return RowTiles(outcome, tiled, np.cumsum([0, *counts], dtype=np.int32))
 
 
-def batch_size(tiles: Tiles) -> int:
+def batch_size(tiles: RowTiles) -> int:
     """How many points to evaluate at once."""
     return min(4096 // tiles.height, 512)
 
 
-def log_likelihoods(batch: Batch, tiles: Tiles) -> Float[Array, " points"]:
+def log_likelihoods(batch: Batch, tiles: RowTiles) -> Float[Array, " points"]:
     regression, cutpoints = side_by_side(batch)
     total = jnp.zeros((tiles.height, regression.sigma.size))
     for kind in range(tiles.outcome.kinds):

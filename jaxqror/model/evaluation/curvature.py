@@ -59,8 +59,8 @@ def row_derivatives(numbers: Float[Array, "few n"], law: Law, like: Ends) -> ByR
 
 def vectors(regression: Regression, cutpoints: Numeric) -> Float[Numeric, " d"]:
     """What the matrices of `designs` multiply, end to end; and then any groups' sd."""
-    sd = [] if regression.group_sd is None else [regression.group_sd[None]]
-    return namespace(cutpoints).concatenate([*regression.vectors(), cutpoints, cutpoints, *sd])
+    parts = [*regression.vectors(), cutpoints, cutpoints, *regression.group_vectors()]
+    return namespace(cutpoints).concatenate(parts)
 
 
 def designs(spec: Spec, rows: Rows) -> list[np.ndarray]:

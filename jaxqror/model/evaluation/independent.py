@@ -8,6 +8,7 @@ from jaxtyping import Float
 from jaxqror.model.evaluation import batched, curvature
 from jaxqror.model.evaluation.batched import Batch
 from jaxqror.model.evaluation.curvature import Expansion
+from jaxqror.model.evaluation.evaluator import Evaluator
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params
@@ -17,7 +18,7 @@ _MOST_SHARES = 8
 _LEAST_SHARE = 4096
 
 
-class IndependentRows:
+class IndependentRows(Evaluator):
     """For a model with no groups. `Integrator` is its counterpart for one with them."""
 
     def __init__(self, model: Model, example: Params) -> None:
@@ -38,7 +39,6 @@ class IndependentRows:
 
     @property
     def cost(self) -> int:
-        """Of one point, in rows."""
         return len(self.rows)
 
     def log_likelihoods(self, params: Params) -> Float[np.ndarray, " points"]:

@@ -14,6 +14,7 @@ from jaxqror.model import quadrature
 from jaxqror.model.evaluation import curvature, group_curvature
 from jaxqror.model.evaluation.batched import Batch
 from jaxqror.model.evaluation.curvature import Expansion
+from jaxqror.model.evaluation.evaluator import Approximation, Evaluator
 from jaxqror.model.model import Model
 from jaxqror.model.quadrature import RULES, Integral, Integrand, Placement
 from jaxqror.model.spec import Params
@@ -23,6 +24,7 @@ Items = TypeVar("Items")
 Result = TypeVar("Result")
 # An error whose sd over the posterior is this large moves no mean by more than that share of its sd.
 _LARGEST_SPREAD = 0.02
+_WARNED_SPREAD = 0.05
 _LARGEST_BIAS = 0.5
 _FIRST_NODES = 12
 _POINTS_TO_CHECK = 16
@@ -60,7 +62,7 @@ def _integrate(point: Batch, shared: _Shared) -> tuple[Integrand, Integral]:
     spec = shared.model.spec
     rows = shared.model.rows
     integrand = Integrand.of(
-        point.regression, spec.outcome.observed(point.cutpoints, rows, spec.blur), rows, spec.groups
+        point.regression, spec.outcome.observed(point.cutpoints, rows, spec.blur), rows, spec.groups.count
     )
     return integrand, quadrature.integrate(
         integrand, integrand.guess().moved(shared.correction), shared.nodes
@@ -97,7 +99,7 @@ def _some(draws: Params, count: int) -> Params:
     return {name: values[chosen] for name, values in draws.items()}
 
 
-class Integrator:
+class Integrator(Evaluator):
     """`nodes` is an argument of the compiled code, so changing it compiles nothing."""
 
     def __init__(self, model: Model, example: Params | None = None) -> None:
@@ -106,7 +108,7 @@ class Integrator:
         self.rows = rows.pad(chunks.padded_size(len(rows), 4 if len(rows) < 4096 else 32))
         self.nodes = _FIRST_NODES
         self._model = devices.resident(Model(self.rows, self.spec))
-        self._correction = Placement(np.zeros(self.spec.groups), np.ones(self.spec.groups))
+        self._correction = Placement(np.zeros(self.spec.groups.count), np.ones(self.spec.groups.count))
         self._at_once = int(np.clip(_ROWS_A_CALL // len(self.rows), 1, 8))
         if example is not None:
             # It compiles in the background.
@@ -114,7 +116,6 @@ class Integrator:
 
     @property
     def cost(self) -> int:
-        """Of one point, in rows."""
         return len(self.rows) * self.nodes
 
     def _shared(self, nodes: int | None = None) -> _Shared:
@@ -163,6 +164,21 @@ class Integrator:
         """The present rule's accuracy, at twice as many draws as chose it."""
         points = _some(draws, 2 * _POINTS_TO_CHECK)
         return self._accuracy(self.log_likelihoods(points) - self.log_likelihoods(points, 2 * self.nodes))
+
+    def tune(self, draws: Callable[[], Params]) -> float:
+        return self.refine(draws()).bias
+
+    def approximation(self, draws: Callable[[], Params]) -> Approximation:
+        accuracy = self.check(draws())
+        info = {"quadrature_nodes": accuracy.nodes, "quadrature_error": accuracy.spread}
+        if accuracy.spread <= _WARNED_SPREAD:
+            return Approximation(accuracy.bias, info)
+        note = (
+            f"The groups' intercepts are integrated out with an error of {accuracy.spread:.2f} in the "
+            f"log-likelihood, even with {accuracy.nodes} nodes, so a mean may be off by that share of "
+            "its sd. Use method 'nuts', which samples them."
+        )
+        return Approximation(accuracy.bias, info, (note,))
 
     def _accuracy(self, errors: np.ndarray) -> Accuracy:
         return Accuracy(self.nodes, float(errors.mean()), float(errors.std()))

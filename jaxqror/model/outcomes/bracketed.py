@@ -1,17 +1,22 @@
 """A bracketed outcome: an ordinal one whose cut-points are all known, in the outcome's own unit."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Self
 
 import numpy as np
 
+from jaxqror.data.response.bracketed import BracketedResponse
 from jaxqror.model.outcomes.ordinal import Ordinal
+from jaxqror.model.outcomes.own_unit import OwnUnit, refuse_cutpoint
 from jaxqror.model.rows import Rows
 
 
 @dataclass(frozen=True)
-class Bracketed(Ordinal):
-    has_unit: ClassVar = True
+class Bracketed(OwnUnit, Ordinal):
+    @classmethod
+    def of(cls, response: BracketedResponse, cutpoint: object) -> tuple[Self, np.ndarray]:  # type: ignore[override]
+        refuse_cutpoint(cutpoint)
+        return cls(len(response.levels), len(response.brackets)), np.array(response.brackets)
 
     @property
     def title(self) -> str:

@@ -1,15 +1,21 @@
 """An ordinal outcome: z lies between two cut-points, of which the first one or two are known."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Self
 
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
+from jaxqror import checks
+from jaxqror.data.response.ordinal import OrdinalResponse
 from jaxqror.gal.special import Numeric, namespace
+from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import HalfLine, Interval, Seen, Segment
 from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
+from jaxqror.model.scales import Guide, normal_scores
 
 
 def cumulate(gaps: Float[Numeric, "*points gaps"]) -> Float[Numeric, "*points gaps+1"]:
@@ -28,9 +34,39 @@ class Ordinal(Outcome):
     n_levels: int
     n_known: int  # 1 fixes the origin alone; 2 fixes the unit too, and so frees sigma
 
+    @classmethod
+    def of(cls, response: OrdinalResponse, cutpoint: object) -> tuple[Self, np.ndarray]:
+        n_levels = len(response.levels)
+        known = [0.0] if cutpoint is None else [0.0, checks.positive("cutpoint", cutpoint)]
+        # Two categories leave no second cut-point to fix.
+        known = known[: n_levels - 1]
+        return cls(n_levels, len(known)), np.array(known)
+
     @property
     def title(self) -> str:
         return "Ordinal quantile regression"
+
+    @property
+    def description(self) -> str:
+        return f"{self.n_levels} categories"
+
+    def errors_text(self, law: type[Law]) -> str:
+        return f"{law.label} errors ({law.model_name})"
+
+    def guide(self, rows: Rows, known: np.ndarray, quantile: float, error_sd: float) -> Guide:
+        scores = normal_scores(rows.y, rows.weights, self.n_levels)
+        spread = known[1] / (scores[1] - scores[0]) if self.fixes_unit else error_sd
+        flat = spread * (NormalDist().inv_cdf(quantile) - scores[0])
+        return Guide(rows, quantile, scores, spread, flat, spread, error_sd)
+
+    def second_cutpoint(self, known: np.ndarray) -> float | None:
+        return float(known[1]) if self.fixes_unit else None
+
+    def values(self, rows: Rows) -> np.ndarray:
+        return rows.y
+
+    def of_latent(self, z: np.ndarray, cutpoints: np.ndarray, rows: Rows) -> np.ndarray:
+        return np.searchsorted(cutpoints, z)
 
     @property
     def fixes_unit(self) -> bool:

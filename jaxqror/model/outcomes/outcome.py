@@ -1,22 +1,27 @@
 """What an outcome must say: the interval, or the point, that each row's z lies in."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+from jax import Array
 from jaxtyping import Float, Int
 
 from jaxqror.gal.special import Numeric
+from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Ends, Seen
 from jaxqror.model.rows import Rows
+from jaxqror.model.scales import Guide
 
 
 class Outcome(ABC):
     """A subclass is a frozen dataclass, and decides what is compiled."""
 
-    # The rows of one kind share an expression for what is seen: the inner rows, and the outer ones.
+    # The fast likelihood has one expression for rows with two finite ends, and a cheaper one for the others.
     kinds: ClassVar = 2
     has_unit: ClassVar[bool] = False  # whether z is in a unit that the user knows
+
+    has_density: ClassVar[bool] = False  # whether some row's likelihood is a density
 
     if TYPE_CHECKING:
 
@@ -36,9 +41,45 @@ class Outcome(ABC):
         def fixes_unit(self) -> bool:
             """If so, sigma is free."""
 
+    @classmethod
+    @abstractmethod
+    def of(cls, response: Any, cutpoint: object) -> tuple[Self, np.ndarray]:
+        """The outcome for a response and the option `cutpoint`; and the cut-points that it fixes."""
+
     @property
     @abstractmethod
     def title(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def description(self) -> str: ...
+
+    @abstractmethod
+    def errors_text(self, law: type[Law]) -> str:
+        """How a printout names the error."""
+
+    @abstractmethod
+    def guide(self, rows: Rows, known: np.ndarray, quantile: float, error_sd: float) -> Guide: ...
+
+    def second_cutpoint(self, known: np.ndarray) -> float | None:
+        """The option `cutpoint`, if it set the unit."""
+        return None
+
+    @abstractmethod
+    def values(self, rows: Rows) -> np.ndarray:
+        """The outcome as users see it in a `Model`."""
+
+    @abstractmethod
+    def of_latent(self, z: np.ndarray, cutpoints: np.ndarray, rows: Rows) -> np.ndarray:
+        """The `values` that these latent values would give."""
+
+    def blur(self, law: type[Law], reach: float) -> np.ndarray | None:
+        """The reach, in sds of the error, over which curvature is averaged; None if no row has a kink."""
+        return None
+
+    def keep_seen(self, drawn: Array, rows: Rows) -> Array:
+        """Latent values that were drawn, except in the rows where z itself is seen."""
+        return drawn
 
     @abstractmethod
     def cutpoints(
@@ -46,9 +87,8 @@ class Outcome(ABC):
     ) -> Float[Numeric, "*points cuts"]: ...
 
     @abstractmethod
-    def observed(
-        self, cutpoints: Float[Numeric, " cuts"], rows: Rows, blur: Numeric | None = None
-    ) -> Ends: ...
+    def observed(self, cutpoints: Float[Numeric, " cuts"], rows: Rows, blur: Numeric | None = None) -> Ends:
+        """What each row shows of its z."""
 
     @abstractmethod
     def designs(self, y: Int[np.ndarray, " n"]) -> list[np.ndarray]:
@@ -56,18 +96,10 @@ class Outcome(ABC):
 
     @abstractmethod
     def alike(self, y: Int[np.ndarray, " n"]) -> list[tuple[int, np.ndarray]]:
-        """The rows of each y: their kind, in rising order, and their positions."""
+        """For each y, the kind of its rows and their positions, in rising order of kind."""
 
     @abstractmethod
     def observed_alike(
         self, kind: int, cutpoints: Float[Numeric, "cuts points"], y: Int[Numeric, "1"], rows: Rows
     ) -> Seen | None:
         """What is seen of rows that all have this y; None if no row can be of this kind."""
-
-    def landmarks(self, known: np.ndarray, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """With a unit: some values of z, the share of the rows below each, and how much each should count."""
-        raise NotImplementedError
-
-    def stand_ins(self, known: np.ndarray, rows: Rows) -> np.ndarray:
-        """With a unit: roughly, each row's z."""
-        raise NotImplementedError

@@ -17,7 +17,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from jaxqror.model.spec import Spec
 from jaxqror.results.output.printing import plain
 
 INK = "#16456e"
@@ -116,10 +115,6 @@ def wrapped(text: object, width: int, lines: int = 4) -> str:
     if len(parts) > lines:
         parts = [*parts[: lines - 3], parts[lines - 3][: width - 1] + "\u2026", *parts[-2:]]
     return "\n".join(parts)
-
-
-def scale_words(spec: Spec) -> str:
-    return "in the outcome's unit" if spec.outcome.has_unit else "on the latent scale"
 
 
 def heading(figure: Figure, text: str) -> None:

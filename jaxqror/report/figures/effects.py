@@ -1,6 +1,7 @@
 """Figures of what covariates do: to each answer's probability, and to each quantile."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -8,17 +9,28 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxqror.errors import InputError
+from jaxqror.options.declaration import complete, only, takes
+from jaxqror.options.results import (
+    CurveFigureOptions,
+    CurveOptions,
+    EffectFigureOptions,
+    EffectOptions,
+    QuantileEffectFigureOptions,
+    QuantileEffectOptions,
+)
 from jaxqror.report import variable_labels
 from jaxqror.report.figures import canvas
 from jaxqror.report.figures.canvas import LITERAL, RULE
 from jaxqror.report.sources import each_fit
 from jaxqror.report.variable_labels import Namer
-from jaxqror.results.fit import Fit, Merge
+from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.results.quantities import contrasts
 
 _MOST_PANELS = 24
 _MOST_SERIES = 9
+# The draws that a figure of probabilities uses by default. More would not show.
+_CURVE_DRAWS = 1000
 _VALUES = ["mean", "lower", "upper"]
 
 
@@ -54,44 +66,27 @@ def _without_differences(table: pd.DataFrame) -> pd.DataFrame:
     return table[~groups.str.endswith(f" minus {groups[0]}")]
 
 
+@takes(EffectFigureOptions)
 def effects(
-    fits: Fit | Fits,
-    variable: str | Sequence[str] | None = None,
-    *,
-    change: float | None = None,
-    values: Sequence[object] | None = None,
-    data: object = None,
-    between: tuple[object, object] | None = None,
-    weights: object = None,
-    by: object = None,
-    at: Mapping[str, object] | None = None,
-    merge: Merge | None = None,
-    draws: int | None = None,
-    exact: bool = False,
-    level: float = 0.95,
-    labels: bool | Mapping[str, str] = False,
+    fits: Fit | Fits, variable: str | Sequence[str] | None = None, **given: Unpack[EffectFigureOptions]
 ) -> Figure:
     """The average change in each category's probability: a panel a contrast, and a series a quantile.
 
     Parameters
     ----------
     fits : Fit or Fits
-    variable, change, values, data, between, weights, by, at, merge, draws, exact, level
+    variable : str or list of str, optional
         As in `Fit.effects`. Each subgroup has its own panel, and the first 24 are drawn.
-    labels : bool or mapping
-        Show the file's variable labels, or these, in place of the names.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
+    options = complete(EffectFigureOptions, given)
     every = each_fit(fits)
-    name = variable_labels.of_fits(every, labels)
-    found = Fits(every).effects(
-        variable, change=change, values=values, data=data, between=between, weights=weights,
-        by=by, at=at, merge=merge, draws=draws, exact=exact, level=level,
-    )  # fmt: skip
-    return draw_effects(every, found, level, name)
+    name = variable_labels.of_fits(every, options["labels"])
+    table = Fits(every).effects(variable, **only(EffectOptions, options))
+    return draw_effects(every, table, options["level"], name)
 
 
 def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
@@ -119,23 +114,13 @@ def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer
     return figure
 
 
+@takes(QuantileEffectFigureOptions)
 def quantile_effects(
     fits: Fit | Fits,
     variable: str | Sequence[str] | None = None,
     *,
     quantiles: Sequence[float] | None = None,
-    change: float | None = None,
-    values: Sequence[object] | None = None,
-    data: object = None,
-    between: tuple[object, object] | None = None,
-    weights: object = None,
-    by: object = None,
-    at: Mapping[str, object] | None = None,
-    censored: bool = False,
-    draws: int | None = None,
-    exact: bool = False,
-    level: float = 0.95,
-    labels: bool | Mapping[str, str] = False,
+    **given: Unpack[QuantileEffectFigureOptions],
 ) -> Figure:
     """The effect on each quantile: a panel a contrast, and a series a subgroup.
 
@@ -143,21 +128,18 @@ def quantile_effects(
     ----------
     fits : Fit or Fits
         A `Fit` gives 0.1, 0.25, 0.5, 0.75 and 0.9 by default, and a `Fits` the quantiles of its fits.
-    variable, quantiles, change, values, data, between, weights, by, at, censored, draws, exact, level
+    variable, quantiles : optional
         As in `Fit.quantile_effects`. The first 24 contrasts are drawn.
-    labels : bool or mapping
-        Show the file's variable labels, or these, in place of the names.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
-    name = variable_labels.of_fits(each_fit(fits), labels)
-    found = fits.quantile_effects(
-        variable, quantiles=quantiles, change=change, values=values, data=data, between=between,
-        weights=weights, by=by, at=at, censored=censored, draws=draws, exact=exact, level=level,
-    )  # fmt: skip
-    return draw_quantile_effects(each_fit(fits), found, level, name)
+    options = complete(QuantileEffectFigureOptions, given)
+    every = each_fit(fits)
+    name = variable_labels.of_fits(every, options["labels"])
+    table = fits.quantile_effects(variable, quantiles=quantiles, **only(QuantileEffectOptions, options))
+    return draw_quantile_effects(every, table, options["level"], name)
 
 
 def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
@@ -181,9 +163,7 @@ def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, na
                 axes.vlines(shares, *values[0, 1:], color=handles[-1].get_color())
         canvas.quantile_axis(axes, shares)
         _title(axes, key, name, width)
-    figure.supylabel(
-        "Change in the outcome" if fits[0].model.spec.outcome.has_unit else "Change, in answers", fontsize=9
-    )
+    figure.supylabel(fits[0].record.data.response.words.change, fontsize=9)
     for axes in strip:
         axes.set_xlabel("Quantile", fontsize=9)
     if "group" in table.index.names:
@@ -195,51 +175,26 @@ def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, na
     return figure
 
 
-def probabilities(
-    fits: Fit | Fits,
-    variable: str,
-    *,
-    values: Sequence[object] | None = None,
-    data: object = None,
-    weights: object = None,
-    by: object = None,
-    at: Mapping[str, object] | None = None,
-    merge: Merge | None = None,
-    draws: int | None = 1000,
-    exact: bool = False,
-    level: float = 0.95,
-    labels: bool | Mapping[str, str] = False,
-) -> Figure:
+@takes(CurveFigureOptions, draws=_CURVE_DRAWS)
+def probabilities(fits: Fit | Fits, variable: str, **given: Unpack[CurveFigureOptions]) -> Figure:
     """Each answer's average probability against a variable: a panel an answer, and a series a subgroup.
 
     Parameters
     ----------
     fits : Fit or Fits
         A `Fits` gets a series for each quantile too.
-    variable, values, data, weights, by, at, merge, draws, exact, level
+    variable : str
         As in `Fit.probabilities`.
-    labels : bool or mapping
-        Show the file's variable labels, or these, in place of the names.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
+    options = complete(CurveFigureOptions, {"draws": _CURVE_DRAWS, **given})
     every = each_fit(fits)
-    name = variable_labels.of_fits(every, labels)
-    found = Fits(every).probabilities(
-        variable,
-        values=values,
-        data=data,
-        weights=weights,
-        by=by,
-        at=at,
-        merge=merge,
-        draws=draws,
-        exact=exact,
-        level=level,
-    )
-    return draw_probabilities(every, found, level, name)
+    name = variable_labels.of_fits(every, options["labels"])
+    table = Fits(every).probabilities(variable, **only(CurveOptions, options))
+    return draw_probabilities(every, table, options["level"], name)
 
 
 def draw_probabilities(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:

@@ -1,8 +1,14 @@
 """The figure of the groups' own intercepts."""
 
+from typing import Unpack
+
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxqror.options.declaration import complete, takes
+from jaxqror.options.results import (
+    LevelOption,
+)
 from jaxqror.report.figures import canvas
 from jaxqror.report.figures.canvas import BAND, INK, LITERAL, RULE
 from jaxqror.report.sources import each_fit
@@ -13,21 +19,21 @@ _MOST_NAMED = 60
 _MOST_DRAWN = 1000
 
 
-def group_effects(fits: Fit | Fits, *, level: float = 0.95) -> Figure:
+@takes(LevelOption)
+def group_effects(fits: Fit | Fits, **given: Unpack[LevelOption]) -> Figure:
     """Each group's intercept with its interval, from the lowest to the highest: a panel a quantile.
 
     Parameters
     ----------
     fits : Fit or Fits
         Up to 60 groups are named. Of more than 1,000, that many are drawn, evenly spaced in rank.
-    level : float
-        The probability of the intervals.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     every = each_fit(fits)
+    level = complete(LevelOption, given)["level"]
     tables = [fit.group_effects(level=level) for fit in every]
     name = tables[0].index.name
     count = len(tables[0])

@@ -1,6 +1,6 @@
 """Figures of how a model fits: the error's density, and the categories' shares."""
 
-from collections.abc import Mapping
+from typing import Unpack
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,10 +15,12 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from jaxqror import checks
 from jaxqror.data.prepare import Prepared
 from jaxqror.model.laws.law import Law
+from jaxqror.options.declaration import complete, takes
+from jaxqror.options.results import FigureOptions, LevelOption
 from jaxqror.report import variable_labels
 from jaxqror.report.figures import canvas
 from jaxqror.report.figures.canvas import BAND, INK, LITERAL, RULE
-from jaxqror.report.sources import each_fit
+from jaxqror.report.sources import each_fit, level_and_labels
 from jaxqror.report.variable_labels import Namer
 from jaxqror.results.assessment.predictive_checks import expected_shares
 from jaxqror.results.fit import Fit
@@ -35,21 +37,20 @@ def _densities(x: Float[Array, "n 1"], law: Law, sigma: Float[Array, "1 draws"])
     return jnp.exp(law.log_density(x / sigma)) / sigma
 
 
-def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
+@takes(LevelOption)
+def error_density(fit: Fit | Fits, **given: Unpack[LevelOption]) -> Figure:
     """The fitted density of the latent error, and for the GAL the AL of equal quantile and variance.
 
     Parameters
     ----------
     fit : Fit or Fits
-    level : float
-        The probability of the pointwise band.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     fits = each_fit(fit)
-    level = checks.fraction("level", level, 0.95)
+    level = checks.fraction("level", complete(LevelOption, given)["level"], 0.95)
     figure, strip = canvas.panels(len(fits), 3, 2.7, 2.4 if len(fits) > 1 else 3)
     for axes, one in zip(strip, fits, strict=True):
         spec = one.model.spec
@@ -74,7 +75,7 @@ def error_density(fit: Fit | Fits, *, level: float = 0.95) -> Figure:
         seen = x[np.maximum(mean, laplace) > 0.01 * mean.max()]
         axes.set(xlim=(seen[0], seen[-1]), ylim=(0, None))
         axes.set_title(f"Quantile {one.quantile:g}", fontsize=9)
-        axes.set_xlabel(f"Error, {canvas.scale_words(spec)}", fontsize=9)
+        axes.set_xlabel(f"Error, {one.record.data.response.words.scale}", fontsize=9)
     figure.supylabel("Density", fontsize=9)
     labels = [f"Fitted {spec.law.label}", f"{100 * level:g}% band", "AL of equal variance"]
     canvas.legend(figure, handles, labels[: len(handles)])
@@ -107,32 +108,27 @@ def _subgroups(data: Prepared, by: object, name: Namer) -> dict[str, np.ndarray]
     }
 
 
-def shares(
-    fit: Fit | Fits, *, level: float = 0.95, by: object = None, labels: bool | Mapping[str, str] = False
-) -> Figure:
+@takes(FigureOptions)
+def shares(fit: Fit | Fits, *, by: object = None, **given: Unpack[FigureOptions]) -> Figure:
     """Each category's observed share, against its share in surveys simulated from the fit.
 
     Parameters
     ----------
     fit : Fit or Fits
-    level : float
-        The probability of the posterior predictive intervals.
     by : str or array, optional
         A panel for each value of a variable, or for each fifth if it is a number with many. Without it
         the check can hardly fail, since the cut-points fit the overall shares.
-    labels : bool or mapping
-        Show the file's variable labels, or these, in place of the names.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     fits = each_fit(fit)
-    level = checks.fraction("level", level, 0.95)
+    level, labels = level_and_labels(given)
     data = fits[0].record.data
     name = variable_labels.of_fits(fits, labels)
     groups = _subgroups(data, by, name)
-    count = len(merged_levels.answers(data.levels, None).names)
+    count = len(merged_levels.answers(data.response, None).names)
     shown = list(groups.items())[:_MOST_PANELS]
     width = min(max(7.0 if by is None else 3.2, 0.12 * count * (len(fits) + 1)), 14)
     figure, strip = canvas.panels(len(shown), max(int(11 // width), 1), width, 3.2 if by is None else 2.5)
@@ -148,7 +144,10 @@ def shares(
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         if label:
             axes.set_title(
-                canvas.wrapped(f"{label} (n = {len(rows) if data.survey else total:,.0f})", int(11 * width)),
+                canvas.wrapped(
+                    f"{label} (n = {data.sampling.frequencies(data.weights[rows]).sum():,.0f})",
+                    int(11 * width),
+                ),
                 fontsize=9,
                 **LITERAL,
             )
@@ -157,6 +156,6 @@ def shares(
     figure.supylabel("Share of observations", fontsize=9)
     canvas.legend(figure, handles, ["Observed", *(f"Predicted at {one.quantile:g}" for one in fits)])
     cut = f": the first {len(shown)} of {len(groups)} subgroups" * (len(shown) < len(groups))
-    kind = "design-based" if data.survey else "predictive"
+    kind = fits[0].record.uncertainty.qualifier or "predictive"
     canvas.heading(figure, f"Observed and predicted shares, with {100 * level:g}% {kind} intervals{cut}")
     return figure

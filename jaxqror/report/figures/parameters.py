@@ -1,6 +1,7 @@
 """Figures of the parameters' draws: traces, densities, and coefficients across quantiles."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,13 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from jaxqror import checks
 from jaxqror.data.columns.values import suggestion
 from jaxqror.errors import InputError
+from jaxqror.options.declaration import takes
+from jaxqror.options.results import FigureOptions
 from jaxqror.report import variable_labels
 from jaxqror.report.figures import canvas
 from jaxqror.report.figures.canvas import BAND, INK, LITERAL, RULE
-from jaxqror.report.sources import each_fit
+from jaxqror.report.sources import each_fit, level_and_labels
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.results.output.printing import significant
@@ -110,12 +112,9 @@ def traces(fit: Fit | Fits, *, parameters: str | Sequence[str] | None = None) ->
     return figure
 
 
+@takes(FigureOptions)
 def coefficients(
-    fits: Fit | Fits,
-    *,
-    parameters: str | Sequence[str] | None = None,
-    level: float = 0.95,
-    labels: bool | Mapping[str, str] = False,
+    fits: Fit | Fits, *, parameters: str | Sequence[str] | None = None, **given: Unpack[FigureOptions]
 ) -> Figure:
     """The posterior mean and interval of each coefficient, across quantiles.
 
@@ -125,17 +124,14 @@ def coefficients(
         A `Fits` gets a panel for each coefficient, and a `Fit` one bar for each but the intercept.
     parameters : str or sequence of str, optional
         Rows of `Fit.summary`. By default the coefficients: the first 24 panels, or 60 bars.
-    level : float
-        The probability of the intervals.
-    labels : bool or mapping
-        Show the file's variable labels, or these, in place of the names.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     every = each_fit(fits)
-    level = checks.fraction("level", level, 0.95)
+    level, labels = level_and_labels(given)
+    words = every[0].record.data.response.words
     names = list(every[0].record.data.columns)
     title = f"Posterior means and {100 * level:g}% intervals"
     if parameters is not None:
@@ -150,7 +146,7 @@ def coefficients(
         [one.summary(level=level).loc[names, ["mean", "lower", "upper", "sd"]] for one in every]
     )
     names = list(map(variable_labels.of_fits(every, labels), names))
-    unit = f"Coefficient, {canvas.scale_words(every[0].model.spec)}"
+    unit = f"Coefficient, {words.scale}"
     if len(every) == 1:
         figure = _bars(names, values[0])
         figure.axes[0].set_xlabel(unit, fontsize=9)
@@ -161,8 +157,7 @@ def coefficients(
             _band(axes, names[at], [one.quantile for one in every], values[:, at])
         figure.supxlabel("Quantile", fontsize=9)
         figure.supylabel(unit, fontsize=9)
-        if not every[0].model.spec.outcome.has_unit:
-            title += ". Each fit sets its own unit, so compare quantile effects, not these sizes"
+        title += words.across_fits
     canvas.heading(figure, title)
     return figure
 

@@ -1,20 +1,23 @@
 """The figure of fitted quantile curves over the data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxqror import checks
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError
-from jaxqror.model import build
+from jaxqror.options.declaration import takes
+from jaxqror.options.results import USUAL_QUANTILES, FigureOptions
 from jaxqror.report import variable_labels
 from jaxqror.report.figures import canvas
 from jaxqror.report.figures.canvas import LITERAL, RULE
-from jaxqror.report.sources import each_fit
-from jaxqror.results.fit import USUAL_QUANTILES, Fit
+from jaxqror.report.sources import each_fit, level_and_labels
+from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits, chosen
 from jaxqror.results.quantities import contrasts, curves
 
@@ -32,27 +35,22 @@ def usual_variable(data: Prepared) -> str:
 
 
 def _points(axes: Axes, data: Prepared, x: np.ndarray) -> None:
-    """A bracketed answer is drawn at a random height in its bracket."""
+    """The data, or a random part of it."""
     random = np.random.default_rng(0)
-    if data.measurement:
-        y = data.measurement.z
-    else:
-        known = np.array(data.brackets)
-        edges = np.r_[2 * known[0] - known[1], known, 2 * known[-1] - known[-2]]
-        y = random.uniform(edges[data.y], edges[data.y + 1])
-        for edge in known:
-            axes.axhline(edge, color=RULE, lw=0.3)
+    y, boundaries = data.response.drawn_values(random)
+    for boundary in boundaries:
+        axes.axhline(boundary, color=RULE, lw=0.3)
     shown = random.choice(len(y), min(len(y), _MOST_POINTS), replace=False)
     axes.plot(x[shown], y[shown], "o", color="#a8a8a8", ms=2.5 if len(y) < 1000 else 1.5, mew=0, zorder=0)
 
 
+@takes(FigureOptions)
 def quantile_curves(
     fits: Fit | Fits,
     variable: str | None = None,
     *,
     quantiles: Sequence[float] | None = None,
-    level: float = 0.95,
-    labels: bool | Mapping[str, str] = False,
+    **given: Unpack[FigureOptions],
 ) -> Figure:
     """The fitted quantiles of a continuous or bracketed outcome against a variable, over the data.
 
@@ -65,25 +63,20 @@ def quantile_curves(
         By default, the one with the most values.
     quantiles : sequence of float, optional
         A `Fit` gives 0.1, 0.25, 0.5, 0.75 and 0.9 by default, and a `Fits` the quantiles of its fits.
-    level : float
-        The probability of the bands.
-    labels : bool or mapping
-        Show the file's variable labels, or these, in place of the names.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     every = each_fit(fits)
+    level, labels = level_and_labels(given)
     data = every[0].record.data
     name = variable_labels.of_fits(every, labels)
     variable = usual_variable(data) if variable is None else variable
     if isinstance(fits, Fits) and len(every) > 1:
         asked = [(fits[share], [share]) for share in chosen(fits, quantiles)]
     else:
-        asked = [
-            (every[0], sorted(build.checked_quantiles(USUAL_QUANTILES if quantiles is None else quantiles)))
-        ]
+        asked = [(every[0], sorted(checks.quantiles(USUAL_QUANTILES if quantiles is None else quantiles)))]
     table = pd.concat(
         curves.of_quantiles(
             fit.record.tiles(_DRAWS), data, variable, shares, fit.record.intervals(level, _DRAWS)

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
+from typing import Any, Literal, TypeAlias, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,8 @@ import pandas as pd
 from jaxqror import checks
 from jaxqror.data.columns.table import QUESTIONS
 from jaxqror.errors import InputError
+from jaxqror.options.declaration import complete, defaults, takes
+from jaxqror.options.tables import TEXT_FORMATS, UNCERTAINTIES, TableOptions
 from jaxqror.report import variable_labels
 from jaxqror.report.sources import each_fit
 from jaxqror.report.tables import formats, grid, latex
@@ -25,8 +27,7 @@ from jaxqror.results.output.printing import plain
 Source: TypeAlias = Fit | Fits | Sequence[Fit | Fits] | Mapping[Any, Fit | Fits] | pd.DataFrame | pd.Series
 Key = tuple[object, ...]
 
-_FORMATS = ("frame", "text", "markdown", "latex", "html", "csv")
-_STATISTICS = {"sd": ["sd"], "interval": ["lower", "upper"], "jackknife": ["se"]}
+_FOR_FITS = ("uncertainty", "level", "criteria", "exact", "stacked")
 _MOST_DIGITS = 15
 _GREEK = re.compile(r"sigma|gamma|delta\[\d+\]")
 CRITERIA = {
@@ -40,40 +41,14 @@ CRITERIA = {
 }
 
 
-class Options(TypedDict, total=False):
-    uncertainty: str
-    level: float
-    cluster: object
-    criteria: bool
-    exact: bool
-    names: Mapping[str, str] | None
-    labels: bool | Mapping[str, str]
-    stacked: bool
-    digits: int | None
-    caption: str | None
-    label: str | None
-
-
 @overload
-def table(source: Source, *, format: Literal["frame"] = ..., **options: Unpack[Options]) -> pd.DataFrame: ...
+def table(
+    source: Source, *, format: Literal["frame"] = ..., **given: Unpack[TableOptions]
+) -> pd.DataFrame: ...
 @overload
-def table(source: Source, *, format: str, **options: Unpack[Options]) -> str: ...
-def table(  # type: ignore[misc]
-    source: Source,
-    *,
-    format: str = "frame",
-    uncertainty: str = "sd",
-    level: float = 0.95,
-    cluster: object = None,
-    criteria: bool = False,
-    exact: bool = False,
-    names: Mapping[str, str] | None = None,
-    labels: bool | Mapping[str, str] = False,
-    stacked: bool = False,
-    digits: int | None = None,
-    caption: str | None = None,
-    label: str | None = None,
-) -> pd.DataFrame | str:
+def table(source: Source, *, format: str, **given: Unpack[TableOptions]) -> str: ...
+@takes(TableOptions)
+def table(source: Source, *, format: str = "frame", **given: Unpack[TableOptions]) -> pd.DataFrame | str:
     """A table for a paper, with a row for each parameter and columns for each fit.
 
     Parameters
@@ -82,70 +57,54 @@ def table(  # type: ignore[misc]
         A DataFrame or Series, such as that of `Fit.effects` or `compare`, is written as it stands.
     format : {"frame", "text", "markdown", "latex", "html", "csv"}
         "frame" gives a DataFrame of numbers, and the others a string in which names are escaped.
-    uncertainty : {"sd", "interval", "jackknife"}
-        What goes with each posterior mean. For a survey, "sd" gives the design-based standard error.
-    level : float
-        The probability of the intervals.
-    cluster : str or array, optional
-        As in `Fit.jackknife`.
-    criteria : bool
-        Add the rows of `Fit.criteria`.
-    exact : bool
-        As in `Fit.criteria` and `Fit.jackknife`.
-    names : mapping, optional
-        New names for rows, such as ``{"educ": "Education"}``.
-    labels : bool or mapping
-        Write the file's variable labels, or these, wherever a variable is named.
-    stacked : bool
-        Put the uncertainty in brackets under the mean, not beside it. Not for "frame" and "csv".
-    digits : int, optional
-        Decimals. By default three, or more where a row needs them; "frame" and "csv" keep all.
-    caption, label : str, optional
-        A title, and LaTeX's label for it.
 
     Returns
     -------
     DataFrame or str
     """
-    checks.choice("format", format, _FORMATS)
-    checks.choice("uncertainty", uncertainty, tuple(_STATISTICS))
-    level = checks.fraction("level", level, 0.95)
-    caption = plain(caption or "")
-    check_digits(digits)
-    if label is not None and not re.fullmatch(r"[\w:./-]+", str(label), re.ASCII):
-        raise InputError(
-            f"label is {label!r}. Use letters, digits and : . / - _ only, such as 'tab:results'."
-        )
-    if cluster is not None and uncertainty != "jackknife":
-        raise InputError("cluster changes only jackknife errors. Give uncertainty='jackknife' too.")
+    checks.choice("format", format, ("frame", *TEXT_FORMATS))
+    options = _checked(complete(TableOptions, given))
     fits: dict[Key, Fit] = {}
     if isinstance(source, pd.DataFrame | pd.Series):
-        if uncertainty != "sd" or level != 0.95 or criteria or exact or stacked:
+        if any(options.get(name) != defaults(TableOptions)[name] for name in _FOR_FITS):
             raise InputError(
                 "uncertainty, level, criteria, exact and stacked apply to fits, not to a DataFrame."
             )
         frame = source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
     else:
         fits = _by_column(source)
-        frame = _estimates(fits, uncertainty, level, cluster, exact)
-        if criteria:
-            parts = [frame, _criteria(fits, exact).reindex(columns=frame.columns)]
-            frame = approximation.like(pd.concat(parts), parts)
-        frame = frame.rename_axis("parameter")
-    frame = _renamed(frame, names, _labelled(frame, fits, labels))
+        frame = _estimates(fits, options)
+    frame = _renamed(frame, options["names"], _labelled(frame, fits, options["labels"]))
+
+    digits = options["digits"]
     if format == "frame":
         return frame if digits is None else frame.round(digits)
     if format == "csv":
         return formats.to_csv(frame, digits)
+    caption = plain(options["caption"] or "")
     if fits:
-        note = _note(fits, uncertainty, level, cluster, stacked, criteria)
-        cells = Grid(*_cells(frame, fits, criteria, level, stacked, digits), 1, caption, note)
+        header, sections = _cells(frame, fits, options["level"], options["stacked"], digits)
+        cells = Grid(header, sections, 1, caption, _note(fits, options))
     else:
         cells = grid.from_frame(frame, digits, caption)
     cells = replace(cells, note=f"{cells.note} {approximation.sentence(frame)}".strip())
     if format == "latex":
-        return latex.to_latex(cells, label)
+        return latex.to_latex(cells, options["label"])
     return {"text": formats.to_text, "markdown": formats.to_markdown, "html": formats.to_html}[format](cells)
+
+
+def _checked(options: TableOptions) -> TableOptions:
+    checks.choice("uncertainty", options["uncertainty"], UNCERTAINTIES)
+    options["level"] = checks.fraction("level", options["level"], 0.95)
+    check_digits(options["digits"])
+    label = options["label"]
+    if label is not None and not re.fullmatch(r"[\w:./-]+", str(label), re.ASCII):
+        raise InputError(
+            f"label is {label!r}. Use letters, digits and : . / - _ only, such as 'tab:results'."
+        )
+    if options["cluster"] is not None and options["uncertainty"] != "jackknife":
+        raise InputError("cluster changes only jackknife errors. Give uncertainty='jackknife' too.")
+    return options
 
 
 def check_digits(digits: object) -> None:
@@ -208,21 +167,28 @@ def _side_by_side(parts: Mapping[Key, pd.DataFrame]) -> pd.DataFrame:
     return approximation.like(pd.concat(parts, axis=1, names=names), parts.values())
 
 
-def _estimates(
-    fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object, exact: bool
-) -> pd.DataFrame:
+def _estimates(fits: Mapping[Key, Fit], options: TableOptions) -> pd.DataFrame:
     slopes, others = _parameters(fits)
-    same = _spellings(fits)
-    parts = {}
-    for key, fit in fits.items():
-        found = (
-            fit.jackknife(cluster=cluster, exact=exact)
-            if uncertainty == "jackknife"
-            else fit.summary(level=level)
-        )
-        statistics = ["se"] if uncertainty == "sd" and fit.record.data.survey else _STATISTICS[uncertainty]
-        parts[key] = found[["mean", *statistics]].rename(index=same).reindex([*slopes, *others])
-    return _side_by_side(parts)
+    spellings = _spellings(fits)
+    parts = {
+        key: _statistics(fit, options).rename(index=spellings).reindex([*slopes, *others])
+        for key, fit in fits.items()
+    }
+    frame = _side_by_side(parts)
+    if options["criteria"]:
+        both = [frame, _criteria(fits, options["exact"]).reindex(columns=frame.columns)]
+        frame = approximation.like(pd.concat(both), both)
+    return frame.rename_axis("parameter")
+
+
+def _statistics(fit: Fit, options: TableOptions) -> pd.DataFrame:
+    """Each parameter's mean, and what stands beside it."""
+    if options["uncertainty"] == "jackknife":
+        return fit.jackknife(cluster=options["cluster"], exact=options["exact"])[["mean", "se"]]
+    summary = fit.summary(level=options["level"])
+    if options["uncertainty"] == "interval":
+        return summary[["mean", "lower", "upper"]]
+    return summary[["mean", fit.record.uncertainty.error_column]]
 
 
 def _criteria(fits: Mapping[Key, Fit], exact: bool) -> pd.DataFrame:
@@ -264,7 +230,6 @@ def _renamed(
 def _cells(
     frame: pd.DataFrame,
     fits: Mapping[Key, Fit],
-    criteria: bool,
     level: float,
     stacked: bool,
     digits: int | None,
@@ -304,24 +269,38 @@ def _cells(
     return grid.spans(keys, [""]), [section for section in sections if section]
 
 
-def _note(
-    fits: Mapping[Key, Fit], uncertainty: str, level: float, cluster: object, stacked: bool, criteria: bool
-) -> str:
-    what = {"sd": "standard deviations", "interval": f"{100 * level:g}% intervals"}.get(uncertainty)
-    surveys = [fit.record.data.survey is not None for fit in fits.values()]
-    by_design = "design-based " + (str(what) if uncertainty == "interval" else "standard errors")
-    if all(surveys):
-        what = by_design
-    elif what is None:
-        given = cluster if isinstance(cluster, str) else getattr(cluster, "name", None) or "the groups given"
-        by = {fit.record.data.clustered_by if cluster is None else given for fit in fits.values()}
-        what = "infinitesimal-jackknife standard errors"
-        if named := sorted(plain(name) for name in by if name is not None):
-            what += f", clustered by {' or '.join(named)}" + " where the model has clusters" * (None in by)
-    if any(surveys) and not all(surveys):
-        what += f" or, for a survey design, {by_design}"
-    groups = [grouping.name for fit in fits.values() if (grouping := fit.record.data.grouping)]
-    left_out = (
-        f" With groups, WAIC and LOO leave out a whole {plain(groups[0])}." if groups and criteria else ""
-    )
-    return f"Posterior means at quantile p, with {what}{', in brackets' * stacked}.{left_out}"
+def _note(fits: Mapping[Key, Fit], options: TableOptions) -> str:
+    """What the numbers beside the means are, for each source of uncertainty among the fits."""
+    is_interval = options["uncertainty"] == "interval"
+    intervals = f"{100 * options['level']:g}% intervals"
+    sources = [fit.record.uncertainty for fit in fits.values()]
+    robust = {
+        source.name: f"{source.qualifier} {intervals if is_interval else 'standard errors'}"
+        for source in sources
+        if source.is_robust
+    }
+    if all(source.is_robust for source in sources):
+        what = " or ".join(robust.values())
+    else:
+        what = intervals if is_interval else "standard deviations"
+        if options["uncertainty"] == "jackknife":
+            what = _jackknife_text(fits, options["cluster"])
+        what += "".join(f" or, for {name}, {words}" for name, words in robust.items())
+    if options["stacked"]:
+        what += ", in brackets"
+    note = f"Posterior means at quantile p, with {what}."
+    names = [fit.record.data.groups.name for fit in fits.values()]
+    if options["criteria"] and any(names):
+        note += f" With groups, WAIC and LOO leave out a whole {plain(next(filter(None, names)))}."
+    return note
+
+
+def _jackknife_text(fits: Mapping[Key, Fit], cluster: object) -> str:
+    given = cluster if isinstance(cluster, str) else getattr(cluster, "name", None) or "the groups given"
+    clusters = {fit.record.data.clustered_by if cluster is None else given for fit in fits.values()}
+    text = "infinitesimal-jackknife standard errors"
+    if named := sorted(plain(name) for name in clusters if name is not None):
+        text += f", clustered by {' or '.join(named)}"
+        if None in clusters:
+            text += " where the model has clusters"
+    return text

@@ -4,29 +4,44 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxqror.data.response.censoring import NO_BOUNDS
 from jaxqror.model.outcomes.bracketed import Bracketed
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 
-BINS = 8
+_BINS = 8
 
 
-def binned(spec: Spec, params: Params, rows: Rows) -> tuple[Spec, Params, Rows] | None:
-    """The residuals are binned; or, if some are censored, the values. None if too few bins are left."""
-    assert rows.z is not None
+def category_count(spec: Spec) -> int:
+    """The most categories that `as_categories` gives."""
+    return _BINS if spec.outcome.has_density else spec.outcome.n_levels
+
+
+def as_categories(spec: Spec, params: Params, rows: Rows) -> tuple[Spec, Params, Rows] | None:
+    """A model that has categories, as it is. Any other has its residuals binned, or its values if censored.
+
+    None if too few bins are left.
+    """
+    if rows.z is None:
+        return spec, params, rows
     values = rows.z
-    edges = np.zeros(0)
-    if spec.outcome.n_levels == 1:
+    if rows.bounds.are_absent:
         values = values - rows.X @ params["beta"]
         params = {**params, "beta": 0 * params["beta"]}
     # A boundary beyond some row's limit would not say which side that row is on.
-    low = -np.inf if rows.floor is None else rows.floor.max()
-    high = np.inf if rows.ceiling is None else rows.ceiling.min()
-    if len(inside := np.unique(values[(values > low) & (values < high)])) > 2:
-        middles = (inside[1:] + inside[:-1]) / 2
-        wanted = np.quantile(values[(values > low) & (values < high)], np.arange(1, BINS) / BINS)
-        edges = np.unique(middles[np.searchsorted(middles[:-1], wanted)])
+    low, high = rows.bounds.widest_range()
+    edges = _edges(values[(values > low) & (values < high)])
     if len(edges) < 2:
         return None
-    plain = replace(rows, y=np.searchsorted(edges, values).astype(np.int32), z=None, floor=None, ceiling=None)
-    return replace(spec, outcome=Bracketed(len(edges) + 1, len(edges)), known=edges), params, plain
+    binned = replace(rows, y=np.searchsorted(edges, values).astype(np.int32), z=None, bounds=NO_BOUNDS)
+    return replace(spec, outcome=Bracketed(len(edges) + 1, len(edges)), known=edges), params, binned
+
+
+def _edges(values: np.ndarray) -> np.ndarray:
+    """Of bins with about equal counts. Each lies midway between two values, so that no tie is split."""
+    distinct = np.unique(values)
+    if len(distinct) <= 2:
+        return np.zeros(0)
+    middles = (distinct[1:] + distinct[:-1]) / 2
+    wanted = np.quantile(values, np.arange(1, _BINS) / _BINS)
+    return np.unique(middles[np.searchsorted(middles[:-1], wanted)])

@@ -12,14 +12,15 @@ import pandas as pd
 
 from jaxqror.data.columns.values import listing, rows_text
 from jaxqror.data.prepare import Prepared
+from jaxqror.data.sample.sampling import in_one_cluster
 from jaxqror.errors import InputError
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
 from jaxqror.results.compute import approximation, intervals
+from jaxqror.results.compute.draw_regression import DrawRegression, evenly, whitened
 from jaxqror.results.compute.tiles import Reduction, Tiles
 from jaxqror.results.posterior.group_effects import Intercepts
 from jaxqror.results.posterior.record import Record
-from jaxqror.results.posterior.warnings import in_one_cluster
 from jaxqror.results.quantities import subgroups
 from jaxqror.runtime import chunks
 from jaxqror.runtime.threads import one_blas_thread
@@ -36,25 +37,17 @@ Contrasts = list[np.ndarray]
 
 def cluster_codes(data: Prepared, cluster: object) -> np.ndarray | None:
     """Each row's cluster, numbered from 0 with no gaps; None where the observations are independent."""
-    if not data.grouping:
-        return _codes(data, cluster)
-    own = isinstance(cluster, str) and cluster == data.grouping.name
-    if own or (codes := _codes(data, cluster)) is None:
-        return data.grouping.codes
-    if len(np.unique(np.c_[data.grouping.codes, codes], axis=0)) > len(data.grouping.labels):
-        raise InputError(
-            f"A group of {data.grouping.name!r} lies in several clusters. Give clusters of whole groups."
-        )
-    return codes
+    names_groups = isinstance(cluster, str) and cluster == data.groups.name
+    return data.groups.clusters(None if names_groups else _asked_codes(data, cluster))
 
 
-def _codes(data: Prepared, cluster: object) -> np.ndarray | None:
-    if cluster is False or (cluster is None and data.cluster is None):
+def _asked_codes(data: Prepared, cluster: object) -> np.ndarray | None:
+    kept = data.sampling.clusters
+    if cluster is False or (cluster is None and kept is None):
         return None
-    kept = cluster is None or (isinstance(cluster, str) and cluster == data.cluster_name)
-    codes = pd.factorize(
-        pd.Series(data.cluster) if kept else subgroups.fitted_column(data, "cluster", cluster)
-    )[0]
+    is_kept = cluster is None or (isinstance(cluster, str) and cluster == data.sampling.cluster_name)
+    column = pd.Series(kept) if is_kept else subgroups.fitted_column(data, "cluster", cluster)
+    codes = pd.factorize(column)[0]
     if count := int(np.sum(codes < 0)):
         raise InputError(f"cluster is missing in {rows_text(count)} that the fit used. Fill it in.")
     if codes.max() == 0:
@@ -82,12 +75,11 @@ def _few_draws(draws: np.ndarray) -> tuple[np.ndarray, Contrasts] | None:
     sets = []
     contrasts = []
     for half in _halves(len(draws)):
-        white = approximation.whitened(draws[half])
-        centred = draws[half] - draws[half].mean(axis=0)
-        for some in np.split(approximation.evenly(2 * size, len(half)), 2):
+        white = whitened(draws[half])
+        of_all = (draws[half] - draws[half].mean(axis=0)) / (len(half) - 1)
+        for some in np.split(evenly(2 * size, len(half)), 2):
             sets.append(half[some])
-            regress = np.linalg.pinv(white[some] - white[some].mean(axis=0))
-            contrasts.append(regress.T @ (white.T @ centred) / (len(half) - 1))
+            contrasts.append(DrawRegression(white, some).weights(of_all))
     return np.concatenate(sets), contrasts
 
 
@@ -118,20 +110,13 @@ def _of_rows(
     covariances = _covariances(contrasts)
     shape = (len(contrasts), contrasts[0].shape[1])
     width = shape[0] * shape[1]
-    order = np.arange(len(data.y)) if codes is None else np.argsort(codes, kind="stable")
-    unfinished = np.zeros(width)
-    for part in chunks.slices(len(order), width):
-        rows = order[part]
-        found, group = tiles.log_likelihoods(data.take(rows), covariances, width)
-        if codes is None:
-            yield found.reshape(len(found), *shape), np.bincount(group, data.weights[rows])
-            continue
-        starts = np.flatnonzero(np.diff(codes[rows], prepend=-1))
-        sums = np.add.reduceat(found[group] * data.weights[rows, None], starts)
-        sums[0] += unfinished
-        goes_on = part.stop < len(order) and codes[order[part.stop]] == codes[rows[-1]]
-        unfinished, sums = (sums[-1], sums[:-1]) if goes_on else (np.zeros(width), sums)
-        yield sums.reshape(len(sums), *shape), np.ones(len(sums))
+    if codes is not None:
+        for totals in tiles.totals_in_parts(data, codes, covariances):
+            yield totals.reshape(len(totals), *shape), np.ones(len(totals))
+        return
+    for part in chunks.slices(len(data), width):
+        distinct, place = tiles.log_likelihoods(data.take(part), covariances, width)
+        yield distinct.reshape(len(distinct), *shape), np.bincount(place, data.weights[part])
 
 
 def variances(influences: Influences) -> tuple[np.ndarray, float]:
@@ -154,8 +139,8 @@ def _estimate(fit: Record, codes: np.ndarray | None, exact: bool) -> tuple[np.nd
     """The variances, the units, and the added error of each standard error."""
     rows = fit.model.rows
     draws = np.concatenate(fit.stacked())
-    if fit.data.grouping and codes is not None:
-        influences = _of_groups(fit.model, fit.intercepts, codes)
+    if fit.spec.groups.count and codes is not None:
+        influences = _of_groups(fit.model, fit.groups.intercepts, codes)
     else:
         if not exact and approximation.are_many(rows) and (few := _few_draws(draws)):
             tiles = Tiles(fit.spec, pick(fit.flat(), few[0]))
@@ -171,8 +156,8 @@ def _estimate(fit: Record, codes: np.ndarray | None, exact: bool) -> tuple[np.nd
 @one_blas_thread()
 def table(fit: Record, cluster: object, level: float, exact: bool) -> tuple[pd.DataFrame, list[str]]:
     """The table, and what to warn of."""
-    if fit.data.survey:
-        fit.data.survey.refuse_other_clusters(cluster)
+    fit.data.sampling.check_other_clusters(cluster)
+    if fit.uncertainty.is_robust:
         return approximation.stated(fit.summary(level)[list(intervals.DesignIntervals.columns)], 0), []
     model = fit.model
     posterior = fit.posterior

@@ -8,11 +8,11 @@ import pandas as pd
 
 from jaxqror import spelling
 from jaxqror.data.columns.values import listing
-from jaxqror.data.design.design import FormulaDesign
 from jaxqror.data.formula.parser import Atom
 from jaxqror.data.prepare import Prepared
 from jaxqror.model.evaluation.curvature import Differentiator
 from jaxqror.model.model import Model
+from jaxqror.model.predictors import LOCATION, LOG_SCALE
 from jaxqror.results.assessment import binning, score_tests
 from jaxqror.results.assessment.score_tests import Scores
 from jaxqror.results.compute.tiles import centre
@@ -48,8 +48,8 @@ def _candidates(data: Prepared, chosen: np.ndarray) -> dict[str, Candidate]:
     shares = data.weights[chosen] / data.weights[chosen].sum()
     columns = design.columns_by_variable()
     uses = np.bincount([column for each in columns.values() for column in each], minlength=len(data.columns))
-    for name in design.location_variables:
-        terms = design.location.terms_of(name) if isinstance(design, FormulaDesign) else [name]
+    for name in design.variables_in(LOCATION.name):
+        terms = design.terms_of(name)
         if own := [at for at in columns[name] if uses[at] == 1]:
             matrix = data.X[chosen[:, None], own]
         elif (values := data.frame[name].iloc[chosen]).dtype.kind in "bif":
@@ -85,12 +85,12 @@ class Checker:
     """Made before sampling, so that its one program, which `imh` shares, compiles meanwhile. For one use."""
 
     def __init__(self, data: Prepared, model: Model) -> None:
-        count = min(len(data.y), _MOST_CELLS // (binning.BINS if data.measurement else len(data.levels)))
+        count = min(len(data.y), _MOST_CELLS // binning.category_count(model.spec))
         self._chosen = np.sort(np.random.default_rng(0).choice(len(data.y), count, replace=False))
         self._data = data
         self._spec = model.spec
         self._rows = model.rows.take(self._chosen)
-        units = data.survey.psu if data.survey else data.grouping.codes if data.grouping else data.cluster
+        units = data.groups.units(otherwise=data.sampling.units)
         self._units = None if units is None else pd.factorize(units[self._chosen])[0]
         # With nearly as many columns as rows, as the lasso allows, nothing is left to test against.
         is_crowded = model.spec.is_lasso and 2 * data.X.shape[1] > len(data.y)
@@ -102,11 +102,10 @@ class Checker:
         """None if there is nothing to test. A continuous outcome is bracketed from here on."""
         if not self._candidates:
             return None
-        params = centre(posterior.flat())
-        if self._rows.z is not None:
-            if not (bracketed := binning.binned(self._spec, params, self._rows)):
-                return None
-            self._spec, params, self._rows = bracketed
+        categories = binning.as_categories(self._spec, centre(posterior.flat()), self._rows)
+        if categories is None:
+            return None
+        self._spec, params, self._rows = categories
         return score_tests.possible(self._spec, params, self._rows, self._differentiate)
 
     def _spreads(self, found: score_tests.Possible) -> dict[str, SpreadTest]:
@@ -160,13 +159,15 @@ class Checker:
         data = self._data
         if data.formula is None:
             return f"Fit again with {listing(names)} among the columns of scale."
-        terms = [data.scale_formula, *(term for name in names for term in self._candidates[name].terms)]
+        terms = [
+            data.terms(LOG_SCALE.name),
+            *(term for name in names for term in self._candidates[name].terms),
+        ]
         return f"Fit again with {spelling.option('scale', ' + '.join(filter(None, terms)))}."
 
     def notes(self, posterior: Posterior) -> tuple[str, ...]:
-        """Two answers say nothing of a spread, except through the error's law."""
-        is_binary = len(self._data.levels) == 2 and not self._data.measurement
-        if is_binary or not (found := self._possible(posterior)):
+        """The warning that the spread differs from the model's, if it does."""
+        if not self._data.response.shows_spread or not (found := self._possible(posterior)):
             return ()
         spreads = self._spreads(found)
         if not (names := [name for name, spread in spreads.items() if spread.differs]):
@@ -175,7 +176,11 @@ class Checker:
             f"{name!r}, by a factor of about {spreads[name].ratio:.1f}" for name in names[:4]
         )
         more = f", and with {len(names) - 4} more" * (len(names) > 4)
-        start = "The scale equation is not enough" if self._data.scale_columns else "One scale is not enough"
+        start = (
+            "The scale equation is not enough"
+            if LOG_SCALE.name in self._data.predictors
+            else "One scale is not enough"
+        )
         return (
             f"{start}: the answers' spread changes with {each}{more}. Effects at the ends of the scale can "
             f"then be wrong, even in sign. {self._mend(names)} The fit's check has the detail.",

@@ -3,8 +3,10 @@
 import numpy as np
 from jaxtyping import Float
 
+from jaxqror.data.sample.survey import Survey
 from jaxqror.results.compute import approximation, intervals
 from jaxqror.results.compute.approximate_average import Cells
+from jaxqror.results.compute.draw_regression import evenly
 from jaxqror.results.compute.tiles import Tiles
 from jaxqror.results.posterior.record import Record
 from jaxqror.runtime import chunks
@@ -19,9 +21,9 @@ def replicated_shares(fit: Record, chosen: np.ndarray | slice = slice(None)) -> 
     rows = fit.model.rows.take(chosen)
     random = np.random.default_rng(0)
     total = len((draws := fit.draws_for(rows))["beta"])
-    tiles = Tiles(fit.spec, pick(draws, approximation.evenly(min(_DRAWS, total), total)))
+    tiles = Tiles(fit.spec, pick(draws, evenly(min(_DRAWS, total), total)))
     # Cells err by less than the noise of so few draws, but cannot hold rows' own groups or limits.
-    if len(fit.data.y) > approximation.MANY_ROWS and rows.group is None and rows.z is None:
+    if len(fit.data.y) > approximation.MANY_ROWS and rows.has_only_predictors:
         rows = Cells(fit.spec.regression(tiles.centre), rows, _HALVINGS).rows
     counts = np.zeros((tiles.size, len(fit.data.levels)))
     for part in map(rows.take, chunks.slices(len(rows), counts.size)):
@@ -33,7 +35,8 @@ def replicated_shares(fit: Record, chosen: np.ndarray | slice = slice(None)) -> 
 
 def expected_shares(fit: Record, chosen: np.ndarray, level: float) -> Float[np.ndarray, "levels 3"]:
     """The mean and an interval. A survey's is as wide as the design makes the error of its residuals."""
-    if not (survey := fit.data.survey):
+    survey = fit.data.sampling
+    if not isinstance(survey, Survey):
         return intervals.Intervals(level).of(replicated_shares(fit, chosen))[:, [0, 2, 3]]
     rows = fit.model.rows
     count = len(fit.data.levels)
@@ -42,7 +45,7 @@ def expected_shares(fit: Record, chosen: np.ndarray, level: float) -> Float[np.n
     shares = np.zeros(len(rows))
     residuals[chosen] = np.eye(count)[rows.y[chosen]] - chances[:, 0]
     shares[chosen] = rows.weights[chosen] / rows.weights[chosen].sum()
-    reach = intervals.student_reach(survey.degrees, intervals.tail(level)) * survey.error_of_total(
+    reach = intervals.student_reach(survey.degrees, intervals.tail(level)) * survey.errors_of_totals(
         residuals, shares
     )
     mean = shares[chosen] @ chances[:, 0]

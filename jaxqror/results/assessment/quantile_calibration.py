@@ -5,35 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jaxqror.errors import InputError
 from jaxqror.results.posterior.record import Record
 from jaxqror.results.quantities import continuous_quantiles
 
 
 def table(fit: Record, shares: Sequence[float]) -> pd.DataFrame:
     """A censored row says on which side it is only if its fitted quantile lies between its limits."""
+    fit.data.response.require("share_below")
     rows = fit.model.rows
-    survey = fit.data.survey
+    sampling = fit.data.sampling
+    fitted_quantiles = continuous_quantiles.means(fit.spec, fit.draws_for(rows), rows, shares)
     found = []
-    if rows.z is None:
-        raise InputError(
-            "A category does not say on which side of a quantile its row lies, so this is for a continuous "
-            "outcome. Compare the categories' shares instead, with check() or plots.shares."
-        )
-    for share, fitted in zip(
-        shares, continuous_quantiles.means(fit.spec, fit.draws_for(rows), rows, shares), strict=True
-    ):
-        weights = rows.weights * (continuous_quantiles.censored(fitted, rows) == fitted)
-        if not (total := weights.sum()):
+    for share, fitted in zip(shares, fitted_quantiles, strict=True):
+        is_inside = rows.bounds.censor(fitted) == fitted
+        weights = rows.weights * is_inside
+        if not weights.any():
             found.append([np.nan, np.nan, 0])
             continue
-        below = (rows.z <= fitted).astype(float)
-        error = (
-            survey.error_of_total(below[:, None], weights / total)[0]
-            if survey
-            else np.sqrt(share * (1 - share) / total)
-        )
-        found.append(
-            [weights @ below / total, error, int(np.count_nonzero(weights)) if survey else round(total)]
-        )
+        is_below = (fit.data.response.values <= fitted).astype(float)
+        error = sampling.error_of_share(is_below, weights, share)
+        found.append([weights @ is_below / weights.sum(), error, round(sampling.frequencies(weights).sum())])
     return pd.DataFrame(found, pd.Index(shares, name="quantile"), ["share", "se", "nobs"])

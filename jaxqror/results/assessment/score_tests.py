@@ -56,14 +56,12 @@ class Test(NamedTuple):
 
 def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
     """With groups, over their whole population: the tests allow for a group's rows being alike."""
-    if not spec.groups:
-        return _given_intercepts(spec, params, rows, differentiate)
-    rows = replace(rows, group=np.zeros(len(rows), int))
+    population = group_quadrature.population(spec, params, _NODES_APART)
+    point = population.with_intercepts(params)
     chance = np.zeros(())
     slopes = np.zeros(())
-    for v, share in zip(*group_quadrature.nodes(spec, params, _NODES_APART), strict=True):
-        point = {**params, "intercepts": np.array([v * params["group_sd"]])}
-        found = _given_intercepts(spec, point, rows, differentiate)
+    for version, share in population.versions(replace(rows, group=None)):
+        found = _given_intercepts(spec, point, version, differentiate)
         chance = chance + share * found.chance
         slopes = slopes + share * found.chance * found.slopes
     return Possible(chance, slopes / np.maximum(chance, 1e-300))
@@ -119,7 +117,7 @@ class Scores:
         # Centring keeps a column such as the calendar year from passing for the intercept.
         has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
         centre = np.where(np.ptp(rows.X, axis=0) > 0, rows.X.mean(axis=0), 0) * has_intercept
-        centred = replace(rows, X=rows.X - centre)
+        centred = rows.with_X(rows.X - centre)
         n_levels = spec.outcome.n_levels
         count = further(np.zeros(1, int), rows.y[:1]).shape[1]
 

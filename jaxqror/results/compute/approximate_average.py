@@ -10,14 +10,17 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
+import jax
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jaxqror.model.likelihood import DIRECTIONS, Regression
+from jaxqror.model.likelihood import Regression
+from jaxqror.model.predictors import LinearPredictor
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results.compute import approximation
+from jaxqror.results.compute.draw_regression import DrawRegression, evenly, whitened
 from jaxqror.results.compute.intervals import Draws
 from jaxqror.results.compute.kernels import Measure
 from jaxqror.results.compute.tiles import Tiles
@@ -33,7 +36,7 @@ _OUTLYING = 8
 
 
 class Effort(NamedTuple):
-    halvings: int  # of the rows, into cells; one more with a scale equation
+    halvings: int  # of the rows, into cells; one more for each side equation
     draws: int
     is_linear: bool  # whether the parameters are regressors
     mends: float = math.inf  # the largest error that it is tried on
@@ -77,7 +80,8 @@ class Cells:
         weights = np.bincount(codes, rows.weights)
         shares = rows.weights / np.maximum(weights, 1e-300)[codes]
         self._shares = sparse.csc_array((shares, codes, np.arange(len(rows) + 1)))
-        self.rows = replace(rows.take(first, weights), X=self.means(rows.X), W=self.means(rows.W))
+        matrices, offsets = jax.tree.map(self.means, (rows.matrices, rows.offsets))
+        self.rows = replace(rows.take(first, weights), matrices=matrices, offsets=offsets)
 
     def means(self, matrix: Float[np.ndarray, "n columns"]) -> Float[np.ndarray, "cells columns"]:
         return self._shares @ matrix
@@ -87,16 +91,16 @@ class Sketch:
     """Stands in for `Tiles` in `averages`. A sum has the few draws' first, and then the few rows'."""
 
     def __init__(self, spec: Spec, draws: Params, effort: Effort) -> None:
-        white = approximation.whitened(spec.stack(draws))
+        white = whitened(spec.stack(draws))
         few_draws = effort.draws
         # Some are those furthest out, so that the regression has no need to extrapolate.
         outlying = np.argsort(-(distances := np.sum(white**2, axis=1)), kind="stable")
         outlying = outlying[np.r_[True, np.diff(white[outlying], axis=0).any(axis=1)]][
             : few_draws // _OUTLYING
         ]
-        self._chosen = np.union1d(approximation.evenly(few_draws - len(outlying), len(white)), outlying)
+        self._chosen = np.union1d(evenly(few_draws - len(outlying), len(white)), outlying)
         self._fixed = np.column_stack(
-            [np.ones(len(white)), distances / distances.mean(), *[white] * effort.is_linear]
+            [distances / distances.mean(), white if effort.is_linear else white[:, :0]]
         )
         self._all = Tiles(spec, draws, width=_ALL_WIDTH)
         self._halvings = effort.halvings
@@ -110,7 +114,7 @@ class Sketch:
         return self._all.centre
 
     def _cells(self, rows: Rows) -> Cells:
-        return Cells(self.spec.regression(self.centre), rows, self._halvings + bool(rows.W.size))
+        return Cells(self.spec.regression(self.centre), rows, self._halvings + len(rows.matrices) - 1)
 
     def total(self, measure: Measure, rows: Rows) -> Draws:
         few = self._cells(rows).rows
@@ -119,30 +123,31 @@ class Sketch:
         return np.vstack([self._few.total(measure, rows), self._all.total(measure, few)])
 
     def slopes(
-        self, measure: Measure, rows: Rows, block: str, moves: list[tuple[np.ndarray, np.ndarray]]
+        self,
+        measure: Measure,
+        rows: Rows,
+        predictor: LinearPredictor,
+        moves: list[tuple[np.ndarray, np.ndarray]],
     ) -> Float[np.ndarray, "moves draws outputs"]:
         few = self._cells(rows)
-        self._few.program(
-            measure, rows, sum(len(columns) for columns, _ in moves), np.array(DIRECTIONS[block])
-        )
+        self._few.program(measure, rows, sum(len(columns) for columns, _ in moves), predictor.direction)
         rough = self._all.slopes(
-            measure, few.rows, block, [(columns, few.means(rates)) for columns, rates in moves]
+            measure, few.rows, predictor, [(columns, few.means(rates)) for columns, rates in moves]
         )
-        return np.concatenate([self._few.slopes(measure, rows, block, moves), rough], axis=1)
+        return np.concatenate([self._few.slopes(measure, rows, predictor, moves), rough], axis=1)
 
     def finish(self, found: Draws, shown: Shown) -> tuple[Draws, float]:
         """Any linear function of the sums, at every draw; and its added error. Further rows stay."""
         known, rough, rest = np.split(found, np.cumsum([len(self._chosen), len(self._fixed)]))
         size = np.abs(known).max() or 1.0
-        design = np.hstack([self._fixed, (rough - rough.mean(axis=0)) / (rough.std(axis=0) + 1e-9 * size)])
-        regress = np.linalg.pinv(np.nan_to_num(design[self._chosen]), 1e-9)
-        draws = design @ (regress @ known)
-        leverage = np.einsum("ij,ji->i", design[self._chosen], regress)
-        missed = shown((known - draws[self._chosen]) / np.maximum(1 - leverage, 1e-6)[:, None])
+        of_cells = (rough - rough.mean(axis=0)) / (rough.std(axis=0) + 1e-9 * size)
+        regression = DrawRegression(np.hstack([self._fixed, of_cells]), self._chosen)
+        draws = regression.predict(known)
+        missed = shown(regression.left_out_residuals(known))
         draws[self._chosen] = known
         noise = np.max(np.sqrt(np.mean(missed**2, axis=0)) / (shown(draws).std(axis=0) + 1e-9 * size))
         # With too few draws to spare, as for very many answers, the residuals show nothing.
-        is_sound = np.isfinite(noise) and len(known) >= 2 * design.shape[1]
+        is_sound = np.isfinite(noise) and len(known) >= 2 * regression.design.shape[1]
         error = _error_of_an_end(float(noise), len(known), len(draws)) if is_sound else math.inf
         return np.vstack([draws, rest]), error
 

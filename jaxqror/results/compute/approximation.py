@@ -1,7 +1,7 @@
-"""When a result on many rows takes a shortcut, how it states the error, and a few draws that stand for all.
+"""When a result on many rows is approximated, how it states the error, and the draws that a mean uses.
 
 An added error is a standard error, as a share of the result's posterior sd. Whatever exceeds `TOLERANCE` is
-computed again with more care, and at last exactly.
+computed again with more care, and at last exactly. The method is in `draw_regression`.
 """
 
 from collections.abc import Iterable
@@ -11,18 +11,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from jaxqror.errors import InputError
 from jaxqror.model import coordinates
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params
-from jaxqror.results.compute import survey_errors
-from jaxqror.results.compute.intervals import Draws
+from jaxqror.results.compute.draw_regression import DrawRegression, evenly, whitened
 from jaxqror.runtime.chunks import round_up
 
 Table = TypeVar("Table", pd.DataFrame, pd.Series)
 ADDED_ERROR = "added_error"
-# Two and a half of these are 5%.
+# An error of 5% of an sd is then two and a half standard errors.
 TOLERANCE = 0.02
 MANY_ROWS = 5000
 _LEAST_SAVING = 3
@@ -31,18 +29,12 @@ _DRAWS_A_FEATURE = 6
 _BATCHES = 16
 
 
-def is_exact(exact: object) -> bool:
-    if not isinstance(exact, bool | np.bool_):
-        raise InputError(f"exact is {exact!r}. Give True or False.")
-    return bool(exact)
-
-
 def saves_time(draws: int, fewer: int) -> bool:
     return draws >= _LEAST_SAVING * fewer
 
 
 def are_many(rows: Rows) -> bool:
-    """Of those that differ, since the others cost nothing."""
+    """Whether many rows are distinct. Repeated ones cost nothing."""
     return len(rows) > MANY_ROWS and any(
         len(some.distinct()[0]) > MANY_ROWS for some in (rows.take(slice(4 * MANY_ROWS)), rows)
     )
@@ -68,16 +60,8 @@ def sentence(table: pd.DataFrame | pd.Series) -> str:
     return f"A shortcut on so many rows adds an error of about {max(error, 1e-3):.1%} of a posterior sd."
 
 
-def whitened(parameters: Draws) -> Draws:
-    return (parameters - parameters.mean(axis=0)) @ survey_errors.whitening(parameters)[1]
-
-
-def evenly(count: int, of: int) -> Int[np.ndarray, " count"]:
-    return np.arange(count) * of // count
-
-
 class Balanced(NamedTuple):
-    """Some of the draws, weighted to have the means and variances of all."""
+    """Some of the draws, with the regression's weights for a mean over all of them."""
 
     chosen: Int[np.ndarray, " few"]
     # The weights; and then those that leave out each batch of the draws in turn.
@@ -100,11 +84,13 @@ def balanced(model: Model, draws: Params) -> Balanced | None:
     squares = np.column_stack(
         [np.sum(whitened(parameters) ** 2, axis=1), (parameters - parameters.mean(axis=0)) ** 2]
     )
-    chosen = evenly(count, len(parameters))
-    features = np.column_stack([np.ones(count), whitened(np.hstack([parameters, squares]))[chosen]])
+    features = whitened(np.hstack([parameters, squares]))
+    chosen = evenly(count, total)
     batch = np.arange(count) * _BATCHES // count
+    mean = np.full((total, 1), 1 / total)
     weights = np.zeros((count, 1 + _BATCHES))
+    # The first column leaves out batch -1, which is none.
     for column in range(1 + _BATCHES):
-        some = features[kept := batch != column - 1]
-        weights[kept, column] = some @ np.linalg.pinv(some.T @ some, hermitian=True)[0]
+        kept = batch != column - 1
+        weights[kept, column] = DrawRegression(features, chosen[kept]).weights(mean)[:, 0]
     return Balanced(chosen, weights / weights.sum(axis=0))

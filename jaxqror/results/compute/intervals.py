@@ -7,6 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxqror import checks
+from jaxqror.results.compute.draw_regression import whitening
 from jaxqror.runtime.imports import uninterrupted
 
 Draws = Float[np.ndarray, "draws outputs"]
@@ -43,11 +44,11 @@ class DesignIntervals(Intervals):
 
     def __init__(self, level: object, parameters: Draws, shifts: np.ndarray, degrees: int) -> None:
         super().__init__(level)
-        centred = parameters - parameters.mean(axis=0)
-        unit = np.where(np.ptp(parameters, axis=0) > 0, centred.std(axis=0), 1)
-        self._regress = np.linalg.pinv(centred / unit)
-        self._shifts = shifts / unit
-        self._count = len(centred)
+        self._count = len(parameters)
+        whiten = whitening(parameters)[1]
+        # In whitened parameters, a regression's slopes are covariances.
+        self._regress = ((parameters - parameters.mean(axis=0)) @ whiten).T / (self._count - 1)
+        self._shifts = shifts @ whiten
         self._root = np.linalg.qr(self._shifts, mode="r")
         self._degrees = degrees
         self.reach = student_reach(degrees, self.tail)

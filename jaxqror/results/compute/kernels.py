@@ -1,7 +1,7 @@
 """What is compiled for a tile of rows by draws: the likelihood, the cdf, and measures of each row."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -29,17 +29,23 @@ class Measure(Protocol):
     def given(self, law: Law, cutpoints: Float[Numeric, "cuts draws"]) -> OfRows: ...
 
 
-def limits(rows: Rows) -> list[np.ndarray]:
-    """A censored outcome's cut-points are each row's own. Where it has none, one far away stands in."""
-    return [limit.clip(-1e100, 1e100) for limit in (rows.floor, rows.ceiling) if limit is not None]
+def at_boundary(rows: Rows, index: int) -> Rows:
+    """For `signed_tails`. A censored row's boundary is its own limit, which then stands as z."""
+    limits = rows.bounds.finite()
+    return replace(rows, z=limits[index] if limits else None)
+
+
+def shared_boundary(cutpoints: Float[Numeric, "cuts draws"], index: int) -> Float[Numeric, "1 draws"] | None:
+    """For `signed_tails`; None for an outcome that has no cut-points."""
+    return cutpoints[index : index + 1] if len(cutpoints) else None
 
 
 class Cumulative(NamedTuple):
-    """P(y <= j) for each cut-point."""
+    """P(y <= j) at each cut-point, or at each of a censored row's limits."""
 
     def given(self, law: Law, cutpoints: Float[Numeric, "cuts draws"]) -> OfRows:
         def of(rows: Rows, location: Numeric, scale: Numeric) -> Array:
-            ends = jnp.stack(limits(rows), axis=1)[..., None] if limits(rows) else cutpoints[None]
+            ends = cutpoints[None] if len(cutpoints) else jnp.stack(rows.bounds.finite(), axis=1)[..., None]
             return jax.tree.map(lambda leaf: leaf[None], law).cdf(
                 standardise(ends, location[:, None], scale[:, None])
             )

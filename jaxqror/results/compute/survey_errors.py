@@ -1,16 +1,17 @@
 """How far deleting each of a survey's PSUs would move the estimates, from the draws already made.
 
-Deleting a PSU, and raising the weights of the rest of its stratum, multiplies the posterior by exp(-D), where
+Deleting a PSU, and raising the weights of the rest of its stratum, multiplies the posterior by exp(-D). Here
 D is the change in the weighted log-likelihood. Reweighting the draws by that is erratic for a large PSU. But
-D is all but quadratic in the parameters, so a few draws give its slope and its bend, and those the shift.
+D is nearly quadratic in the parameters. So we estimate its gradient and curvature from a few draws, and
+predict the shift from them.
 """
 
 import numpy as np
 from jaxtyping import Float
 
 from jaxqror.data.sample.survey import LARGEST_LEVERAGE, Survey
-from jaxqror.model import scales
 from jaxqror.model.model import Model
+from jaxqror.results.compute.draw_regression import whitening
 from jaxqror.results.compute.tiles import Tiles
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.optimum import Optimum
@@ -22,14 +23,6 @@ DRAWS_A_PARAMETER = 10
 _MOST_BENT = 2000
 _DRAWS = 512
 _STEP = 1e-3
-
-
-def whitening(draws: Float[np.ndarray, "draws free"]) -> tuple[np.ndarray, np.ndarray]:
-    """R with R'R the draws' covariance, and its inverse; of lower rank if the chains stood still."""
-    centred = draws - draws.mean(axis=0)
-    unit = np.where(np.ptp(draws, axis=0) > 0, centred.std(axis=0), 1)
-    root = scales.triangle(centred / unit / np.sqrt(len(draws) - 1))
-    return root * unit, np.linalg.pinv(root) / unit[:, None]
 
 
 def of_posterior(model: Model, posterior: Posterior, survey: Survey) -> Shifts:

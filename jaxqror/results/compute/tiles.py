@@ -5,14 +5,14 @@ programs here are compiled once for many fits.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property, partial
 
 import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxqror.model.likelihood import DIRECTIONS, side_by_side
+from jaxqror.model.likelihood import side_by_side
+from jaxqror.model.predictors import LinearPredictor
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results.compute import group_quadrature
@@ -21,9 +21,10 @@ from jaxqror.results.compute.kernels import (
     Alike,
     Measure,
     TileDraws,
-    limits,
+    at_boundary,
     log_probabilities,
     measures,
+    shared_boundary,
     signed_tails,
     sums,
 )
@@ -61,7 +62,7 @@ class Tiles:
     """
 
     def __init__(
-        self, spec: Spec, draws: Params, nodes: group_quadrature.Nodes | None = None, width: int = 512
+        self, spec: Spec, draws: Params, nodes: group_quadrature.Population | None = None, width: int = 512
     ) -> None:
         stacked = spec.stack(draws)
         self.spec = spec
@@ -76,12 +77,11 @@ class Tiles:
         self._places = np.cumsum(moved) - 1
         self._chosen = np.resize(fresh, round_up(len(fresh), self._width)).reshape(-1, self._width)
         self._tiles = []
-        self.nodes = nodes or group_quadrature.nodes(spec, draws)
+        self.nodes = nodes or group_quadrature.population(spec, draws)
         for chosen in self._chosen:
-            some = {name: np.asarray(values[chosen]) for name, values in draws.items()}
-            if spec.groups:
-                known = some.get("intercepts", np.zeros((len(chosen), 0)))
-                some["intercepts"] = np.hstack([np.outer(some["group_sd"], self.nodes.places), known])
+            some = self.nodes.with_intercepts(
+                {name: np.asarray(values[chosen]) for name, values in draws.items()}
+            )
             regression = jax.tree.map(lambda leaf: _filled(leaf, len(leaf)), spec.regression(some))
             tile = jax.tree.map(
                 np.ascontiguousarray, side_by_side(TileDraws(regression, spec.cutpoints(some)))
@@ -91,19 +91,8 @@ class Tiles:
     def _block(self, rows: Rows) -> Rows:
         return jax.tree.map(lambda leaf: _filled(leaf, round_up(len(rows), self._height)), rows)
 
-    def _versions(self, rows: Rows) -> list[tuple[Rows, float]]:
-        """Rows that all have a fitted group, or all have none, at each intercept that they may have."""
-        if not self.spec.groups:
-            return [(rows, 1.0)]
-        if rows.group is not None and rows.group[0] >= 0:
-            return [(replace(rows, group=rows.group + len(self.nodes.shares)), 1.0)]
-        return [
-            (replace(rows, group=np.full(len(rows), at, np.int32)), share)
-            for at, share in enumerate(self.nodes.shares.tolist())
-        ]
-
     def _example(self, like: Rows) -> Rows:
-        return self._block(self._versions(like.take(slice(1)))[0][0])
+        return self._block(self.nodes.versions(like.take(slice(1)))[0][0])
 
     def _across_draws(self, kernel: Callable, like: Rows, arguments: list) -> Callable[[Rows], np.ndarray]:
         """`kernel`, given an argument for each tile, as a function of a few rows: a column a draw."""
@@ -140,50 +129,59 @@ class Tiles:
         threads.in_parallel(fill, tasks)
         return found, group
 
+    def totals_in_parts(
+        self, rows: Rows, codes: Int[np.ndarray, " n"], reduce: Reduction = lambda block: block
+    ) -> Iterator[Float[np.ndarray, "sets width"]]:
+        """A linear `reduce` of the weighted log-likelihood of each set of rows, for some sets at a time.
+
+        The sets are numbered from 0 with no gaps, and come in that order.
+        """
+        width = reduce(np.zeros((1, self.size))).shape[1]
+        order = np.argsort(codes, kind="stable")
+        # The sum so far of a set that goes on in the next part.
+        unfinished = np.zeros(width)
+        for part in chunks.slices(len(order), width):
+            at = order[part]
+            distinct, place = self.log_likelihoods(rows.take(at), reduce, width)
+            starts = np.flatnonzero(np.diff(codes[at], prepend=-1))
+            totals = np.add.reduceat(distinct[place] * rows.weights[at, None], starts)
+            totals[0] += unfinished
+            goes_on = part.stop < len(order) and codes[order[part.stop]] == codes[at[-1]]
+            unfinished = totals[-1] if goes_on else np.zeros(width)
+            yield totals[:-1] if goes_on else totals
+
     def totals(
         self, rows: Rows, codes: Int[np.ndarray, " n"], reduce: Reduction = lambda block: block
     ) -> Float[np.ndarray, "sets width"]:
-        """A linear `reduce` of the weighted log-likelihood of each set of rows."""
-        width = reduce(np.zeros((1, self.size))).shape[1]
-        order = np.argsort(codes, kind="stable")
-        totals = np.zeros((codes.max() + 1, width))
-        for at in map(order.__getitem__, chunks.slices(len(order), width)):
-            found, place = self.log_likelihoods(rows.take(at), reduce, width)
-            starts = np.flatnonzero(np.diff(codes[at], prepend=-1))
-            totals[codes[at[starts]]] += np.add.reduceat(found[place] * rows.weights[at, None], starts)
-        return totals
+        return np.concatenate(list(self.totals_in_parts(rows, codes, reduce)))
 
     def probabilities(
         self, rows: Rows, reduce: Reduction, width: int, merged: Int[np.ndarray, " levels"] | None = None
     ) -> Float[np.ndarray, "n width answers"]:
         """`reduce` of each category's probability; or of their sums, if `merged` gives each one's answer."""
-        rows = rows if rows.group is None else replace(rows, group=np.maximum(rows.group, -1))
+        rows = rows.with_one_new_group()
         first, group = rows.unanswered().distinct()
         count = self.spec.outcome.n_levels
         answers = np.arange(count) if merged is None else merged
         found = np.empty((len(first), width, answers.max() + 1))
-        cuts = [
-            [None if limits(rows) else tile.cutpoints[at : at + 1] for tile in self._tiles]
-            for at in range(count - 1)
+        cuts = [[shared_boundary(tile.cutpoints, at) for tile in self._tiles] for at in range(count - 1)]
+
+        tails = [
+            self._across_draws(signed_tails, at_boundary(rows, at), each) for at, each in enumerate(cuts)
         ]
-
-        def at_cut(block: Rows, cut: int) -> Rows:
-            return replace(block, z=limits(block)[cut] if limits(block) else None)
-
-        tails = [self._across_draws(signed_tails, at_cut(rows, at), each) for at, each in enumerate(cuts)]
 
         def masses(block: Rows) -> Iterator[np.ndarray]:
             # The cdf is held as a whole part, 0 or 1, and a signed tail, so a small mass keeps its digits.
             lower = np.zeros((1, 1))
             for level in range(count):
-                upper = tails[level](at_cut(block, level)) if level < count - 1 else -np.zeros((1, 1))
+                upper = tails[level](at_boundary(block, level)) if level < count - 1 else -np.zeros((1, 1))
                 mass = upper - lower
                 mass += np.signbit(upper) > np.signbit(lower)
                 yield np.abs(mass, out=mass)
                 lower = upper
 
         def averaged(block: Rows) -> Iterable[np.ndarray]:
-            if len(versions := self._versions(block)) == 1:
+            if len(versions := self.nodes.versions(block)) == 1:
                 return masses(versions[0][0])
             total = np.zeros((count, len(block), self.size))
             for version, share in versions:
@@ -202,7 +200,7 @@ class Tiles:
                 else:
                     found[some, :, answer] = reduce(mass)
 
-        unseen = np.zeros(len(first), bool) if rows.group is None else rows.group[first] < 0
+        unseen = rows.in_new_group()[first]
         threads.in_parallel(
             fill, [*self._in_blocks(np.flatnonzero(unseen)), *self._in_blocks(np.flatnonzero(~unseen))]
         )
@@ -223,7 +221,7 @@ class Tiles:
     ) -> np.ndarray:
         """`finish` is linear. It takes sums as (columns, outputs, draws), and which draws those are."""
         first, group = rows.unanswered().distinct()
-        versions, shares = zip(*self._versions(rows.take(first)), strict=True)
+        versions, shares = zip(*self.nodes.versions(rows.take(first)), strict=True)
         block = self._block(jax.tree.map(lambda *fields: np.concatenate(fields), *versions))
         merged = [np.outer(shares, np.bincount(group, column)).ravel() for column in weights.T]
         stacked = _filled(np.column_stack(merged), len(block))[:, : 1 if direction is None else None]
@@ -252,15 +250,15 @@ class Tiles:
         return self._sums(measure, rows, rows.weights[:, None], None, lambda found, _: found[0])
 
     def by_row(
-        self, measure: Measure, rows: Rows, block: str | None = None
+        self, measure: Measure, rows: Rows, predictor: LinearPredictor | None = None
     ) -> Float[np.ndarray, "n outputs"]:
-        """A measure at the posterior's centre; or its derivative in what `block` is the coefficients of."""
+        """A measure at the posterior's centre; or its derivative in a linear predictor."""
         point = {name: values[None] for name, values in self.centre.items()}
         regression = jax.tree.map(lambda leaf: _filled(leaf, 1), self.spec.regression(point))
         rest = (
             side_by_side(TileDraws(regression, self.spec.cutpoints(point))),
             measure,
-            block and np.array(DIRECTIONS[block]),
+            None if predictor is None else predictor.direction,
         )
         parts = [jax.tree.map(lambda leaf: _filled(leaf, STRIP), part) for part in rows.parts(STRIP)]
         program = compilation.local(measures, parts[0], *rest)
@@ -271,9 +269,13 @@ class Tiles:
         return centre(self.draws)
 
     def slopes(
-        self, measure: Measure, rows: Rows, block: str, moves: list[tuple[np.ndarray, np.ndarray]]
+        self,
+        measure: Measure,
+        rows: Rows,
+        predictor: LinearPredictor,
+        moves: list[tuple[np.ndarray, np.ndarray]],
     ) -> Float[np.ndarray, "moves draws outputs"]:
-        """The derivative of `total` along each of several moves of the design matrix that `block` multiplies.
+        """The derivative of `total` along each of several moves of a linear predictor's matrix.
 
         A move is the columns that change, and their rates in each row. All share one pass over the rows.
         """
@@ -282,7 +284,7 @@ class Tiles:
         weights = np.hstack([rates for _, rates in moves]) * rows.weights[:, None]
 
         def by_move(found: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-            coefficients = np.asarray(self.draws[block])[np.ix_(chosen, columns)]
+            coefficients = np.asarray(self.draws[predictor.block.name])[np.ix_(chosen, columns)]
             return np.add.reduceat(found * coefficients.T[:, None], starts)
 
-        return self._sums(measure, rows, weights, np.array(DIRECTIONS[block]), by_move)
+        return self._sums(measure, rows, weights, predictor.direction, by_move)

@@ -13,6 +13,7 @@ from typing import IO
 
 import numpy as np
 
+from jaxqror.data.columns.packing import damaged
 from jaxqror.errors import InputError
 from jaxqror.runtime import atomic
 from jaxqror.version import __version__
@@ -22,10 +23,6 @@ VERSION = 2
 _MANIFEST = "manifest.json"
 _BYTES_AT_ONCE = 2**22
 _BROKEN = (zipfile.BadZipFile, EOFError, ValueError, RuntimeError, OverflowError, TypeError, SyntaxError)
-
-
-def damaged(what: str) -> InputError:
-    return InputError(f"The saved fit is damaged: {what}. Save the fit again, or restore the file.")
 
 
 def _member(name: str) -> zipfile.ZipInfo:

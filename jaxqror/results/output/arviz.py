@@ -6,8 +6,6 @@ import numpy as np
 import xarray as xr
 
 from jaxqror.errors import InputError, warn
-from jaxqror.results.compute.tiles import Tiles
-from jaxqror.results.posterior import group_effects
 from jaxqror.results.posterior.record import Record
 from jaxqror.runtime import limits
 from jaxqror.version import __version__
@@ -22,11 +20,9 @@ def includes_likelihood(fits: Sequence[Record], asked: object) -> bool:
         raise InputError(
             f"log_likelihood is {asked!r}. Give True, False, or None to include it if it is small."
         )
-    if fits[0].data.survey:
-        if asked:
-            raise InputError("ArviZ's criteria would ignore the survey's design. Use criteria() and compare.")
+    if not fits[0].uncertainty.exports_likelihood(None if asked is None else bool(asked)):
         return False
-    size = sum(8 * (fit.spec.groups or fit.nobs) * fit.posterior.size for fit in fits)
+    size = sum(8 * fit.groups.unit_count * fit.posterior.size for fit in fits)
     cost = f"The pointwise log-likelihood would take {size / limits.GIB:,.1f} GiB"
     if asked and size > limits.MAX_DESIGN_BYTES:
         raise InputError(f"{cost}. Fit with fewer draws, or use criteria() and loo(), which never hold it.")
@@ -51,35 +47,19 @@ def _posterior(fit: Record) -> xr.Dataset:
     return found
 
 
-def groups(fit: Record, log_likelihood: bool) -> dict[str, xr.Dataset]:
+def _datasets(fit: Record, log_likelihood: bool) -> dict[str, xr.Dataset]:
     data = fit.data
     chains, length = fit.posterior.shape
     found = {
         "posterior": _posterior(fit),
         "sample_stats": xr.Dataset({name: (_SAMPLE, a.copy()) for name, a in fit.posterior.stats.items()}),
     }
-    if log_likelihood and data.grouping:
-        by_group = group_effects.log_likelihoods(fit.model, fit.posterior, fit.request.settings).reshape(
-            chains, length, -1
-        )
-        labels = {"group": [str(label) for label in data.grouping.labels]}
-        found["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, "group"), by_group)}, labels)
-    elif log_likelihood:
-        # A weighted row is repeated, so that ArviZ leaves out one observation at a time.
-        rows = fit.model.rows.units()
-        coords = {"observation": np.arange(len(rows)), "row": ("observation", data.rows[rows])}
-        values = np.empty((len(rows), chains * length))
-        tiles = Tiles(fit.spec, fit.posterior.flat())
-        step = max(2**23 // tiles.size, 1)
-        for start in range(0, len(rows), step):
-            some = rows[start : start + step]
-            distinct, group = tiles.log_likelihoods(
-                fit.model.rows.take(some), lambda block: block, tiles.size
-            )
-            np.take(distinct, group, axis=0, out=values[start : start + step], mode="clip")
-        pointwise = np.moveaxis(values.reshape(-1, chains, length), 0, -1)
-        found["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, "observation"), pointwise)}, coords)
-        found["observed_data"] = xr.Dataset({"y": ("observation", fit.model.y[rows])}, coords)
+    if log_likelihood:
+        units = fit.groups.unit_likelihoods()
+        coords = {name: (units.dimension, labels) for name, labels in units.labels.items()}
+        found["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, units.dimension), units.values)}, coords)
+        if units.observed is not None:
+            found["observed_data"] = xr.Dataset({"y": (units.dimension, units.observed)}, coords)
     attrs = {
         "inference_library": "jaxqror",
         "inference_library_version": __version__,
@@ -97,12 +77,16 @@ def groups(fit: Record, log_likelihood: bool) -> dict[str, xr.Dataset]:
 
 
 def one(fit: Record, log_likelihood: object) -> xr.DataTree:
-    return xr.DataTree.from_dict(groups(fit, includes_likelihood([fit], log_likelihood)))
+    return xr.DataTree.from_dict(_datasets(fit, includes_likelihood([fit], log_likelihood)))
 
 
 def several(fits: Sequence[Record], log_likelihood: object) -> xr.DataTree:
     """A branch for each quantile. As a dimension, ArviZ would take the quantiles for more observations."""
     include = includes_likelihood(fits, log_likelihood)
     return xr.DataTree.from_dict(
-        {f"{fit.quantile:.12g}/{name}": group for fit in fits for name, group in groups(fit, include).items()}
+        {
+            f"{fit.quantile:.12g}/{name}": group
+            for fit in fits
+            for name, group in _datasets(fit, include).items()
+        }
     )

@@ -10,14 +10,12 @@ import pandas as pd
 
 from jaxqror.data.columns.values import listing
 from jaxqror.data.prepare import Prepared
-from jaxqror.data.sample.groups import Grouping
-from jaxqror.data.sample.survey import Survey
+from jaxqror.data.response.response import Facts
 from jaxqror.model.spec import Spec
 from jaxqror.results.posterior.record import Record
 
 _WIDTH = 100
 _LABEL = 11
-Facts = list[tuple[str, str]]
 
 
 def plain(text: object) -> str:
@@ -26,7 +24,7 @@ def plain(text: object) -> str:
 
 
 def errors_text(spec: Spec) -> str:
-    return f"{spec.law.label} errors" + f" ({spec.law.model_name})" * (not spec.outcome.has_unit)
+    return spec.outcome.errors_text(spec.law)
 
 
 def title(spec: Spec) -> str:
@@ -45,63 +43,33 @@ def prior_text(spec: Spec, kind: str) -> str:
 
 
 def level_counts(data: Prepared) -> np.ndarray:
-    """Of respondents, so a survey's weights do not enter."""
-    return np.bincount(data.y, None if data.survey else data.weights, len(data.levels))
+    """The respondents at each level."""
+    return np.bincount(data.y, data.sampling.frequencies(data.weights), len(data.levels))
 
 
-def _counted(count: int, one: str, several: str) -> str:
-    return f"{count:,} {one if count == 1 else several}"
-
-
-def _design_text(data: Prepared, survey: Survey) -> str:
-    strata = _counted(len(survey.sizes), "stratum", "strata") + f" ({survey.strata_name})" * bool(
-        survey.strata_name
-    )
-    weights = f"weights {survey.weights_name}" if survey.weights_name else "equal weights"
-    return (
-        f"{weights}; {strata}, {survey.sizes.sum():,} PSUs ({data.cluster_name or 'the rows'}), "
-        f"{_counted(survey.degrees, 'degree', 'degrees')} of freedom. se and all intervals are design-based"
-    )
-
-
-def _groups_text(grouping: Grouping, weights: np.ndarray) -> str:
-    sizes = np.bincount(grouping.codes, weights)
-    span = " to ".join(dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max())))
-    return f"{len(sizes):,} of {grouping.name}, with {span} observation{'s' * int(sizes.max() > 1)} each"
-
-
-def _outcome_facts(data: Prepared, spec: Spec) -> Facts:
-    counted = [
-        f"{level} ({count:,.0f})" for level, count in zip(data.levels, level_counts(data), strict=True)
-    ]
-    if measured := data.measurement:
-        limits = f", with {measured.text}: {', '.join(counted)}" if measured.text else ""
-        return [("Outcome", f"continuous, from {measured.z.min():.6g} to {measured.z.max():.6g}{limits}")]
-    if data.brackets:
-        fixed = f"the boundaries, at {', '.join(f'{edge:.6g}' for edge in data.brackets)}"
-    elif spec.cutpoint:
-        fixed = f"the first two cut-points, at 0 and {spec.cutpoint:g}"
-    else:
-        fixed = "the first cut-point at 0, and sigma at 1"
-    return [("Levels", " < ".join(counted)), ("Fixed", fixed)]
+def _rows_text(data: Prepared) -> str:
+    text = f"{len(data.y):,} used"
+    frequencies = data.sampling.frequencies(data.weights)
+    if (frequencies > 1).any():
+        text += f", weighted to {frequencies.sum():,.0f} observations"
+    text += f"; {data.n_input - len(data.y):,} dropped"
+    if causes := ", ".join(f"{name}: {count:,}" for name, count in data.dropped.items() if count):
+        text += f" ({causes})"
+    return text
 
 
 def model_facts(data: Prepared, spec: Spec, prior_kind: str | None) -> Facts:
     """The model, the rows, the levels, the identification and, if there is one, the prior."""
-    rows = f"{len(data.y):,} used"
-    if (data.weights != 1).any() and not data.survey:
-        rows += f", weighted to {data.weights.sum():,.0f} observations"
-    causes = ", ".join(f"{name}: {count:,}" for name, count in data.dropped.items() if count)
-    rows += f"; {data.n_input - len(data.y):,} dropped" + (f" ({causes})" if causes else "")
-    facts = [
-        ("Model", data.formula or f"{data.outcome} on the {len(data.columns)} columns of X"),
-        *[("Scale", data.scale_formula or listing(data.design.scale_variables))] * bool(data.scale_columns),
-        ("Rows", rows),
-        *([("Design", _design_text(data, data.survey))] if data.survey else []),
-        *([("Groups", _groups_text(data.grouping, data.weights))] if data.grouping else []),
-        *_outcome_facts(data, spec),
-    ]
-    return facts if prior_kind is None else [*facts, ("Prior", prior_text(spec, prior_kind))]
+    facts = [("Model", data.formula or f"{data.outcome} on the {len(data.columns)} columns of X")]
+    for name, predictor in data.side_predictors.items():
+        facts.append((name.capitalize(), predictor.text or listing(data.design.variables_in(name))))
+    facts.append(("Rows", _rows_text(data)))
+    facts += data.sampling.facts()
+    facts += data.groups.facts(data.weights)
+    facts += data.response.facts(level_counts(data), spec.cutpoint)
+    if prior_kind is not None:
+        facts.append(("Prior", prior_text(spec, prior_kind)))
+    return facts
 
 
 def _sampler(fit: Record) -> str:
@@ -166,11 +134,11 @@ def implied_facts(fit: Record) -> Facts:
         if fit.spec.law.has_shape
         else f"fixed by the {'quantile' if fit.spec.error == 'al' else 'law'}"
     )
-    cutpoints = ", ".join(f"{value:.4g}" for value in fit.posterior.draws["cutpoints"].mean(axis=(0, 1)))
-    return [
-        *[("Cut-points", cutpoints)] * (not fit.spec.outcome.has_unit),
-        ("Skewness", f"{skew['mean']:.2f} ({how})"),
-    ]
+    facts = []
+    if fit.data.response.offers("cutpoints"):
+        means = fit.posterior.draws["cutpoints"].mean(axis=(0, 1))
+        facts.append(("Cut-points", ", ".join(f"{value:.4g}" for value in means)))
+    return [*facts, ("Skewness", f"{skew['mean']:.2f} ({how})")]
 
 
 def significant(values: list[float], scale: float) -> list[str]:
@@ -185,7 +153,7 @@ def formatted_summary(fit: Record, level: float = 0.95) -> pd.DataFrame:
     """The summary as text cells."""
     summary = fit.summary(level)
     ends = [f"{50 * (1 + side * level):.6g}%" for side in (-1, 1)]
-    spreads = ["sd", "se"] if fit.data.survey else ["sd"]
+    spreads = [name for name in ("sd", "se") if name in summary]
     cells = [
         [
             *significant([getattr(row, name) for name in ("mean", *spreads, "lower", "upper")], row.sd),

@@ -5,34 +5,45 @@ The names of the blocks, and of their priors' fields, are part of the format.
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Real
-from typing import TypeVar
 
 import numpy as np
 
 from jaxqror import checks, spelling
 from jaxqror.data import store
+from jaxqror.data.columns.packing import (
+    Arrays,
+    as_stored_values,
+    damaged,
+    get,
+    get_choice,
+    get_floats,
+    get_optional,
+)
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError, warn
-from jaxqror.model import build, laws
+from jaxqror.model import build
 from jaxqror.model.blocks import Block
-from jaxqror.model.distributions import Fields, Normal
-from jaxqror.model.lasso import Lasso
+from jaxqror.model.distributions import Fields
+from jaxqror.model.lasso import ShrunkBeta
 from jaxqror.model.model import Model
 from jaxqror.model.quadrature import RULES
+from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Spec
+from jaxqror.options.fitting import ERRORS, METHODS
 from jaxqror.results.output import archive
-from jaxqror.results.output.archive import damaged
-from jaxqror.results.posterior.record import Record, Request, rows_of
+from jaxqror.results.posterior.record import Record
+from jaxqror.results.posterior.run import Request
 from jaxqror.results.posterior.warnings import data_notes
 from jaxqror.samplers.driver import Posterior
-from jaxqror.samplers.settings import METHODS
 from jaxqror.samplers.settings import checked as checked_settings
 
-Arrays = Mapping[str, np.ndarray]
-Kind = TypeVar("Kind")
 _FORMAT_1_ERRORS = ("gal", "al")
+# The settings that every format holds. A newer one is among the options that are kept as given.
+_SETTINGS = ("warmup", "thin", "tuning", "seed")
+# The entries of a sampler's report that are text.
 _WORDS = ("chosen_because", "complaint")
 # What printing a fit, and its marginal likelihood, read from each sampler's report.
 _REPORTED = {
@@ -65,10 +76,7 @@ def _stored_fit(fit: Record) -> tuple[dict[str, object], dict[str, np.ndarray]]:
         | {name: float(value) for name, value in prior.items() if not value.ndim},
         "options": {
             "method": fit.request.method,
-            "warmup": settings.warmup,
-            "thin": settings.thin,
-            "tuning": settings.tuning,
-            "seed": settings.seed,
+            **{name: getattr(settings, name) for name in _SETTINGS},
             "coding": fit.request.coding,
         },
         "sampler": posterior.method,
@@ -87,6 +95,11 @@ def _stored_fit(fit: Record) -> tuple[dict[str, object], dict[str, np.ndarray]]:
     return entry, arrays
 
 
+def _format_needed(spec: Spec) -> int:
+    of_law = 1 if spec.error in _FORMAT_1_ERRORS else 2
+    return max(of_law, *(block.format for block in spec.blocks))
+
+
 def write(fits: Sequence[Record], path: str | os.PathLike[str], *, several: bool) -> None:
     data = fits[0].data
     if any(fit.data is not data for fit in fits):
@@ -101,10 +114,7 @@ def write(fits: Sequence[Record], path: str | os.PathLike[str], *, several: bool
         entries.append(entry)
         arrays |= {f"fits/{at}/{name}": array for name, array in stored.items()}
     # The oldest format that holds the fit, so that a colleague with an older release can open it.
-    version = max(
-        store.format_needed(data),
-        *(1 if fit.spec.error in _FORMAT_1_ERRORS and not fit.spec.is_lasso else 2 for fit in fits),
-    )
+    version = max(store.format_needed(data), *(_format_needed(fit.spec) for fit in fits))
     archive.write(
         path, version, {"kind": "Fits" if several else "Fit", "data": meta, "fits": entries}, arrays
     )
@@ -116,93 +126,57 @@ def write(fits: Sequence[Record], path: str | os.PathLike[str], *, several: bool
         )
 
 
-def _value(entry: object, name: str) -> object:
-    if not isinstance(entry, Mapping) or name not in entry:
-        raise damaged(f"{name!r} is absent")
-    return entry[name]
-
-
-def _get(entry: object, name: str, kind: type[Kind]) -> Kind:
-    if isinstance(value := _value(entry, name), bool) or not isinstance(value, kind):
-        raise damaged(f"{name!r} has a value that it cannot have")
-    return value
-
-
-def _optional(entry: object, name: str, kind: type[Kind]) -> Kind:
-    return _get(entry, name, kind) if isinstance(entry, Mapping) and name in entry else kind()
-
-
-def _text(entry: object, name: str, among: Sequence[str]) -> str:
-    if (value := _get(entry, name, str)) not in among:
-        raise damaged(f"{name!r} has a value that it cannot have")
-    return value
-
-
 def _under(arrays: Arrays, prefix: str) -> dict[str, np.ndarray]:
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
-def _floats(arrays: Arrays, name: str, *shape: int) -> np.ndarray:
-    array = _get(arrays, name, np.ndarray)
-    if array.dtype != np.float64 or array.shape != shape or not np.isfinite(array).all():
-        raise damaged(f"{name!r} has the wrong type or shape, or is not finite")
-    return array
+@dataclass(frozen=True)
+class _StoredPrior:
+    """The fields of one block's prior: numbers in the manifest, and arrays beside it."""
 
+    block: str
+    numbers: object
+    arrays: Arrays
 
-def _checked(check: Callable[[], Kind]) -> Kind:
-    """A check of a user's argument, applied to a stored one."""
-    try:
-        return check()
-    except (InputError, OverflowError) as error:
-        raise damaged(str(error).rstrip(".")) from None
+    def positive(self, field: str) -> np.ndarray:
+        name = f"{self.block}_{field}"
+        value = get(self.numbers, name)
+        with as_stored_values():
+            return np.array(checks.positive(name, value))
+
+    def array(self, field: str, *shape: int) -> np.ndarray:
+        return get_floats(self.arrays, f"{self.block}_{field}", *shape)
 
 
 def _model(data: Prepared, entry: object, arrays: Arrays) -> Model:
-    def positive(holder: object, name: str) -> float:
-        value = _value(holder, name)
-        return _checked(lambda: checks.positive(name, value))
+    error = get_choice(entry, "error", ERRORS)
+    quantile = get(entry, "quantile")
+    cutpoint = get(entry, "cutpoint")
+    with as_stored_values():
+        quantile = checks.quantile(quantile)
+        outcome, known = build.identify(data.response, cutpoint)
+    if outcome.second_cutpoint(known) != cutpoint:
+        raise damaged("it has a second cut-point that its outcome cannot have")
+    numbers = get(entry, "prior", dict)
+    prior_arrays = _under(arrays, "prior/")
 
     def prior_of(block: Block) -> Fields:
-        if block.family is Lasso:
-            sds = _floats(arrays, "prior/beta_column_sds", block.size)
-            root = _floats(arrays, "prior/beta_precision_root", int(np.sum(sds <= 0)), block.size)
-            return {
-                "mean": _floats(arrays, "prior/beta_mean", block.size),
-                "precision_root": root,
-                "column_sds": sds,
-            }
-        if block.family is not Normal:
-            stored = _get(entry, "prior", dict)
-            return {
-                field: np.array(positive(stored, f"{block.name}_{field}")) for field in block.family.fields
-            }
-        root = _floats(arrays, f"prior/{block.name}_precision_root", block.size, block.size)
-        if np.linalg.slogdet(root)[0] == 0:
-            raise damaged(f"the prior of {block.name} is improper")
-        return {"mean": _floats(arrays, f"prior/{block.name}_mean", block.size), "precision_root": root}
+        return block.family.read(_StoredPrior(block.name, numbers, prior_arrays), block.size)
 
-    rows = rows_of(data)
-    error = _text(entry, "error", laws.NAMES)
-    given = _value(entry, "quantile")
-    quantile = _checked(lambda: build.checked_quantile(given))
-    cutpoint = None if _value(entry, "cutpoint") is None else positive(entry, "cutpoint")
-    if cutpoint is not None and len(data.levels) == 2:
-        raise damaged("it has a second cut-point, but only two categories")
-    seen = _checked(lambda: build.observed(rows, len(data.levels), cutpoint, data.brackets))
+    rows = Rows.of(data)
+    is_lasso = ShrunkBeta.is_among(prior_arrays)
     try:
-        return Model(
-            rows, build.assemble(rows, seen, quantile, error, "prior/beta_column_sds" in arrays, prior_of)
-        )
+        return Model(rows, build.assemble(rows, (outcome, known), quantile, error, is_lasso, prior_of))
     except OverflowError:
         raise damaged("its prior is out of range") from None
 
 
 def _draws(spec: Spec, arrays: Arrays) -> dict[str, np.ndarray]:
-    size = _get(arrays, f"draws/{spec.blocks[0].name}", np.ndarray).shape[:2]
+    size = get(arrays, f"draws/{spec.blocks[0].name}", np.ndarray).shape[:2]
     if len(size) != 2 or size[0] < 1 or size[1] < 4:
         raise damaged("it has too few draws")
     params = {
-        block.name: _floats(arrays, f"draws/{block.name}", *size, *block.shape) for block in spec.blocks
+        block.name: get_floats(arrays, f"draws/{block.name}", *size, *block.shape) for block in spec.blocks
     }
     with np.errstate(all="ignore"):
         draws = spec.with_cutpoints(params)
@@ -215,7 +189,7 @@ def _draws(spec: Spec, arrays: Arrays) -> dict[str, np.ndarray]:
 def _sampler_info(entry: object, sampler: str) -> dict[str, object]:
     info = {
         name: float(value) if name not in _WORDS and value in ("nan", "inf", "-inf") else value
-        for name, value in _get(entry, "sampler_info", dict).items()
+        for name, value in get(entry, "sampler_info", dict).items()
     }
     moves = [name.removeprefix("acceptance_") for name in info if name.startswith("acceptance_")]
     needed = [
@@ -224,7 +198,7 @@ def _sampler_info(entry: object, sampler: str) -> dict[str, object]:
         *(f"tuning_{move}" for move in moves if move != "jump"),
     ]
     for name in (*needed, *info.keys() & {"warmup", *_WORDS}):
-        _get(info, name, str if name in _WORDS else Real)
+        get(info, name, str if name in _WORDS else Real)
     if "quadrature_nodes" in info and (
         info["quadrature_nodes"] not in RULES or "quadrature_error" not in info
     ):
@@ -233,23 +207,27 @@ def _sampler_info(entry: object, sampler: str) -> dict[str, object]:
 
 
 def _request(entry: object, chains: int, draws: int) -> Request:
-    options = _get(entry, "options", dict)
-    given = {name: _value(options, name) for name in ("warmup", "thin", "tuning", "seed")}
-    method = _text(options, "method", METHODS)
-    settings = _checked(lambda: checked_settings(method, chains=chains, draws=draws, **given))
-    kind = _text(_value(entry, "prior"), "kind", ("scaled", "paper", "lasso", "custom"))
-    return Request(method, kind, settings, _optional(options, "coding", dict))
+    options = get(entry, "options", dict)
+    coding = get_optional(options, "coding", dict)
+    method = get_choice(options, "method", METHODS)
+    stored = {name: get(options, name) for name in _SETTINGS}
+    with as_stored_values():
+        settings = checked_settings(
+            coding | stored | {"method": method, "chains": chains, "draws": draws, "progress": False}
+        )
+    kind = get_choice(get(entry, "prior"), "kind", ("scaled", "paper", "lasso", "custom"))
+    return Request(method, kind, settings, coding)
 
 
-def _fit(data: Prepared, data_notes: tuple[str, ...], entry: object, arrays: Arrays) -> Record:
+def _fit(data: Prepared, data_notes: tuple[str, ...], entry: Mapping[str, object], arrays: Arrays) -> Record:
     model = _model(data, entry, arrays)
-    sampler = _text(entry, "sampler", METHODS[1:])
+    sampler = get_choice(entry, "sampler", METHODS[1:])
     stats = _under(arrays, "stats/")
-    notes = tuple(_get(entry, "sampler_warnings", list))
+    notes = tuple(get(entry, "sampler_warnings", list))
     posterior = Posterior(sampler, _draws(model.spec, arrays), stats, _sampler_info(entry, sampler), notes)
     if any(a.shape != posterior.shape for a in stats.values()) or not all(isinstance(n, str) for n in notes):
         raise damaged("the sampler's statistics or warnings do not suit its draws")
-    model_notes = _optional(entry, "model_warnings", list)
+    model_notes = get_optional(entry, "model_warnings", list)
     return Record(
         data, model, posterior, _request(entry, *posterior.shape), data_notes, tuple(map(str, model_notes))
     )
@@ -260,12 +238,12 @@ def read(
 ) -> tuple[list[Record], bool]:
     """The fits in a file, and whether they were saved as several."""
     manifest, arrays = archive.read(path)
-    kind = _text(manifest, "kind", ("Fit", "Fits"))
-    entries = _get(manifest, "fits", list)
+    kind = get_choice(manifest, "kind", ("Fit", "Fits"))
+    entries = get(manifest, "fits", list)
     if not entries or (kind == "Fit" and len(entries) > 1):
         raise damaged("it holds the wrong number of fits")
     data = store.from_stored(
-        _get(manifest, "data", dict), _under(arrays, "data/"), trusted=trusted, context=context
+        get(manifest, "data", dict), _under(arrays, "data/"), trusted=trusted, context=context
     )
     notes = tuple(data_notes(data))
     fits = [_fit(data, notes, entry, _under(arrays, f"fits/{at}/")) for at, entry in enumerate(entries)]

@@ -1,25 +1,22 @@
 """Information criteria, leave-one-out cross-validation and the marginal likelihood."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.sample.groups import Grouping
-from jaxqror.data.sample.survey import Survey
-from jaxqror.model.evaluation.integrator import Integrator
+from jaxqror.data.sample.sampling import Sampling
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
-from jaxqror.results.compute import approximation, survey_errors
+from jaxqror.results.compute import approximation
 from jaxqror.results.compute.approximation import Balanced, Table
-from jaxqror.results.compute.survey_errors import Shifts
 from jaxqror.results.compute.tiles import Tiles
 from jaxqror.results.posterior import psis
 from jaxqror.runtime import chunks
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import Posterior, pick
-from jaxqror.samplers.evidence import log_marginal_likelihood
 from jaxqror.samplers.pareto import log_sum_exp
 
 _DOUBTFUL_K = 0.5
@@ -47,7 +44,7 @@ class Pointwise(NamedTuple):
     pareto_k: np.ndarray
     weights: np.ndarray
     draws: int
-    are_groups: bool = False
+    unit: str = "row"  # what a message calls one
     added_error: float = 0.0
 
 
@@ -57,7 +54,10 @@ def relative_efficiency(ess: np.ndarray, draws: int) -> float:
 
 
 def _reduced(block: np.ndarray, efficiency: float | None) -> np.ndarray:
-    """The first five fields of `Pointwise`, from log-likelihoods as (units, draws). None skips two."""
+    """The first five fields of `Pointwise`, from log-likelihoods as (units, draws).
+
+    With no `efficiency`, nothing is left out, and the last two are zero.
+    """
     mean = block.mean(axis=1)
     draws = block.shape[1]
     centred = block - mean[:, None]
@@ -119,7 +119,7 @@ def of_rows(model: Model, posterior: Posterior, ess: np.ndarray | None, exact: b
         # The whole log-likelihood has a posterior variance of half the number of parameters.
         whole = float(few.error(sums)) / np.sqrt(len(spec.stack(draws).T) / 2)
         if whole <= approximation.TOLERANCE:
-            return Pointwise(*fields.T, model.weights, posterior.size, False, max(whole, largest))  # type: ignore[call-arg]
+            return Pointwise(*fields.T, model.weights, posterior.size, "row", max(whole, largest))  # type: ignore[call-arg]
     return Pointwise(*exactly(model.rows).T, model.weights, posterior.size)  # type: ignore[call-arg]
 
 
@@ -128,90 +128,41 @@ def of_groups(log_likelihoods: np.ndarray, ess: np.ndarray) -> Pointwise:
     found = _reduced(
         np.ascontiguousarray(log_likelihoods), relative_efficiency(np.minimum(ess, draws), draws)
     )
-    return Pointwise(*found.T, np.ones(count), draws, True)  # type: ignore[call-arg]
+    return Pointwise(*found.T, np.ones(count), draws, "group")  # type: ignore[call-arg]
 
 
-def of_survey(model: Model, posterior: Posterior, survey: Survey, shifts: Shifts, exact: bool) -> Pointwise:
-    """A PSU that is left out is predicted worse by its squared shift, in posterior sds, to first order."""
-    rows = of_rows(model, posterior, None, exact)
-    unknown = np.full(len(model.rows), np.nan)
-    losses = np.sum((shifts @ survey_errors.whitening(model.spec.stack(posterior.flat()))[1]) ** 2, axis=1)
-    own, others = np.split(losses, [len(survey.stratum)])
-    by_row = (own / np.bincount(survey.psu, model.weights))[survey.psu] + others.sum() / model.weights.sum()
-    return rows._replace(mean=unknown, variance=unknown, elpd=rows.log_mean - by_row, pareto_k=unknown)
-
-
-def error_of_sum(values: np.ndarray, weights: np.ndarray, survey: Survey | None = None) -> float:
-    """The standard error of a sum over observations, of which each value stands for `weights`."""
-    if survey:
-        return float(survey.error_of_total(values[:, None], weights)[0])
-    count = weights.sum()
-    return float(np.sqrt(weights @ (values - weights @ values / count) ** 2 * count / (count - 1)))
-
-
-def _log_likelihood_at_mean(model: Model, posterior: Posterior) -> float:
-    point = {name: draws.mean(axis=(0, 1))[None] for name, draws in posterior.draws.items()}
-    if model.spec.groups:
-        return float(Integrator(model).log_likelihoods(point, 2 * model.spec.nodes)[0])
-    found, group = Tiles(model.spec, point).log_likelihoods(model.rows, lambda block: block, 1)
-    return float(model.weights @ found[group, 0])
-
-
-def predictive(units: Pointwise, survey: Survey | None = None) -> dict[str, float]:
+def predictive(units: Pointwise, sampling: Sampling) -> dict[str, float]:
     """The criteria that depend on which units are left out."""
     weights = units.weights
     waic = -2 * (units.log_mean - units.variance)
     return {
         "waic": weights @ waic,
         "elpd_loo": weights @ units.elpd,
-        "waic_se": error_of_sum(waic, weights),
-        "elpd_loo_se": error_of_sum(units.elpd, weights, survey),
+        "waic_se": sampling.error_of_sum(waic, weights),
+        "elpd_loo_se": sampling.error_of_sum(units.elpd, weights),
         "p_waic": weights @ units.variance,
         "p_loo": weights @ (units.log_mean - units.elpd),
         "max_pareto_k": units.pareto_k.max(),
     }
 
 
-def of_whole(model: Model, posterior: Posterior, seed: int, survey: Survey | None) -> dict[str, float]:
-    """The criteria that need no unit's own log-likelihood."""
-    values = {
-        "log_likelihood": _log_likelihood_at_mean(model, posterior),
-        "n_parameters": sum(block.size for block in model.spec.free),
-    }
-    if survey:
-        return values
-    with one_blas_thread():
-        evidence = log_marginal_likelihood(model, posterior, seed)
-    return values | {
-        "log_marginal_likelihood": evidence.value,
-        "log_marginal_likelihood_mcse": evidence.error,
+def of_likelihood(units: Pointwise, at_mean: float, count: float, nobs: float) -> dict[str, float]:
+    """The criteria that need a true likelihood. `at_mean` is its log at the posterior mean."""
+    p_dic = 2 * (at_mean - units.weights @ units.mean)
+    return {
+        "aic": -2 * at_mean + 2 * count,
+        "bic": -2 * at_mean + count * np.log(nobs),
+        "dic": -2 * at_mean + 2 * p_dic,
+        "p_dic": p_dic,
     }
 
 
-def compute(units: Pointwise, whole: dict[str, float], nobs: float, survey: Survey | None) -> pd.Series:
-    values = whole | predictive(units, survey)
-    at_mean = values["log_likelihood"]
-    count = values["n_parameters"]
-    if survey:
-        # Each parameter counts for its design effect.
-        values["aic"] = -2 * at_mean + 2 * values["p_loo"]
-    else:
-        p_dic = 2 * (at_mean - units.weights @ units.mean)
-        values |= {
-            "aic": -2 * at_mean + 2 * count,
-            "bic": -2 * at_mean + count * np.log(nobs),
-            "dic": -2 * at_mean + 2 * p_dic,
-            "p_dic": p_dic,
-        }
-    found = pd.Series(values, dtype=float).reindex(_ORDER)
-    return approximation.stated(found.dropna() if survey else found, units.added_error)
+def in_order(values: Mapping[str, float]) -> pd.Series:
+    return pd.Series(values, dtype=float).reindex(_ORDER)
 
 
-def captioned(table: Table, grouping: Grouping | None) -> Table:
+def captioned(table: Table, caption: str | None) -> Table:
     """So that a table says what it leaves out, wherever it is shown."""
-    if not grouping:
-        return table
-    caption = f"leaving out each {grouping.name}"
     return table.rename(caption) if isinstance(table, pd.Series) else table.rename_axis(columns=caption)
 
 
@@ -225,9 +176,9 @@ def loo_notes(units: Pointwise) -> list[str]:
     k = units.pareto_k
     if not (count := int(np.sum(k > limit))):
         return []
-    what = "group" if units.are_groups else "row"
+    what = units.unit
     mend = f"Those {what}s sway the fit: find them with loo()."
-    if limit < 0.7 and not units.are_groups:
+    if limit < 0.7 and what == "row":
         mend = "Ask for more draws."
     return [
         f"Pareto k is above {limit:.2f} in {count:,} {what}{'s' * (count > 1)}, and reaches {k.max():.2f}, "
@@ -237,11 +188,6 @@ def loo_notes(units: Pointwise) -> list[str]:
 
 def notes(values: pd.Series, units: Pointwise) -> list[str]:
     """Why some of the criteria cannot be relied on."""
-    if "bic" not in values:
-        return [
-            "A survey's weighted likelihood is no probability of its data, so bic, dic, waic and the "
-            "marginal likelihood are left out. Compare by elpd_loo, which allows for the design."
-        ]
     found = []
     # Near a single peak, the mean beats the average draw by half the effective number of parameters.
     expected = min(values["n_parameters"], values["p_waic"])

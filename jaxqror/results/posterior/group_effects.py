@@ -48,7 +48,7 @@ def _in_parts(model: Model, posterior: Posterior, draws: Params, settings: Setti
 
 
 def compute(model: Model, posterior: Posterior, settings: Settings) -> Intercepts:
-    draws = posterior.flat(draw_count(model.spec.groups))
+    draws = posterior.flat(draw_count(model.spec.groups.count))
     parts = _in_parts(model, posterior, draws, settings)
     return Intercepts(draws, jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts))
 

@@ -8,15 +8,15 @@ import pandas as pd
 
 from jaxqror.data.columns.values import shown
 from jaxqror.data.prepare import Prepared
-from jaxqror.data.response.continuous import EXACT
 from jaxqror.model import scales
+from jaxqror.model.blocks import Coefficients
 from jaxqror.model.distributions import Normal
-from jaxqror.model.rows import Rows
+from jaxqror.model.predictors import LOCATION, LOG_SCALE
+from jaxqror.results.posterior.run import Run
 from jaxqror.samplers.chain_statistics import Diagnostics
 
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
-_FEWEST_BEYOND = 5
 
 
 def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
@@ -27,12 +27,15 @@ def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
 def data_notes(data: Prepared) -> list[str]:
     """What the data should be checked for, whatever is fitted to it."""
     notes = list(data.notes)
-    for matrix, names in ((data.X, data.columns), (data.W + data.design.centre, data.scale_columns)):
+    for name, predictor in data.predictors.items():
+        as_given = (
+            predictor.matrix + data.design.centres[name] if name in data.design.centres else predictor.matrix
+        )
         notes += [
-            f"Column {names[far.column]!r} has the value {far.value:g}, {far.distance:,.0f} standard "
-            "deviations from its other values. It can decide the fit alone: check that it is no typing error "
-            "or code for a missing answer."
-            for far in scales.far_values(matrix, data.weights)
+            f"Column {predictor.columns[far.column]!r} has the value {far.value:g}, {far.distance:,.0f} "
+            "standard deviations from its other values. It can decide the fit alone: check that it is no "
+            "typing error or code for a missing answer."
+            for far in scales.far_values(as_given, data.weights)
         ]
     if (separating := _separating(data)).any():
         notes.append(
@@ -40,18 +43,9 @@ def data_notes(data: Prepared) -> list[str]:
             "column all gave the lowest answer, or all the highest. Such a coefficient's size comes from "
             "the prior. Report its sign or its effects, merge rare levels, or give a prior of your own."
         )
-    if data.survey and data.cluster is not None and (alone := in_one_cluster(data.X, data.cluster)).any():
-        notes.append(
-            f"{_listed(data.columns, alone)} rests on one PSU, so the design cannot measure its error, and "
-            "the interval shown is too narrow. Merge that level with another."
-        )
-    if (
-        data.measurement
-        and scales.unexplained(
-            Rows.new(data.X, data.W, data.weights).take(exact := _exact(data)), data.measurement.z[exact]
-        )
-        < 1e-5
-    ):
+    notes += data.sampling.column_notes(data.X, data.columns)
+    exact = data.response.is_exact
+    if scales.unexplained(data.X[exact], data.response.values[exact], data.weights[exact]) < 1e-5:
         notes.append(
             f"The covariates give {data.outcome!r} exactly, so there is no error to have quantiles, and "
             "sigma and the intervals come from the prior. Check whether a covariate is the outcome in "
@@ -66,45 +60,29 @@ def data_notes(data: Prepared) -> list[str]:
     return notes
 
 
-def _exact(data: Prepared) -> np.ndarray:
-    return data.y == data.levels.index(EXACT)
-
-
-def quantile_notes(data: Prepared, quantile: float) -> list[str]:
-    beyond = min(quantile, 1 - quantile) * data.weights.sum()
-    if not data.measurement or beyond >= _FEWEST_BEYOND:
-        return []
-    return [
-        f"Only about {beyond:.2g} of the {data.weights.sum():,.0f} observations lie beyond quantile "
-        f"{quantile:g}, so it rests on the shape of the error's law more than on the data, and its interval "
-        "may be too narrow. Fit a less extreme quantile, or compare laws."
-    ]
-
-
-def in_one_cluster(X: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """Columns such as a cluster's own dummy. The fit sets their one score to zero, so it shows no spread."""
-    return np.array([np.ptp(codes[column != 0]) == 0 for column in X.T])
+def draw_notes(run: Run) -> list[str]:
+    """What the sampler, the convergence diagnostics and the draws give cause to warn of."""
+    draws = run.posterior.draws
+    notes = [*run.posterior.notes, *convergence_notes(run.names, run.diagnostics, run.posterior.method)]
+    if run.spec.law.has_shape:
+        notes += mode_notes(draws["gamma"], run.diagnostics.ess_bulk[run.names.index("gamma")])
+    for block in run.spec.free:
+        prior = run.spec.priors[block.name]
+        if isinstance(block, Coefficients) and isinstance(prior, Normal):
+            notes += prior_notes(block.labels(run.columns), draws[block.name], prior, run.request.prior_kind)
+    notes += run.data.response.quantile_notes(run.quantile, run.data.weights.sum())
+    return notes + run.data.groups.draw_notes(draws)
 
 
 def _unbounded_scales(data: Prepared) -> list[str]:
     """Levels of the scale's factors and dummies whose likelihood rises without end as the scale moves."""
     found = []
-    top = len(data.levels) - 1
-    for name in data.design.scale_variables:
+    for name in data.design.variables_in(LOG_SCALE.name):
         codes, levels = pd.factorize(data.frame[name], sort=True)
-        if name not in data.design.factors and len(levels) > 2:
-            continue
-        if data.measurement:
-            values = pd.Series(np.where(_exact(data), data.measurement.z, np.nan)).groupby(codes).nunique()
-            found += [f"{name!r} is {shown(level)}" for level in levels[values.to_numpy() < 2]]
-            continue
-        given = np.zeros((len(levels), top + 1), bool)
-        given[codes, data.y] = True
-        for level, answers in zip(levels, map(np.flatnonzero, given), strict=True):
-            # With a location of its own, a level can also shrink on to one cut-point.
-            straddles = np.ptp(answers) == 1 and name in data.design.location_variables
-            if len(answers) == 1 or (top > 1 and (straddles or answers.tolist() == [0, top])):
-                found.append(f"{name!r} is {shown(level)}")
+        if name in data.design.factors or len(levels) <= 2:
+            in_location = name in data.design.variables_in(LOCATION.name)
+            is_unbounded = data.response.cells_without_spread(codes, in_location)
+            found += [f"{name!r} is {shown(level)}" for level in levels[is_unbounded]]
     return found
 
 
@@ -112,7 +90,7 @@ def _separating(data: Prepared) -> np.ndarray:
     """The two-valued columns of which one value is found in an outer category only."""
     found = np.zeros(data.X.shape[1], bool)
     y = data.y
-    outer = [at for at in (0, len(data.levels) - 1) if not data.measurement or data.levels[at] != EXACT]
+    outer = data.response.open_levels
     for index, column in enumerate(data.X.T):
         first = column == column[0]
         if not first.all() and np.ptp(column[~first]) == 0:
@@ -170,17 +148,6 @@ def mode_notes(gamma: np.ndarray, ess: float) -> list[str]:
         f"gamma has several modes, near {where}: the data support more than one shape of the error. "
         "Posterior means may fall between them, so report intervals, effects or predictions, and look at "
         "the densities."
-    ]
-
-
-def group_notes(name: str, sd: np.ndarray) -> list[str]:
-    """A density that is still high at zero puts its 2.5% point very near there."""
-    lowest, middle, highest = np.quantile(sd, [0.025, 0.5, 0.975])
-    if lowest > 0.1 * middle:
-        return []
-    return [
-        f"The data do not show that the groups of {name!r} differ: their sd may be zero, and is below "
-        f"{highest:.2g}. Its mean and lower end are above zero only because an sd cannot be less."
     ]
 
 

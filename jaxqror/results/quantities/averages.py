@@ -1,15 +1,13 @@
-"""A measure averaged over rows at every draw, and the derivatives of that average in the variables.
+"""A measure averaged over rows at every draw, and the derivatives of that average in the variables."""
 
-A survey's own rows are a sample too, so their average has an error even if the parameters are known. Its
-draws are then followed by the average at the posterior's centre, and by that as each PSU is deleted. Sums and
-differences carry those rows along, and `DesignIntervals` reads them.
-"""
-
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
-from jaxqror.data.prepare import Prepared
+from jaxqror.data.prepared import Prepared
+from jaxqror.model.predictors import LinearPredictor
 from jaxqror.model.rows import Rows
 from jaxqror.results.compute.approximate_average import Summer
 from jaxqror.results.compute.intervals import Draws
@@ -18,23 +16,66 @@ from jaxqror.results.quantities import counterfactual
 from jaxqror.results.quantities.counterfactual import NoDerivative, Sample
 from jaxqror.runtime import chunks
 
+# The columns of a matrix that change with a variable, and their derivatives in each row.
+Move = tuple[np.ndarray, np.ndarray]
 
-def _averaged(total: np.ndarray, sample: Sample) -> Draws:
-    """From the sum at each draw, which for a survey is followed by each PSU's."""
-    if not sample.survey:
-        return total / sample.weights.sum()
-    draws, by_psu = np.split(total, [len(total) - len(sample.survey.stratum)])
-    whole = by_psu.sum(axis=0) / sample.weights.sum()
-    return np.vstack(
-        [draws / sample.weights.sum(), whole, whole + sample.survey.shifts_of_mean(by_psu, sample.weights)]
-    )
+
+def mean(tiles: Summer, measure: Measure, sample: Sample) -> Draws:
+    width = tiles.spec.size // 2 * tiles.versions
+    total = np.zeros(())
+    for part in chunks.slices(len(sample.weights), width):
+        total = total + _total(tiles, measure, sample.take(part))
+    return sample.sampling.mean(total, sample.weights)
 
 
 def _total(tiles: Summer, measure: Measure, sample: Sample) -> np.ndarray:
-    found = tiles.total(measure, rows := sample.rows())
-    if not sample.survey:
-        return found
-    return np.vstack([found, sample.survey.totals(tiles.by_row(measure, rows) * rows.weights[:, None])])
+    rows = sample.rows()
+    return sample.sampling.with_unit_totals(
+        tiles.total(measure, rows), lambda: tiles.by_row(measure, rows) * rows.weights[:, None]
+    )
+
+
+def derivatives(
+    tiles: Summer, measure: Measure, data: Prepared, sample: Sample, names: Sequence[str]
+) -> dict[str, Draws]:
+    """For those variables that have one. A variable moves in every linear predictor that uses it."""
+    if not names:
+        return {}
+    predictors = tiles.spec.predictors
+    each_range = [np.ptp(data.predictors[predictor.name].matrix, axis=0) for predictor in predictors]
+    ranges = np.concatenate(each_range)
+    edges = np.cumsum([0, *map(len, each_range)])
+    spreads = {name: float(data.frame[name].std()) for name in names}
+    totals: dict[str, np.ndarray] = {}
+    smooth = list(names)
+    for part in chunks.slices(len(sample.weights), len(ranges) * tiles.versions):
+        some = sample.take(part)
+        moves = {}
+        for name in list(smooth):
+            try:
+                moves[name] = counterfactual.derivative(some, name, spreads[name], ranges)
+            except NoDerivative:
+                smooth.remove(name)
+        rows = some.rows()
+        for predictor, (first, last) in zip(predictors, pairwise(edges), strict=True):
+            slopes = _total_slopes(tiles, measure, some, rows, predictor, _within(moves, first, last))
+            for name, slope in slopes.items():
+                totals[name] = totals.get(name, 0) + slope
+    # A variable may have no slope in these rows, though it has one in others.
+    for name in smooth:
+        if name not in totals and _is_smooth(data, name, ranges):
+            totals[name] = np.zeros_like(_total(tiles, measure, sample.take(slice(1))))
+    return {name: sample.sampling.mean(totals[name], sample.weights) for name in smooth if name in totals}
+
+
+def _within(moves: Mapping[str, Move], first: int, last: int) -> dict[str, Move]:
+    """The moves of the matrix whose columns, among all the matrices', run from `first` to before `last`."""
+    found = {}
+    for name, (columns, rates) in moves.items():
+        inside = (columns >= first) & (columns < last)
+        if inside.any():
+            found[name] = columns[inside] - first, rates[:, inside]
+    return found
 
 
 def _total_slopes(
@@ -42,61 +83,24 @@ def _total_slopes(
     measure: Measure,
     sample: Sample,
     rows: Rows,
-    block: str,
-    moves: list[tuple[np.ndarray, np.ndarray]],
-) -> list[np.ndarray]:
-    found = list(tiles.slopes(measure, rows, block, moves))
-    if not (survey := sample.survey):
-        return found
-    by_row = tiles.by_row(measure, rows, block) * rows.weights[:, None]
-    coefficients = tiles.centre[block]
-    return [
-        np.vstack([total, survey.totals(by_row * (rates @ coefficients[columns])[:, None])])
-        for total, (columns, rates) in zip(found, moves, strict=True)
-    ]
-
-
-def mean(tiles: Summer, measure: Measure, sample: Sample) -> Draws:
-    width = sum(block.size for block in tiles.spec.free) // 2 * tiles.versions
-    parts = map(sample.take, chunks.slices(len(sample.weights), width))
-    return _averaged(sum((_total(tiles, measure, part) for part in parts), np.zeros(())), sample)
-
-
-def derivatives(
-    tiles: Summer, measure: Measure, data: Prepared, sample: Sample, names: Sequence[str]
-) -> dict[str, Draws]:
-    """For those variables that have one. A variable moves in both equations."""
-    if not names:
+    predictor: LinearPredictor,
+    moves: Mapping[str, Move],
+) -> dict[str, np.ndarray]:
+    """The derivative of `_total` along each move of one predictor's matrix."""
+    if not moves:
         return {}
-    ranges = np.r_[np.ptp(data.X, axis=0), np.ptp(data.W, axis=0)]
-    k = data.X.shape[1]
-    spreads = {name: float(data.frame[name].std()) for name in names}
-    totals: dict[str, list[np.ndarray]] = {name: [] for name in names}
-    for part in chunks.slices(len(sample.weights), len(ranges) * tiles.versions):
-        some = sample.take(part)
-        moves = {}
-        for name in list(totals):
-            try:
-                moves[name] = counterfactual.derivative(some, name, spreads[name], ranges)
-            except NoDerivative:
-                del totals[name]
-        rows = some.rows()
-        for block, first, last in (("beta", 0, k), ("scale", k, len(ranges))):
-            own = {
-                name: (columns[inside] - first, rates[:, inside])
-                for name, (columns, rates) in moves.items()
-                if (inside := (columns >= first) & (columns < last)).any()
-            }
-            for name, found in zip(
-                own,
-                _total_slopes(tiles, measure, some, rows, block, [*own.values()]) if own else (),
-                strict=True,
-            ):
-                totals[name] = [sum(totals[name], found)]
-    flat = {name for name, total in totals.items() if not total and _is_smooth(data, name, ranges)}
-    zero = 0 * _total(tiles, measure, sample.take(slice(1))) if flat else np.zeros(())
+
+    @cache
+    def in_predictor() -> np.ndarray:
+        return tiles.by_row(measure, rows, predictor) * rows.weights[:, None]
+
+    def by_row(columns: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        return in_predictor() * (rates @ tiles.centre[predictor.block.name][columns])[:, None]
+
+    slopes = tiles.slopes(measure, rows, predictor, list(moves.values()))
     return {
-        name: _averaged(sum(total, zero), sample) for name, total in totals.items() if total or name in flat
+        name: sample.sampling.with_unit_totals(slope, partial(by_row, *moves[name]))
+        for name, slope in zip(moves, slopes, strict=True)
     }
 
 

@@ -11,9 +11,11 @@ from jax import Array, lax
 from jax.scipy.special import ndtri
 from jaxtyping import Float
 
-from jaxqror.gal.special import Numeric, namespace
+from jaxqror.data.response.censoring import NO_BOUNDS
+from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import side_by_side
+from jaxqror.model.predictors import LOCATION
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results.compute import group_quadrature
@@ -29,15 +31,6 @@ _MIXTURE_ROWS = 16
 _NEWTON_STEPS = 6
 
 
-def censored(values: Numeric, rows: Rows) -> Numeric:
-    """`values` has a row for each of `rows`, and any further axes."""
-    floor, ceiling = (
-        None if limit is None else limit.reshape(-1, *[1] * (values.ndim - 1))
-        for limit in (rows.floor, rows.ceiling)
-    )
-    return values if floor is None and ceiling is None else namespace(values).clip(values, floor, ceiling)
-
-
 class Latent(NamedTuple):
     """A measure: the quantiles of z."""
 
@@ -49,11 +42,13 @@ class Latent(NamedTuple):
 
 
 class Censored(NamedTuple):
+    """A measure: the quantiles of z, censored at each row's limits."""
+
     shares: Float[np.ndarray, " quantiles"]
 
     def given(self, law: Law, cutpoints: Numeric) -> OfRows:
         latent = Latent(self.shares).given(law, cutpoints)
-        return lambda rows, location, scale: censored(latent(rows, location, scale), rows)
+        return lambda rows, location, scale: rows.bounds.censor(latent(rows, location, scale))
 
 
 def inverse_cdf(law: Law, shares: Float[Array, "quantiles 1"]) -> Float[Array, "quantiles draws"]:
@@ -74,7 +69,7 @@ def _errors(spec: Spec, gamma: np.ndarray, shares: Sequence[float]) -> Float[np.
 
 
 def _distinct_scales(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    return Rows.new(rows.X[:, :0], rows.W).distinct()
+    return replace(rows.unanswered().with_X(rows.X[:, :0]), group=None, bounds=NO_BOUNDS).distinct()
 
 
 def means(spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]) -> Float[np.ndarray, "quantiles n"]:
@@ -124,15 +119,15 @@ def _for_new_groups(spec: Spec, draws: Params, rows: Rows, share: float) -> Floa
             *rest,
         )
         offsets[part] = compilation.local(mixture_quantile, *arguments)(*arguments)[: len(offsets[part])]
-    return rows.X @ regression.beta + offsets[place]
+    return regression.linear(LOCATION, rows) + offsets[place]
 
 
 def predict(
     spec: Spec, draws: Params, rows: Rows, shares: Sequence[float], intervals: Intervals | None = None
 ) -> Float[np.ndarray, "statistics quantiles n"]:
     """Posterior means, and any intervals' ends. Rows that have limits are censored at them."""
-    unseen = np.zeros(len(rows), bool) if rows.group is None else rows.group < 0
-    if not (intervals or unseen.any() or rows.floor is not None or rows.ceiling is not None):
+    unseen = rows.in_new_group()
+    if rows.bounds.are_absent and not (intervals or unseen.any()):
         return means(spec, draws, rows, shares)[None]
     count = len(draws["beta"])
     found = np.empty((3 if intervals else 1, len(shares), len(rows)))
@@ -148,10 +143,6 @@ def predict(
                     values = _for_new_groups(spec, few, some, share)
                 else:
                     values = np.asarray(regression.location(some) + regression.scale(some) * errors[place])
-                values = np.asarray(censored(values, some))
+                values = np.asarray(some.bounds.censor(values))
                 found[:, place, at] = values.mean(axis=1), *(intervals.ends(values.T) if intervals else ())
     return found
-
-
-def uncensored(rows: Rows) -> Rows:
-    return replace(rows, floor=None, ceiling=None)

@@ -13,9 +13,10 @@ from jaxqror.data.columns.values import rows_text
 from jaxqror.data.columns.variables import conform
 from jaxqror.data.design.design import ArrayDesign, Design
 from jaxqror.data.prepare import Prepared
-from jaxqror.data.response.continuous import Bounds
-from jaxqror.data.sample.survey import Survey
+from jaxqror.data.response.censoring import Bounds
+from jaxqror.data.sample.sampling import INDEPENDENT, Sampling
 from jaxqror.errors import InputError, warn
+from jaxqror.model.predictors import PREDICTORS, present
 from jaxqror.model.rows import Rows
 
 # Relative to a variable's spread, this step leaves truncation and rounding errors both near 1e-13.
@@ -23,7 +24,6 @@ _STEP = 2.0**-11
 _SHRINK = 16
 _ATTEMPTS = 7
 _AGREEMENT = 1e-6
-_NO_BOUNDS = Bounds()
 
 
 class NoDerivative(Exception):
@@ -37,16 +37,15 @@ class Sample:
     design: Design
     frame: pd.DataFrame
     weights: np.ndarray
-    survey: Survey | None = None  # if the rows were sampled by one, with `psu` for these rows
-    bounds: Bounds = _NO_BOUNDS
+    sampling: Sampling
+    bounds: Bounds
 
     def take(self, rows: np.ndarray | slice) -> "Sample":
-        survey = self.survey and replace(self.survey, psu=self.survey.psu[rows])
         return replace(
             self,
             frame=self.frame.iloc[rows],
             weights=self.weights[rows],
-            survey=survey,
+            sampling=self.sampling.take(rows),
             bounds=self.bounds.take(rows),
         )
 
@@ -61,25 +60,26 @@ class Sample:
         return replace(self, frame=frame)
 
     def apart_from(self, name: str) -> "Sample":
-        """For setting this variable to one value: rows that differ in nothing else, as one."""
+        """For setting this variable to one value: rows that differ in nothing else are merged."""
         others = [column for column in self.frame if column != name]
-        if self.survey or not others or any(limit is not None for limit in self.bounds):
+        if not (self.sampling.merges_rows and others):
             return self
-        codes = self.frame.groupby(others, sort=False, observed=True, dropna=False).ngroup().to_numpy()
+        keys = [*others, *self.bounds.finite()]
+        codes = self.frame.groupby(keys, sort=False, observed=True, dropna=False).ngroup().to_numpy()
         return replace(
             self.take(np.unique(codes, return_index=True)[1]), weights=np.bincount(codes, self.weights)
         )
 
     def rows(self) -> Rows:
-        X, W, valid = self.design.matrices(self.frame)
+        matrices, valid = self.design.matrices(self.frame)
         if not valid.all():
             raise InputError("A variable cannot be set to a missing value. Give one of its values.")
-        return Rows.new(X, W, self.weights, self.bounds)
+        return Rows.new(matrices, self.weights, self.bounds)
 
-    def both_matrices(self) -> np.ndarray:
-        """X and W side by side."""
-        rows = self.rows()
-        return np.hstack([rows.X, rows.W])
+    def all_matrices(self) -> np.ndarray:
+        """Those of the linear predictors, side by side."""
+        matrices = self.rows().matrices
+        return np.hstack([matrices[predictor.name] for predictor in present(matrices)])
 
 
 def _literal(design: Design) -> Design:
@@ -90,7 +90,7 @@ def _literal(design: Design) -> Design:
 
 
 def fitted(data: Prepared) -> Sample:
-    return Sample(_literal(data.design), data.frame, data.weights, data.survey, data.bounds)
+    return Sample(_literal(data.design), data.frame, data.weights, data.sampling, data.response.bounds())
 
 
 def given(
@@ -116,9 +116,8 @@ def given(
             dtype = data.frame[variable.name].dtype
             if variable.name in columns and dtype.kind in "if" and valid.any():
                 frame[variable.name] = conform(columns[variable.name], variable, dtype, ())
-    return Sample(_literal(design), frame, counts, None, data.bounds_of(new, len(frame))), valid & ~np.isnan(
-        counts
-    )
+    sample = Sample(_literal(design), frame, counts, INDEPENDENT, data.response.bounds_of(new, len(frame)))
+    return sample, valid & ~np.isnan(counts)
 
 
 def _weights(table: Table, weights: object) -> np.ndarray:
@@ -142,14 +141,14 @@ def _central(sample: Sample, name: str, x: np.ndarray, step: np.ndarray) -> np.n
     below = x - step
     if np.any(above == below):
         raise NoDerivative
-    difference = sample.setting({name: above}).both_matrices()
-    difference -= sample.setting({name: below}).both_matrices()
+    difference = sample.setting({name: above}).all_matrices()
+    difference -= sample.setting({name: below}).all_matrices()
     difference /= (above - below)[:, None]
     return difference
 
 
 def derivative(sample: Sample, name: str, spread: float, scales: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The columns of `both_matrices` that move with `name`, and their derivatives in each row.
+    """The columns of `all_matrices` that move with `name`, and their derivatives in each row.
 
     A formula may call any function, so this extrapolates from two central differences, and shortens the
     step in each row until the two agree. `spread` and `scales` are the ranges of the variable and of the
@@ -158,9 +157,8 @@ def derivative(sample: Sample, name: str, spread: float, scales: np.ndarray) -> 
     x = sample.numbers(name)
     design = sample.design
     if isinstance(design, ArrayDesign):
-        moving = np.flatnonzero(
-            [name == other for other in (*design.location_variables, *design.scale_variables)]
-        )
+        in_order = [other for predictor in PREDICTORS for other in design.variables_in(predictor.name)]
+        moving = np.flatnonzero([name == other for other in in_order])
         return moving, np.ones((len(x), len(moving)))
     found = np.zeros((len(x), len(scales)))
     pending = np.arange(len(x))

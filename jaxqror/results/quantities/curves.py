@@ -9,6 +9,7 @@ from jaxqror import checks
 from jaxqror.data.columns.table import coded
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError
+from jaxqror.options.results import CurveOptions
 from jaxqror.results.compute import approximation
 from jaxqror.results.compute import intervals as summaries
 from jaxqror.results.compute.approximate_average import Averager, Summer
@@ -17,7 +18,6 @@ from jaxqror.results.compute.kernels import Cumulative
 from jaxqror.results.compute.tiles import Tiles
 from jaxqror.results.quantities import averages, continuous_quantiles, contrasts, counterfactual, subgroups
 from jaxqror.results.quantities.merged_levels import Answers
-from jaxqror.results.quantities.subgroups import Population
 from jaxqror.runtime import progress
 
 _GRID = 25
@@ -51,8 +51,7 @@ def _name(data: Prepared, variable: object) -> str:
 def of_quantiles(
     tiles: Tiles, data: Prepared, variable: object, shares: list[float], intervals: Intervals
 ) -> pd.DataFrame:
-    if not tiles.spec.outcome.has_unit:
-        raise InputError("An ordinal outcome has no unit to draw its quantiles in. Use plots.probabilities.")
+    data.response.require("quantile_curves")
     name = _name(data, variable)
     sample = counterfactual.fitted(data)
     measure = continuous_quantiles.Censored(np.array(shares))
@@ -67,16 +66,15 @@ def table(
     averager: Averager,
     data: Prepared,
     variable: object,
-    values: object,
-    population: Population,
+    options: CurveOptions,
     answers: Answers,
     intervals: Intervals,
 ) -> pd.DataFrame:
     name = _name(data, variable)
-    if isinstance(population.at, Mapping) and name in population.at:
+    if isinstance(options["at"], Mapping) and name in options["at"]:
         raise InputError(f"at sets {name!r}, which the curve runs along. Give its values as values instead.")
-    grid = _grid(data, name, values)
-    samples = subgroups.resolve(data, population, [name])
+    grid = _grid(data, name, options["values"])
+    samples = subgroups.resolve(data, options, [name])
     grouped = "" not in samples
     apart = {label: sample.apart_from(name) for label, sample in samples.items()}
 

@@ -1,32 +1,20 @@
 """Covariate effects: the change in a measure of the answers, averaged over rows, at every draw."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 from jaxqror.data.design.empty_cells import EmptyCellError
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError, warn
+from jaxqror.options.results import ChangeOptions
 from jaxqror.results.compute.approximate_average import Averager, Shown, Summer
 from jaxqror.results.compute.intervals import Draws
 from jaxqror.results.compute.kernels import Measure
 from jaxqror.results.quantities import averages, contrasts, counterfactual, subgroups
 from jaxqror.results.quantities.contrasts import Contrast
 from jaxqror.results.quantities.counterfactual import Sample
-from jaxqror.results.quantities.subgroups import Population
 from jaxqror.runtime import progress
-
-
-@dataclass(frozen=True)
-class Question:
-    """The user's options, not yet checked."""
-
-    variable: object
-    change: object
-    values: object
-    between: object
-    population: Population
 
 
 class Effects(NamedTuple):
@@ -35,22 +23,22 @@ class Effects(NamedTuple):
     added_error: float
 
 
-def _between(data: Prepared, asked: Question) -> tuple[Sample, Sample]:
-    population = asked.population
-    others = asked.variable, asked.change, asked.values, population.data, population.by, population.at
+def _between(data: Prepared, variable: object, options: ChangeOptions) -> tuple[Sample, Sample]:
+    between = options["between"]
+    others = variable, *map(options.get, ("change", "values", "data", "by", "at"))
     if any(option is not None for option in others):
         raise InputError(
             "between states the whole comparison. Leave out variable, change, values, data, by and at."
         )
-    if not isinstance(asked.between, tuple | list) or len(asked.between) != 2:
+    if not isinstance(between, tuple | list) or len(between) != 2:
         raise InputError("between is a pair of data frames: between=(before, after).")
     (one, in_one), (other, in_other) = (
-        counterfactual.given(data, new, population.weights) for new in asked.between
+        counterfactual.given(data, new, options["weights"]) for new in between
     )
     if counterfactual.are_same_rows(one, other):
         in_one = in_other = in_one & in_other
     one, other = (counterfactual.usable(*pair, "between")[0] for pair in ((one, in_one), (other, in_other)))
-    counterfactual.warn_of_weights(data, population.weights, one, other)
+    counterfactual.warn_of_weights(data, options["weights"], one, other)
     return one, other
 
 
@@ -127,25 +115,30 @@ def _is_among(contrast: Contrast, keys: Collection[tuple]) -> bool:
 
 
 def compute(
-    averager: Averager, measure: Measure, data: Prepared, question: Question, shown: Shown
+    averager: Averager,
+    measure: Measure,
+    data: Prepared,
+    variable: object,
+    options: ChangeOptions,
+    shown: Shown,
 ) -> Effects:
     names = ["variable", "contrast"]
-    if question.between is not None:
-        pair = _between(data, question)
+    if options["between"] is not None:
+        pair = _between(data, variable, options)
 
         def change(tiles: Summer, _: object) -> dict[tuple, Draws]:
             before, after = (averages.mean(tiles, measure, sample) for sample in progress.steps(pair))
             return {("scenario", "first to second"): after - before}
 
         return Effects(names, *averager.run([sample.frame for sample in pair], change, shown))
-    asked = contrasts.resolve(data, question.variable, question.change, question.values)
+    asked = contrasts.resolve(data, variable, options["change"], options["values"])
     variables = {contrast.variable for contrast in asked}
     only_set = len(variables) == 1 and all(contrast.values for contrast in asked)
-    samples = subgroups.resolve(data, question.population, variables if only_set else ())
+    samples = subgroups.resolve(data, options, variables if only_set else ())
 
     def changes(tiles: Summer, wanted: Collection[tuple] | None) -> dict[tuple, Draws]:
         some = [each for each in asked if wanted is None or _is_among(each, wanted)]
-        return _changes(tiles, measure, data, samples, some, question.variable is None)
+        return _changes(tiles, measure, data, samples, some, variable is None)
 
     found = averager.run([sample.frame for sample in samples.values()], changes, shown)
     return Effects(names + ["group"] * ("" not in samples), *found)

@@ -1,6 +1,6 @@
 """The option `merge`: several of the outcome's levels reported as one answer."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxqror.data.columns.values import Value, listing, plain
 from jaxqror.data.columns.variables import as_list, match
+from jaxqror.data.response.response import Response
 from jaxqror.errors import InputError
 
 
@@ -24,13 +25,10 @@ class Answers(NamedTuple):
         return self.from_cumulative(below, 0)
 
 
-def answers(levels: Sequence[Value], merge: object) -> Answers:
+def answers(response: Response, merge: object) -> Answers:
     """A merged answer stands where its lowest level stood, and the other levels stay."""
-    if len(levels) == 1:
-        raise InputError(
-            "A continuous outcome has no categories to give probabilities of. Ask for its quantiles instead: "
-            "their predictions, their effects or their curves."
-        )
+    response.require("probabilities")
+    levels = response.levels
     if merge is None:
         return Answers(list(levels), np.arange(len(levels)))
     if not isinstance(merge, Mapping) or not merge:

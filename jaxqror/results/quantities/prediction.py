@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxqror import checks
-from jaxqror.data.columns.table import Table, is_table
-from jaxqror.data.columns.values import Value
 from jaxqror.data.prepare import Prepared
-from jaxqror.data.sample.groups import Grouping
 from jaxqror.errors import InputError
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
@@ -20,12 +17,15 @@ from jaxqror.results.compute import approximation
 from jaxqror.results.compute.approximation import Balanced
 from jaxqror.results.compute.intervals import Intervals
 from jaxqror.results.compute.tiles import Reduction, Tiles
-from jaxqror.results.posterior.record import Record, rows_of
-from jaxqror.results.quantities import continuous_quantiles, quantiles
+from jaxqror.results.posterior.record import Record
+from jaxqror.results.quantities import outcome_quantiles
 from jaxqror.results.quantities.merged_levels import Answers
 from jaxqror.runtime import chunks, limits
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import pick
+
+# What a column of a data frame takes besides its cells.
+_BYTES_A_COLUMN = 1024
 
 
 class Cases(NamedTuple):
@@ -38,42 +38,16 @@ class Cases(NamedTuple):
 
 def cases(data: Prepared, new: object, group: object = None, *, limited: bool = True) -> Cases:
     """The user's rows or, with None, those fitted. Unless `limited`, they need and have no limits."""
+    response = data.response if limited else data.response.without_limits()
     if new is None:
-        found = Cases(
-            rows_of(data) if limited else continuous_quantiles.uncensored(rows_of(data)),
-            np.ones(len(data.y), bool),
-            data.frame.index,
-        )
+        rows = replace(Rows.of(data), bounds=response.bounds())
+        is_complete = np.ones(len(rows), bool)
+        index = data.frame.index
     else:
-        X, W, valid = data.design.matrices(new)
-        found = Cases(
-            Rows.new(X, W, None, data.bounds_of(new, len(X)) if limited else ()),
-            valid,
-            data.design.index(new),
-        )
-    if not data.grouping:
-        if group is not None and group is not False:
-            raise InputError("group is for a fit with a random intercept. Leave it out.")
-        return found
-    if new is None and group is None:
-        return found
-    return found._replace(rows=replace(found.rows, group=_groups(data.grouping, new, group, found.labels)))
-
-
-def _groups(grouping: Grouping, new: object, group: object, labels: pd.Index) -> np.ndarray:
-    if group is None and is_table(new) and (name := Table(new).find(grouping.name)):
-        column = Table(new).column(name)
-    elif group is None or group is False:
-        column = pd.Series(np.full(len(labels), np.nan))
-    else:
-        each = group if checks.is_several(group) else [group] * len(labels)
-        column = Table(pd.DataFrame(index=labels)).beside(each, "group")
-    return grouping.of_new(column).astype(np.int32)
-
-
-def categorical(codes: np.ndarray, asked: Cases, levels: Sequence[Value]) -> pd.Categorical:
-    dtype = pd.CategoricalDtype(list(levels), ordered=True)
-    return pd.Categorical.from_codes(np.where(asked.is_complete, codes, -1), dtype=dtype)
+        matrices, is_complete = data.design.matrices(new)
+        rows = Rows.new(matrices, None, response.bounds_of(new, len(is_complete)))
+        index = data.design.index(new)
+    return Cases(replace(rows, group=data.groups.of_rows(new, group, index)), is_complete, index)
 
 
 def _over_draws(tiles: Tiles, rows: Rows, answers: Answers, reduce: Reduction, width: int) -> np.ndarray:
@@ -116,7 +90,7 @@ def probabilities(
     rows = asked.rows
     count = len(answers.names)
     error = 0.0
-    may_shorten = not (exact or intervals or "intercepts" in tiles.draws) and approximation.are_many(
+    may_shorten = not (exact or intervals or rows.in_fitted_group().any()) and approximation.are_many(
         rows.unanswered()
     )
     if may_shorten and (few := approximation.balanced(model, tiles.draws)):
@@ -136,83 +110,41 @@ def probabilities(
     )
 
 
-def predictive_draws(
-    spec: Spec, draws: Params, asked: Cases, levels: Sequence[Value], count: int, seed: int
-) -> pd.DataFrame:
+def predictive_draws(fit: Record, asked: Cases, count: int, seed: int) -> pd.DataFrame:
+    """A column of simulated outcomes for each of so many posterior draws."""
     count = checks.whole_number("draws", count, 1)
-    rows = asked.rows
     random = np.random.default_rng(checks.whole_number("seed", seed, 0))
-    # A cell takes a byte or two, and a column of a data frame about a thousand more.
-    if count * (len(rows) * (8 if spec.outcome.n_known == 0 else 1) + 1024) > limits.MAX_DRAW_BYTES:
+    rows = asked.rows
+    response = fit.data.response
+    if count * (len(rows) * response.bytes_a_prediction + _BYTES_A_COLUMN) > limits.MAX_DRAW_BYTES:
         raise InputError(
             f"{count:,} draws of {len(rows):,} rows would not fit in memory. Ask for fewer draws."
         )
-    every = spec.regression(draws)
+    draws = fit.draws_for(rows)
+    regressions = fit.spec.regression(draws)
     columns = {}
-    unseen = 0 if rows.group is None else -min(rows.group.min(initial=0), 0)
-    for column, at in enumerate(np.resize(random.permutation(len(draws["cutpoints"])), count)):
-        regression = pick(every, at)
-        if regression.group_sd is not None:
-            # The codes of new groups are below 0, and so count from the end.
-            known = () if regression.intercepts is None else regression.intercepts
-            regression = regression._replace(
-                intercepts=np.r_[known, regression.group_sd * random.standard_normal(unseen)]
-            )
+    for column, draw in enumerate(np.resize(random.permutation(len(draws["cutpoints"])), count)):
+        regression = pick(regressions, draw).with_new_groups(rows, random)
         latent = regression.location(rows) + regression.scale(rows) * regression.law.draw(random, len(rows))
-        if spec.outcome.n_known:
-            columns[column] = categorical(np.searchsorted(draws["cutpoints"][at], latent), asked, levels)
-        else:
-            columns[column] = np.where(asked.is_complete, continuous_quantiles.censored(latent, rows), np.nan)
+        values = fit.spec.outcome.of_latent(np.asarray(latent), draws["cutpoints"][draw], rows)
+        columns[column] = response.column(values, asked.is_complete)
     return pd.DataFrame(columns, asked.labels, copy=False).rename_axis(columns="draw")
 
 
 def quantile_table(fit: Record, asked: Cases, shares: Sequence[float], level: float | None) -> pd.DataFrame:
     """A column for each quantile; or, with a level, for each statistic and quantile."""
-    spec = fit.spec
-    draws = fit.draws_for(asked.rows)
     names = pd.Index(shares, name="quantile")
-    if not spec.outcome.has_unit:
-        if level is not None:
-            raise InputError(
-                "An ordinal outcome's quantile is a category, with no interval. Leave out level."
-            )
-        codes = quantile_places(spec, draws, asked.rows, shares)
-        columns = {
-            share: categorical(each, asked, fit.data.levels)
-            for share, each in zip(shares, codes, strict=True)
-        }
-        return pd.DataFrame(columns, asked.labels).rename_axis(columns="quantile")
-    found = continuous_quantiles.predict(
-        spec, draws, asked.rows, shares, None if level is None else fit.intervals(level)
-    )
+    intervals = None
     if level is not None:
+        fit.data.response.require("quantile_intervals")
+        intervals = fit.intervals(level)
         names = pd.MultiIndex.from_product(
             [["mean", "lower", "upper"], shares], names=["statistic", "quantile"]
         )
-    return pd.DataFrame(
-        np.where(asked.is_complete, found, np.nan).reshape(len(names), -1).T, asked.labels, names
-    )
-
-
-def quantile_places(spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]) -> np.ndarray:
-    """As (quantile, row): categories, or values in a unit.
-
-    For a group that was not fitted, it is the quantile over all groups.
-    """
-    if spec.outcome.has_unit:
-        return continuous_quantiles.predict(spec, draws, rows, shares)[0]
-    if rows.group is None:
-        return quantiles.categories(spec, draws, rows, shares)
-    codes = np.empty((len(shares), len(rows)), int)
-    unseen = rows.group < 0
-    if not unseen.all():
-        codes[:, ~unseen] = quantiles.categories(spec, draws, rows.take(~unseen), shares)
-    if unseen.any():
-        chances = Tiles(spec, draws).probabilities(
-            rows.take(unseen), lambda each: each.mean(axis=1)[:, None], 1
-        )
-        codes[:, unseen] = (np.cumsum(chances[:, :, :-1], axis=2) < np.array(shares)[:, None]).sum(axis=2).T
-    return codes
+    kind = outcome_quantiles.of(fit.spec)
+    found = kind.predict(fit.spec, fit.draws_for(asked.rows), asked.rows, shares, intervals)
+    columns = [kind.column(fit.data.response, values, asked.is_complete) for values in np.concatenate(found)]
+    return pd.DataFrame(dict(enumerate(columns)), asked.labels).set_axis(names, axis=1)
 
 
 def crossing(rising: Sequence[tuple[Spec, Params]], asked: Cases) -> float:
@@ -220,7 +152,10 @@ def crossing(rising: Sequence[tuple[Spec, Params]], asked: Cases) -> float:
     if not asked.is_complete.any():
         raise InputError("No row of the new data is complete. Fill in the variables that the fit used.")
     codes = np.array(
-        [quantile_places(spec, draws, asked.rows, [float(spec.quantile)])[0] for spec, draws in rising]
+        [
+            outcome_quantiles.of(spec).predict(spec, draws, asked.rows, [float(spec.quantile)])[0, 0]
+            for spec, draws in rising
+        ]
     )
     crosses = (np.diff(codes, axis=0) < 0).any(axis=0)
     return float(np.average(crosses, weights=asked.rows.weights * asked.is_complete))

@@ -1,57 +1,25 @@
-"""Quantiles of the answer: interpolated, so that effects on them are in answers; and as categories."""
+"""The effects of variables on the outcome's quantiles."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array, lax
-from jaxtyping import Float, Int
 
-from jaxqror import spelling
+from jaxqror import checks, spelling
 from jaxqror.data.columns.values import listing
 from jaxqror.data.prepare import Prepared
-from jaxqror.errors import InputError, warn
-from jaxqror.gal.special import Numeric
-from jaxqror.model.laws.law import Law
-from jaxqror.model.rows import Rows
-from jaxqror.model.spec import Params, Spec
+from jaxqror.errors import warn
+from jaxqror.model.predictors import LOG_SCALE
+from jaxqror.options.results import QuantileEffectOptions
 from jaxqror.results.compute import approximation
 from jaxqror.results.compute import intervals as summaries
 from jaxqror.results.compute.approximate_average import Averager
 from jaxqror.results.compute.intervals import Draws, Intervals
-from jaxqror.results.compute.kernels import Cumulative, Measure, OfRows
-from jaxqror.results.quantities import continuous_quantiles, effects
-from jaxqror.results.quantities.effects import Effects, Question
-
-
-class Interpolated(NamedTuple):
-    """Q(t) = j - 1 + (t - F_(j-1)) / (F_j - F_(j-1)), where F_(j-1) < t <= F_j. It runs from 0 to J."""
-
-    shares: Float[np.ndarray, " quantiles"]
-
-    def given(self, law: Law, cutpoints: Numeric) -> OfRows:
-        below = Cumulative().given(law, cutpoints)
-        return lambda *row: self.of(jnp.asarray(below(*row)))
-
-    def of(self, below: Float[Array, "rows cuts draws"]) -> Float[Array, "rows quantiles draws"]:
-        cuts = [below[:, cut] for cut in range(below.shape[1])]
-
-        def at(share: Numeric) -> Array:
-            passed = jnp.zeros(())
-            lower = jnp.zeros(())
-            upper = jnp.ones(())
-            for rising, falling in zip(cuts, reversed(cuts), strict=True):
-                passed = passed + (rising < share)
-                lower = jnp.where(rising < share, rising, lower)
-                upper = jnp.where(falling < share, upper, falling)
-            return passed + (share - lower) / (upper - lower)
-
-        # Outside a loop, XLA may compute the cdf again for each share.
-        return jnp.swapaxes(lax.map(at, self.shares), 0, 1)
+from jaxqror.results.compute.kernels import Measure
+from jaxqror.results.quantities import continuous_quantiles, effects, outcome_quantiles
+from jaxqror.results.quantities.effects import Effects
 
 
 def _with_difference(draws: Draws, shares: Sequence[float]) -> Draws:
@@ -89,44 +57,38 @@ def of_separate_fits(each: Sequence[Effects], orders: Sequence[np.ndarray]) -> E
     return Effects(each[0].names, draws, max(found.added_error for found in each))
 
 
-def check_censored(data: Prepared, censored: object) -> bool:
-    if not isinstance(censored, bool | np.bool_) or (censored and all(each is None for each in data.bounds)):
-        raise InputError(
-            f"censored is {censored!r}. Give True only for a fit with {spelling.option('censor')}."
-        )
-    return bool(censored)
+def wants_censored(data: Prepared, censored: object) -> bool:
+    """The option `censored`, checked."""
+    if is_wanted := checks.boolean("censored", censored):
+        data.response.require("censored_quantiles")
+    return is_wanted
 
 
 def effects_on(
-    averager: Averager, shares: Sequence[float], data: Prepared, question: Question, censored: object
+    averager: Averager,
+    shares: Sequence[float],
+    data: Prepared,
+    variable: object,
+    options: QuantileEffectOptions,
 ) -> Effects:
-    kind: Callable[[np.ndarray], Measure] = (
-        continuous_quantiles.Latent if averager.spec.outcome.has_unit else Interpolated
-    )
-    kind = continuous_quantiles.Censored if check_censored(data, censored) else kind
-    # The latent quantiles need no limits, so new rows need not bring any.
-    data = data if censored else replace(data, measurement=None)
+    measure: Measure
+    if wants_censored(data, options["censored"]):
+        measure = continuous_quantiles.Censored(np.array(shares))
+    else:
+        measure = outcome_quantiles.of(averager.spec).measure(shares)
+        data = replace(data, response=data.response.without_limits())
     found = effects.compute(
-        averager, kind(np.array(shares)), data, question, partial(_with_difference, shares=shares)
+        averager, measure, data, variable, options, partial(_with_difference, shares=shares)
     )
+
     # Unless a variable is in the scale equation, the model has decided how its effects differ.
+    in_scale = data.design.variables_in(LOG_SCALE.name)
     variables = dict.fromkeys(key[0] for key in found.draws if key[0] in data.design.variables)
-    outside = [name for name in variables if name not in data.design.scale_variables]
-    if outside and (question.variable is not None or not data.scale_columns):
-        how = ", and these effects differ only through the spacing and the ends of the answers"
-        how *= not averager.spec.outcome.has_unit
+    outside = [name for name in variables if name not in in_scale]
+    if outside and (variable is not None or not in_scale):
         warn(
-            f"The spread does not depend on {listing(outside, 4)} in this fit, so the model moves all "
-            f"latent quantiles by the same amount{how}. To let the data decide, fit with "
-            f"{spelling.option('scale', True)}, or with these among its terms."
+            f"The spread does not depend on {listing(outside, 4)} in this fit, so the model moves all latent "
+            f"quantiles by the same amount{data.response.words.parallel_effects}. To let the data decide, "
+            f"fit with {spelling.option('scale', True)}, or with these among its terms."
         )
     return found
-
-
-def categories(
-    spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]
-) -> Int[np.ndarray, "quantiles n"]:
-    """Where each latent quantile's posterior mean falls among the cut-points' posterior means."""
-    return np.searchsorted(
-        draws["cutpoints"].mean(axis=0), continuous_quantiles.means(spec, draws, rows, shares)
-    )

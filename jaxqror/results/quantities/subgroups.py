@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,20 +12,11 @@ from jaxqror.data.columns.table import Table, coded, is_table, normalise
 from jaxqror.data.columns.values import listing, rows_text
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError, warn
+from jaxqror.options.results import PopulationOptions
 from jaxqror.results.quantities import contrasts, counterfactual
 from jaxqror.results.quantities.counterfactual import Sample
 
 MOST_GROUPS = 60
-
-
-@dataclass(frozen=True)
-class Population:
-    """The user's options, not yet checked."""
-
-    data: object = None
-    weights: object = None
-    by: object = None
-    at: object = None
 
 
 def fitted_column(data: Prepared, option: str, given: object) -> pd.Series:
@@ -61,23 +51,27 @@ def fitted_column(data: Prepared, option: str, given: object) -> pd.Series:
 
 
 def _by_columns(
-    fitted: Prepared, asked: Population, sample: Sample, kept: np.ndarray
+    fitted: Prepared, asked: PopulationOptions, sample: Sample, kept: np.ndarray
 ) -> dict[str, pd.Series]:
     """By name. A list is of names only if it is too short to hold a value for each row."""
-    by = asked.by
+    by = asked["by"]
     columns = {}
     is_names = isinstance(by, list | tuple) and len(by) < len(kept) and all(isinstance(n, str) for n in by)
     for given in by if is_names and isinstance(by, list | tuple) else [by]:
         name = given if isinstance(given, str) else getattr(given, "name", None)
-        if asked.data is None:
+        if asked["data"] is None:
             column = fitted_column(fitted, "by", given)
         elif isinstance(given, str) and given in sample.frame:
             column = sample.frame[given]
         elif isinstance(given, str):
-            table = Table(asked.data)
+            table = Table(asked["data"])
             column = table.column(table.require(given, ", which by names")).iloc[kept]
         else:
-            rows = asked.data if is_table(asked.data) else pd.DataFrame(index=fitted.design.index(asked.data))
+            rows = (
+                asked["data"]
+                if is_table(asked["data"])
+                else pd.DataFrame(index=fitted.design.index(asked["data"]))
+            )
             column = Table(rows).beside(given, "by").iloc[kept]
         columns[name if isinstance(name, str) else "by"] = column
     return columns
@@ -120,23 +114,25 @@ def _settings(fitted: Prepared, at: object) -> dict[str, list[object]]:
     return found
 
 
-def resolve(fitted: Prepared, asked: Population, about_to_be_set: Collection[str] = ()) -> dict[str, Sample]:
+def resolve(
+    fitted: Prepared, asked: PopulationOptions, about_to_be_set: Collection[str] = ()
+) -> dict[str, Sample]:
     """The samples by label. With no `by`, and one value for each variable of `at`, the one label is empty."""
-    settings = _settings(fitted, asked.at)
-    if asked.data is not None:
+    settings = _settings(fitted, asked["at"])
+    if asked["data"] is not None:
         sample, complete = counterfactual.given(
-            fitted, asked.data, asked.weights, {*about_to_be_set, *settings}
+            fitted, asked["data"], asked["weights"], {*about_to_be_set, *settings}
         )
         sample, kept = counterfactual.usable(sample, complete, "data")
-        counterfactual.warn_of_weights(fitted, asked.weights, sample)
-    elif asked.weights is not None:
+        counterfactual.warn_of_weights(fitted, asked["weights"], sample)
+    elif asked["weights"] is not None:
         raise InputError("weights is for the rows of data or between. The fit's own rows keep their weights.")
     else:
         sample = counterfactual.fitted(fitted)
         kept = np.arange(len(fitted.y))
     parts = (
         [([], sample)]
-        if asked.by is None
+        if asked["by"] is None
         else [
             (words, sample.take(rows))
             for words, rows in split(_by_columns(fitted, asked, sample, kept), len(kept))

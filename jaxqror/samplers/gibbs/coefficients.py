@@ -1,4 +1,4 @@
-"""beta and any intercepts, from their joint normal conditional; and their priors' own parameters."""
+"""The draw of beta from its normal conditional, and that of the lasso's rate."""
 
 from functools import partial
 
@@ -9,11 +9,14 @@ from jax.scipy.linalg import solve_triangular
 from jaxtyping import Float
 
 from jaxqror.gal.special import Numeric
-from jaxqror.model.distributions import HalfNormal, Normal
+from jaxqror.model.distributions import Normal
 from jaxqror.model.lasso import Lasso
 from jaxqror.model.model import Model
+from jaxqror.model.predictors import LOCATION
 from jaxqror.model.spec import Params, Spec
+from jaxqror.samplers.gibbs import group_moves
 from jaxqror.samplers.gibbs import latents as conditionals
+from jaxqror.samplers.gibbs.group_moves import WeightedRegression
 from jaxqror.samplers.gibbs.latents import Latents
 
 
@@ -35,26 +38,15 @@ def draw(
     A, B, alpha = conditionals.mixture(model.spec, params["gamma"])
     s = conditionals.stretch(params, model)
     weights = model.weights / (s * s * params["sigma"] * B * nu)
-    target = z - s * (A * nu + alpha * h)
+    target = z - model.rows.offsets.get(LOCATION.name, 0) - s * (A * nu + alpha * h)
     weighted = design * weights[None]
     prior = belief.precision_root @ basis
     precision = weighted @ design.T + prior.T @ prior
     pull = weighted @ target + prior.T @ (belief.precision_root @ belief.mean)
     normal = partial(_normal, old=jnp.linalg.solve(basis, params["beta"]), carry=carry)
-    if model.rows.group is None:
-        return {**params, "beta": basis @ normal(key, precision, pull)}
-
-    # beta with the intercepts integrated out, and then the intercepts given beta.
-    by_row = jnp.column_stack([weighted.T, weights, weights * target])
-    sums = jax.ops.segment_sum(by_row, model.rows.group, model.spec.groups)
-    cross = sums[:, :-2]
-    own = sums[:, -2] + params["group_sd"] ** -2
-    seen = sums[:, -1]
-    beta_key, own_key = jax.random.split(key)
-    shared = (cross / own[:, None]).T
-    beta = normal(beta_key, precision - shared @ cross, pull - shared @ seen)
-    intercepts = (seen - cross @ beta) / own + jax.random.normal(own_key, own.shape) / jnp.sqrt(own)
-    return {**params, "beta": basis @ beta, "intercepts": intercepts}
+    given = WeightedRegression(precision, pull, weighted, weights, target)
+    beta, intercepts = group_moves.of(model.spec).draw_coefficients(key, given, normal, params, model)
+    return {**params, "beta": basis @ beta, **intercepts}
 
 
 def _normal_prior(key: Array, params: Params, spec: Spec) -> Normal:
@@ -75,17 +67,6 @@ def _normal(key: Array, precision: Array, pull: Array, old: Array, carry: Numeri
     noise = jax.random.normal(key, pull.shape)
     white = centre + carry * (old @ root - centre) + jnp.sqrt(1 - carry**2) * noise
     return solve_triangular(root, white, lower=True, trans="T")
-
-
-def draw_group_sd(key: Array, params: Params, model: Model) -> Params:
-    """Proposed from its conditional under a flat prior, and accepted by the ratio of the half-normal's."""
-    noise_key, accept_key = jax.random.split(key)
-    prior = model.spec.prior("group_sd", HalfNormal)
-    noise = jax.random.normal(noise_key, (model.spec.groups - 1,))
-    here = params["group_sd"]
-    there = jnp.linalg.norm(params["intercepts"]) / jnp.linalg.norm(noise)
-    accepted = -jax.random.exponential(accept_key) < prior.log_kernel(there) - prior.log_kernel(here)
-    return {**params, "group_sd": jnp.where(accepted, there, here)}
 
 
 def draw_lasso_rate(key: Array, params: Params, spec: Spec) -> Params:

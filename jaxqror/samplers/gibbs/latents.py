@@ -17,9 +17,7 @@ from jaxtyping import Float
 from jaxqror.gal import inversion, standard
 from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.gal import GAL
-from jaxqror.model.likelihood import interval
 from jaxqror.model.model import Model
-from jaxqror.model.outcomes.continuous import Continuous
 from jaxqror.model.spec import Params, Spec
 
 
@@ -45,21 +43,11 @@ def _ends(params: Params, model: Model) -> tuple[Array, Array]:
     """The interval that each row's standard error is known to lie in."""
     regression = model.spec.regression(params)
     seen = model.spec.observed(params, model.rows)
-    # A row whose z is seen gets an interval that is cheap to draw from, and `_unless_seen` drops the draw.
-    ends = interval(seen).standardised(regression.location(model.rows), regression.scale(model.rows))
-    if model.rows.z is None:
-        return ends
-    return jnp.where(seen.lower == seen.upper, -jnp.inf, ends[0]), jnp.where(
-        seen.lower == seen.upper, 0, ends[1]
-    )
+    return seen.errors_to_draw(regression.location(model.rows), regression.scale(model.rows))
 
 
 def _unless_seen(drawn: Array, model: Model) -> Array:
-    outcome = model.spec.outcome
-    rows = model.rows
-    if not isinstance(outcome, Continuous) or rows.z is None:
-        return drawn
-    return jnp.where(rows.y == outcome.exact, rows.z, drawn) if outcome.n_levels > 1 else jnp.asarray(rows.z)
+    return model.spec.outcome.keep_seen(drawn, model.rows)
 
 
 def stretch(params: Params, model: Model) -> Numeric:

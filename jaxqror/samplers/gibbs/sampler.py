@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxtyping import Float, Int, UInt32
 
 from jaxqror.gal.special import Numeric
-from jaxqror.model import coordinates
+from jaxqror.model import core_axes
 from jaxqror.model.blocks import Beta
 from jaxqror.model.distributions import StretchedBeta
 from jaxqror.model.lasso import Lasso
@@ -21,7 +21,7 @@ from jaxqror.model.spec import Spec
 from jaxqror.runtime import compilation, devices
 from jaxqror.samplers import driver, optimum
 from jaxqror.samplers.driver import Posterior, Trace
-from jaxqror.samplers.gibbs import jump, latents, sweep, walks
+from jaxqror.samplers.gibbs import group_moves, jump, latents, sweep, walks
 from jaxqror.samplers.gibbs.sweep import GibbsState, Tuning
 from jaxqror.samplers.settings import Settings
 
@@ -126,12 +126,8 @@ def _proposal_roots(model: Model, best: optimum.Optimum) -> dict[str, np.ndarray
     roots = (
         {"scale_and_shape": _scale_and_shape_root(model, best)} if places.keys() & {"sigma", "gamma"} else {}
     )
-    if model.spec.groups:
-        # The likelihood of the intercepts' common factor is about this wide; warm-up corrects it.
-        spread = best.params["sigma"] * model.spec.law_at(best.params["gamma"]).sd()
-        width = spread / best.params["group_sd"] / np.sqrt(model.weights.sum())
-        roots["group_spread"] = np.full((1, 1), min(width, 0.5))
-    if not model.spec.outcome.has_unit:
+    roots |= group_moves.of(model.spec).proposal_roots(best.params, model)
+    if walks.can_stretch(model.spec):
         roots["unit"] = np.full((1, 1), _unit_width(model.spec, best))
     return roots | {
         name: np.linalg.cholesky(best.conditional_covariance(places[block]))
@@ -142,11 +138,11 @@ def _proposal_roots(model: Model, best: optimum.Optimum) -> dict[str, np.ndarray
 
 def _rough(model: Model) -> Model:
     """The optimum only tunes the moves, so few nodes will do for any groups, and a normal for the lasso."""
-    spec = replace(model.spec, nodes=min(model.spec.nodes, _TUNING_NODES))
+    spec = model.spec.with_nodes(min(model.spec.groups.nodes, _TUNING_NODES))
     if spec.is_lasso:
         beta, *others, _ = spec.blocks
         priors = {block.name: spec.priors[block.name] for block in others}
-        priors["beta"] = coordinates.normal_prior(spec, coordinates.guide(model).spread)
+        priors["beta"] = core_axes.normal_prior(spec, spec.guide(model.rows))
         spec = replace(spec, blocks=(Beta(beta.shape, True), *others), priors=priors)
     return Model(model.rows, spec)
 
@@ -158,16 +154,12 @@ def start(model: Model, settings: Settings, *, printed: bool = False) -> tuple[C
     widths = np.gradient(best.ridge["gamma"]) if model.spec.law.has_shape else 1.0
     mass = np.cumsum(np.exp((best.ridge_values - best.ridge_values.max()) / 1.5) * widths)
     chosen = np.searchsorted(mass, mass[-1] * (np.arange(settings.chains) + 0.5) / settings.chains)
-    params = dict(driver.pick(best.ridge, chosen))
-    if model.spec.groups:
-        # The mode may be at zero, from where a chain would be slow to leave.
-        params["group_sd"] = np.maximum(params["group_sd"], 0.2 * params["sigma"])
-        params["intercepts"] = np.zeros((settings.chains, model.spec.groups))
+    params = dict(group_moves.of(model.spec).start(driver.pick(best.ridge, chosen), model))
     if model.spec.is_lasso:
         sizes = np.abs(params["beta"]) * model.spec.prior("beta", Lasso).column_sds
         params["lasso_rate"] = 1 / sizes.mean(axis=1)
-    basis = best.frame.basis
-    units = Model(model.rows.expand().pad(), model.spec)
+    basis = best.frame.core.basis
+    units = Model(model.rows.expand().pad(), model.spec.with_sampled_groups())
     roots = _proposal_roots(rough, best)
     roots = {name: root for name, root in roots.items() if name in sweep.PRINTED_MOVES or not printed}
     jumps = model.spec.law.has_shape and not printed

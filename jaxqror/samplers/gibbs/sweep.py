@@ -13,7 +13,7 @@ from jaxtyping import Float
 from jaxqror.gal.special import Numeric
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params, Spec
-from jaxqror.samplers.gibbs import coefficients, jump, walks
+from jaxqror.samplers.gibbs import coefficients, group_moves, jump, walks
 from jaxqror.samplers.gibbs import latents as conditionals
 from jaxqror.samplers.gibbs.latents import Latents
 from jaxqror.samplers.gibbs.walks import Proposed
@@ -104,10 +104,10 @@ def metropolis(
 
 
 def sweep(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> tuple[GibbsState, GibbsInfo]:
+    """One exact sweep. The model's groups must be sampled ones."""
     beta_key, latent_key, sd_key, rate_key, move_key = jax.random.split(key, 5)
     params = draw_coefficients(beta_key, state, model, tuning)
-    if model.spec.groups:
-        params = coefficients.draw_group_sd(sd_key, params, model)
+    params = group_moves.of(model.spec).draw_spread(sd_key, params, model)
     if model.spec.is_lasso:
         params = coefficients.draw_lasso_rate(rate_key, params, model.spec)
     # A walk in several dimensions is the slowest part, and a second step adds a tenth to the sweep.

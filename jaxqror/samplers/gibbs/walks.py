@@ -76,17 +76,22 @@ def log_jacobian(step: Numeric, count: int) -> Numeric:
 def group_spread(step: Array, params: Params, spec: Spec) -> Proposed:
     """Stretch the intercepts and their sd together. Near zero, each holds the other fast."""
     moved = {name: params[name] * jnp.exp(step) for name in OF_GROUPS}
-    return Proposed({**params, **moved}, log_jacobian(step, spec.groups + 1))
+    return Proposed({**params, **moved}, log_jacobian(step, spec.groups.count + 1))
+
+
+def can_stretch(spec: Spec) -> bool:
+    """Whether the latent scale is arbitrary, so that `unit` applies."""
+    return not spec.outcome.has_unit
 
 
 def has_free_unit(spec: Spec) -> bool:
     """Whether nothing but the gap between the first two cut-points holds sigma."""
-    return spec.outcome.fixes_unit and not spec.outcome.has_unit
+    return spec.outcome.fixes_unit and can_stretch(spec)
 
 
 def stretch(beta: Numeric, factor: Numeric | float, spec: Spec, constant: Numeric) -> Numeric:
     """Multiply the predictor's distance from the last fixed cut-point."""
-    if spec.outcome.has_unit:
+    if not can_stretch(spec):
         return beta
     pivot = spec.known[-1] * constant
     return pivot + (beta - pivot) * factor
@@ -97,7 +102,8 @@ def unit(step: Numeric, params: Params, spec: Spec, constant: Numeric) -> Propos
 
     Where sigma is fixed in its place, the predictor and all the gaps stretch about the first.
     """
-    lengths = [name for name in ("sigma",) * spec.outcome.fixes_unit + OF_GROUPS if name in params]
+    lengths = ["sigma"] if spec.outcome.fixes_unit else []
+    lengths += [name for name in OF_GROUPS if name in params]
     factor = namespace(step).exp(step)
     moved = {name: params[name] * factor for name in lengths}
     moved |= {"beta": stretch(params["beta"], factor, spec, constant), "delta": params["delta"] + step}

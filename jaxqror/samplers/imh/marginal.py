@@ -16,13 +16,17 @@ from jaxqror.model.coordinates import Frame
 from jaxqror.model.evaluation import curvature
 from jaxqror.model.evaluation.batched import Batch
 from jaxqror.model.evaluation.curvature import Expansion
+from jaxqror.model.evaluation.evaluator import Evaluator
 from jaxqror.model.evaluation.independent import IndependentRows
 from jaxqror.model.evaluation.integrator import Integrator
+from jaxqror.model.groups import Groups, IntegratedGroups
 from jaxqror.model.laws.law import Law
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params, Spec
 from jaxqror.runtime import compilation, devices
 from jaxqror.samplers import driver
+
+_EVALUATORS: dict[type[Groups], type[Evaluator]] = {Groups: IndependentRows, IntegratedGroups: Integrator}
 
 
 def in_coordinates(
@@ -50,7 +54,7 @@ class Marginal:
         self.spec, self.frame = spec, frame = model.spec, coordinates.frame(model)
         self.size = coordinates.size(spec, frame)
         points = coordinates.locate(spec, frame, np.zeros((1, self.size))).params
-        self.likelihood = (Integrator if spec.groups else IndependentRows)(model, points)
+        self.likelihood = _EVALUATORS[type(spec.groups)](model, points)
         d = len(curvature.vectors(*Batch.of(spec, driver.pick(points, 0))))
         zero = np.zeros(())
         self._fixed = devices.resident((spec, frame))

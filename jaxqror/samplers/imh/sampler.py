@@ -13,7 +13,6 @@ import numpy as np
 
 from jaxqror.model import coordinates
 from jaxqror.model.evaluation.independent import IndependentRows
-from jaxqror.model.evaluation.integrator import Accuracy, Integrator
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params
 from jaxqror.runtime import devices
@@ -35,7 +34,6 @@ _SHORT_PILOT = 64
 _EVEN_EFFICIENCY = 0.88
 _LEAST_CAUTION = 0.25
 _ROWS_A_CHUNK = 2**25
-_WARNED_ERROR = 0.05
 
 
 class Candidates(NamedTuple):
@@ -99,10 +97,9 @@ def pilot(model: Model, settings: Settings, *, may_be_short: bool = True) -> Pil
         return short
     surface = profile.Surface(marginal.spec, marginal.frame, marginal.curvature)
     fitted = devices.agree(proposal.from_profile(profile.profile(surface)))
-    if isinstance(marginal.likelihood, Integrator):
-        marginal.likelihood.refine(
-            coordinates.locate(model.spec, marginal.frame, _typical(random, fitted)).params
-        )
+    marginal.likelihood.tune(
+        lambda: coordinates.locate(model.spec, marginal.frame, _typical(random, fitted)).params
+    )
     usual = _DEFAULT_PILOT if marginal.likelihood.cost < _MANY_ROWS else _DEFAULT_PILOT // 2
     size = usual if settings.warmup is None else max(settings.warmup * settings.chains, _SMALLEST_PILOT)
     best = None
@@ -174,28 +171,15 @@ def sample(model: Model, settings: Settings, warmed: Pilot | None = None) -> Pos
         **check._asdict(),
         "complaint": check.complaint(),
     }
-    notes = [
-        f"The imh proposal covers this posterior poorly ({check.complaint()}), so the draws may be wrong "
-        "even if R-hat looks fine. Use method 'auto' or 'nuts'."
-    ]
-    posterior = Posterior("imh", draws, stats, info, tuple(notes) if check.complaint() else ())
-    if isinstance(marginal.likelihood, Integrator):
-        return _with_accuracy(posterior, marginal.likelihood.check(posterior.flat()))
-    return posterior
-
-
-def _with_accuracy(posterior: Posterior, found: Accuracy) -> Posterior:
-    """The part of the rule's error that is the same at every draw changes the marginal likelihood alone."""
-    info = posterior.info | {
-        "quadrature_nodes": found.nodes,
-        "quadrature_error": found.spread,
-        "log_marginal_likelihood": posterior.info["log_marginal_likelihood"] - found.bias,
-    }
-    note = (
-        f"The groups' intercepts are integrated out with an error of {found.spread:.2f} in the "
-        f"log-likelihood, even with {found.nodes} nodes, so a mean may be off by that share of its sd. "
-        "Use method 'nuts', which samples them."
-    )
-    return replace(
-        posterior, info=info, notes=posterior.notes + (note,) * (not found.spread <= _WARNED_ERROR)
-    )
+    notes = []
+    if check.complaint():
+        notes.append(
+            f"The imh proposal covers this posterior poorly ({check.complaint()}), so the draws may be wrong "
+            "even if R-hat looks fine. Use method 'auto' or 'nuts'."
+        )
+    posterior = Posterior("imh", draws, stats, info)
+    approximation = marginal.likelihood.approximation(posterior.flat)
+    # An error that is the same at every draw changes the marginal likelihood alone.
+    evidence = check.log_marginal_likelihood - approximation.bias
+    info = {**info, **approximation.info, "log_marginal_likelihood": evidence}
+    return replace(posterior, info=info, notes=(*notes, *approximation.notes))

@@ -124,14 +124,16 @@ def test_reordering_what_is_labelled_changes_nothing(survey, numbered, kind, see
         # A frame whose labels are 0, 1, 2 in that order names its columns x0, x1, x2.
         names = [
             n.replace("x", "") if kind == "numbered" else n
-            for n in (*prepared.columns, *prepared.scale_columns)
+            for n in (*prepared.columns, *prepared.predictors["scale"].columns)
         ]
         return pd.DataFrame(np.c_[X, W], columns=names).sort_index(axis=1)
 
     data = {"named": survey[["x", "age", "k", "flag"]], "numbered": numbered}.get(kind, survey)
     first, second = prepare(data), prepare(shuffled(data))
-    expected = by_name(first, first.X, first.W)
-    pd.testing.assert_frame_equal(by_name(second, second.X, second.W), expected, atol=1e-12, rtol=0)
+    expected = by_name(first, first.X, first.predictors["scale"].matrix)
+    pd.testing.assert_frame_equal(
+        by_name(second, second.X, second.predictors["scale"].matrix), expected, atol=1e-12, rtol=0
+    )
     new = shuffled(data).sample(17, random_state=seed)
-    found = by_name(second, *second.design.matrices(new)[:2]).set_axis(second.design.index(new))
+    found = by_name(second, *second.design.matrices(new)[0].values()).set_axis(second.design.index(new))
     pd.testing.assert_frame_equal(found, expected.loc[new.index], atol=1e-12, rtol=0)

@@ -49,7 +49,9 @@ def test_two_dummies_that_never_meet(survey):
 def test_an_empty_cell_in_the_scale(survey):
     data = survey[(survey["g"] != "west") | (survey["h"] != "v")]
     prepared = from_formula("y ~ x", data, scale="g * h")
-    assert prepared.W.shape[1] == 4 and prepared.notes[0].startswith("In scale='g * h': No row used has")
+    assert prepared.predictors["scale"].matrix.shape[1] == 4 and prepared.notes[0].startswith(
+        "In scale='g * h': No row used has"
+    )
     with pytest.raises(InputError, match="No row of the fit"):
         prepared.design.matrices(survey)
 

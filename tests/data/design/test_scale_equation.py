@@ -29,8 +29,8 @@ def test_no_scale(survey, scale):
         from_formula("y ~ x", survey, scale=scale),
         from_arrays(survey[["x"]], survey["y"], scale=scale),
     ):
-        assert (prepared.W.shape, prepared.scale_columns, prepared.scale_formula) == ((120, 0), (), None)
-        assert prepared.design.matrices(survey[:3])[1].shape == (3, 0)
+        assert (list(prepared.predictors), prepared.terms("scale")) == (["location"], None)
+        assert list(prepared.design.matrices(survey[:3])[0]) == ["location"]
         assert "scale" not in to_stored(prepared)[0] and format_needed(prepared) == 1
 
 
@@ -39,18 +39,27 @@ def test_no_scale(survey, scale):
 def test_terms_are_coded_beside_an_intercept_and_centred(survey, form, side):
     prepared = from_formula("y ~ x", survey, scale=form.format(side), weights="k")
     expected = formulaic.model_matrix(side, survey.loc[survey.index.repeat(survey["k"])]).iloc[:, 1:]
-    assert prepared.scale_columns == tuple(f"scale[{name}]" for name in expected.columns)
-    assert_allclose(np.repeat(prepared.W, survey["k"], axis=0), centre(expected), atol=1e-12)
-    assert prepared.W.dtype == np.float64 and prepared.W.flags.c_contiguous
+    assert prepared.predictors["scale"].columns == tuple(f"scale[{name}]" for name in expected.columns)
+    assert_allclose(
+        np.repeat(prepared.predictors["scale"].matrix, survey["k"], axis=0), centre(expected), atol=1e-12
+    )
+    assert (
+        prepared.predictors["scale"].matrix.dtype == np.float64
+        and prepared.predictors["scale"].matrix.flags.c_contiguous
+    )
     assert prepared.columns == ("Intercept", "x") and format_needed(prepared) == 2
 
 
 def test_true_takes_the_formulas_terms(survey):
     prepared = from_formula("`y~` ~ 0 + g + I(~flag)", survey.rename(columns={"y": "y~"}), scale=True)
-    assert prepared.scale_formula == "0 + g + I(~flag)"
-    assert prepared.scale_columns == ("scale[g[T.south]]", "scale[g[T.west]]", "scale[I(~flag)]")
+    assert prepared.terms("scale") == "0 + g + I(~flag)"
+    assert prepared.predictors["scale"].columns == (
+        "scale[g[T.south]]",
+        "scale[g[T.west]]",
+        "scale[I(~flag)]",
+    )
     dotted = from_formula("y ~ x", survey, scale=". - g - h", weights="k")
-    assert dotted.design.scale_variables == ("x", "age", "flag")
+    assert dotted.design.variables_in("scale") == ("x", "age", "flag")
 
 
 def test_variables_of_both_equations(survey):
@@ -60,13 +69,14 @@ def test_variables_of_both_equations(survey):
     design = prepared.design
     assert prepared.dropped == {"age": 1, "k": 1}
     assert list(prepared.frame) == list(design.variables) == ["g", "x", "age", "k"]
-    assert (design.location_variables, design.scale_variables) == (("g", "x"), ("age", "k", "x"))
+    assert (design.variables_in("location"), design.variables_in("scale")) == (("g", "x"), ("age", "k", "x"))
     assert design.factors == {"g": ("north", "south", "west"), "k": (1, 2, 3)}
     assert design.columns_by_variable() == {"g": [1, 2, 4, 5], "x": [3, 4, 5], "age": [], "k": []}
     assert design.code == ("half(age)",)
-    X, W, valid = design.matrices(survey[:5])
+    matrices, valid = design.matrices(survey[:5])
+    X, W = matrices.values()
     assert valid.tolist() == [False, False, True, True, True] and not W[:2].any()
-    assert_allclose(W[2:], prepared.W[:3], atol=1e-12)
+    assert_allclose(W[2:], prepared.predictors["scale"].matrix[:3], atol=1e-12)
     assert_array_equal(X[2:], prepared.X[:3])
     with pytest.raises(InputError, match="no column 'age'"):
         design.matrices(survey.drop(columns="age"))
@@ -120,14 +130,14 @@ def test_named_arrays_share_variables_by_name(survey):
     survey.loc[0, "x"] = survey.loc[1, "k"] = np.nan
     prepared = from_arrays(with_ones(survey, "x", "age"), survey["y"], scale=survey[["k", "x"]])
     design = prepared.design
-    assert (prepared.scale_columns, prepared.scale_formula) == (("scale[k]", "scale[x]"), None)
+    assert (prepared.predictors["scale"].columns, prepared.terms("scale")) == (("scale[k]", "scale[x]"), None)
     assert design.variables == ("x", "age", "one", "k") and prepared.X.shape == (118, 3)
     assert design.columns_by_variable() == {"x": [0], "age": [1], "one": [2], "k": []}
-    assert_allclose(prepared.W, centre(survey[["k", "x"]][2:]), atol=1e-12)
+    assert_allclose(prepared.predictors["scale"].matrix, centre(survey[["k", "x"]][2:]), atol=1e-12)
     for new in (prepared.frame, prepared.frame.to_numpy(), survey[2:].assign(one=1)):
-        X, W, _ = design.matrices(new)
+        X, W = design.matrices(new)[0].values()
         assert_array_equal(X, prepared.X)
-        assert_array_equal(W, prepared.W)
+        assert_array_equal(W, prepared.predictors["scale"].matrix)
     with pytest.raises(InputError, match="no column 'k', which the fit used in its scale"):
         design.matrices(with_ones(survey, "x", "age"))
     with pytest.raises(InputError, match="scale alone, 'k', come after X's"):
@@ -137,12 +147,15 @@ def test_named_arrays_share_variables_by_name(survey):
 def test_unnamed_arrays_share_variables_by_value(survey):
     X, y = with_ones(survey, "x", "age").to_numpy(), survey["y"]
     prepared = from_arrays(X, y, scale=survey[["age", "flag", "k"]].to_numpy(float))
-    assert prepared.scale_columns == ("scale[x1]", "scale[w0]", "scale[w1]")
-    assert_array_equal(prepared.design.matrices(prepared.frame.iloc[:, ::-1])[1], prepared.W)
-    assert from_arrays(X, y, scale=survey["x"]).design.scale_variables == ("x0",)
-    assert from_arrays(X, y, scale=list(survey["k"])).design.scale_variables == ("w0",)
+    assert prepared.predictors["scale"].columns == ("scale[x1]", "scale[w0]", "scale[w1]")
+    assert_array_equal(
+        prepared.design.matrices(prepared.frame.iloc[:, ::-1])[0]["scale"],
+        prepared.predictors["scale"].matrix,
+    )
+    assert from_arrays(X, y, scale=survey["x"]).design.variables_in("scale") == ("x0",)
+    assert from_arrays(X, y, scale=list(survey["k"])).design.variables_in("scale") == ("w0",)
     everything = from_arrays(X, y, scale=True, weights=survey["k"])
-    assert_allclose(everything.W, centre(X[:, :2], survey["k"]), atol=1e-12)
+    assert_allclose(everything.predictors["scale"].matrix, centre(X[:, :2], survey["k"]), atol=1e-12)
 
 
 def test_a_copy_under_another_name_is_said_to_be_another_variable(survey):
@@ -189,10 +202,17 @@ def test_a_scale_and_the_questions_survive_storing(scaled):
     meta, arrays = to_stored(scaled)
     loaded = from_stored(json.loads(json.dumps(meta)), arrays)
     for again in (loaded, pickle.loads(pickle.dumps(scaled)), copy.deepcopy(scaled)):
-        assert (again.scale_columns, again.scale_formula) == (scaled.scale_columns, scaled.scale_formula)
+        assert (again.predictors["scale"].columns, again.terms("scale")) == (
+            scaled.predictors["scale"].columns,
+            scaled.terms("scale"),
+        )
         assert again.variable_labels == {"y": "How is it?", "age": "How old?"}
-        assert_array_equal(again.W, scaled.W, strict=True)
-        assert_allclose(again.design.matrices(scaled.frame[:4])[1], scaled.W[:4], atol=1e-12)
+        assert_array_equal(again.predictors["scale"].matrix, scaled.predictors["scale"].matrix, strict=True)
+        assert_allclose(
+            again.design.matrices(scaled.frame[:4])[0]["scale"],
+            scaled.predictors["scale"].matrix[:4],
+            atol=1e-12,
+        )
         pd.testing.assert_frame_equal(again.frame, scaled.frame)
 
 

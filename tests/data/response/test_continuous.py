@@ -27,14 +27,14 @@ def test_a_row_at_or_beyond_its_own_limit_is_censored_there():
     assert found.columns == ("Intercept", "x") and len(found.y) == 200
     assert found.levels == ("censored below", "uncensored", "censored above")
     assert_array_equal(found.y, 1 - (DATA.z <= 4) + ((DATA.z >= 6) & (DATA.d == 1)))
-    assert_array_equal(found.measurement.z, DATA.z.clip(4, data.top.fillna(np.inf)))
+    assert_array_equal(found.response.z, DATA.z.clip(4, data.top.fillna(np.inf)))
     by_arrays = from_arrays(data[["x"]], data.z, censor=[4, data.top], **CONTINUOUS)
     model = jq.Model.from_arrays(data[["x"]], data.z, censor=(4, data.top.fillna(np.inf)), **CONTINUOUS)
     for y in (by_arrays.y, model.rows.y, pickle.loads(pickle.dumps(found)).y):
         assert_array_equal(y, found.y)
-    assert_array_equal(found.bounds_of({"top": [1e3, None]}, 2), [[4, 4], [1e3, np.inf]])
+    assert_array_equal(found.response.bounds_of({"top": [1e3, None]}, 2), [[4, 4], [1e3, np.inf]])
     with pytest.raises(jq.InputError, match="which holds the limits"):
-        found.bounds_of({"x": [1]}, 1)
+        found.response.bounds_of({"x": [1]}, 1)
 
 
 def test_a_limit_that_a_file_rounded_is_still_reached():
@@ -94,7 +94,7 @@ def test_a_bad_outcome_is_refused_with_its_mend(formula, options, words):
 def test_an_empty_bracket_keeps_its_place():
     found = from_formula("level ~ x", DATA, subset=DATA.level != 2, levels=[1, 2, 3, 4], brackets=[4, 5, 6])
     again = pickle.loads(pickle.dumps(found))
-    assert (again.levels, again.brackets, set(again.y), again.notes) == (
+    assert (again.levels, again.response.brackets, set(again.y), again.notes) == (
         (1, 2, 3, 4),
         (4, 5, 6),
         {0, 2, 3},

@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxqror as jq
+from jaxqror.data.formula import random_terms
 from jaxqror.data.prepare import from_arrays, from_formula
-from jaxqror.data.sample import groups
 
 RANDOM = np.random.default_rng(0)
 DATA = pd.DataFrame(
@@ -32,8 +32,8 @@ def notes(formula="y ~ x", data=DATA, **options):
 def test_psus_are_numbered_within_their_strata_and_weights_have_a_mean_of_one():
     found = from_formula("y ~ .", DATA.drop(columns="id"), **DESIGN)
     assert found.columns == ("Intercept", "x") and not found.notes
-    assert (found.survey.sizes.tolist(), found.survey.degrees) == ([5, 5, 5, 5], 16)
-    assert_array_equal(found.survey.psu, np.arange(240) // 12)
+    assert (found.sampling.sizes.tolist(), found.sampling.degrees) == ([5, 5, 5, 5], 16)
+    assert_array_equal(found.sampling.psu, np.arange(240) // 12)
     for factor in (1, 1e-300, 1e300):
         scaled = from_formula("y ~ x", DATA.assign(w=DATA.w * factor), **DESIGN)
         assert_allclose(scaled.weights, DATA.w / DATA.w.mean(), rtol=1e-14)
@@ -44,8 +44,8 @@ def test_a_surveys_weights_are_not_taken_for_counts_by_a_transform():
 
 
 def test_without_clusters_each_row_is_a_psu():
-    assert from_formula("y ~ x", DATA, survey_weights=1).survey.degrees == 239
-    assert from_formula("y ~ x", DATA, strata="stratum").survey.degrees == 236
+    assert from_formula("y ~ x", DATA, survey_weights=1).sampling.degrees == 239
+    assert from_formula("y ~ x", DATA, strata="stratum").sampling.degrees == 236
 
 
 @pytest.mark.parametrize("how", ["subset", "zero weight", "missing"])
@@ -57,10 +57,10 @@ def test_a_psu_counts_though_none_of_its_rows_is_used(how):
         "missing": DATA.assign(x=DATA.x.mask(out)),
     }
     found = from_formula("y ~ x", data[how], subset=~out if how == "subset" else None, **DESIGN)
-    assert (len(found.y), len(found.survey.stratum), found.survey.degrees) == (216, 18, 16)
+    assert (len(found.y), len(found.sampling.stratum), found.sampling.degrees) == (216, 18, 16)
     # The variance of a total, by the textbook, with zeros for the PSUs that are out.
     totals = DATA.x.where(~out, 0).groupby([DATA.stratum, DATA.psu]).sum()
-    ours = found.survey.deviations(np.bincount(found.survey.psu, DATA.x[~out])[:, None])
+    ours = found.sampling.deviations(np.bincount(found.sampling.psu, DATA.x[~out])[:, None])
     assert_allclose(np.sum(ours**2), 5 * totals.groupby("stratum").var().sum())
 
 
@@ -69,7 +69,7 @@ def test_awkward_weights_and_strata_are_said_aloud():
     assert "extreme: the largest is 60 times" in notes(data=DATA.assign(w=np.r_[80, [1] * 239]), **DESIGN)
     lonely = DATA.assign(psu=DATA.psu.where(DATA.stratum != "c", 0))
     assert "Stratum 'c' of 'stratum' has one PSU" in notes(data=lonely, **DESIGN)
-    survey = from_formula("y ~ x", lonely, **DESIGN).survey
+    survey = from_formula("y ~ x", lonely, **DESIGN).sampling
     totals = np.arange(16.0)[:, None] ** 2
     assert survey.degrees == 12 and survey.deviations(totals)[10] == totals[10] - totals.mean()
     assert "only 4 degrees" in notes(survey_weights="w", cluster="psu")
@@ -118,7 +118,7 @@ def test_a_subset_is_the_same_by_name_or_mask_and_its_rows_are_not_called_missin
     ],
 )
 def test_the_random_intercept_is_taken_out_of_the_formula(formula, fixed, name):
-    assert groups.split(formula) == (fixed, name)
+    assert random_terms.split(formula) == (fixed, name)
 
 
 @pytest.mark.parametrize(
@@ -156,20 +156,20 @@ def test_awkward_groups_are_said_aloud():
 def test_the_groups_column_is_no_covariate_and_its_missing_rows_are_dropped():
     data = DATA[["y", "x", "id"]].assign(id=DATA.id.mask(DATA.id == 7))
     found = from_formula("y ~ . + (1 | id)", data, scale=True, missing={"id": [8]})
-    assert (found.columns, found.scale_columns, found.dropped) == (
+    assert (found.columns, found.predictors["scale"].columns, found.dropped) == (
         ("Intercept", "x"),
         ("scale[x]",),
         {"id": 8},
     )
-    assert found.grouping.labels == (*range(7), *range(9, 60))
+    assert found.groups.labels == (*range(7), *range(9, 60))
     by_arrays = from_arrays(data[["x"]], data.y, group=data.id.mask(data.id == 8))
-    assert_array_equal(by_arrays.grouping.codes, found.grouping.codes)
+    assert_array_equal(by_arrays.groups.codes, found.groups.codes)
 
 
 def test_a_new_rows_group_is_found_as_a_number_or_as_its_text_but_texts_stay_apart():
-    numbers = from_formula("y ~ x + (1 | id)", DATA).grouping
+    numbers = from_formula("y ~ x + (1 | id)", DATA).groups
     assert numbers.of_new(pd.Series(pd.Categorical(["3", "59"]))).tolist() == [3, 59]
-    texts = from_formula("y ~ x + (1 | stratum)", DATA).grouping
+    texts = from_formula("y ~ x + (1 | stratum)", DATA).groups
     with pytest.warns(jq.JaxqrorWarning, match="no stratum 'B', 'z'"):
         codes = texts.of_new(pd.Series(pd.Categorical(["b", "B", "z", "z", None, None])))
     assert codes[0] == 1 and codes[1:].max() < 0 and codes[2] == codes[3] and len(set(codes)) == 5
@@ -179,6 +179,6 @@ def test_designs_and_groups_survive_the_stored_form():
     survey = from_formula("y ~ x", DATA, subset=DATA.id > 5, **DESIGN)
     again = pickle.loads(pickle.dumps(survey))
     assert_array_equal(again.weights, survey.weights)
-    assert (again.survey.degrees, again.survey.strata_name) == (16, "stratum")
-    grouped = pickle.loads(pickle.dumps(from_formula("y ~ (1 | stratum) + x", DATA))).grouping
+    assert (again.sampling.degrees, again.sampling.strata_name) == (16, "stratum")
+    grouped = pickle.loads(pickle.dumps(from_formula("y ~ (1 | stratum) + x", DATA))).groups
     assert grouped.labels == tuple("abcd") and grouped.codes[61] == 1

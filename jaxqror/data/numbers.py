@@ -1,0 +1,63 @@
+"""Observations from plain arrays of numbers, for `Model.from_arrays`.
+
+Unlike a fit's data, these are taken as they are: no row is dropped, a category may be empty, and nothing is
+warned of.
+"""
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.columns.table import Table
+from jaxqror.data.design import scale_equation
+from jaxqror.data.design.predictors import LOCATION, Predictor, SideEquation, centred
+from jaxqror.data.prepared import Observations
+from jaxqror.data.response.options import Reading
+from jaxqror.data.sample import groups
+from jaxqror.data.sample.weights import checked_weights
+from jaxqror.errors import InputError
+from jaxqror.options.fitting import ArrayModelOptions
+
+
+def observations(X: object, y: object, n_levels: object, options: ArrayModelOptions) -> Observations:
+    matrix = _finite(X, "X")
+    values = _finite(y, "y")
+    weights = np.ones(values.shape) if options["weights"] is None else _finite(options["weights"], "weights")
+    if matrix.ndim != 2 or 0 in matrix.shape or not values.shape == weights.shape == matrix.shape[:1]:
+        raise InputError(
+            f"X has shape {matrix.shape}, y {values.shape} and the weights {weights.shape}. "
+            "Give X as rows by columns, and one y and one weight for each row."
+        )
+    weights = checked_weights(pd.Series(weights), "weights", are_counts=True)
+    if not weights.any():
+        raise InputError("The weights are all 0. Give frequencies, of which some are above 0.")
+    # A data frame's names are kept, for a prior that is given by name.
+    names = tuple(map(str, getattr(X, "columns", ())))
+    predictors = {LOCATION: Predictor(matrix, names, None)}
+    for side in scale_equation.asked_for(options):
+        with side.blamed():
+            columns = _side_matrix(side, matrix, weights)
+        if columns.size:
+            predictors[side.name] = Predictor(centred(columns, weights)[0], (), None)
+    table = Table(pd.DataFrame(index=range(len(matrix))), indexed=False)
+    response = Reading.checked(options, table).of_numbers(values, n_levels, table, weights)
+    return Observations(response, predictors, weights, groups.of_labels(options["group"], len(matrix)))
+
+
+def _finite(given: object, name: str) -> np.ndarray:
+    try:
+        array = np.array(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers, given outside jit: {error}") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} has missing or infinite values. Drop those rows.")
+    return array
+
+
+def _side_matrix(side: SideEquation, X: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    matrix = X[:, np.ptp(X, axis=0) > 0] if side.copies_location else _finite(side.given, "It")
+    if matrix.ndim == 1:
+        matrix = matrix[:, None]
+    if matrix.ndim != 2 or len(matrix) != len(X):
+        raise InputError("It must be a matrix, with a row for each row of X.")
+    side.check(matrix[weights > 0], side.column_names([str(column) for column in range(matrix.shape[1])]))
+    return matrix

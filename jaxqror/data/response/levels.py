@@ -1,0 +1,230 @@
+"""Put an outcome's answers in order, and code them from 0 to J - 1."""
+
+import re
+from collections.abc import Mapping, Set, Sized
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.columns.table import coded, is_categorical
+from jaxqror.data.columns.values import (
+    Value,
+    as_number,
+    is_refusal,
+    key,
+    leading_number,
+    listing,
+    plain,
+    refusal_codes,
+    rows_text,
+)
+from jaxqror.data.columns.variables import as_list, check_finite
+from jaxqror.errors import InputError
+from jaxqror.runtime import limits
+from jaxqror.spelling import option
+
+_MANY = 20
+
+
+def code_outcome(
+    column: pd.Series, name: str, levels: object, labels: Mapping[str, str], total: float, boundaries: int = 0
+) -> tuple[np.ndarray, tuple[Value, ...], list[str]]:
+    """Codes, level names and warnings, for a column with no missing value that stands for `total` rows.
+
+    With known `boundaries` between the levels, a level that nobody chose keeps its place.
+    """
+    if column.dtype.kind in "mM":
+        raise InputError(f"Outcome {name!r} holds dates or times. Group them into ordered categories.")
+    check_finite(column, name)
+    ordered = is_categorical(column) and bool(column.cat.ordered)
+    if levels is None and not is_categorical(column):
+        _check_count(len(column.unique()), name)
+    codes, found = coded(column, unused=ordered)
+    counts = np.bincount(codes, minlength=len(found))
+    if levels is not None:
+        names, places = _by_levels(found, counts, name, levels, labels)
+    elif ordered:
+        names = found
+        places = list(range(len(found)))
+    else:
+        names, places = _by_number(found, name, np.inf if boundaries else total)
+    totals = np.bincount(np.array(places)[counts > 0], counts[counts > 0], minlength=len(names))
+    chosen = tuple(level for level, count in zip(names, totals, strict=True) if count)
+    if boundaries and len(names) == boundaries + 1 and len(chosen) > 1:
+        chosen = tuple(names)
+        totals = totals + 1
+    elif boundaries and len(chosen) != boundaries + 1:
+        raise InputError(
+            f"{option('brackets')} has {boundaries} boundaries, which part {boundaries + 1} levels, but "
+            f"outcome {name!r} has {len(chosen)}: {listing(chosen)}. Give one between each level and the "
+            f"next. If a bracket is empty, list them all in {option('levels')}."
+        )
+    limits.check_categories(len(chosen), name)
+    if len(chosen) < 2:
+        raise InputError(
+            f"Outcome {name!r} is {listing(chosen)} in every row used. It needs at least two categories."
+        )
+    notes = _refusals([v for v, count in zip(found, counts, strict=True) if count], column, name, labels)
+    notes += _same_number(found, name)
+    empty = [level for level, count in zip(names, totals, strict=True) if not count]
+    if empty := [level for level in empty if levels is not None or not is_refusal(level)]:
+        notes.append(
+            f"Nobody in the rows used chose {listing(empty)} of outcome {name!r}, so the model leaves it out "
+            f"and has {len(chosen)} categories: {listing(chosen)}."
+        )
+    if len(chosen) > _MANY and levels is None and not boundaries:
+        notes.append(
+            f"Outcome {name!r} has {len(chosen)} categories, each with a cut-point to estimate. If it is a "
+            "count or a measurement, group it, or give " + option("outcome", "continuous") + "."
+        )
+    return (np.cumsum(totals > 0) - 1)[places].astype(np.int32)[codes], chosen, notes
+
+
+def _check_count(count: int, name: str) -> None:
+    try:
+        limits.check_categories(count, name)
+    except InputError as error:
+        raise InputError(
+            f"{error} To fit a measurement as it is, give {option('outcome', 'continuous')}."
+        ) from None
+
+
+def _same_number(found: list[Value], name: str) -> list[str]:
+    """Codes such as "01" and "1" may be two answers, but as an outcome they are one number."""
+    spellings: dict[str, dict[str, Value]] = {}
+    for value in found:
+        if isinstance(value, str) and value.strip().isdigit():
+            spellings.setdefault(key(value), {})[value.strip()] = value
+    return [
+        f"Outcome {name!r} has {listing(same.values())}, which are taken as one answer. If they differ, "
+        "give them other names first."
+        for same in spellings.values()
+        if len(same) > 1
+    ]
+
+
+def _by_number(found: list[Value], name: str, total: float) -> tuple[list[Value], list[int]]:
+    limits.check_categories(len(found), name)
+    numbers = [number for value in found if (number := as_number(value)) is not None]
+    if len(numbers) < len(found):
+        return _by_leading_number(found, name)
+    order = sorted(set(numbers))
+    fractional = any(isinstance(number, float) for number in order)
+    if (fractional and len(order) > _MANY + 1) or len(order) > max(total / 2, 5 if fractional else 11):
+        raise InputError(
+            f"Outcome {name!r} has {len(order)} distinct values in {rows_text(int(total))}, from {order[0]} "
+            f"to {order[-1]}, so it looks continuous. To fit it as it is, give "
+            f"{option('outcome', 'continuous')}. If these are its categories, list them in "
+            f"{option('levels')}."
+        )
+    # A column of numbers is not named by a file's labels: it may have been recoded since it was read.
+    return list(order), [order.index(number) for number in numbers]
+
+
+def _by_leading_number(found: list[Value], name: str) -> tuple[list[Value], list[int]]:
+    """Text has an order only if each answer starts with a number of its own, as "1 - Poor" does."""
+    spellings = {key(value): value for value in reversed(found)}
+    answers = sorted(spellings.values(), key=lambda value: str(value).casefold())
+    numbered = {number: value for value in answers if (number := leading_number(value)) is not None}
+    order = sorted(numbered)
+    # In "6-month" and "1-year" the number is an amount, so a bare hyphen is trusted only in an unbroken run.
+    amounts = any(re.match(r"\s*\d+-\w", str(value)) for value in answers) and set(np.diff(order)) != {1}
+    if len(numbered) == len(answers) and not amounts:
+        places = {key(numbered[number]): i for i, number in enumerate(order)}
+        return [numbered[number] for number in order], [places[key(value)] for value in found]
+    text = [value for value in found if leading_number(value) is None]
+    choices = (
+        f"Its answers, in alphabetical order, are {listing(answers, 40)}. Give {option('levels')} with "
+        "these in their own order, from the lowest."
+    )
+    if text and len(found) - len(text) > max(len(text), 1):
+        raise InputError(
+            f"Outcome {name!r} holds numbers, but also the text {listing(text)}. If that means no answer, "
+            f"give {option('missing', text[:20])}. Otherwise its order is unknown. {choices}"
+        )
+    raise InputError(f"Outcome {name!r} is text, so its order is unknown. {choices}")
+
+
+def _groups(levels: object) -> list[tuple[Value | None, list[Value]]]:
+    """The `levels` option as pairs of a name, if it has one, and the answers that it merges."""
+    if isinstance(levels, str | bytes | Set) or not hasattr(levels, "__iter__"):
+        raise InputError(
+            f"{option('levels')} must be a list of the outcome's values, lowest first, not {levels!r}."
+        )
+    if isinstance(levels, Sized):
+        limits.check_categories(len(levels), "levels")
+    pairs: list[tuple[object, object]] = []
+    for item in [levels] if isinstance(levels, Mapping) else as_list(levels):
+        pairs += item.items() if isinstance(item, Mapping) else [(None, item)]
+    groups = []
+    for name, item in pairs:
+        answers = as_list(item)
+        if not answers or not all(pd.api.types.is_scalar(a) and not pd.isna(a) for a in answers):
+            raise InputError(
+                f"{option('levels')} has {item!r}. Each level must be a value, or a list of values to merge."
+            )
+        groups.append((None if name is None else plain(name), [plain(answer) for answer in answers]))
+    if len(groups) < 2:
+        raise InputError(
+            f"{option('levels')} must list at least two categories, each as its own item, not {levels!r}."
+        )
+    return groups
+
+
+def _by_levels(
+    found: list[Value], counts: np.ndarray, name: str, levels: object, labels: Mapping[str, str]
+) -> tuple[list[Value], list[int]]:
+    groups = _groups(levels)
+    numeric = not any(isinstance(value, str) for value in found)
+    spelled = {key(value): value for value in reversed(found)}
+    # A labelled column's answers may be given by label or by code.
+    aliases = {key(label): code for code, label in labels.items()}
+    aliases = aliases if numeric else {code: key(label) for code, label in labels.items()}
+    if all(isinstance(value, bool) for value in found):
+        aliases = {"0": "false", "1": "true"}
+    place: dict[str, int] = {}
+    names: list[Value] = []
+    for i, (title, answers) in enumerate(groups):
+        parts: list[Value] = []
+        for answer in answers:
+            word = key(answer)
+            word = word if word in spelled else aliases.get(word, word)
+            if place.setdefault(word, i) != i:
+                raise InputError(
+                    f"{option('levels')} lists {listing([answer])} twice. Put each answer in one level."
+                )
+            if numeric:
+                number = as_number(answer)
+                typed = answer if number is None else number
+                parts.append(spelled.get(word, typed) if word == key(answer) else typed)
+            else:
+                typed = answer.strip() if isinstance(answer, str) else answer
+                parts.append(typed if word == key(answer) else spelled.get(word, typed))
+        merged = parts[0] if len(parts) == 1 else " / ".join(map(str, parts))
+        names.append(merged if title is None else title)
+    if any(isinstance(level, str) for level in names):
+        names = [str(level) for level in names]
+    if len(set(names)) < len(names):
+        raise InputError(f"Two levels have the same name: {listing(names)}. Give each its own.")
+    places = [place.get(key(value), -1) for value in found]
+    if outside := [i for i, at in enumerate(places) if at < 0 and counts[i]]:
+        raise InputError(
+            f"Outcome {name!r} has {listing(found[i] for i in outside)} in "
+            f"{rows_text(int(counts[outside].sum()))}, which is not in levels ({listing(names)}). Add it to "
+            f"{option('levels')}, or list it in {option('missing')} to drop those rows."
+        )
+    return names, places
+
+
+def _refusals(found: list[Value], column: pd.Series, name: str, labels: Mapping[str, str]) -> list[str]:
+    codes = {label: code for code, label in labels.items()}
+    numbers = {value: leading_number(codes.get(str(value), value)) for value in found}
+    apart = refusal_codes(sorted({number for number in numbers.values() if number is not None}))
+    suspects = [v for v in found if numbers[v] in apart or is_refusal(v) or is_refusal(labels.get(key(v)))]
+    if not suspects:
+        return []
+    return [
+        f"Outcome {name!r} has {listing(suspects)} in {rows_text(int(column.isin(suspects).sum()))}, which "
+        'looks like a refusal or a "don\'t know" but is used as a point of the scale. To drop those rows, '
+        f"give {option('missing', suspects)}."
+    ]

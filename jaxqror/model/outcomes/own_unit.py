@@ -1,0 +1,57 @@
+"""What outcomes share whose latent variable is in a unit that the user knows."""
+
+from abc import abstractmethod
+from statistics import NormalDist
+from typing import ClassVar
+
+import numpy as np
+
+from jaxqror import checks
+from jaxqror.errors import InputError
+from jaxqror.model import scales
+from jaxqror.model.laws.law import Law
+from jaxqror.model.outcomes.outcome import Outcome
+from jaxqror.model.rows import Rows
+from jaxqror.model.scales import Guide
+from jaxqror.options.declaration import defaults
+from jaxqror.options.fitting import ModelOptions
+
+# The least share of the outcome's sd that the error is guessed to have.
+_LEAST_NOISE = 1e-6
+
+
+class OwnUnit(Outcome):
+    has_unit: ClassVar[bool] = True
+
+    @abstractmethod
+    def landmarks(self, known: np.ndarray, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Some values of z, the share of the rows below each, and how much each should count."""
+
+    @abstractmethod
+    def stand_ins(self, known: np.ndarray, rows: Rows) -> np.ndarray:
+        """Each row's z, or a rough guess at it."""
+
+    def errors_text(self, law: type[Law]) -> str:
+        return f"{law.label} errors"
+
+    def second_cutpoint(self, known: np.ndarray) -> None:
+        return None
+
+    def guide(self, rows: Rows, known: np.ndarray, quantile: float, error_sd: float) -> Guide:
+        """From a straight line through a normal probability plot, which any censoring leaves alone."""
+        values, shares, weights = self.landmarks(known, rows)
+        mean, sd = scales.mean_and_sd(values, weights)
+        mean_score, score_sd = scales.mean_and_sd(np.vectorize(NormalDist().inv_cdf)(shares), weights)
+        spread = sd / score_sd
+        flat = mean + spread * (NormalDist().inv_cdf(quantile) - mean_score)
+        unexplained = scales.unexplained(rows.X, self.stand_ins(known, rows), rows.weights)
+        return Guide(
+            rows, quantile, np.zeros(0), spread, flat, spread * max(unexplained, _LEAST_NOISE), error_sd
+        )
+
+
+def refuse_cutpoint(cutpoint: object) -> None:
+    if cutpoint is not None and checks.real(cutpoint) != defaults(ModelOptions)["cutpoint"]:
+        raise InputError(
+            "cutpoint sets the unit of an ordinal outcome, and this one has its own. Leave it out."
+        )
