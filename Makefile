@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-all docs lint bytecode
+.PHONY: demo test test-slow test-all docs lint bytecode
 
 demo: .venv-demo/installed
 	.venv-demo/bin/jaxqror fit example:anes96 "PID ~ selfLR + age + educ + income" --quantile 0.25 0.5 0.75
@@ -8,8 +8,10 @@ demo: .venv-demo/installed
 test: bytecode
 	.venv/bin/pytest -q -n 2 --dist loadfile -m "not slow"
 
-test-all: bytecode
-	.venv/bin/pytest -q -n 2 --dist loadfile
+test-slow: bytecode
+	.venv/bin/pytest -q -n 2 --dist loadfile -m slow
+
+test-all: test test-slow
 
 # A broken link, a page that no list of contents names, or any other warning fails the build.
 docs: .venv/installed
