@@ -4,6 +4,8 @@ Unlike a fit's data, these are taken as they are: no row is dropped, a category 
 warned of.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -39,7 +41,9 @@ def observations(X: object, y: object, n_levels: object, options: ArrayModelOpti
         if columns.size:
             predictors[side.name] = Predictor(centred(columns, weights)[0], (), None)
     table = Table(pd.DataFrame(index=range(len(matrix))), indexed=False)
-    response = Reading.checked(options, table).of_numbers(values, n_levels, table, weights)
+    options = options.copy()
+    options["censor"] = _limits_by_row(options["censor"], len(matrix))
+    response = Reading.checked(options, table).of_numbers(values, n_levels, table)
     return Observations(response, predictors, weights, groups.of_labels(options["group"], len(matrix)))
 
 
@@ -51,6 +55,22 @@ def _finite(given: object, name: str) -> np.ndarray:
     if not np.isfinite(array).all():
         raise InputError(f"{name} has missing or infinite values. Drop those rows.")
     return array
+
+
+def _limits_by_row(censor: Any, count: int) -> tuple[np.ndarray | None, np.ndarray | None] | None:
+    """The option `censor` as plain arrays, so that a series' name and index play no part."""
+    if censor is None:
+        return None
+    message = "censor must be a lower and an upper limit: each None, a number or an array."
+    try:
+        floor, ceiling = (
+            None if limit is None else np.broadcast_to(limit, count).astype(float) for limit in censor
+        )
+    except (TypeError, ValueError):
+        raise InputError(message) from None
+    if any(limit is not None and np.isnan(limit).any() for limit in (floor, ceiling)):
+        raise InputError("censor has a missing limit. For a row that has no limit, give an infinite one.")
+    return floor, ceiling
 
 
 def _side_matrix(side: SideEquation, X: np.ndarray, weights: np.ndarray) -> np.ndarray:

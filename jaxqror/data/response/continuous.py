@@ -202,11 +202,28 @@ def code(
         codes += sign * reached
         z = np.where(reached, limit, z)
     response = ContinuousResponse(name, codes.astype(np.int32), levels, z, limits, bounds)
-    if len(np.unique(z[response.is_exact])) < 2:
-        raise InputError(
-            f"Outcome {name!r} needs two or more different values that are not censored. Check it."
-        )
+    _check_varies(response)
     return response, notes + _few_values(z, response.is_exact, weights, name)
+
+
+def of_numbers(y: np.ndarray, limits: tuple[Limit, Limit], bounds: Bounds) -> ContinuousResponse:
+    """The outcome for `Model.from_arrays`. Unlike `code`, it takes no value to be a rounded limit."""
+    z = bounds.censor(y)
+    levels = _levels(limits)
+    codes = np.full(len(z), levels.index(EXACT), np.int32)
+    for sign, limit in zip((-1, 1), bounds, strict=True):
+        if limit is not None:
+            codes[z == limit] += sign
+    response = ContinuousResponse("y", codes, levels, z, limits, bounds)
+    _check_varies(response)
+    return response
+
+
+def _check_varies(response: ContinuousResponse) -> None:
+    if len(np.unique(response.z[response.is_exact])) < 2:
+        raise InputError(
+            f"Outcome {response.name!r} needs two or more different values that are not censored. Check it."
+        )
 
 
 def _limit_notes(name: str, side: str, reached: int, beyond: int) -> list[str]:

@@ -80,13 +80,13 @@ class Reading:
         codes, levels, notes = code_outcome(column, name, self.levels, labels, kept.weights.sum(), boundaries)
         return self._categories(name, codes, levels), notes
 
-    def of_numbers(self, y: np.ndarray, n_levels: object, table: Table, weights: np.ndarray) -> Response:
+    def of_numbers(self, y: np.ndarray, n_levels: object, table: Table) -> Response:
         """From numbers that are taken as they are, as `Model.from_arrays` does. There are no warnings."""
         if self.is_continuous:
             if n_levels:
                 raise InputError("n_levels is for categories. Leave out that, or outcome='continuous'.")
             bounds = censoring.bounds_in(table, self.limits)
-            return continuous.code(pd.Series(y), "y", self.limits, bounds, weights)[0]
+            return continuous.of_numbers(y, self.limits, bounds)
         if n_levels is None:
             distinct, y = np.unique(y, return_inverse=True)
             count = len(distinct)
