@@ -53,7 +53,7 @@ def fit(formula: str, data: object, **given: Any) -> Fit | Fits:
     Raises
     ------
     InputError
-        For input that you can mend, before anything compiles.
+        If the formula, the data or an option is invalid. It is raised before anything is compiled.
 
     Warns
     -----
@@ -97,6 +97,7 @@ def fit_arrays(X: object, y: object, **given: Any) -> Fit | Fits:
 
 
 def _for_data(options: Mapping[str, object]) -> dict[str, Any]:
+    """The keyword arguments of `prepare.from_formula` and `prepare.from_arrays`."""
     return only(DataOptions, options) | {"is_lasso": prior.is_lasso(options["prior"])}
 
 
@@ -122,7 +123,8 @@ def optimize(formula: str, data: object, **given: Unpack[OptimizeOptions]) -> Es
     Estimate
     """
     options = complete(OptimizeOptions, given)
-    with_prior = checks.choice("objective", options["objective"], ("posterior", "likelihood")) == "posterior"
+    objective = checks.choice("objective", options["objective"], ("posterior", "likelihood"))
+    with_prior = objective == "posterior"
     if options["prior"] is not None and not with_prior:
         raise InputError("Maximum likelihood uses no prior. Leave it out, or use objective 'posterior'.")
     if prior.is_lasso(options["prior"]):
@@ -137,7 +139,8 @@ def optimize(formula: str, data: object, **given: Unpack[OptimizeOptions]) -> Es
     (model,) = fitting.models(prepared, options["quantile"], options)
     with one_blas_thread():
         model, found = optimum.find_accurately(model, with_prior=with_prior)
-    estimate = Estimate(prepared, model, found, prior.kind_of(options["prior"]) if with_prior else None)
+    prior_kind = prior.kind_of(options["prior"]) if with_prior else None
+    estimate = Estimate(prepared, model, found, prior_kind)
     for note in estimate.warnings:
         warn(note)
     return estimate
@@ -171,7 +174,10 @@ def crosscheck(
     prepared = prepare.from_formula(formula, data, context=callers_names(), **_for_data(options))
     models = fitting.models(prepared, options["quantile"], options)
     records, seconds, left_out = fitting.fit_by_all(prepared, models, fitting.request(options, run))
-    fits = {at: {method: Fit(record) for method, record in each.items()} for at, each in records.items()}
+    fits = {
+        quantile: {method: Fit(record) for method, record in by_method.items()}
+        for quantile, by_method in records.items()
+    }
     return Crosscheck(fits, seconds, left_out)
 
 

@@ -40,7 +40,7 @@ def read(source: str, arguments: Namespace) -> "pd.DataFrame":
 
 
 def refuse_unused(arguments: Namespace, names: Iterable[str], why: str) -> None:
-    """An option that would be ignored is a mistake."""
+    """Raise an `InputError` if any of these options was given, since it would be ignored."""
     for name in given(arguments, names):
         raise InputError(f"--{name.replace('_', '-')} {why}")
 
@@ -70,7 +70,7 @@ def _levels(words: list[str] | None, merges: list[list[str]]) -> list[object] | 
         if merges:
             raise InputError("--merge needs --levels, to say where each merged level stands in the order.")
         return None
-    # One level is never an outcome, so a lone word can only be a list.
+    # An outcome never has just one level, so a lone word must be a list separated by commas.
     levels: list[object] = [word.strip() for word in words[0].split(",")] if len(words) == 1 else list(words)
     for name, *answers in merges:
         if name not in levels or not answers:
@@ -85,7 +85,9 @@ def _levels(words: list[str] | None, merges: list[list[str]]) -> list[object] | 
 def _missing(arguments: Namespace, data: "pd.DataFrame") -> object:
     for word in arguments.missing or ():
         column, equals, _ = word.partition("=")
-        if column in data.columns and (equals or word == arguments.missing[0] != arguments.missing[-1]):
+        # Catch both "--missing age=99" and "--missing age 99".
+        leads_other_words = word == arguments.missing[0] and word != arguments.missing[-1]
+        if column in data.columns and (equals or leads_other_words):
             raise InputError(
                 f"--missing takes the outcome's codes, but {column!r} is a column. "
                 "Use --missing-in COLUMN CODE, with a space before each code."
@@ -135,11 +137,13 @@ def load(path: str, arguments: Namespace) -> "jq.Fit | jq.Fits":
     result = _at_quantiles(loaded, path, arguments.quantile) if arguments.quantile else loaded
     # What the fit warned of holds for all that is computed from it.
     origin = f"{path}: " if len(arguments.fits) > 1 else ""
-    for fit in (fits := each(result)):
+    fits = each(result)
+    for fit in fits:
+        where = f"At quantile {fit.quantile:g}: " if len(fits) > 1 else ""
         for note in fit.record.data_notes:
             console.warn(origin + note)
         for note in fit.record.draw_notes:
-            console.warn(origin + f"At quantile {fit.quantile:g}: " * (len(fits) > 1) + note)
+            console.warn(origin + where + note)
     return result
 
 

@@ -10,9 +10,10 @@ from jaxqror.commands import console, interrupts
 from jaxqror.commands.parser import parse
 from jaxqror.errors import InputError
 
-MISTAKE = 2
-FAULT = 70
-CLOSED_PIPE = 141
+# Exit statuses.
+MISTAKE = 2  # as argparse gives for a usage error
+FAULT = 70  # EX_SOFTWARE of sysexits.h
+CLOSED_PIPE = 141  # the shell's 128 + SIGPIPE
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,8 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Parameters
     ----------
     argv : sequence of str, optional
-        The arguments after the program's name. Without them the process is taken to be ours: they
-        come from `sys.argv`, and Ctrl-C ends it at once.
+        The arguments after the program's name. By default they come from `sys.argv`. The program then
+        assumes that it owns the process, and Ctrl-C ends it at once.
     """
     if argv is None:
         interrupts.exit_at_once()

@@ -24,6 +24,7 @@ _SUFFIXES = {
     ".htm": "html",
     ".csv": "csv",
 }
+_FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
@@ -44,12 +45,10 @@ def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
 
         atomic.check_writable(path)
         taken[f"the file of --{option}"] = path
+    # This raises if the table's format is unknown.
     table_format(arguments, "text")
-    if (plot := getattr(arguments, "plot", None)) and Path(plot).suffix.lower() not in (
-        ".png",
-        ".pdf",
-        ".svg",
-    ):
+    plot = getattr(arguments, "plot", None)
+    if plot and Path(plot).suffix.lower() not in _FIGURE_SUFFIXES:
         raise InputError(f"The name {plot!r} does not say the figure's format. End it in .png, .pdf or .svg.")
 
 
@@ -78,7 +77,8 @@ def writes_table(arguments: Namespace) -> bool:
 def table_format(arguments: Namespace, default: str) -> str:
     if arguments.table_format or not writes_table(arguments):
         return arguments.table_format or default
-    if (suffix := Path(arguments.table).suffix.lower()) not in _SUFFIXES:
+    suffix = Path(arguments.table).suffix.lower()
+    if suffix not in _SUFFIXES:
         raise InputError(
             f"The name {arguments.table!r} does not say the table's format. End it in "
             f"{', '.join(_SUFFIXES)}, or give --table-format."
@@ -116,25 +116,15 @@ def deliver(frame: "pd.DataFrame", arguments: Namespace, default: str = "text", 
 
     if approximation.ADDED_ERROR in frame.attrs:
         more[approximation.ADDED_ERROR] = frame.attrs[approximation.ADDED_ERROR]
-    # The other formats have a place for it.
-    if (
-        table_format(arguments, default) == "csv"
-        and not arguments.json
-        and (said := approximation.sentence(frame))
-    ):
-        console.say("note", said)
+    format = table_format(arguments, default)
+    labels = getattr(arguments, "labels", False)
+    # CSV has no place for the note on an approximation. The other formats include it.
+    note = approximation.sentence(frame)
+    if note and format == "csv" and not arguments.json:
+        console.say("note", note)
     if writes_table(arguments):
-        write_file(
-            arguments.table,
-            jq.table(
-                frame, format=table_format(arguments, default), labels=getattr(arguments, "labels", False)
-            ),
-        )
+        write_file(arguments.table, jq.table(frame, format=format, labels=labels))
     if arguments.json:
         console.write(json_output.document(arguments.command, **more, rows=json_output.rows(frame)))
     elif not writes_table(arguments):
-        console.write(
-            jq.table(
-                frame, format=table_format(arguments, default), labels=getattr(arguments, "labels", False)
-            )
-        )
+        console.write(jq.table(frame, format=format, labels=labels))

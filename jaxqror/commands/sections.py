@@ -13,7 +13,7 @@ FILE = "a CSV, Excel, .ods, SPSS, Stata, SAS, R or Parquet file; - for standard 
 
 
 def model(parser: ArgumentParser, sampler_options: type) -> None:
-    """All that a command needs to fit a model."""
+    """Add the arguments that a command needs to fit a model."""
     parser.add_argument("file", metavar="FILE", help=FILE)
     parser.add_argument(
         "formula",
@@ -87,7 +87,11 @@ def fit_results(parser: ArgumentParser) -> Group:
     for group in (LayoutOptions, FigureOptions, CriteriaOption, ExactOption):
         flags.add(section, group)
     add = section.add_argument
-    add("--jackknife", action="store_true", help="add errors that do not rely on the error law")
+    add(
+        "--jackknife",
+        action="store_true",
+        help="add standard errors that do not assume the error distribution",
+    )
     add("--cutpoints", action="store_true", help="add the cut-points, with their intervals")
     add("--report", metavar="PATH", help="write one HTML page with the tables, figures and diagnostics")
     return section

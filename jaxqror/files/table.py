@@ -19,6 +19,7 @@ from jaxqror.options.declaration import complete, takes
 from jaxqror.options.reading import ReadingOptions
 
 __all__ = ["read_table"]
+# Pairs of a general name for `format` and a further kind of file that the name covers.
 _FAMILIES = (("excel", "xls"), ("spss", "por"))
 
 

@@ -78,7 +78,8 @@ class Model:
     def pointwise_log_likelihood(self, params: Mapping[str, ArrayLike]) -> Array:
         """Each row's log probability, before weights; NaN for a parameter out of range.
 
-        With groups, that of each whole group, in sorted order, with its intercept integrated out.
+        With a random intercept, there is one value for each group, in sorted order. The group's intercept is
+        integrated out.
         """
         point = self._point(params)
         return jnp.where(self.spec.in_support(point), self.spec.pointwise(point, self.rows), jnp.nan)
@@ -102,16 +103,18 @@ class Model:
         return jnp.asarray(self.spec.cutpoints(self._point(params)))
 
     def _point(self, params: Mapping[str, ArrayLike]) -> Params:
+        """The user's parameters, checked, with the values of the fixed blocks filled in."""
         values = {block.name: jnp.full(block.shape, block.fixed_at) for block in self.spec.blocks}
         for block in self.spec.free:
             if block.name not in params:
                 raise InputError(f"The point has no {block.name!r}. Give it one of shape {block.shape}.")
-            values[block.name] = value = jnp.asarray(params[block.name], dtype=float)
+            value = jnp.asarray(params[block.name], dtype=float)
             if value.shape != block.shape:
                 raise InputError(
                     f"{block.name} has shape {value.shape}, but this model needs {block.shape}. "
                     "For several points at once, use jax.vmap."
                 )
+            values[block.name] = value
         return values
 
     def __repr__(self) -> str:

@@ -21,9 +21,8 @@ class Flag:
 
     metavar: str | tuple[str, ...] | None = None
     nargs: int | Literal["?", "+", "*"] | None = None
-    word: Literal["text", "whole", "number", "number or none", "limit"] | None = (
-        None  # how each of its words is read
-    )
+    # How each word after the flag is parsed.
+    word: Literal["text", "whole", "number", "number or none", "limit"] | None = None
     alone: object = None  # its value when no word follows it
     named_lists: str = ""  # an example, if it is repeated with a name and then that name's values
     filled: bool = False  # the command reads it too, so it gets the default when it is not given

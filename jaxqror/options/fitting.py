@@ -38,9 +38,9 @@ class ModelOptions(TypedDict, total=False):
         str,
         Option(
             "gal",
-            "The distribution of the error.",
-            "These are the generalized asymmetric Laplace (FBQROR), the asymmetric Laplace (BQROR), and the "
-            "errors of the ordered probit and the ordered logit.",
+            "The error distribution.",
+            "The choices are the generalized asymmetric Laplace (FBQROR), the asymmetric Laplace (BQROR), "
+            "and the errors of the ordered probit and the ordered logit.",
             choices=ERRORS,
             kept_as_given=False,
         ),
@@ -113,7 +113,8 @@ class ObservationOptions(TypedDict, total=False):
         object,
         Option(
             None,
-            "The known boundaries between the outcome's levels, which put the results in their unit.",
+            "The known boundaries between the outcome's levels, as for income in bands.",
+            "The results are then in the unit of the boundaries.",
             accepts="sequence of float",
             flag=Flag("EDGE", "+", "number"),
             kept_as_given=False,
@@ -138,7 +139,7 @@ class DataOptions(ObservationOptions, total=False):
         object,
         Option(
             None,
-            "The outcome's answers, lowest first, which are needed if they are text.",
+            "The outcome's answers, lowest first; needed if the answers are text.",
             "A nested list merges answers. A mapping from name to answers also names the merged level.",
             accepts="sequence or mapping",
             flag=Flag("LEVEL", "+"),
@@ -211,7 +212,7 @@ class GroupOption(TypedDict, total=False):
         Option(
             None,
             "Each row's group, for a random intercept.",
-            "It stands for a formula's ``(1 | id)``.",
+            "It does for arrays what ``(1 | id)`` does in a formula.",
             accepts="array",
             by_row=True,
             kept_as_given=False,
@@ -222,20 +223,26 @@ class GroupOption(TypedDict, total=False):
 class ChainOptions(TypedDict, total=False):
     """The settings that every sampler has. Used in `samplers.settings`."""
 
-    draws: Annotated[int, Option(2500, "The draws kept from each chain.", kept_as_given=False)]
+    draws: Annotated[int, Option(2500, "The number of draws kept from each chain.", kept_as_given=False)]
     chains: Annotated[int, Option(4, "The number of chains.", kept_as_given=False)]
     warmup: Annotated[
         int | None,
         Option(
             None,
-            "The iterations of each chain that tune the sampler and are not kept.",
+            "The number of iterations of each chain that tune the sampler and are not kept.",
             'The default is 1,000 for "gibbs" and "nuts". For "imh", warmup * chains is the size of a pilot '
             "batch, which is at least 256, and up to 1,024 by default.",
             kept_as_given=False,
         ),
     ]
     seed: Annotated[
-        int, Option(0, "The same seed gives the same draws on the same machine.", kept_as_given=False)
+        int,
+        Option(
+            0,
+            "The random seed.",
+            "The same seed gives the same draws on the same machine.",
+            kept_as_given=False,
+        ),
     ]
     progress: Annotated[
         bool | None,
@@ -255,7 +262,7 @@ class SamplerOptions(ChainOptions, total=False):
         str,
         Option(
             "auto",
-            'The sampler, where "auto" runs "imh" if its proposal is good, and else "nuts".',
+            'The sampler, where "auto" runs "imh" if its proposal is good, and "nuts" otherwise.',
             choices=METHODS,
             kept_as_given=False,
         ),

@@ -15,7 +15,7 @@ Values: TypeAlias = ArrayLike | Mapping[str, float]
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Prior:
-    """Independent priors on the blocks of parameters. What is left out is the paper's.
+    """Independent priors on the blocks of parameters. A field that is left out has the paper's value.
 
     Parameters
     ----------
@@ -30,9 +30,10 @@ class Prior:
     delta_mean, delta_cov
         delta is normal, given as for beta.
     scale_mean, scale_cov
-        So are the coefficients of a scale equation. Their names are those of the summary, as `scale[male]`.
+        The coefficients of a scale equation are normal, given as for beta. Their names are those of the
+        summary, such as `scale[male]`.
     group_sd_scale : float
-        The sd of the groups' intercepts is the size of a normal with this sd.
+        The sd of the groups' intercepts is half-normal with this scale.
     lasso : (shape, rate), optional
         Make each slope of a standardised column Laplace with rate eta, where eta^2 is Gamma(shape, rate).
         Only the intercept then keeps the normal prior.
@@ -64,10 +65,11 @@ class Prior:
             object.__setattr__(self, field.name, value)
 
 
-def _lasso(what: str, given: object) -> object:
+def _lasso(what: str, given: object) -> tuple[float, ...] | None:
     if given is None:
         return None
-    if len(pair := list(given) if checks.is_several(given) else []) != 2:
+    pair = list(given) if checks.is_several(given) else []
+    if len(pair) != 2:
         raise InputError(f"{what} is {given!r}. Give the shape and the rate of eta^2, such as (0.1, 0.1).")
     return tuple(checks.positive(what, number) for number in pair)
 

@@ -42,7 +42,7 @@ class MergeOption(TypedDict, total=False):
 
 class CensoredOption(TypedDict, total=False):
     censored: Annotated[
-        bool, Option(False, "Give quantiles of the censored outcome, and not of the value behind it.")
+        bool, Option(False, "Give quantiles of the censored outcome, instead of the uncensored one.")
     ]
 
 
@@ -102,7 +102,9 @@ class ContrastOptions(TypedDict, total=False):
 
     change: Annotated[
         float | None,
-        Option(None, "Add this step to a number, instead of taking the derivative.", flag=Flag("STEP")),
+        Option(
+            None, "Add this step to a numeric variable, instead of taking the derivative.", flag=Flag("STEP")
+        ),
     ]
     values: Annotated[
         Sequence[object] | None,
@@ -154,8 +156,8 @@ class PopulationOptions(TypedDict, total=False):
         object,
         Option(
             None,
-            "The weights of the rows that are given here.",
-            "The rows fitted keep their own.",
+            "The weights of any new rows to average over.",
+            "The rows fitted always keep their own weights.",
             accepts="str or array",
             flag=Flag("COLUMN"),
         ),

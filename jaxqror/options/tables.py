@@ -11,7 +11,7 @@ UNCERTAINTIES = ("sd", "interval", "jackknife")
 
 
 class LayoutOptions(TypedDict, total=False):
-    """Those that are flags too."""
+    """The options of `table` that are also flags on the command line."""
 
     uncertainty: Annotated[
         str,
@@ -35,7 +35,7 @@ class LayoutOptions(TypedDict, total=False):
         int | None,
         Option(
             None,
-            "The table's decimals.",
+            "The number of decimal places.",
             'By default there are three, or more where a row needs them; "frame" and "csv" keep all.',
         ),
     ]

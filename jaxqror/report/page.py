@@ -15,9 +15,7 @@ from jaxqror import checks
 from jaxqror.errors import InputError, collected_warnings
 from jaxqror.model.predictors import LOG_SCALE
 from jaxqror.options.declaration import takes
-from jaxqror.options.results import (
-    FigureOptions,
-)
+from jaxqror.options.results import FigureOptions
 from jaxqror.options.tables import TableOptions
 from jaxqror.report import plots, recipe, variable_labels
 from jaxqror.report.easel import Draw, easel

@@ -42,6 +42,7 @@ def _options(record: Record) -> dict[str, object]:
 
 
 def _prior(record: Record) -> object:
+    """The value of the option `prior`: None, a name, or the source code of a `Prior`."""
     kind = record.request.prior_kind
     if kind != "custom":
         return None if kind == "scaled" else kind

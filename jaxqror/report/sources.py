@@ -5,9 +5,7 @@ from collections.abc import Mapping
 from jaxqror import checks
 from jaxqror.errors import InputError
 from jaxqror.options.declaration import complete
-from jaxqror.options.results import (
-    FigureOptions,
-)
+from jaxqror.options.results import FigureOptions
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 

@@ -9,6 +9,7 @@ import numpy as np
 from jaxqror.errors import InputError, warn
 from jaxqror.results.fit import Fit
 
+# Takes the name of a variable or a parameter, and returns the text to show for it.
 Namer = Callable[[str], str]
 
 
@@ -22,7 +23,7 @@ def from_labels(known: Mapping[str, str], labels: object) -> Namer:
         raise InputError(f"labels is {labels!r}. Give True, or a mapping such as {{'educ': 'Education'}}.")
     if not labels:
         return str
-    # The items of a battery often share one label.
+    # Related questions of a survey often share one label, so a repeated label gets its variable's name too.
     uses = Counter(map(str, labels.values()))
     texts = {
         str(name): f"{text} ({name})" if uses[str(text)] > 1 else str(text) for name, text in labels.items()

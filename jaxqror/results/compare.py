@@ -1,4 +1,4 @@
-"""`compare`: the public front on `comparison`."""
+"""`compare`: the public function that ranks fits. `assessment.model_ranking` does the work."""
 
 from collections.abc import Hashable, Mapping
 from typing import TypeVar, Unpack
@@ -17,6 +17,7 @@ Name = TypeVar("Name", bound=Hashable)
 
 
 def _named(fits: object) -> dict[Hashable, Fit]:
+    """The single fits by name. A `Fits` gives one for each of its quantiles."""
     if not isinstance(fits, Mapping) or not fits:
         raise InputError("Give compare a mapping from name to fit, such as {'small': one, 'large': other}.")
     named: dict[Hashable, Fit] = {}

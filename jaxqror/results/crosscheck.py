@@ -1,4 +1,4 @@
-"""`Crosscheck`: the public front on `agreement`."""
+"""`Crosscheck`: the verdict of `assessment.sampler_agreement` on several runs, and its printout."""
 
 from collections.abc import Mapping
 
@@ -55,18 +55,15 @@ class Crosscheck:
         rates = self.ess_per_second.loc[quantile]
         for name in rates.dropna(axis=1):
             columns[f"ESS/s {name}"] = [f"{rate:,.0f}" for rate in rates[name]]
-        above = [
-            (
-                "Run",
-                f"{name}: smallest ESS {run.smallest_ess:,.0f}, largest R-hat {run.largest_r_hat:.3f}"
-                + (f", {run.seconds:.1f} s with any compiling" if run.seconds > 0 else ""),
-            )
-            for name, run in self.runs.loc[quantile].iterrows()
-        ]
+        above = []
+        for name, run in self.runs.loc[quantile].iterrows():
+            text = f"{name}: smallest ESS {run.smallest_ess:,.0f}, largest R-hat {run.largest_r_hat:.3f}"
+            if run.seconds > 0:
+                text += f", {run.seconds:.1f} s with any compiling"
+            above.append(("Run", text))
         heading = f"Quantile {quantile:g}: differences of the mean, 5% and 95% points, in Monte Carlo errors"
-        return printing.layout(
-            heading, above, pd.DataFrame(columns, rates.index).rename(columns=printing.plain), []
-        )
+        table = pd.DataFrame(columns, rates.index).rename(columns=printing.plain)
+        return printing.layout(heading, above, table, [])
 
     def __repr__(self) -> str:
         why = {

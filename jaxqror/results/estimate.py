@@ -16,6 +16,9 @@ from jaxqror.results.posterior import uncertainty
 from jaxqror.results.posterior.warnings import data_notes
 from jaxqror.samplers.optimum import Optimum
 
+# The error of the quadrature, in the log-likelihood, from which an estimate gets a warning.
+_LARGEST_QUADRATURE_ERROR = 0.05
+
 
 class Estimate:
     """The highest point of the posterior or of the likelihood. Made by `optimize`.
@@ -62,7 +65,7 @@ class Estimate:
                 "The estimates and standard errors along it mean little. Use a full fit."
             )
         notes += self._data.groups.estimate_notes(found.params)
-        if not found.rule_error < 0.05:
+        if not found.rule_error < _LARGEST_QUADRATURE_ERROR:
             notes.append(
                 f"The groups' intercepts are integrated out with an error of {found.rule_error:.2f} in the "
                 "log-likelihood, even by the finest rule. Use a full fit by method 'nuts'."
@@ -75,7 +78,11 @@ class Estimate:
         return notes
 
     def covariance(self) -> pd.DataFrame:
-        """The inverse of minus the Hessian, repaired if it is not positive definite; or a survey's own."""
+        """The covariance matrix of the estimates.
+
+        It is the inverse of minus the Hessian, repaired if that is not positive definite. With a survey
+        design, it is the design-based covariance.
+        """
         matrix = self._uncertainty.covariance(self.model, self._found)
         return pd.DataFrame(matrix, self._names, self._names)
 
@@ -85,9 +92,9 @@ class Estimate:
         tail = intervals.tail(complete(LevelOption, given)["level"])
         value = self.model.spec.stack(self._found.params)
         se = np.sqrt(np.diag(self.covariance()))
-        reach = self._uncertainty.reach(tail) * se
+        margin = self._uncertainty.reach(tail) * se
         return pd.DataFrame(
-            {"estimate": value, "se": se, "lower": value - reach, "upper": value + reach}, self._names
+            {"estimate": value, "se": se, "lower": value - margin, "upper": value + margin}, self._names
         )
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""`Fit`: the methods that a user reaches for, as a thin front on a `Record`."""
+"""`Fit`: the public methods of a fit at one quantile. A `Record` holds its data, model and draws."""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -28,15 +28,17 @@ from jaxqror.options.results import (
 from jaxqror.results.assessment import jackknife, quantile_calibration
 from jaxqror.results.assessment.misfit import Checker
 from jaxqror.results.compute import approximation
-from jaxqror.results.compute import intervals as summaries
 from jaxqror.results.compute.approximation import Table
+from jaxqror.results.compute.intervals import table as interval_table
+from jaxqror.results.compute.intervals import tail
 from jaxqror.results.compute.kernels import Cumulative
 from jaxqror.results.compute.tiles import Tiles
 from jaxqror.results.output import printing, saving
 from jaxqror.results.posterior import criteria
 from jaxqror.results.posterior.record import Record
 from jaxqror.results.quantities import curves, effects, hypotheses, merged_levels, prediction
-from jaxqror.results.quantities import quantiles as answer_quantiles
+from jaxqror.results.quantities.quantiles import effects_on, wants_censored
+from jaxqror.results.quantities.quantiles import table as quantile_effect_table
 from jaxqror.runtime.imports import uninterrupted
 from jaxqror.runtime.threads import one_blas_thread
 
@@ -71,8 +73,8 @@ class Fit:
     def draws(self) -> dict[str, np.ndarray]:
         """Arrays of "beta", "sigma", "gamma", "delta", any further blocks, and "cutpoints".
 
-        Each is (chain, draw, ...). What the model fixes is there too: gamma = 0 for a law with no shape,
-        sigma = 1 for a fixed scale.
+        Each is (chain, draw, ...). What the model fixes is there too: gamma = 0 for an error distribution
+        with no shape parameter, and sigma = 1 for a fixed scale.
         """
         return dict(self.record.posterior.draws)
 
@@ -83,7 +85,7 @@ class Fit:
 
     @property
     def error(self) -> str:
-        """The name of the error's law."""
+        """The name of the error distribution."""
         return self.model.spec.error
 
     @property
@@ -123,7 +125,7 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
-        """All that the fit warned of, about the data and about the draws."""
+        """The text of every warning that fitting gave, about the data and about the draws."""
         return self.record.warnings
 
     @takes(LevelOption)
@@ -163,7 +165,7 @@ class Fit:
         DataFrame
             For each group, the posterior mean, sd, lower and upper; and nobs, its observations.
         """
-        return self.record.groups.effects(summaries.tail(_level(given)))
+        return self.record.groups.effects(tail(_level(given)))
 
     @takes(LevelOption)
     def hypothesis(self, hypothesis: str | Sequence[str], **given: Unpack[LevelOption]) -> pd.DataFrame:
@@ -242,7 +244,7 @@ class Fit:
         level: float | None = None,
         **given: Unpack[PredictQuantileOptions],
     ) -> pd.Series | pd.DataFrame:
-        """A conditional quantile: its posterior mean or, for an ordinal outcome, the category of that.
+        """The posterior mean of a conditional quantile or, for an ordinal outcome, the category it falls in.
 
         Parameters
         ----------
@@ -262,7 +264,7 @@ class Fit:
         options = complete(PredictQuantileOptions, given)
         shares = checks.quantiles(self.quantile if quantile is None else quantile)
         data = self.record.data
-        is_censored = answer_quantiles.wants_censored(data, options["censored"])
+        is_censored = wants_censored(data, options["censored"])
         cases = prediction.cases(data, new, options["group"], limited=is_censored)
         table = prediction.quantile_table(self.record, cases, shares, level)
         if checks.is_several(quantile) or level is not None:
@@ -270,7 +272,9 @@ class Fit:
         return table[shares[0]].rename(data.outcome)
 
     def share_below(self, *, quantiles: float | Sequence[float] | None = None) -> pd.DataFrame:
-        """The share of a continuous outcome that lies below each fitted quantile, which should be about that.
+        """The share of a continuous outcome that lies below each fitted quantile.
+
+        If the model fits, about 25% of the observations lie below their 0.25 quantile, and so on.
 
         Parameters
         ----------
@@ -283,9 +287,8 @@ class Fit:
             share; se, its sampling error; and nobs, the observations whose quantile lies between any limits.
         """
         usual = sorted({*USUAL_QUANTILES, self.quantile})
-        return quantile_calibration.table(
-            self.record, checks.quantiles(usual if quantiles is None else quantiles, "quantiles")
-        )
+        shares = checks.quantiles(usual if quantiles is None else quantiles, "quantiles")
+        return quantile_calibration.table(self.record, shares)
 
     @takes(PredictDrawsOptions)
     def predict_draws(self, new: object = None, **given: Unpack[PredictDrawsOptions]) -> pd.DataFrame:
@@ -312,9 +315,9 @@ class Fit:
     ) -> pd.DataFrame:
         """The change in each category's probability, averaged over the rows, as a variable changes.
 
-        A factor goes from its reference to each other level, and a number with two values from low to
-        high. Any other number gets its derivative. All terms that use the variable move together, in the
-        scale equation too.
+        A factor goes from its reference level to each other level. A numeric variable with two values goes
+        from the lower to the higher. For any other numeric variable, the effect is the derivative. All terms
+        that use the variable move together, in the scale equation too.
 
         Parameters
         ----------
@@ -334,7 +337,7 @@ class Fit:
         with each_warning_once(), record.working("effects"):
             found = effects.compute(averager, Cumulative(), record.data, variable, options, answers.changes)
         changes = {key: answers.changes(draws) for key, draws in found.draws.items()}
-        table = summaries.table(changes, answers.names, [*found.names, "level"], intervals)
+        table = interval_table(changes, answers.names, [*found.names, "level"], intervals)
         return record.labelled(approximation.stated(table, found.added_error))
 
     @takes(QuantileEffectOptions)
@@ -370,8 +373,8 @@ class Fit:
         intervals = record.intervals(options["level"], options["draws"])
         averager = record.averager(options["draws"], options["exact"])
         with each_warning_once(), record.working("quantile effects"):
-            found = answer_quantiles.effects_on(averager, shares, record.data, variable, options)
-        return record.labelled(answer_quantiles.table(found, shares, intervals))
+            found = effects_on(averager, shares, record.data, variable, options)
+        return record.labelled(quantile_effect_table(found, shares, intervals))
 
     @takes(CurveOptions)
     def probabilities(self, variable: str, **given: Unpack[CurveOptions]) -> pd.DataFrame:
@@ -432,7 +435,7 @@ class Fit:
 
     @takes(JackknifeOptions)
     def jackknife(self, **given: Unpack[JackknifeOptions]) -> pd.DataFrame:
-        """Infinitesimal-jackknife standard errors, which do not assume that the error law is right.
+        """Infinitesimal-jackknife standard errors, which do not assume the error distribution.
 
         Returns
         -------
@@ -447,14 +450,15 @@ class Fit:
         return _warned(table, notes)
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
-        """The groups posterior, sample_stats, log_likelihood and observed_data, for ArviZ.
+        """Export the fit as an `xarray.DataTree`, for ArviZ.
 
-        ArviZ 1.x takes the tree as it is, and 0.23 takes ``arviz.from_datatree(tree)``.
+        Its groups are posterior, sample_stats, log_likelihood and observed_data. ArviZ 1.x takes the tree as
+        it is, and 0.23 takes ``arviz.from_datatree(tree)``.
 
         Parameters
         ----------
         log_likelihood : bool, optional
-            Whether to include the last two. By default they are, up to 256 MiB.
+            Whether to include log_likelihood and observed_data. By default they are included, up to 256 MiB.
         """
         with uninterrupted():
             from jaxqror.results.output import arviz

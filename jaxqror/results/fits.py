@@ -24,7 +24,8 @@ from jaxqror.results.fit import Fit
 from jaxqror.results.output import printing, saving
 from jaxqror.results.posterior.record import joint_intervals
 from jaxqror.results.quantities import prediction
-from jaxqror.results.quantities import quantiles as answer_quantiles
+from jaxqror.results.quantities.quantiles import effects_on, of_separate_fits, pairings
+from jaxqror.results.quantities.quantiles import table as quantile_effect_table
 from jaxqror.runtime.imports import uninterrupted
 
 if TYPE_CHECKING:
@@ -94,7 +95,9 @@ class Fits(Mapping[float, Fit]):
         return pd.concat([self[share].share_below(quantiles=share) for share in chosen(self, quantiles)])
 
     def crossing(self, new: object = None) -> float:
-        """The share of rows in which a higher quantile is lower, or falls in a lower category.
+        """The share of rows whose fitted quantiles cross.
+
+        They cross if the fit at a higher quantile predicts a lower value, or a lower category.
 
         Parameters
         ----------
@@ -135,18 +138,16 @@ class Fits(Mapping[float, Fit]):
         options = complete(QuantileEffectOptions, given)
         shares = chosen(self, quantiles)
         records = [self[share].record for share in shares]
-        orders = answer_quantiles.pairings([len(fit.flat(options["draws"])["beta"]) for fit in records])
+        orders = pairings([len(record.flat(options["draws"])["beta"]) for record in records])
         intervals = joint_intervals(records, options["level"], options["draws"], orders)
         each = []
         with each_warning_once():
-            for fit in records:
-                averager = fit.averager(options["draws"], options["exact"])
-                with fit.working("quantile effects"):
-                    each.append(
-                        answer_quantiles.effects_on(averager, [fit.quantile], fit.data, variable, options)
-                    )
-        together = answer_quantiles.of_separate_fits(each, orders)
-        return records[0].labelled(answer_quantiles.table(together, shares, intervals))
+            for record in records:
+                averager = record.averager(options["draws"], options["exact"])
+                with record.working("quantile effects"):
+                    each.append(effects_on(averager, [record.quantile], record.data, variable, options))
+        together = of_separate_fits(each, orders)
+        return records[0].labelled(quantile_effect_table(together, shares, intervals))
 
     @takes(CurveOptions)
     def probabilities(self, variable: str, **given: Unpack[CurveOptions]) -> pd.DataFrame:
@@ -181,7 +182,7 @@ class Fits(Mapping[float, Fit]):
         return approximation.like(pd.concat(tables, names=["quantile"]), tables.values())
 
     def _each(self, compute: Callable[[Fit], Result]) -> dict[float, Result]:
-        """By quantile. What all the fits warn of is said once."""
+        """The result for each fit, by quantile. A warning that all the fits share is given only once."""
         results = {}
         notes = {}
         for quantile, fit in self.items():
@@ -203,7 +204,7 @@ class Fits(Mapping[float, Fit]):
 
 
 def chosen(fits: Fits, quantiles: object) -> list[float]:
-    """Those asked for, each of which must have its fit; by default all, from the lowest."""
+    """The quantiles asked for, each of which must have a fit. By default all, in increasing order."""
     shares = sorted(fits) if quantiles is None else checks.quantiles(quantiles, "quantiles")
     if absent := [share for share in shares if share not in fits]:
         raise InputError(

@@ -1,4 +1,4 @@
-"""From prepared data and options to records: by one sampler, or by all that apply."""
+"""Fit prepared data at each quantile: by one sampler, or for a cross-check by all that apply."""
 
 import math
 import time
@@ -26,28 +26,28 @@ from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers import choose
 from jaxqror.samplers.settings import Settings
 
-_WITNESSES = ("gibbs", "imh", "nuts")
+_CROSSCHECK_METHODS = ("gibbs", "imh", "nuts")
+# In a cross-check the Gibbs sampler, which mixes slowest, starts at this thinning. It runs again with more
+# thinning until its smallest effective sample size is close enough to the target.
 _GIBBS_THINNING = 4
 _MOST_THINNING = 50
 _WANTED_ESS = 1000
+_CLOSE_ENOUGH = 0.7  # as a share of the target
 
 
 def _plain(value: object) -> object:
-    """As JSON can hold it."""
+    """The value in types that JSON can hold. Anything else becomes its text."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if checks.is_several(value):
         return [_plain(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
-    return (
-        value
-        if isinstance(value, int | None) or (isinstance(value, float) and np.isfinite(value))
-        else str(value)
-    )
+    is_finite_float = isinstance(value, float) and np.isfinite(value)
+    return value if is_finite_float or isinstance(value, int | None) else str(value)
 
 
 def request(options: Mapping[str, object], settings: Settings) -> Request:
-    """From the complete options of `fit` or `crosscheck`, once the data has passed its checks."""
+    """What the user asked of `fit` or `crosscheck`. Call it once the data has passed its checks."""
     coding = {}
     for name, declaration in declared(FitOptions).items():
         value = options.get(name, declaration.default)
@@ -88,21 +88,29 @@ def fit_each(data: Prepared, models: Sequence[Model], asked: Request) -> list[Re
     notes = _warn_of_data(data)
     records = []
     for model in models:
-        records.append(record := _sample(data, model, asked, notes))
+        record = _sample(data, model, asked, notes)
+        records.append(record)
         for note in record.draw_notes:
             warn(f"At quantile {record.quantile:g}: {note}" if len(models) > 1 else note)
     return records
 
 
-def _witness(data: Prepared, model: Model, asked: Request, notes: tuple[str, ...]) -> tuple[Record, float]:
-    """A run and its seconds. The Gibbs sampler runs again, more thinned, until it has enough to say."""
+def _crosscheck_run(
+    data: Prepared, model: Model, asked: Request, notes: tuple[str, ...]
+) -> tuple[Record, float]:
+    """One sampler's record, and the seconds that its last run took. Only the Gibbs sampler is run again."""
     thin = _GIBBS_THINNING if asked.method == "gibbs" else 1
     wanted = min(_WANTED_ESS, asked.settings.draws * asked.settings.chains / 4)
     while True:
+        thinned = replace(asked, settings=replace(asked.settings, thin=thin))
         began = time.perf_counter()
-        record = _sample(data, model, replace(asked, settings=replace(asked.settings, thin=thin)), notes)
+        record = _sample(data, model, thinned, notes)
         seconds = time.perf_counter() - began
-        if asked.method != "gibbs" or thin == _MOST_THINNING or smallest_ess(record) >= 0.7 * wanted:
+        if (
+            asked.method != "gibbs"
+            or thin == _MOST_THINNING
+            or smallest_ess(record) >= _CLOSE_ENOUGH * wanted
+        ):
             return record, seconds
         thin = min(_MOST_THINNING, math.ceil(thin * wanted / max(smallest_ess(record), 1)))
 
@@ -111,8 +119,9 @@ def fit_by_all(
     data: Prepared, models: Sequence[Model], asked: Request
 ) -> tuple[dict[float, dict[str, Record]], dict[tuple[float, str], float], dict[str, str]]:
     """The records by quantile and sampler, their seconds, and why any sampler was left out."""
-    left_out = {method: why for method in _WITNESSES if (why := choose.why_not(models[0], method))}
-    methods = [method for method in _WITNESSES if method not in left_out]
+    reasons = {method: choose.why_not(models[0], method) for method in _CROSSCHECK_METHODS}
+    left_out = {method: reason for method, reason in reasons.items() if reason}
+    methods = [method for method in _CROSSCHECK_METHODS if method not in left_out]
     for method in methods:
         choose.check(models[0], method, asked.settings, len(methods) * len(models))
     notes = _warn_of_data(data)
@@ -121,7 +130,9 @@ def fit_by_all(
     for model in models:
         quantile = float(model.spec.quantile)
         for method in methods:
-            record, seconds[quantile, method] = _witness(data, model, replace(asked, method=method), notes)
+            record, seconds[quantile, method] = _crosscheck_run(
+                data, model, replace(asked, method=method), notes
+            )
             records.setdefault(quantile, {})[method] = record
             for note in record.posterior.notes:
                 warn(f"At quantile {quantile:g}: {note}")

@@ -1,4 +1,4 @@
-"""`load`: the public front on `saving`."""
+"""`load`: the public function that reads a saved fit. `output.saving` does the work."""
 
 import os
 
@@ -22,7 +22,7 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Fit | Fits:
     Returns
     -------
     Fit or Fits
-        Whichever was saved, able to do all that it could.
+        Whichever was saved. Its methods work as they did before it was saved.
 
     Raises
     ------

@@ -11,7 +11,8 @@ def run(arguments: Namespace) -> int:
         inputs.refuse_unused(arguments, ("by",), "is for the figure. Give --plot too.")
     outputs.check(arguments, arguments.fits)
     fits = jq.Fits(inputs.each(inputs.load(arguments.fits[0], arguments)))
-    outputs.deliver(table := fits.check(), arguments)
+    table = fits.check()
+    outputs.deliver(table, arguments)
     if arguments.plot:
         from jaxqror.report.figures import canvas, model_fit
 

@@ -50,6 +50,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _settle_kind(arguments: Namespace, fit: "jq.Fit") -> None:
+    """Give --kind its default, and refuse the options that belong to another kind."""
     response = fit.record.data.response
     arguments.kind = arguments.kind or ("probabilities" if response.offers("probabilities") else "quantile")
     if arguments.kind != "probabilities":
@@ -69,27 +70,27 @@ def _settle_kind(arguments: Namespace, fit: "jq.Fit") -> None:
 def _kept(source: "pd.DataFrame", arguments: Namespace) -> "dict[str, pd.Series]":
     from jaxqror.data.columns.table import Table
 
-    why = ", which --keep names" + " (without FILE, only the model's covariates are at hand)" * (
-        not arguments.file
-    )
+    why = ", which --keep names"
+    if not arguments.file:
+        why += " (without FILE, only the model's covariates are at hand)"
     names = [Table(source).require(name, why) for name in arguments.keep or ()]
     return {name: source[name] for name in names}
 
 
 def _predictions(fit: "jq.Fit", new: "pd.DataFrame | None", arguments: Namespace) -> "pd.DataFrame":
     group = False if arguments.no_groups else None
-    ends = [""] if arguments.level is None else ["", " lower", " upper"]
+    suffixes = [""] if arguments.level is None else ["", " lower", " upper"]
     if arguments.kind == "quantile":
         options = inputs.options_of(PredictQuantileOptions, arguments)
         shares = arguments.quantiles or [fit.quantile]
         found = fit.predict_quantile(new, quantile=shares, level=arguments.level, group=group, **options)
         what = fit.record.data.response.words.quantile
         names = [f"{what} at {share:g}" for share in shares] if arguments.quantiles else [what]
-        return found.set_axis([name + end for end in ends for name in names], axis=1)
+        return found.set_axis([name + suffix for suffix in suffixes for name in names], axis=1)
     if arguments.kind == "draws":
         drawn = fit.predict_draws(new, group=group, **inputs.options_of(PredictDrawsOptions, arguments))
         return drawn.set_axis([f"draw {at + 1}" for at in range(drawn.shape[1])], axis=1)
     found = fit.predict(new, group=group, **inputs.options_of(PredictOptions, arguments))
     return found.set_axis(
-        [f"P({level}){end}" for end in ends for level in found.columns.unique("level")], axis=1
+        [f"P({level}){suffix}" for suffix in suffixes for level in found.columns.unique("level")], axis=1
     )

@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> int:
 
 
 def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
-    """All that can be refused before the data is read."""
+    """Refuse any mistake in the options that can be found before the data is read."""
     checks.fraction("--level", arguments.level, 0.95)
     outputs.check(arguments, sources)
     if arguments.labels and not (arguments.table or arguments.table_format or arguments.report):
@@ -46,7 +46,7 @@ def check(arguments: Namespace, sources: Iterable[str | None]) -> None:
 
 
 def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | None = None) -> None:
-    """Print and write what was asked for. Sampling is dear, so one output that fails stops no other."""
+    """Print and write what was asked for. Sampling is costly, so one failed output stops no other."""
     fits = inputs.each(result)
     # A new fit holds its own clusters; a saved one may be given a column.
     cluster = arguments.cluster if arguments.command == "summary" else None
@@ -113,6 +113,7 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
 
 
 def _run_all(steps: list[Callable[[], object]]) -> None:
+    """Run every step, and only then raise the errors of any that failed."""
     failures: list[Exception] = []
     for step in steps:
         try:

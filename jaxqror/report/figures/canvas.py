@@ -36,7 +36,8 @@ class Canvas(Figure):
     """A figure that a notebook shows once, whether or not pyplot holds it."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(png := io.BytesIO(), format="png", dpi=100)
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=100)
         return png.getvalue()
 
     def _ipython_display_(self) -> None:
@@ -50,7 +51,7 @@ class Canvas(Figure):
 
 @contextmanager
 def for_a_file() -> Iterator[None]:
-    """Figures made meanwhile are not for pyplot to show."""
+    """Keep the figures that are made in this block out of pyplot, so that it does not show them."""
     token = _FOR_A_FILE.set(True)
     try:
         yield
@@ -59,7 +60,7 @@ def for_a_file() -> Iterator[None]:
 
 
 def page(width: float, height: float) -> Figure:
-    """A program that uses pyplot gets the figure there, so that its `show` shows it."""
+    """An empty figure, sized in inches. If pyplot is in use, it holds the figure, so `plt.show()` works."""
     pyplot = sys.modules.get("matplotlib.pyplot")
     if pyplot and not _FOR_A_FILE.get() and threading.current_thread() is threading.main_thread():
         return pyplot.figure(FigureClass=Canvas, figsize=(width, height), layout="constrained")
@@ -85,11 +86,17 @@ def panels(count: int, across: int, width: float, height: float) -> tuple[Figure
 
 
 def series(at: int, **changes: str) -> dict[str, Any]:
-    """Neighbouring series differ in lightness, marker and dashes, not only in hue."""
-    return {"color": _COLOURS[at % 5], "marker": _MARKERS[at % 9], "linestyle": _DASHES[at % 4], **changes}
+    """The style of series `at`. Neighbours differ in lightness, marker and dashes, not only in hue."""
+    return {
+        "color": _COLOURS[at % len(_COLOURS)],
+        "marker": _MARKERS[at % len(_MARKERS)],
+        "linestyle": _DASHES[at % len(_DASHES)],
+        **changes,
+    }
 
 
 def band(axes: Axes, at: int, x: Sequence | np.ndarray, values: np.ndarray, **changes: str) -> Line2D:
+    """Draw series `at` as a line in a shaded interval. The columns of `values` are mean, lower and upper."""
     style = series(at, **changes)
     axes.fill_between(x, values[:, 1], values[:, 2], color=style["color"], alpha=0.2, lw=0)
     return axes.plot(x, values[:, 0], **style, ms=4)[0]
@@ -125,8 +132,8 @@ def category_axis(axes: Axes, levels: Sequence[object], outcome: str | None, inc
     """The outcome's levels along the bottom of a panel this wide, upright if they fit."""
     names = [plain(level) for level in levels]
     room = int(12.5 * inches / len(names))
-    words = max(len(word) for name in names for word in [*name.split(), ""])
-    if words <= room and max(map(len, names)) <= 3 * room:
+    longest_word = max(len(word) for name in names for word in [*name.split(), ""])
+    if longest_word <= room and max(map(len, names)) <= 3 * room:
         axes.set_xticks(range(len(names)), [wrapped(name, room) for name in names], **LITERAL)
     else:
         slanted: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}

@@ -35,7 +35,7 @@ _VALUES = ["mean", "lower", "upper"]
 
 
 def _parts(table: pd.DataFrame, levels: Sequence[str]) -> dict[tuple, pd.DataFrame]:
-    """The table by those of these levels that its index has, in the table's order."""
+    """Split the table by these levels of its index, in the table's order. An absent level is ignored."""
     present = [level for level in levels if level in table.index.names]
     return dict(iter(table.groupby(present, sort=False))) if present else {(): table}
 
@@ -47,9 +47,9 @@ def drawable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _cut(parts: dict[tuple, pd.DataFrame], most: int, what: str) -> tuple[dict[tuple, pd.DataFrame], str]:
-    return dict(list(parts.items())[:most]), f": the first {most} of {len(parts)} {what}" * (
-        len(parts) > most
-    )
+    """The first `most` parts, and a remark for the figure's heading if any were left out."""
+    remark = f": the first {most} of {len(parts)} {what}" if len(parts) > most else ""
+    return dict(list(parts.items())[:most]), remark
 
 
 def _title(axes: Axes, key: tuple, name: Namer, inches: float) -> None:
@@ -60,6 +60,7 @@ def _title(axes: Axes, key: tuple, name: Namer, inches: float) -> None:
 
 
 def _without_differences(table: pd.DataFrame) -> pd.DataFrame:
+    """The table without the rows that are differences between subgroups."""
     if "group" not in table.index.names:
         return table
     groups = table.index.get_level_values("group")
@@ -70,7 +71,9 @@ def _without_differences(table: pd.DataFrame) -> pd.DataFrame:
 def effects(
     fits: Fit | Fits, variable: str | Sequence[str] | None = None, **given: Unpack[EffectFigureOptions]
 ) -> Figure:
-    """The average change in each category's probability: a panel a contrast, and a series a quantile.
+    """The average change in each category's probability.
+
+    There is a panel for each contrast, and a series for each quantile.
 
     Parameters
     ----------
@@ -94,7 +97,12 @@ def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer
     panels, cut = _cut(_parts(drawable(table), ["variable", "contrast", "group"]), _MOST_PANELS, "contrasts")
     answers = list(table.index.unique("level"))
     width = min(max(3.6, 0.12 * len(answers) * (len(fits) + 1)), 11)
-    across = 3 if (len(panels) > 8 or len(panels) == 3) and width < 4 else 2 if width < 6 else 1
+    if width < 4 and (len(panels) > 8 or len(panels) == 3):
+        across = 3
+    elif width < 6:
+        across = 2
+    else:
+        across = 1
     figure, strip = canvas.panels(len(panels), across, width, 2.5 if len(panels) > 1 else 3)
     first: dict[tuple, Axes] = {}
     for axes, (key, part) in zip(strip, panels.items(), strict=True):
@@ -109,7 +117,7 @@ def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer
     figure.supylabel("Change in probability", fontsize=9)
     if len(fits) > 1:
         canvas.legend(figure, handles, [f"Quantile {fit.quantile:g}" for fit in fits])
-    which = f", at quantile {fits[0].quantile:g}" * (len(fits) == 1)
+    which = f", at quantile {fits[0].quantile:g}" if len(fits) == 1 else ""
     canvas.heading(figure, f"Average effects, with {100 * level:g}% intervals{which}{cut}")
     return figure
 
@@ -122,7 +130,7 @@ def quantile_effects(
     quantiles: Sequence[float] | None = None,
     **given: Unpack[QuantileEffectFigureOptions],
 ) -> Figure:
-    """The effect on each quantile: a panel a contrast, and a series a subgroup.
+    """The effect on each quantile, with a panel for each contrast and a series for each subgroup.
 
     Parameters
     ----------
@@ -144,11 +152,16 @@ def quantile_effects(
 
 def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
     """The figure of a table from `quantile_effects`."""
-    table = table[
-        np.array([not isinstance(at, str) for at in table.index.get_level_values("quantile")], bool)
-    ]
+    # A row such as "0.9 - 0.1" has no place on the axis of quantiles.
+    is_quantile = [not isinstance(label, str) for label in table.index.get_level_values("quantile")]
+    table = table[np.array(is_quantile, bool)]
     panels, cut = _cut(_parts(drawable(table), ["variable", "contrast"]), _MOST_PANELS, "contrasts")
-    across = 2 if len(panels) == 4 else 4 if len(panels) > 9 else 3
+    if len(panels) == 4:
+        across = 2
+    elif len(panels) > 9:
+        across = 4
+    else:
+        across = 3
     width = 5.2 if len(panels) == 1 else 2.9
     figure, strip = canvas.panels(len(panels), across, width, 2.3 if len(panels) > 1 else 3)
     for axes, (key, part) in zip(strip, panels.items(), strict=True):
@@ -157,7 +170,8 @@ def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, na
         handles = []
         for at, group in enumerate(groups.values()):
             shares = group.index.get_level_values("quantile").to_numpy(float)
-            shares, values = np.sort(shares), group[_VALUES].to_numpy()[np.argsort(shares)]
+            values = group[_VALUES].to_numpy()[np.argsort(shares)]
+            shares = np.sort(shares)
             handles.append(canvas.band(axes, at, shares, values))
             if len(shares) == 1:
                 axes.vlines(shares, *values[0, 1:], color=handles[-1].get_color())
@@ -177,7 +191,9 @@ def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, na
 
 @takes(CurveFigureOptions, draws=_CURVE_DRAWS)
 def probabilities(fits: Fit | Fits, variable: str, **given: Unpack[CurveFigureOptions]) -> Figure:
-    """Each answer's average probability against a variable: a panel an answer, and a series a subgroup.
+    """Each answer's average probability against a variable.
+
+    There is a panel for each answer, and a series for each subgroup.
 
     Parameters
     ----------
@@ -223,7 +239,10 @@ def draw_probabilities(fits: list[Fit], table: pd.DataFrame, level: float, name:
         axes.set_title(canvas.wrapped(f"Answer: {answer}", 30), fontsize=9, **LITERAL)
     figure.supylabel("Average probability", fontsize=9)
     if len(series) > 1:
-        keys = [", ".join([*[f"Quantile {at:g}"] * (len(fits) > 1), *group]) for at, *group in series]
+        keys = []
+        for quantile, *group in series:
+            words = [f"Quantile {quantile:g}", *group] if len(fits) > 1 else group
+            keys.append(", ".join(words))
         canvas.legend(figure, handles, keys)
     title = f"The probability of each answer to {name(data.outcome)}, with {100 * level:g}% intervals"
     canvas.heading(figure, title + cut + more)

@@ -6,9 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxqror.options.declaration import complete, takes
-from jaxqror.options.results import (
-    LevelOption,
-)
+from jaxqror.options.results import LevelOption
 from jaxqror.report.figures import canvas
 from jaxqror.report.figures.canvas import BAND, INK, LITERAL, RULE
 from jaxqror.report.sources import each_fit
@@ -21,7 +19,7 @@ _MOST_DRAWN = 1000
 
 @takes(LevelOption)
 def group_effects(fits: Fit | Fits, **given: Unpack[LevelOption]) -> Figure:
-    """Each group's intercept with its interval, from the lowest to the highest: a panel a quantile.
+    """Each group's intercept with its interval, from the lowest to the highest, in a panel for each quantile.
 
     Parameters
     ----------

@@ -29,8 +29,8 @@ from jaxqror.results.quantities import contrasts, merged_levels, subgroups
 from jaxqror.runtime import compilation
 
 _MOST_PANELS = 24
-_MOST_VALUES = 9
-_DRAWS = 512
+_MOST_VALUES = 9  # a numeric variable with more distinct values is cut into fifths
+_DRAWS = 512  # the posterior draws that the density and its band are computed from
 
 
 def _densities(x: Float[Array, "n 1"], law: Law, sigma: Float[Array, "1 draws"]) -> Float[Array, "n draws"]:
@@ -39,7 +39,9 @@ def _densities(x: Float[Array, "n 1"], law: Law, sigma: Float[Array, "1 draws"])
 
 @takes(LevelOption)
 def error_density(fit: Fit | Fits, **given: Unpack[LevelOption]) -> Figure:
-    """The fitted density of the latent error, and for the GAL the AL of equal quantile and variance.
+    """The fitted density of the latent error.
+
+    For GAL errors, a dashed line shows the AL density that has the same quantile and variance.
 
     Parameters
     ----------
@@ -57,7 +59,7 @@ def error_density(fit: Fit | Fits, **given: Unpack[LevelOption]) -> Figure:
         draws = one.record.flat(_DRAWS)
         sd = np.sqrt(np.mean((draws["sigma"] * spec.law_at(draws["gamma"]).sd()) ** 2))
         x = sd * np.linspace(-6, 6, 801)
-        # The law at gamma = 0, with the same variance, rides along as one more draw.
+        # Append the law at gamma = 0, with the same variance, as a last draw. One call then computes both.
         sigma = np.r_[draws["sigma"], sd / spec.law_at(np.zeros(())).sd()]
         gamma = np.r_[draws["gamma"], 0]
         arguments = x[:, None], spec.law_at(gamma[None]), sigma[None]
@@ -65,9 +67,8 @@ def error_density(fit: Fit | Fits, **given: Unpack[LevelOption]) -> Figure:
         density = curves[:, :-1]
         laplace = curves[:, -1]
         mean = density.mean(axis=1)
-        axes.fill_between(
-            x, *np.maximum(one.record.intervals(level, _DRAWS).ends(density.T), 0), color=BAND, lw=0
-        )
+        lower, upper = np.maximum(one.record.intervals(level, _DRAWS).ends(density.T), 0)
+        axes.fill_between(x, lower, upper, color=BAND, lw=0)
         handles: list[Patch | Line2D] = [*axes.plot(x, mean, color=INK), Patch(color=BAND)]
         if spec.law.has_shape:
             handles += axes.plot(x, laplace, color="black", ls="--", lw=1)
@@ -79,15 +80,17 @@ def error_density(fit: Fit | Fits, **given: Unpack[LevelOption]) -> Figure:
     figure.supylabel("Density", fontsize=9)
     labels = [f"Fitted {spec.law.label}", f"{100 * level:g}% band", "AL of equal variance"]
     canvas.legend(figure, handles, labels[: len(handles)])
-    canvas.heading(figure, "The density of the error" + ", for the average row" * ("scale" in spec.priors))
+    which_row = ", for the average row" if "scale" in spec.priors else ""
+    canvas.heading(figure, f"The density of the error{which_row}")
     return figure
 
 
 def worst_variable(check: pd.DataFrame) -> str | None:
     """From a table of `check`: the variable within which the shares fit worst."""
-    return (
-        check.index.get_level_values("variable")[check["shares_p"].fillna(1).argmin()] if len(check) else None
-    )
+    if not len(check):
+        return None
+    worst = check["shares_p"].fillna(1).argmin()
+    return check.index.get_level_values("variable")[worst]
 
 
 def _subgroups(data: Prepared, by: object, name: Namer) -> dict[str, np.ndarray]:
@@ -143,19 +146,14 @@ def shares(fit: Fit | Fits, *, by: object = None, **given: Unpack[FigureOptions]
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
         if label:
-            axes.set_title(
-                canvas.wrapped(
-                    f"{label} (n = {data.sampling.frequencies(data.weights[rows]).sum():,.0f})",
-                    int(11 * width),
-                ),
-                fontsize=9,
-                **LITERAL,
-            )
+            nobs = data.sampling.frequencies(data.weights[rows]).sum()
+            title = canvas.wrapped(f"{label} (n = {nobs:,.0f})", int(11 * width))
+            axes.set_title(title, fontsize=9, **LITERAL)
     for axes in strip:
         axes.set_ylim(0, max(each.get_ylim()[1] for each in strip))
     figure.supylabel("Share of observations", fontsize=9)
     canvas.legend(figure, handles, ["Observed", *(f"Predicted at {one.quantile:g}" for one in fits)])
-    cut = f": the first {len(shown)} of {len(groups)} subgroups" * (len(shown) < len(groups))
+    cut = f": the first {len(shown)} of {len(groups)} subgroups" if len(shown) < len(groups) else ""
     kind = fits[0].record.uncertainty.qualifier or "predictive"
     canvas.heading(figure, f"Observed and predicted shares, with {100 * level:g}% {kind} intervals{cut}")
     return figure

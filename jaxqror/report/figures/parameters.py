@@ -24,12 +24,13 @@ from jaxqror.results.output.printing import significant
 _MOST_TRACES = 14
 _MOST_PANELS = 24
 _MOST_BARS = 60
-_MOST_ASKED = 200
-_TRACE_POINTS = 500
+_MOST_ASKED = 200  # the names that the option `parameters` may list
+_TRACE_POINTS = 500  # a longer chain is thinned to at most this many points
 _MOST_CHAINS = 8
 
 
 def _asked(fit: Fit, parameters: str | Sequence[str]) -> list[str]:
+    """The option `parameters`, checked, as a list of names."""
     names = [parameters] if isinstance(parameters, str) or not np.iterable(parameters) else list(parameters)
     for name in names:
         if name not in fit.record.names:
@@ -105,10 +106,14 @@ def traces(fit: Fit | Fits, *, parameters: str | Sequence[str] | None = None) ->
         figure.axes[at].set_title(name, fontsize=9)
         figure.axes[at - columns].set_xlabel(draw if at < len(fits) else "Value", fontsize=9)
     figure.align_ylabels()
-    keys = [f"Chain {at + 1}" for at in range(chains)]
-    keys = keys if len(fits) == 1 else [f"Density at {one.quantile:g}" for one in fits]
+    if len(fits) == 1:
+        keys = [f"Chain {at + 1}" for at in range(chains)]
+    else:
+        keys = [f"Density at {one.quantile:g}" for one in fits]
     canvas.legend(figure, [Line2D([], [], **canvas.series(at, marker="")) for at in range(len(keys))], keys)
-    canvas.heading(figure, title + f" (the first {chains} chains)" * (chains < len(stacked[0])))
+    if chains < len(stacked[0]):
+        title += f" (the first {chains} chains)"
+    canvas.heading(figure, title)
     return figure
 
 
@@ -137,10 +142,13 @@ def coefficients(
     if parameters is not None:
         names = _asked(every[0], parameters)
     else:
-        # On one axis with the slopes, an intercept would dwarf them.
-        names = names if len(every) > 1 else [name for name in names if name != "Intercept"] or names
-        if len(names) > (most := _MOST_PANELS if len(every) > 1 else _MOST_BARS):
-            names, title = names[:most], f"{title}: the first {most} of {len(names)} coefficients"
+        if len(every) == 1:
+            # On one axis with the slopes, an intercept would dwarf them.
+            names = [name for name in names if name != "Intercept"] or names
+        most = _MOST_PANELS if len(every) > 1 else _MOST_BARS
+        if len(names) > most:
+            title += f": the first {most} of {len(names)} coefficients"
+            names = names[:most]
     # (quantile, parameter, statistic)
     values = np.array(
         [one.summary(level=level).loc[names, ["mean", "lower", "upper", "sd"]] for one in every]

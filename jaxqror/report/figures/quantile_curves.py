@@ -21,12 +21,12 @@ from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits, chosen
 from jaxqror.results.quantities import contrasts, curves
 
-_MOST_POINTS = 4000
-_DRAWS = 512
+_MOST_POINTS = 4000  # of more rows, a random sample of this size is drawn
+_DRAWS = 512  # the posterior draws that the curves and their bands are computed from
 
 
 def usual_variable(data: Prepared) -> str:
-    """The one with the most values, of those that are not factors if there are any."""
+    """The default variable of the figure: the one with the most values, preferring any that is no factor."""
     if not data.design.variables:
         raise InputError("The model has no covariate, so it has no curve to draw.")
     return max(
@@ -35,7 +35,7 @@ def usual_variable(data: Prepared) -> str:
 
 
 def _points(axes: Axes, data: Prepared, x: np.ndarray) -> None:
-    """The data, or a random part of it."""
+    """Draw the rows as points, or a random sample of them if there are many."""
     random = np.random.default_rng(0)
     y, boundaries = data.response.drawn_values(random)
     for boundary in boundaries:
@@ -105,6 +105,6 @@ def quantile_curves(
         canvas.category_axis(axes, list(map(contrasts.text, grid)), name(variable), 6.2)
     axes.set_ylabel(canvas.wrapped(name(data.outcome), 45, 3), fontsize=9, **LITERAL)
     canvas.legend(figure, handles, [f"Quantile {share:g}" for share in shares])
-    others = ", averaged over the other variables" * (len(data.design.variables) > 1)
+    others = ", averaged over the other variables" if len(data.design.variables) > 1 else ""
     canvas.heading(figure, f"Fitted quantiles{others}, with {100 * level:g}% intervals")
     return figure

@@ -170,6 +170,7 @@ def _row_scales(frame: pd.DataFrame) -> np.ndarray | None:
 
 
 def _cells(column: pd.Series, scales: np.ndarray | None, digits: int | None) -> list[str]:
+    """A column as text. `scales` holds each row's standard deviation, which sets its decimals."""
     if column.dtype.kind in "iu":
         return [Number(label(value)) for value in column]
     if column.dtype.kind != "f":
@@ -179,7 +180,8 @@ def _cells(column: pd.Series, scales: np.ndarray | None, digits: int | None) -> 
     typical = float(np.median(sizes)) if len(sizes) else 1.0
     if scales is None or column.name not in _ESTIMATES:
         scales = np.full(len(values), typical)
-        if str(column.name).startswith("ess") or (len(sizes) and typical < 1e9 and not (sizes % 1).any()):
+        holds_whole_numbers = len(sizes) > 0 and typical < 1e9 and not (sizes % 1).any()
+        if str(column.name).startswith("ess") or holds_whole_numbers:
             digits = 0
         elif digits is None and 1.5 <= typical < 1e9:
             digits = 2

@@ -42,6 +42,7 @@ _NEEDS_MORE = "«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲų"
 
 
 def is_settable(text: str) -> bool:
+    """Whether pdfLaTeX can typeset the text with no extra package."""
     return all(_KNOWN.match(character) and character not in _NEEDS_MORE for character in text)
 
 
@@ -74,7 +75,8 @@ def to_latex(grid: Grid, label: str | None) -> str:
     if grid.note:
         out.append(f"{{\\footnotesize\\noindent {escape(grid.note)}\\par}}")
     text = "\n".join([*out, r"\end{table}" if floats else r"\endgroup"]) + "\n"
-    if rare := sorted({c for c in text if c != "\n" and not is_settable(c)}):
+    rare = sorted({character for character in text if character != "\n" and not is_settable(character)})
+    if rare:
         warn(
             f"The table has characters that plain pdfLaTeX cannot set, such as {' '.join(rare[:8])}. "
             "Compile it with XeLaTeX or LuaLaTeX, in a font that has them."

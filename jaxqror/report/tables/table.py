@@ -3,7 +3,7 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias, Unpack, overload
 
@@ -25,8 +25,10 @@ from jaxqror.results.fits import Fits
 from jaxqror.results.output.printing import plain
 
 Source: TypeAlias = Fit | Fits | Sequence[Fit | Fits] | Mapping[Any, Fit | Fits] | pd.DataFrame | pd.Series
-Key = tuple[object, ...]
+# What heads a fit's columns: (quantile,), or (model's name, quantile).
+Key = tuple[float] | tuple[str, float]
 
+# The options that have no meaning when the source is a DataFrame.
 _FOR_FITS = ("uncertainty", "level", "criteria", "exact", "stacked")
 _MOST_DIGITS = 15
 _GREEK = re.compile(r"sigma|gamma|delta\[\d+\]")
@@ -113,6 +115,7 @@ def check_digits(digits: object) -> None:
 
 
 def _by_column(source: object) -> dict[Key, Fit]:
+    """The single fits of a source, in the order of the table's columns."""
     if isinstance(source, list | tuple) and all(isinstance(fits, Fit | Fits) for fits in source):
         source = {f"({number})": fits for number, fits in enumerate(source, 1)}
     if isinstance(source, Mapping) and not isinstance(source, Fits):
@@ -123,7 +126,7 @@ def _by_column(source: object) -> dict[Key, Fit]:
 
 
 def _factors(name: str) -> tuple[object, ...]:
-    """What x:age and age:x share. A colon inside brackets belongs to its factor."""
+    """An interaction's factors, sorted so that x:age equals age:x. A colon in brackets does not split."""
     if name.startswith("scale[") and name.endswith("]"):
         return "scale", _factors(name[len("scale[") : -1])
     depths = itertools.accumulate((char in "([{") - (char in ")]}") for char in name)
@@ -182,7 +185,7 @@ def _estimates(fits: Mapping[Key, Fit], options: TableOptions) -> pd.DataFrame:
 
 
 def _statistics(fit: Fit, options: TableOptions) -> pd.DataFrame:
-    """Each parameter's mean, and what stands beside it."""
+    """Each parameter's mean, with its sd, standard error or interval."""
     if options["uncertainty"] == "jackknife":
         return fit.jackknife(cluster=options["cluster"], exact=options["exact"])[["mean", "se"]]
     summary = fit.summary(level=options["level"])
@@ -239,26 +242,29 @@ def _cells(
     values = frame.to_numpy(float).reshape(len(frame), len(fits), -1)
     statistics = list(frame.columns.get_level_values(-1)[: values.shape[2]])
     blanks = [Number("")] * (0 if stacked else len(statistics) - 1)
-    sections: list[list[list[str]]] = [[], [], []]
-    sections[2].append(
-        ["Observations", *(c for fit in fits.values() for c in (Number(f"{fit.nobs:,}"), *blanks))]
-    )
+
+    def one_for_each_fit(name: str, numbers: Iterable[Number]) -> list[str]:
+        return [name, *(cell for number in numbers for cell in (number, *blanks))]
+
+    coefficients: list[list[str]] = []
+    other_parameters: list[list[str]] = []
+    whole_fit = [one_for_each_fit("Observations", (Number(f"{fit.nobs:,}") for fit in fits.values()))]
     for at, (name, row) in enumerate(zip(map(plain, frame.index), values, strict=True)):
         if at >= len(slopes) + len(others):
-            sections[2].append(
-                [name, *(c for value in row[:, 0] for c in (grid.number(value, 1, 1), *blanks))]
-            )
+            whole_fit.append(one_for_each_fit(name, (grid.number(value, 1, 1) for value in row[:, 0])))
             continue
+        # The smallest spread sets the row's decimals. A 95% interval is about four sds wide.
         spreads = row[:, 1] if len(statistics) == 2 else (row[:, 2] - row[:, 1]) / 4
         scale = float(np.min(spreads[spreads > 0], initial=1))
         texts = [[grid.number(value, scale, digits) for value in column] for column in row.tolist()]
-        section = sections[at >= len(slopes)]
+        section = coefficients if at < len(slopes) else other_parameters
         if at >= len(slopes) and name == others[at - len(slopes)] and _GREEK.fullmatch(name):
             name = Symbol(name)
         if stacked:
             form = "({})" if len(statistics) == 2 else "[{}, {}]"
             section.append([name, *(column[0] for column in texts)])
-            section.append(["", *(Number(form.format(*column[1:]) * bool(column[0])) for column in texts)])
+            brackets = [form.format(*column[1:]) if column[0] else "" for column in texts]
+            section.append(["", *map(Number, brackets)])
         else:
             section.append([name, *(cell for column in texts for cell in column)])
     ends = {"lower": f"{50 * (1 - level):.6g}%", "upper": f"{50 * (1 + level):.6g}%"}
@@ -266,7 +272,9 @@ def _cells(
     if not stacked:
         named = frame.columns.get_level_values(-1)
         keys = [(*keys[at // len(statistics)], ends.get(name, name)) for at, name in enumerate(named)]
-    return grid.spans(keys, [""]), [section for section in sections if section]
+    return grid.spans(keys, [""]), [
+        section for section in (coefficients, other_parameters, whole_fit) if section
+    ]
 
 
 def _note(fits: Mapping[Key, Fit], options: TableOptions) -> str:

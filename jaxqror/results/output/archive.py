@@ -22,11 +22,12 @@ FORMAT = "jaxqror"
 VERSION = 2
 _MANIFEST = "manifest.json"
 _BYTES_AT_ONCE = 2**22
+# Errors that reading a damaged file may raise.
 _BROKEN = (zipfile.BadZipFile, EOFError, ValueError, RuntimeError, OverflowError, TypeError, SyntaxError)
 
 
 def _member(name: str) -> zipfile.ZipInfo:
-    """With a fixed date, so that one fit always gives the same bytes."""
+    """An entry of the ZIP file. It keeps the default date, so that one fit always gives the same bytes."""
     info = zipfile.ZipInfo(name)
     info.external_attr = 0o644 << 16
     return info
@@ -77,23 +78,23 @@ def _contents(file: IO[bytes], name: str) -> tuple[dict[str, object], dict[str, 
         manifest = json.loads(archive.read(first))
         if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
             raise foreign
-        if type(version := manifest.get("version")) is not int or version < 1:
+        version = manifest.get("version")
+        if type(version) is not int or version < 1:
             raise damaged("it has no version")
         if version > VERSION:
             raise InputError(
                 f"{name!r} has format {version}, from a newer jaxqror; this one reads up to {VERSION}. "
                 "Upgrade jaxqror."
             )
-        if (
-            any(m.compress_type != zipfile.ZIP_STORED for m in members)
-            or sum(m.file_size for m in members) > size
-        ):
+        is_compressed = any(member.compress_type != zipfile.ZIP_STORED for member in members)
+        if is_compressed or sum(member.file_size for member in members) > size:
             raise repacked
         arrays = {}
         for member in members:
             if member.filename.endswith(".npy"):
+                key = member.filename.removesuffix(".npy")
                 with archive.open(member) as stored:
-                    arrays[member.filename[:-4]] = _array(stored, member.filename, member.file_size)
+                    arrays[key] = _array(stored, member.filename, member.file_size)
     return manifest, arrays
 
 

@@ -10,12 +10,13 @@ from jaxqror.results.posterior.record import Record
 from jaxqror.runtime import limits
 from jaxqror.version import __version__
 
+# The largest pointwise log-likelihood that is exported by default.
 _UNASKED_BYTES = limits.GIB // 4
 _SAMPLE = ("chain", "draw")
 
 
 def includes_likelihood(fits: Sequence[Record], asked: object) -> bool:
-    """Whether to hold a number for every observation and draw."""
+    """Whether to export the pointwise log-likelihood, which has a number for every observation and draw."""
     if asked is not None and not isinstance(asked, bool | np.bool_):
         raise InputError(
             f"log_likelihood is {asked!r}. Give True, False, or None to include it if it is small."
@@ -33,7 +34,7 @@ def includes_likelihood(fits: Sequence[Record], asked: object) -> bool:
 
 
 def _posterior(fit: Record) -> xr.Dataset:
-    """Only what is free, since a constant has no R-hat or density."""
+    """The draws of the free parameters only, since a constant has no R-hat or density."""
     draws = fit.posterior.draws
     outcome = fit.spec.outcome
     found = xr.Dataset()

@@ -14,13 +14,22 @@ from jaxqror.data.response.response import Facts
 from jaxqror.model.spec import Spec
 from jaxqror.results.posterior.record import Record
 
+# In characters: a line of the printout, the column of labels such as "Model", and the longest parameter name
+# that shares a line with its numbers.
 _WIDTH = 100
 _LABEL = 11
+_LONGEST_NAME = 40
 
 
 def plain(text: object) -> str:
     """A user's text on one line, with no control character that a terminal would act on."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else repr(c)[1:-1] for c in str(text))
+    return "".join(map(_printable, str(text)))
+
+
+def _printable(character: str) -> str:
+    if character.isprintable():
+        return character
+    return " " if character.isspace() else repr(character)[1:-1]
 
 
 def errors_text(spec: Spec) -> str:
@@ -77,7 +86,8 @@ def _sampler(fit: Record) -> str:
     info = fit.posterior.info
     settings = fit.request.settings
     parts = [method + (f" (auto: {info['chosen_because']})" if "chosen_because" in info else "")]
-    run = f"{settings.chains} chain{'s' * (settings.chains > 1)} of {settings.draws:,} draws"
+    chains = "chains" if settings.chains > 1 else "chain"
+    run = f"{settings.chains} {chains} of {settings.draws:,} draws"
     run += f", keeping 1 in {settings.thin}" if settings.thin > 1 else ""
     parts.append(run + (f", after {info['warmup']:,} of warm-up" if "warmup" in info else ""))
     parts.append(f"seed {settings.seed}")
@@ -109,7 +119,7 @@ def _sampler(fit: Record) -> str:
 
 
 def fit_facts(fit: Record) -> Facts:
-    """What stands above the table."""
+    """The labelled lines above the table: the model, the data, the prior and the sampler."""
     return [*model_facts(fit.data, fit.spec, fit.request.prior_kind), ("Sampler", _sampler(fit))]
 
 
@@ -127,13 +137,12 @@ def skewness(fit: Record) -> dict[str, float]:
 
 
 def implied_facts(fit: Record) -> Facts:
-    """What stands below the table."""
+    """The labelled lines below the table: any cut-points, and the error's skewness."""
     skew = skewness(fit)
-    how = (
-        f"95% interval {skew['lower']:.2f} to {skew['upper']:.2f}"
-        if fit.spec.law.has_shape
-        else f"fixed by the {'quantile' if fit.spec.error == 'al' else 'law'}"
-    )
+    if fit.spec.law.has_shape:
+        how = f"95% interval {skew['lower']:.2f} to {skew['upper']:.2f}"
+    else:
+        how = "fixed by the quantile" if fit.spec.error == "al" else "fixed by the law"
     facts = []
     if fit.data.response.offers("cutpoints"):
         means = fit.posterior.draws["cutpoints"].mean(axis=(0, 1))
@@ -185,7 +194,7 @@ def _fact_lines(facts: Facts) -> list[str]:
 def layout(heading: str, above: Facts, table: pd.DataFrame, below: Facts) -> str:
     """A heading, facts, a table of text cells, and more facts. A long name gets a line of its own."""
     names = [plain(name) for name in table.index]
-    first = max((len(name) for name in names if len(name) <= 40), default=0)
+    first = max((len(name) for name in names if len(name) <= _LONGEST_NAME), default=0)
     widths = [max(len(str(column)), *map(len, table[column])) for column in table]
 
     def line(name: str, cells: Iterable[object]) -> str:

@@ -96,6 +96,7 @@ def _stored_fit(fit: Record) -> tuple[dict[str, object], dict[str, np.ndarray]]:
 
 
 def _format_needed(spec: Spec) -> int:
+    """The oldest format that can hold this error distribution and these blocks."""
     of_law = 1 if spec.error in _FORMAT_1_ERRORS else 2
     return max(of_law, *(block.format for block in spec.blocks))
 
@@ -127,6 +128,7 @@ def write(fits: Sequence[Record], path: str | os.PathLike[str], *, several: bool
 
 
 def _under(arrays: Arrays, prefix: str) -> dict[str, np.ndarray]:
+    """The arrays whose names start with the prefix, with the prefix removed."""
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
