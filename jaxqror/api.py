@@ -59,6 +59,16 @@ def fit(formula: str, data: object, **given: Any) -> Fit | Fits:
     -----
     JaxqrorWarning
         When the data looks miscoded, the chains cannot be trusted, or gamma has several modes.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> data = jq.datasets.load("study1")
+    >>> fit = jq.fit("y ~ x1 + x2", data, quantile=0.75)
+    >>> fit.summary().loc[["x1", "x2"], "mean"].round()
+    x1   -4.0
+    x2    6.0
+    Name: mean, dtype: float64
     """
     options = complete(FitOptions, given)
     run = settings.checked(options)
@@ -89,6 +99,17 @@ def fit_arrays(X: object, y: object, **given: Any) -> Fit | Fits:
     Returns
     -------
     Fit or Fits
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> data = jq.datasets.load("study1").assign(one=1)
+    >>> fit = jq.fit_arrays(data[["one", "x1", "x2"]], data["y"])
+    >>> fit.summary()["mean"].head(3).round()
+    one    3.0
+    x1    -4.0
+    x2     6.0
+    Name: mean, dtype: float64
     """
     options = complete(ArrayFitOptions, given)
     run = settings.checked(options)
@@ -121,6 +142,13 @@ def optimize(formula: str, data: object, **given: Unpack[OptimizeOptions]) -> Es
     Returns
     -------
     Estimate
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> estimate = jq.optimize("y ~ x1 + x2", jq.datasets.load("study1"))
+    >>> estimate.params["beta"].round(1)
+    array([ 2.6, -3.6,  6.2])
     """
     options = complete(OptimizeOptions, given)
     objective = checks.choice("objective", options["objective"], ("posterior", "likelihood"))
@@ -166,6 +194,13 @@ def crosscheck(
     Returns
     -------
     Crosscheck
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> result = jq.crosscheck("y ~ x1 + x2", jq.datasets.load("study1"), error="al")
+    >>> result.verdict
+    'agree'
     """
     options = complete(CrosscheckOptions, given)
     if isinstance(formula, Mapping):

@@ -50,6 +50,16 @@ def read_table(
     ------
     InputError
         If the file cannot be read, is ambiguous, or is past a limit.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> jq.datasets.load("study1").to_csv("study1.csv", sep=";", decimal=",", index=False)
+    >>> jq.read_table("study1.csv").dtypes
+    y       int64
+    x1    float64
+    x2    float64
+    dtype: object
     """
     options = Options(**complete(ReadingOptions, given))
     if isinstance(source, str) and source.startswith("example:"):

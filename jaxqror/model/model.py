@@ -28,6 +28,15 @@ class Model:
     Get one from `Model.from_arrays` or as `fit.model`. A point is a mapping with "beta", "sigma",
     "gamma", "delta" and any other block, like one draw of `fit.draws`; what the model fixes may be
     left out. Results are float64 only where JAX's 64-bit mode is on.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> import jax
+    >>> estimate = jq.optimize("y ~ x1 + x2", jq.datasets.load("study1"))
+    >>> gradient = jax.jit(jax.grad(estimate.model.log_posterior))
+    >>> gradient(estimate.params)["beta"].shape
+    (3,)
     """
 
     rows: Rows
@@ -54,6 +63,13 @@ class Model:
         Returns
         -------
         Model
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> data = jq.datasets.load("study1").assign(one=1)
+        >>> jq.Model.from_arrays(data[["one", "x1", "x2"]], data["y"], quantile=0.25)
+        <Model: GAL errors, 4 categories, X of shape (300, 3)>
         """
         options = complete(ArrayModelOptions, given)
         data = numbers.observations(X, y, n_levels, options)
@@ -80,26 +96,65 @@ class Model:
 
         With a random intercept, there is one value for each group, in sorted order. The group's intercept is
         integrated out.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> estimate = jq.optimize("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> estimate.model.pointwise_log_likelihood(estimate.params).shape
+        (300,)
         """
         point = self._point(params)
         return jnp.where(self.spec.in_support(point), self.spec.pointwise(point, self.rows), jnp.nan)
 
     def log_likelihood(self, params: Mapping[str, ArrayLike]) -> Array:
-        """The weighted sum of `pointwise_log_likelihood`."""
+        """The weighted sum of `pointwise_log_likelihood`.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> estimate = jq.optimize("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> round(float(estimate.model.log_likelihood(estimate.params)))
+        -344
+        """
         return jnp.sum(self.spec.groups.unit_weights(self.rows) * self.pointwise_log_likelihood(params))
 
     def log_prior(self, params: Mapping[str, ArrayLike]) -> Array:
-        """The normalised log prior density of the free parameters; -inf out of range."""
+        """The normalised log prior density of the free parameters; -inf out of range.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> estimate = jq.optimize("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> float(estimate.model.log_prior(estimate.params | {"sigma": -1.0}))  # out of range
+        -inf
+        """
         point = self._point(params)
         return jnp.where(self.spec.in_support(point), self.spec.log_prior(point), -jnp.inf)
 
     def log_posterior(self, params: Mapping[str, ArrayLike]) -> Array:
-        """Log-likelihood plus log prior, with no Jacobian; -inf out of range."""
+        """Log-likelihood plus log prior, with no Jacobian; -inf out of range.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> estimate = jq.optimize("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> round(float(estimate.model.log_posterior(estimate.params)))
+        -359
+        """
         point = self._point(params)
         return jnp.where(self.spec.in_support(point), self.spec.log_posterior(point, self.rows), -jnp.inf)
 
     def cutpoints(self, params: Mapping[str, ArrayLike]) -> Array:
-        """The J - 1 finite cut-points, the fixed ones included."""
+        """The J - 1 finite cut-points, the fixed ones included.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> estimate = jq.optimize("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> print(estimate.model.cutpoints(estimate.params).round(1))
+        [0.  3.  5.9]
+        """
         return jnp.asarray(self.spec.cutpoints(self._point(params)))
 
     def _point(self, params: Mapping[str, ArrayLike]) -> Params:

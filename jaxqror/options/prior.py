@@ -37,6 +37,14 @@ class Prior:
     lasso : (shape, rate), optional
         Make each slope of a standardised column Laplace with rate eta, where eta^2 is Gamma(shape, rate).
         Only the intercept then keeps the normal prior.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> prior = jq.Prior(beta_mean={"x1": -2.0}, beta_cov={"x1": 0.01})
+    >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), prior=prior)
+    >>> print(fit.summary().loc["x1", "mean"].round(1))
+    -2.0
     """
 
     beta_mean: Values = 0.0

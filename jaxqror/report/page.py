@@ -64,6 +64,12 @@ def write_report(
         The file is written whole or not at all.
     title : str, optional
         By default it names the outcome.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+    >>> jq.write_report(fit, "report.html", title="The first study")
     """
     level, labels = level_and_labels(given)
     atomic.check_writable(path)

@@ -50,6 +50,14 @@ def compare(fits: Mapping[Name, Fit | Fits], **given: Unpack[ExactOption]) -> pd
     ------
     InputError
         If the fits differ in their rows, outcome or weights.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> data = jq.datasets.load("study1")
+    >>> fits = {"small": jq.fit("y ~ x2", data), "large": jq.fit("y ~ x1 + x2", data)}
+    >>> jq.compare(fits).index.tolist()  # best first
+    ['large', 'small']
     """
     exact = checks.boolean("exact", complete(ExactOption, given)["exact"])
     records = {name: fit.record for name, fit in _named(fits).items()}

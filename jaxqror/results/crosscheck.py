@@ -31,6 +31,15 @@ class Crosscheck:
         For each quantile, the fits by name.
     left_out : dict
         Any sampler that does not apply to the model, with the reason.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> data = jq.datasets.load("study1")
+    >>> fits = {f"seed {seed}": jq.fit("y ~ x1 + x2", data, seed=seed) for seed in (1, 2)}
+    >>> result = jq.crosscheck(fits)
+    >>> result.verdict
+    'agree'
     """
 
     def __init__(

@@ -31,6 +31,13 @@ class Estimate:
     log_likelihood : float
     model : Model
     warnings : list of str
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> estimate = jq.optimize("y ~ x1 + x2", jq.datasets.load("study1"))
+    >>> round(estimate.log_likelihood)
+    -344
     """
 
     def __init__(self, data: Prepared, model: Model, found: Optimum, prior_kind: str | None) -> None:
@@ -82,13 +89,32 @@ class Estimate:
 
         It is the inverse of minus the Hessian, repaired if that is not positive definite. With a survey
         design, it is the design-based covariance.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> estimate = jq.optimize("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> estimate.covariance().loc["x1", ["x1", "x2"]].round(1)
+        x1    0.6
+        x2   -0.3
+        Name: x1, dtype: float64
         """
         matrix = self._uncertainty.covariance(self.model, self._found)
         return pd.DataFrame(matrix, self._names, self._names)
 
     @takes(LevelOption)
     def summary(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
-        """A row for each free parameter: estimate, se, and the interval from lower to upper."""
+        """A row for each free parameter: estimate, se, and the interval from lower to upper.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> estimate = jq.optimize("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> estimate.summary().loc[["x1", "x2"], ["estimate", "se"]].round(1)
+            estimate   se
+        x1      -3.6  0.8
+        x2       6.2  0.9
+        """
         tail = intervals.tail(complete(LevelOption, given)["level"])
         value = self.model.spec.stack(self._found.params)
         se = np.sqrt(np.diag(self.covariance()))

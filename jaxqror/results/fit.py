@@ -63,6 +63,15 @@ class Fit:
     ----------
     model : Model
         The data and prior, for your own JAX code.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+    >>> fit.nobs, fit.levels
+    (300, [1, 2, 3, 4])
+    >>> fit.draws["beta"].shape  # chain, draw, coefficient
+    (4, 2500, 3)
     """
 
     def __init__(self, record: Record) -> None:
@@ -139,6 +148,14 @@ class Fit:
             mean; ess_bulk, ess_tail and the rank-normalised r_hat; and inefficiency, the draws kept over
             ess_bulk. With a survey design, this and every other table has se, the design-based standard
             error, and its interval is a t interval.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.summary().loc[["x1"], ["mean", "sd", "lower", "upper"]].round()
+            mean   sd  lower  upper
+        x1  -4.0  1.0   -5.0   -2.0
         """
         return self.record.labelled(self.record.summary(_level(given)))
 
@@ -150,6 +167,17 @@ class Fit:
         -------
         DataFrame
             mean, sd, lower and upper. A cut-point is named for the two levels that it separates.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.cutpoints()["mean"].round()
+        cutpoint
+        1 | 2    0.0
+        2 | 3    3.0
+        3 | 4    6.0
+        Name: mean, dtype: float64
         """
         self.record.data.response.require("cutpoints")
         names = pd.Index([f"{low} | {high}" for low, high in pairwise(self.levels)], name="cutpoint")
@@ -164,6 +192,15 @@ class Fit:
         -------
         DataFrame
             For each group, the posterior mean, sd, lower and upper; and nobs, its observations.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> anes = jq.datasets.load("anes96")
+        >>> fit = jq.fit("PID ~ selfLR + (1 | income)", anes, error="normal")
+        >>> intercepts = fit.group_effects()
+        >>> len(intercepts), list(intercepts.columns)
+        (24, ['mean', 'sd', 'lower', 'upper', 'nobs'])
         """
         return self.record.groups.effects(tail(_level(given)))
 
@@ -181,6 +218,15 @@ class Fit:
         -------
         DataFrame
             mean, sd, lower, upper; and p_positive, the posterior probability that it is above zero.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.hypothesis("x1 + x2 > 0")["p_positive"].round(1)
+        hypothesis
+        x1 + x2 > 0    1.0
+        Name: p_positive, dtype: float64
         """
         draws = np.concatenate(self.record.stacked())
         return hypotheses.table(draws, self.record.names, hypothesis, self.record.intervals(_level(given)))
@@ -194,6 +240,13 @@ class Fit:
             spread_ratio, about how many times wider the answers are at one end of the variable than the
             model allows, with its score test's spread_p; shares_gap, the share of answers that the model
             misplaces within the variable's levels or fifths, with shares_p; and a verdict.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.check()["verdict"].to_dict()
+        {'x1': 'no departure', 'x2': 'no departure'}
         """
         with one_blas_thread():
             return self.record.labelled(Checker(self.record.data, self.model).table(self.record.posterior))
@@ -212,6 +265,14 @@ class Fit:
         DataFrame
             A row for each row of `new`, missing where a covariate is, and a column for each category.
             With `level`, the columns are ("mean", "lower" or "upper", category).
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.predict({"x1": [0.8], "x2": [0.3]}).round(1)
+        level    1    2    3    4
+        0      0.3  0.5  0.2  0.1
         """
         options = complete(PredictOptions, given)
         cases = prediction.cases(self.record.data, new, options["group"])
@@ -260,6 +321,15 @@ class Fit:
         Series or DataFrame
             A row for each row of `new`; for a sequence, a column for each quantile. With `level`, the columns
             are ("mean", "lower" or "upper", quantile).
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.predict_quantile({"x1": [0.2, 0.8], "x2": [0.5, 0.5]}, quantile=[0.25, 0.75])
+        quantile 0.25 0.75
+        0           3    4
+        1           2    3
         """
         options = complete(PredictQuantileOptions, given)
         shares = checks.quantiles(self.quantile if quantile is None else quantile)
@@ -285,6 +355,18 @@ class Fit:
         -------
         DataFrame
             share; se, its sampling error; and nobs, the observations whose quantile lies between any limits.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> anes = jq.datasets.load("anes96")
+        >>> fit = jq.fit("age ~ selfLR", anes, outcome="continuous")
+        >>> fit.share_below(quantiles=[0.1, 0.5, 0.9])["share"].round(1)
+        quantile
+        0.1    0.1
+        0.5    0.5
+        0.9    0.9
+        Name: share, dtype: float64
         """
         usual = sorted({*USUAL_QUANTILES, self.quantile})
         shares = checks.quantiles(usual if quantiles is None else quantiles, "quantiles")
@@ -304,6 +386,13 @@ class Fit:
         DataFrame
             Categories, or values censored at any limits: a row for each row of `new`, and `draws` columns.
             Each column uses one posterior draw for all of its rows, and one intercept for each new group.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.predict_draws({"x1": [0.2, 0.8], "x2": [0.5, 0.5]}, draws=50).shape  # rows by draws
+        (2, 50)
         """
         options = complete(PredictDrawsOptions, given)
         cases = prediction.cases(self.record.data, new, options["group"])
@@ -328,6 +417,18 @@ class Fit:
         -------
         DataFrame
             The posterior mean, sd, lower and upper, indexed by variable, contrast, any group, and level.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.effects("x2")["mean"].round(1)
+        variable  contrast  level
+        x2        per unit  1       -0.4
+                            2       -0.3
+                            3        0.1
+                            4        0.6
+        Name: mean, dtype: float64
         """
         options = complete(EffectOptions, given)
         record = self.record
@@ -366,6 +467,15 @@ class Fit:
         DataFrame
             The posterior mean, sd, lower and upper, indexed by variable, contrast, any group, and quantile.
             A last row, such as "0.9 - 0.1", is the effect on the highest minus that on the lowest.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), scale=True)
+        >>> fit.quantile_effects("x2", quantiles=0.25)["mean"].round(1)
+        variable  contrast  quantile
+        x2        per unit  0.25        1.8
+        Name: mean, dtype: float64
         """
         options = complete(QuantileEffectOptions, given)
         record = self.record
@@ -389,6 +499,18 @@ class Fit:
         -------
         DataFrame
             The posterior mean, sd, lower and upper, indexed by variable, any group, value and level.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.probabilities("x2", values=[0.1])["mean"].round(1)
+        variable  value  level
+        x2        0.1    1        0.3
+                         2        0.4
+                         3        0.2
+                         4        0.1
+        Name: mean, dtype: float64
         """
         options = complete(CurveOptions, given)
         record = self.record
@@ -409,6 +531,15 @@ class Fit:
             and log_marginal_likelihood, where higher is better. Then waic_se, elpd_loo_se,
             log_marginal_likelihood_mcse, n_parameters, p_dic, p_waic, p_loo and max_pareto_k.
             With groups, waic and elpd_loo leave out a whole group. A survey has only those that suit one.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.criteria()[["bic", "log_marginal_likelihood"]].round()
+        bic                        723.0
+        log_marginal_likelihood   -362.0
+        dtype: float64
         """
         exact = checks.boolean("exact", complete(ExactOption, given)["exact"])
         with self.record.working("criteria"):
@@ -426,6 +557,13 @@ class Fit:
             For each row fitted: elpd, the log predictive probability of one of its observations when that
             one is left out; pareto_k, which should be under 0.7; and weight, its number of observations.
             With a random intercept, the same for each whole group.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> print(fit.loo()["elpd"].mean().round(1))
+        -1.2
         """
         exact = checks.boolean("exact", complete(ExactOption, given)["exact"])
         with self.record.working("leave-one-out"):
@@ -442,6 +580,15 @@ class Fit:
         DataFrame
             For each parameter, the posterior mean and sd; the jackknife's se; and a t interval from lower to
             upper.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.jackknife().loc[["x1", "x2"], ["mean", "se"]].round()
+            mean   se
+        x1  -4.0  1.0
+        x2   6.0  1.0
         """
         options = complete(JackknifeOptions, given)
         exact = checks.boolean("exact", options["exact"])
@@ -459,6 +606,13 @@ class Fit:
         ----------
         log_likelihood : bool, optional
             Whether to include log_likelihood and observed_data. By default they are included, up to 256 MiB.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.to_datatree()["posterior"]["beta"].dims
+        ('chain', 'draw', 'coefficient')
         """
         with uninterrupted():
             from jaxqror.results.output import arviz
@@ -466,7 +620,16 @@ class Fit:
         return arviz.one(self.record, log_likelihood)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, with the rows and variables that it used, to one file that `load` reads."""
+        """Write the fit, with the rows and variables that it used, to one file that `load` reads.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.save("study1.jq")
+        >>> jq.load("study1.jq").nobs
+        300
+        """
         saving.write([self.record], path, several=False)
 
     def __repr__(self) -> str:

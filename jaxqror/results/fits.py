@@ -35,7 +35,17 @@ Result = TypeVar("Result")
 
 
 class Fits(Mapping[float, Fit]):
-    """One model at several quantiles: a mapping from quantile to `Fit`, in the order asked for."""
+    """One model at several quantiles: a mapping from quantile to `Fit`, in the order asked for.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+    >>> list(fits)
+    [0.25, 0.75]
+    >>> fits[0.75].draws["beta"].shape
+    (4, 2500, 3)
+    """
 
     def __init__(self, fits: Iterable[Fit]) -> None:
         self._fits = {fit.quantile: fit for fit in fits}
@@ -55,43 +65,129 @@ class Fits(Mapping[float, Fit]):
 
     @takes(LevelOption)
     def summary(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
-        """Each fit's `Fit.summary`, indexed by quantile and parameter."""
+        """Each fit's `Fit.summary`, indexed by quantile and parameter.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.summary()["mean"].xs("Intercept", level="parameter").round()
+        quantile
+        0.25    1.0
+        0.75    4.0
+        Name: mean, dtype: float64
+        """
         tables = {quantile: fit.summary(**given) for quantile, fit in self.items()}
         return pd.concat(tables, names=["quantile", "parameter"])
 
     @takes(LevelOption)
     def cutpoints(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
-        """Each fit's `Fit.cutpoints`, indexed by quantile and cut-point."""
+        """Each fit's `Fit.cutpoints`, indexed by quantile and cut-point.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.cutpoints()["mean"].unstack().round()
+        cutpoint  1 | 2  2 | 3  3 | 4
+        quantile
+        0.25        0.0    3.0    6.0
+        0.75        0.0    3.0    6.0
+        """
         return self._stacked(lambda fit: fit.cutpoints(**given))
 
     @takes(LevelOption)
     def group_effects(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
-        """Each fit's `Fit.group_effects`, indexed by quantile and group."""
+        """Each fit's `Fit.group_effects`, indexed by quantile and group.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> anes = jq.datasets.load("anes96")
+        >>> fits = jq.fit("PID ~ selfLR + (1 | income)", anes, error="normal", quantile=[0.25, 0.75])
+        >>> fits.group_effects()["mean"].unstack("quantile").shape  # groups by quantiles
+        (24, 2)
+        """
         return self._stacked(lambda fit: fit.group_effects(**given))
 
     @takes(LevelOption)
     def hypothesis(self, hypothesis: str | Sequence[str], **given: Unpack[LevelOption]) -> pd.DataFrame:
-        """Each fit's `Fit.hypothesis`, indexed by quantile and hypothesis."""
+        """Each fit's `Fit.hypothesis`, indexed by quantile and hypothesis.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.hypothesis("x1 + x2 > 0")["p_positive"].round(1)
+        quantile  hypothesis
+        0.25      x1 + x2 > 0    1.0
+        0.75      x1 + x2 > 0    1.0
+        Name: p_positive, dtype: float64
+        """
         return self._stacked(lambda fit: fit.hypothesis(hypothesis, **given))
 
     def check(self) -> pd.DataFrame:
-        """Each fit's `Fit.check`, indexed by quantile and variable."""
+        """Each fit's `Fit.check`, indexed by quantile and variable.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.check()["verdict"].unstack()
+        variable            x1            x2
+        quantile
+        0.25      no departure  no departure
+        0.75      no departure  no departure
+        """
         return self._stacked(Fit.check)
 
     @takes(PredictOptions)
     def predict(self, new: object = None, **given: Unpack[PredictOptions]) -> pd.DataFrame:
-        """Each fit's `Fit.predict`, with the quantile as the outer level of the index."""
+        """Each fit's `Fit.predict`, with the quantile as the outer level of the index.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.predict({"x1": [0.2], "x2": [0.9]}).idxmax(axis=1)  # the most probable answer
+        quantile
+        0.25      0    4
+        0.75      0    4
+        dtype: int64
+        """
         return self._stacked(lambda fit: fit.predict(new, **given))
 
     @takes(PredictQuantileOptions)
     def predict_quantile(self, new: object = None, **given: Unpack[PredictQuantileOptions]) -> pd.DataFrame:
-        """Each fit's `Fit.predict_quantile`, as a column for each quantile."""
+        """Each fit's `Fit.predict_quantile`, as a column for each quantile.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.predict_quantile({"x1": [0.2, 0.8], "x2": [0.5, 0.5]})
+        quantile 0.25 0.75
+        0           3    4
+        1           2    3
+        """
         options = complete(PredictQuantileOptions, given)
         columns = self._each(lambda fit: fit.predict_quantile(new, **options))
         return pd.concat(columns, axis=1, names=["quantile"])
 
     def share_below(self, *, quantiles: float | Sequence[float] | None = None) -> pd.DataFrame:
-        """`Fit.share_below`, with each quantile from the fit at that quantile."""
+        """`Fit.share_below`, with each quantile from the fit at that quantile.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> anes = jq.datasets.load("anes96")
+        >>> fits = jq.fit("age ~ selfLR", anes, outcome="continuous", quantile=[0.1, 0.5])
+        >>> fits.share_below()["share"].round(1)
+        quantile
+        0.1    0.1
+        0.5    0.5
+        Name: share, dtype: float64
+        """
         return pd.concat([self[share].share_below(quantiles=share) for share in chosen(self, quantiles)])
 
     def crossing(self, new: object = None) -> float:
@@ -103,6 +199,13 @@ class Fits(Mapping[float, Fit]):
         ----------
         new : data frame, optional
             Its complete rows are counted. By default, the rows fitted, with their weights.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.crossing()
+        0.0
         """
         rising = [self[quantile].record for quantile in sorted(self)]
         cases = prediction.cases(rising[0].data, new, limited=False)
@@ -112,7 +215,18 @@ class Fits(Mapping[float, Fit]):
     def effects(
         self, variable: str | Sequence[str] | None = None, **given: Unpack[EffectOptions]
     ) -> pd.DataFrame:
-        """Each fit's `Fit.effects`, with the quantile as the outer level of the index."""
+        """Each fit's `Fit.effects`, with the quantile as the outer level of the index.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.effects("x2")["mean"].unstack("level").round(1)
+        level                         1    2    3    4
+        quantile variable contrast
+        0.25     x2       per unit -0.4 -0.3  0.1  0.6
+        0.75     x2       per unit -0.4 -0.3  0.1  0.6
+        """
         return self._stacked(lambda fit: fit.effects(variable, **given))
 
     @takes(QuantileEffectOptions)
@@ -134,6 +248,16 @@ class Fits(Mapping[float, Fit]):
             Columns of the data. By default, all that the model uses.
         quantiles : float or sequence of float, optional
             Which of the fits to use. By default all, from the lowest.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), scale=True, quantile=[0.25, 0.75])
+        >>> fits.quantile_effects("x2")["mean"].head(2).round(1)
+        variable  contrast  quantile
+        x2        per unit  0.25        1.8
+                            0.75        1.7
+        Name: mean, dtype: float64
         """
         options = complete(QuantileEffectOptions, given)
         shares = chosen(self, quantiles)
@@ -151,30 +275,80 @@ class Fits(Mapping[float, Fit]):
 
     @takes(CurveOptions)
     def probabilities(self, variable: str, **given: Unpack[CurveOptions]) -> pd.DataFrame:
-        """Each fit's `Fit.probabilities`, with the quantile as the outer level of the index."""
+        """Each fit's `Fit.probabilities`, with the quantile as the outer level of the index.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.probabilities("x2", values=[0.1])["mean"].unstack("level").round(1)
+        level                      1    2    3    4
+        quantile variable value
+        0.25     x2       0.1    0.3  0.4  0.2  0.1
+        0.75     x2       0.1    0.3  0.4  0.2  0.1
+        """
         return self._stacked(lambda fit: fit.probabilities(variable, **given))
 
     @takes(ExactOption)
     def criteria(self, **given: Unpack[ExactOption]) -> pd.DataFrame:
-        """Each fit's `Fit.criteria`, as a row for each quantile."""
+        """Each fit's `Fit.criteria`, as a row for each quantile.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.criteria()["elpd_loo"].round()
+        quantile
+        0.25   -348.0
+        0.75   -348.0
+        Name: elpd_loo, dtype: float64
+        """
         each = list(self._each(lambda fit: fit.criteria(**given)).values())
         return approximation.like(pd.DataFrame(each, pd.Index(self, name="quantile")), each)
 
     @takes(JackknifeOptions)
     def jackknife(self, **given: Unpack[JackknifeOptions]) -> pd.DataFrame:
-        """Each fit's `Fit.jackknife`, indexed by quantile and parameter."""
+        """Each fit's `Fit.jackknife`, indexed by quantile and parameter.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.jackknife().xs("x1", level="parameter")[["mean", "se"]].round()
+                  mean   se
+        quantile
+        0.25      -4.0  1.0
+        0.75      -4.0  1.0
+        """
         tables = self._each(lambda fit: fit.jackknife(**given))
         return approximation.like(pd.concat(tables, names=["quantile", "parameter"]), tables.values())
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
-        """Each fit's `Fit.to_datatree`, as a branch named for its quantile: ``tree["0.25"]``."""
+        """Each fit's `Fit.to_datatree`, as a branch named for its quantile: ``tree["0.25"]``.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> list(fits.to_datatree()["0.25"].children)
+        ['posterior', 'sample_stats', 'log_likelihood', 'observed_data']
+        """
         with uninterrupted():
             from jaxqror.results.output import arviz
 
         return arviz.several([fit.record for fit in self.values()], log_likelihood)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write all the fits, and their data once, to one file that `load` reads."""
+        """Write all the fits, and their data once, to one file that `load` reads.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.save("study1.jq")
+        >>> list(jq.load("study1.jq"))
+        [0.25, 0.75]
+        """
         saving.write([fit.record for fit in self.values()], path, several=True)
 
     def _stacked(self, compute: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:

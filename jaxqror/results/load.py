@@ -28,6 +28,13 @@ def load(path: str | os.PathLike[str], *, trusted: bool = False) -> Fit | Fits:
     ------
     InputError
         If the file is cut off, damaged or of a newer format, or if its formula needs trust.
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> jq.fit("y ~ x1 + x2", jq.datasets.load("study1")).save("study1.jq")
+    >>> jq.load("study1.jq").formula
+    'y ~ x1 + x2'
     """
     trusted = checks.boolean("trusted", trusted)
     records, several = saving.read(path, trusted, callers_names() if trusted else None)

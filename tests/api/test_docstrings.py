@@ -1,4 +1,4 @@
-"""The examples in the public docstrings run, and print what they show."""
+"""Every public function has an example in its docstring, which runs and prints what it shows."""
 
 import doctest
 import inspect
@@ -26,6 +26,32 @@ def public_objects():
 
 
 DOCSTRINGS = {name: inspect.getdoc(value) or "" for name, value in public_objects()}
+# These compile much that no other example needs: further samplers, groups, a scale equation, a whole report.
+SLOW = {
+    "crosscheck",
+    "write_report",
+    *(f"{owner}.group_effects" for owner in ("Fit", "Fits", "plots")),
+    *(f"{owner}.quantile_effects" for owner in ("Fit", "Fits", "plots")),
+}
+WITH_EXAMPLES = [
+    pytest.param(name, marks=[pytest.mark.slow] if name in SLOW else [])
+    for name, text in DOCSTRINGS.items()
+    if ">>>" in text
+]
+
+
+def needs_example(value):
+    """Functions, methods and classes do, except for exceptions and what a class inherits from `Mapping`."""
+    if inspect.isclass(value):
+        return not issubclass(value, Exception)
+    return callable(value) and value.__module__ != "collections.abc"
+
+
+def test_every_public_function_class_and_method_has_an_example():
+    names = [name for name, value in public_objects() if needs_example(value)]
+    assert {"fit", "Prior", "gal.logpdf", "plots.traces", "Fits.save", "Model.from_arrays"} <= set(names)
+    assert [name for name in names if "\nExamples\n--------\n" not in DOCSTRINGS[name]] == []
+    assert [name for name in names if ">>> import jaxqror as jq" not in DOCSTRINGS[name]] == []
 
 
 @pytest.fixture
@@ -42,7 +68,7 @@ def cache_settings_restored(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
-@pytest.mark.parametrize("name", [name for name, text in DOCSTRINGS.items() if ">>>" in text])
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_examples_print_what_they_show(name, tmp_path, monkeypatch, cache_settings_restored):
     monkeypatch.chdir(tmp_path)
     examples = doctest.DocTestParser().get_doctest(DOCSTRINGS[name], {"__name__": "example"}, name, None, 0)

@@ -84,6 +84,15 @@ def effects(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+    >>> figure = jq.plots.effects(fit)
+    >>> figure.savefig("effects.png")
+    >>> [axes.get_title() for axes in figure.axes]
+    ['x1: per unit', 'x2: per unit']
     """
     options = complete(EffectFigureOptions, given)
     every = each_fit(fits)
@@ -142,6 +151,15 @@ def quantile_effects(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), scale=True)
+    >>> figure = jq.plots.quantile_effects(fit)
+    >>> figure.savefig("quantile_effects.png")
+    >>> [axes.get_title() for axes in figure.axes]
+    ['x1: per unit', 'x2: per unit']
     """
     options = complete(QuantileEffectFigureOptions, given)
     every = each_fit(fits)
@@ -205,6 +223,15 @@ def probabilities(fits: Fit | Fits, variable: str, **given: Unpack[CurveFigureOp
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+    >>> figure = jq.plots.probabilities(fit, "x2")
+    >>> figure.savefig("probabilities.png")
+    >>> [axes.get_title() for axes in figure.axes]
+    ['Answer: 1', 'Answer: 2', 'Answer: 3', 'Answer: 4']
     """
     options = complete(CurveFigureOptions, {"draws": _CURVE_DRAWS, **given})
     every = each_fit(fits)

@@ -29,6 +29,16 @@ def group_effects(fits: Fit | Fits, **given: Unpack[LevelOption]) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> anes = jq.datasets.load("anes96")
+    >>> fit = jq.fit("PID ~ selfLR + (1 | income)", anes, error="normal")
+    >>> figure = jq.plots.group_effects(fit)
+    >>> figure.savefig("groups.png")
+    >>> figure.get_suptitle()
+    'The intercept of each income, with 95% intervals'
     """
     every = each_fit(fits)
     level = complete(LevelOption, given)["level"]

@@ -50,6 +50,15 @@ def error_density(fit: Fit | Fits, **given: Unpack[LevelOption]) -> Figure:
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+    >>> figure = jq.plots.error_density(fits)
+    >>> figure.savefig("errors.png")
+    >>> [axes.get_title() for axes in figure.axes]
+    ['Quantile 0.25', 'Quantile 0.75']
     """
     fits = each_fit(fit)
     level = checks.fraction("level", complete(LevelOption, given)["level"], 0.95)
@@ -125,6 +134,15 @@ def shares(fit: Fit | Fits, *, by: object = None, **given: Unpack[FigureOptions]
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+    >>> figure = jq.plots.shares(fit, by="x1")
+    >>> figure.savefig("shares.png")
+    >>> len(figure.axes)  # a panel for each fifth of x1
+    5
     """
     fits = each_fit(fit)
     level, labels = level_and_labels(given)

@@ -64,6 +64,15 @@ def traces(fit: Fit | Fits, *, parameters: str | Sequence[str] | None = None) ->
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+    >>> figure = jq.plots.traces(fit, parameters=["x1", "gamma"])
+    >>> figure.savefig("traces.png")
+    >>> figure.get_suptitle()
+    'Traces and posterior densities'
     """
     fits = each_fit(fit)
     names = fits[0].record.names
@@ -133,6 +142,15 @@ def coefficients(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+    >>> figure = jq.plots.coefficients(fits)
+    >>> figure.savefig("coefficients.png")
+    >>> [axes.get_title() for axes in figure.axes]
+    ['Intercept', 'x1', 'x2']
     """
     every = each_fit(fits)
     level, labels = level_and_labels(given)

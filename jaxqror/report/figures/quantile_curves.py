@@ -67,6 +67,16 @@ def quantile_curves(
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> anes = jq.datasets.load("anes96")
+    >>> fit = jq.fit("age ~ selfLR", anes, outcome="continuous")
+    >>> figure = jq.plots.quantile_curves(fit, "selfLR")
+    >>> figure.savefig("curves.png")
+    >>> figure.get_suptitle()
+    'Fitted quantiles, with 95% intervals'
     """
     every = each_fit(fits)
     level, labels = level_and_labels(given)

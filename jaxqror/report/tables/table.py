@@ -63,6 +63,17 @@ def table(source: Source, *, format: str = "frame", **given: Unpack[TableOptions
     Returns
     -------
     DataFrame or str
+
+    Examples
+    --------
+    >>> import jaxqror as jq
+    >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+    >>> jq.table(fits, digits=0).loc[["x1"]]
+    quantile  0.25      0.75
+    statistic mean   sd mean   sd
+    parameter
+    x1        -4.0  1.0 -4.0  1.0
+    >>> latex = jq.table(fits, format="latex", caption="The first study")
     """
     checks.choice("format", format, ("frame", *TEXT_FORMATS))
     options = _checked(complete(TableOptions, given))
