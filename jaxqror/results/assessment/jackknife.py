@@ -26,9 +26,9 @@ from jaxqror.runtime import chunks
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import pick
 
-_FEW_CLUSTERS = 20
-_DRAWS_A_PARAMETER = 4
-_FEWEST_DRAWS = 128
+_FEW_CLUSTERS = 20  # fewer get a warning
+_DRAWS_A_PARAMETER = 4  # in each small set of draws, when the errors are approximated
+_FEWEST_DRAWS = 128  # a set's size is rounded up to a multiple of this
 # For some observations or clusters at a time: (units, set of the draws, parameter), and their counts.
 Influences = Iterator[tuple[np.ndarray, np.ndarray]]
 # For each set of the draws, end to end: what a log-likelihood at them is multiplied by, as (draw, parameter).
@@ -84,7 +84,7 @@ def _few_draws(draws: np.ndarray) -> tuple[np.ndarray, Contrasts] | None:
 
 
 def _covariances(contrasts: Contrasts) -> Reduction:
-    """Of each row of log-likelihoods with each parameter, in each set of the draws."""
+    """A function from rows of log-likelihoods to their covariances with the parameters, in each set."""
     ends = np.cumsum(list(map(len, contrasts)))[:-1]
 
     def covariances(block: np.ndarray) -> np.ndarray:
@@ -95,9 +95,8 @@ def _covariances(contrasts: Contrasts) -> Reduction:
 
 def _of_groups(model: Model, found: Intercepts, codes: np.ndarray) -> Influences:
     assert model.rows.group is not None
-    each = _covariances(_over_halves(model.spec.stack(found.draws)))(
-        np.asarray(found.groups.log_likelihood).T
-    )
+    covariances = _covariances(_over_halves(model.spec.stack(found.draws)))
+    each = covariances(np.asarray(found.groups.log_likelihood).T)
     sums = np.zeros((codes.max() + 1, each.shape[1]))
     np.add.at(sums, codes[np.unique(model.rows.group, return_index=True)[1]], each)
     yield sums.reshape(len(sums), 2, -1), np.ones(len(sums))
@@ -143,8 +142,10 @@ def _estimate(fit: Record, codes: np.ndarray | None, exact: bool) -> tuple[np.nd
         influences = _of_groups(fit.model, fit.groups.intercepts, codes)
     else:
         if not exact and approximation.are_many(rows) and (few := _few_draws(draws)):
-            tiles = Tiles(fit.spec, pick(fit.flat(), few[0]))
-            twice, units = variances(_of_rows(tiles, rows, codes, few[1]))
+            chosen, contrasts = few
+            tiles = Tiles(fit.spec, pick(fit.flat(), chosen))
+            # Four sets of draws give two estimates, whose gap measures the added error.
+            twice, units = variances(_of_rows(tiles, rows, codes, contrasts))
             errors = np.ptp(np.sqrt(twice.clip(0)), axis=0) / 2 / draws.std(axis=0)
             if errors.max() <= approximation.TOLERANCE:
                 return twice.mean(axis=0), units, errors

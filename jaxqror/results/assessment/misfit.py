@@ -19,13 +19,13 @@ from jaxqror.results.compute.tiles import centre
 from jaxqror.samplers.driver import Posterior
 
 # On a large sample everything is significant, so a departure must also be large enough to matter.
-FALSE_ALARMS = 0.01
-LEAST_RATIO = 1.15
-LEAST_GAP = 0.02
-_MOST_CELLS = 200_000
-_MOST_BINS = 5
-_MOST_LEVELS = 12
-_MOST_ANSWERS = 10
+FALSE_ALARMS = 0.01  # the significance level, which is divided among the variables
+LEAST_RATIO = 1.15  # of the scales; see `SpreadTest`
+LEAST_GAP = 0.02  # the share of answers that would have to move
+_MOST_CELLS = 200_000  # rows times categories; larger data is tested on a random sample of rows
+_MOST_BINS = 5  # of a number, in the test of shares
+_MOST_LEVELS = 12  # of a factor, in that test
+_MOST_ANSWERS = 10  # of the outcome, in that test
 
 
 class SpreadTest(NamedTuple):
@@ -74,7 +74,7 @@ def _bins(column: pd.Series, weights: np.ndarray, is_factor: bool) -> np.ndarray
 
 
 def _merged(sizes: np.ndarray, most: int) -> np.ndarray:
-    """Neighbours, as at most so many bins."""
+    """Each value's bin, when neighbouring values are merged into at most `most` bins of similar weight."""
     if len(sizes) <= most:
         return np.arange(len(sizes))
     middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
@@ -82,7 +82,10 @@ def _merged(sizes: np.ndarray, most: int) -> np.ndarray:
 
 
 class Checker:
-    """Made before sampling, so that its one program, which `imh` shares, compiles meanwhile. For one use."""
+    """Score tests of one fit. Each object can be used only once.
+
+    It is made before sampling, so that its program, which `imh` shares, compiles meanwhile.
+    """
 
     def __init__(self, data: Prepared, model: Model) -> None:
         count = min(len(data.y), _MOST_CELLS // binning.category_count(model.spec))
@@ -109,7 +112,10 @@ class Checker:
         return score_tests.possible(self._spec, params, self._rows, self._differentiate)
 
     def _spreads(self, found: score_tests.Possible) -> dict[str, SpreadTest]:
-        """Variables are taken in by evidence, so that one is not blamed for another that it goes with."""
+        """Test each variable for the scale equation, by forward selection.
+
+        So a variable is not blamed for the effect of another that it is correlated with.
+        """
         candidates = self._candidates
         shares = self._rows.weights / self._rows.weights.sum()
         matrix = np.hstack([candidate.columns for candidate in candidates.values()])
@@ -127,9 +133,8 @@ class Checker:
             test = tests.test(places[name], [at for other in taken if other != name for at in places[other]])
             sd = np.sqrt(shares @ (candidates[name].columns @ test.step) ** 2)
             ratio = float(np.exp(min(2 * sd, 700))) if test.df else np.nan
-            return SpreadTest(
-                ratio, test.p_value, test.p_value < FALSE_ALARMS / len(candidates) and ratio > LEAST_RATIO
-            )
+            differs = test.p_value < FALSE_ALARMS / len(candidates) and ratio > LEAST_RATIO
+            return SpreadTest(ratio, test.p_value, differs)
 
         taken: list[str] = []
         while True:
@@ -175,7 +180,7 @@ class Checker:
         each = ", and with ".join(
             f"{name!r}, by a factor of about {spreads[name].ratio:.1f}" for name in names[:4]
         )
-        more = f", and with {len(names) - 4} more" * (len(names) > 4)
+        more = f", and with {len(names) - 4} more" if len(names) > 4 else ""
         start = (
             "The scale equation is not enough"
             if LOG_SCALE.name in self._data.predictors
@@ -192,9 +197,12 @@ class Checker:
             for name, spread in self._spreads(found).items():
                 gap, p_value = self._shares(name, found)
                 departs = p_value < FALSE_ALARMS / len(self._candidates) and gap > LEAST_GAP
-                verdict = (
-                    "spread differs" if spread.differs else "shares differ" if departs else "no departure"
-                )
+                if spread.differs:
+                    verdict = "spread differs"
+                elif departs:
+                    verdict = "shares differ"
+                else:
+                    verdict = "no departure"
                 rows[name] = [spread.ratio, spread.p_value, gap, p_value, verdict]
         columns = ["spread_ratio", "spread_p", "shares_gap", "shares_p", "verdict"]
         return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="variable"), columns)

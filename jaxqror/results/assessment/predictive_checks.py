@@ -12,15 +12,16 @@ from jaxqror.results.posterior.record import Record
 from jaxqror.runtime import chunks
 from jaxqror.samplers.driver import pick
 
-_DRAWS = 512
-_HALVINGS = 8
+_DRAWS = 512  # the most posterior draws that a check uses
+_HALVINGS = 8  # many rows are merged into at most 2**8 cells
 
 
 def replicated_shares(fit: Record, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
     """The categories' shares in surveys simulated from the posterior, at the fit's rows: (draw, level)."""
     rows = fit.model.rows.take(chosen)
     random = np.random.default_rng(0)
-    total = len((draws := fit.draws_for(rows))["beta"])
+    draws = fit.draws_for(rows)
+    total = len(draws["beta"])
     tiles = Tiles(fit.spec, pick(draws, evenly(min(_DRAWS, total), total)))
     # Cells err by less than the noise of so few draws, but cannot hold rows' own groups or limits.
     if len(fit.data.y) > approximation.MANY_ROWS and rows.has_only_predictors:
@@ -45,8 +46,7 @@ def expected_shares(fit: Record, chosen: np.ndarray, level: float) -> Float[np.n
     shares = np.zeros(len(rows))
     residuals[chosen] = np.eye(count)[rows.y[chosen]] - chances[:, 0]
     shares[chosen] = rows.weights[chosen] / rows.weights[chosen].sum()
-    reach = intervals.student_reach(survey.degrees, intervals.tail(level)) * survey.errors_of_totals(
-        residuals, shares
-    )
+    errors = survey.errors_of_totals(residuals, shares)
+    reach = intervals.student_reach(survey.degrees, intervals.tail(level)) * errors
     mean = shares[chosen] @ chances[:, 0]
     return np.column_stack([mean, mean - reach, mean + reach]).clip(0, 1)

@@ -10,7 +10,7 @@ from jaxqror.results.quantities import continuous_quantiles
 
 
 def table(fit: Record, shares: Sequence[float]) -> pd.DataFrame:
-    """A censored row says on which side it is only if its fitted quantile lies between its limits."""
+    """The share of rows below each fitted quantile, among those whose quantile lies between their limits."""
     fit.data.response.require("share_below")
     rows = fit.model.rows
     sampling = fit.data.sampling

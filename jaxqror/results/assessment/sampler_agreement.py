@@ -18,8 +18,8 @@ DISAGREE = "disagree"
 UNDECIDED = "too few effective draws"
 LARGEST_R_HAT = 1.05
 _TAILS = (0.05, 0.95)
-_FALSE_ALARMS = 0.001
-_LEAST_THRESHOLD = 4.5
+_FALSE_ALARMS = 0.001  # the chance that runs which agree are said not to, over all the comparisons
+_LEAST_THRESHOLD = 4.5  # in Monte Carlo errors
 
 
 class Agreement(NamedTuple):
@@ -43,9 +43,8 @@ def _estimates(fit: Record) -> tuple[np.ndarray, np.ndarray]:
     """The mean and two tail quantiles of each parameter, and their Monte Carlo errors."""
     draws = fit.stacked()
     errors = [error_of_quantile(draws, tail) for tail in _TAILS]
-    return np.vstack([draws.mean(axis=(0, 1)), np.quantile(draws, _TAILS, axis=(0, 1))]), np.vstack(
-        [fit.mcse, *errors]
-    )
+    estimates = np.vstack([draws.mean(axis=(0, 1)), np.quantile(draws, _TAILS, axis=(0, 1))])
+    return estimates, np.vstack([fit.mcse, *errors])
 
 
 def judge(
@@ -55,22 +54,22 @@ def judge(
     runs = {}
     rates = {}
     decisive = []
-    for quantile, group in fits.items():
-        names = next(iter(group.values())).names
-        if any(fit.names != names for fit in group.values()):
+    for quantile, by_name in fits.items():
+        names = next(iter(by_name.values())).names
+        if any(fit.names != names for fit in by_name.values()):
             raise InputError("These fits have different parameters. Give fits of one model, or use compare.")
-        found = {name: _estimates(fit) for name, fit in group.items()}
-        for one, other in combinations(group, 2):
+        found = {name: _estimates(fit) for name, fit in by_name.items()}
+        for one, other in combinations(by_name, 2):
             with np.errstate(all="ignore"):
                 z = (found[one][0] - found[other][0]) / np.hypot(found[one][1], found[other][1])
             tables[quantile, f"{one} - {other}"] = pd.DataFrame(z.T, names, ["mean", "5%", "95%"])
-            if _is_usable(group[one]) and _is_usable(group[other]):
+            if _is_usable(by_name[one]) and _is_usable(by_name[other]):
                 decisive.append(np.abs(z).max())
-        taken = {name: seconds.get((quantile, name), np.nan) for name in group}
+        taken = {name: seconds.get((quantile, name), np.nan) for name in by_name}
         rates[quantile] = pd.DataFrame(
-            {name: fit.diagnostics.ess_bulk / taken[name] for name, fit in group.items()}, names
+            {name: fit.diagnostics.ess_bulk / taken[name] for name, fit in by_name.items()}, names
         )
-        for name, fit in group.items():
+        for name, fit in by_name.items():
             runs[quantile, name] = [smallest_ess(fit), fit.diagnostics.r_hat.max(), taken[name]]
     differences = pd.concat(tables, names=["quantile", "pair", "parameter"])
     threshold = max(_LEAST_THRESHOLD, -NormalDist().inv_cdf(_FALSE_ALARMS / 2 / differences.size))

@@ -21,19 +21,20 @@ from jaxqror.model.spec import Params, Spec
 from jaxqror.results.compute import group_quadrature
 from jaxqror.runtime import chunks, threads
 
-_RANK = 1e-7
+_RANK = 1e-7  # a smaller eigenvalue of a scaled information matrix counts as zero
 _CELLS_IN_CACHE = 1 << 17
-_NODES_APART = 0.5
-# How far the law may be off, as the prior sd of each bend; twice that for a law with no shape of its own.
-# Bends with no bound could explain anything that is seen in two groups of rows.
+_NODES_APART = 0.5  # the spacing of the quadrature over the groups, in sds of the error
+# A bend is a nuisance parameter that changes the shape of the error's cdf; see `_bends`. These are their
+# prior sds, doubled for a law with no shape parameter. Unbounded bends could explain any difference
+# between two sets of rows.
 _BEND_SDS = np.array([0.2, 0.1, 0.05, 0.02])
 
 
 class Possible(NamedTuple):
-    """For each row and each answer that it could give."""
+    """The probability of every answer that each row could give, and its derivatives."""
 
     chance: Float[np.ndarray, "n levels"]
-    slopes: Float[np.ndarray, "few n levels"]  # of its log probability, in the row's few numbers
+    slopes: Float[np.ndarray, "few n levels"]  # of its log probability, as in `curvature.ByRow`
 
 
 # (some rows' positions, an answer for each) -> the scores of the further parameters
@@ -47,15 +48,17 @@ class Test(NamedTuple):
 
     @property
     def p_value(self) -> float:
-        """The chi-square's tail, by its recurrence in the degrees of freedom: SciPy is slow to import."""
+        """The chi-square's upper tail, by its recurrence in the degrees of freedom: SciPy imports slowly."""
+        if not self.df:
+            return math.nan
         half = max(self.statistic / 2, 1e-300)
         orders = (self.df / 2 - step for step in range(1, self.df // 2 + 1))
         terms = sum(math.exp(order * math.log(half) - half - math.lgamma(order + 1)) for order in orders)
-        return terms + self.df % 2 * math.erfc(math.sqrt(half)) if self.df else math.nan
+        return terms + math.erfc(math.sqrt(half)) if self.df % 2 else terms
 
 
 def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
-    """With groups, over their whole population: the tests allow for a group's rows being alike."""
+    """Any random intercept is averaged over. The tests allow for dependence in a group by clustering."""
     population = group_quadrature.population(spec, params, _NODES_APART)
     point = population.with_intercepts(params)
     chance = np.zeros(())
@@ -109,7 +112,10 @@ def _inverse_root(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:
 
 
 class Scores:
-    """The score and information of further parameters, once the model's own are allowed for."""
+    """The score and information of the parameters to be tested, with the model's own projected out.
+
+    `further` gives their scores. `units` gives each row's cluster, or is None for independent rows.
+    """
 
     def __init__(
         self, spec: Spec, rows: Rows, found: Possible, further: Further, units: Int[np.ndarray, " n"] | None
@@ -158,10 +164,11 @@ class Scores:
         project = np.hstack([np.eye(count), -information[:count, count:] @ own @ own.T])
         self._scale = np.diag(information)[:count]
         self._total = project @ total
-        self._information, self._scatter = (project @ each @ project.T for each in (information, scatter))
+        self._information = project @ information @ project.T
+        self._scatter = project @ scatter @ project.T
 
     def test(self, tested: Sequence[int], given: Sequence[int] = ()) -> Test:
-        """Of some of the further parameters, with others of them freed too."""
+        """Test the further parameters at the positions `tested`, with those at `given` estimated too."""
         tested = list(tested)
         given = list(given)
         information = self._information

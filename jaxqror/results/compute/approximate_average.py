@@ -29,13 +29,15 @@ from jaxqror.runtime.chunks import round_up
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import pick
 
-_FEW_WIDTH = 32
-_ALL_WIDTH = 2048
-_DRAWS_A_REGRESSOR = 3
-_OUTLYING = 8
+_FEW_WIDTH = 32  # the draws in a tile, when all the rows are evaluated at a few draws
+_ALL_WIDTH = 2048  # the same, when a few rows are evaluated at all the draws
+_DRAWS_A_REGRESSOR = 3  # the fewest chosen draws for each parameter that is a regressor
+_OUTLYING = 8  # one chosen draw in this many is taken from the posterior's tails
 
 
 class Effort(NamedTuple):
+    """The size of one attempt at an approximation. `_ATTEMPTS` are tried in turn, the cheapest first."""
+
     halvings: int  # of the rows, into cells; one more for each side equation
     draws: int
     is_linear: bool  # whether the parameters are regressors
@@ -69,13 +71,18 @@ def _halved(points: Float[np.ndarray, "axes n"], weights: np.ndarray, times: int
 
 
 class Cells:
-    """`rows` has a row for each cell, with the weight of all its members. They have no known group."""
+    """The rows merged into cells of similar location and scale.
+
+    `rows` holds each cell's weighted mean row, with the total weight of its members. The rows given must not
+    be in fitted groups.
+    """
 
     def __init__(self, at: Regression, rows: Rows, halvings: int) -> None:
         from scipy import sparse
 
-        unit = np.median(scale := at.scale(rows) + np.zeros(len(rows))) * at.law.sd()
-        codes = _halved(np.stack([at.location(rows) / unit, np.log(scale)]), rows.weights, halvings)
+        scale = at.scale(rows) + np.zeros(len(rows))
+        error_sd = np.median(scale) * at.law.sd()
+        codes = _halved(np.stack([at.location(rows) / error_sd, np.log(scale)]), rows.weights, halvings)
         _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
         weights = np.bincount(codes, rows.weights)
         shares = rows.weights / np.maximum(weights, 1e-300)[codes]
@@ -88,16 +95,20 @@ class Cells:
 
 
 class Sketch:
-    """Stands in for `Tiles` in `averages`. A sum has the few draws' first, and then the few rows'."""
+    """A cheap stand-in for `Tiles`, whose sums `finish` turns into a value at every draw.
+
+    Each sum is two parts, stacked: the exact sum at the chosen draws, then the sum over the cells at all the
+    draws.
+    """
 
     def __init__(self, spec: Spec, draws: Params, effort: Effort) -> None:
         white = whitened(spec.stack(draws))
         few_draws = effort.draws
         # Some are those furthest out, so that the regression has no need to extrapolate.
-        outlying = np.argsort(-(distances := np.sum(white**2, axis=1)), kind="stable")
-        outlying = outlying[np.r_[True, np.diff(white[outlying], axis=0).any(axis=1)]][
-            : few_draws // _OUTLYING
-        ]
+        distances = np.sum(white**2, axis=1)
+        furthest_first = np.argsort(-distances, kind="stable")
+        is_distinct = np.r_[True, np.diff(white[furthest_first], axis=0).any(axis=1)]
+        outlying = furthest_first[is_distinct][: few_draws // _OUTLYING]
         self._chosen = np.union1d(evenly(few_draws - len(outlying), len(white)), outlying)
         self._fixed = np.column_stack(
             [distances / distances.mean(), white if effort.is_linear else white[:, :0]]
@@ -137,7 +148,10 @@ class Sketch:
         return np.concatenate([self._few.slopes(measure, rows, predictor, moves), rough], axis=1)
 
     def finish(self, found: Draws, shown: Shown) -> tuple[Draws, float]:
-        """Any linear function of the sums, at every draw; and its added error. Further rows stay."""
+        """Predict a linear function of the sums at every draw, and estimate the error that this adds.
+
+        A survey appends rows to `found` for its PSUs. They are returned unchanged, after the draws.
+        """
         known, rough, rest = np.split(found, np.cumsum([len(self._chosen), len(self._fixed)]))
         size = np.abs(known).max() or 1.0
         of_cells = (rough - rough.mean(axis=0)) / (rough.std(axis=0) + 1e-9 * size)
@@ -174,34 +188,40 @@ class Averager(NamedTuple):
         work: Callable[[Summer, Collection[tuple] | None], Mapping[tuple, Draws]],
         shown: Shown = lambda draws: draws,
     ) -> Averages:
-        """`work` gives linear functions of averages over these frames' rows: all, or at least those named."""
+        """Evaluate `work` by ever larger approximations, and exactly for any result still too inaccurate.
+
+        `work` returns, by key, linear functions of averages over the rows of `frames`. Its second argument
+        lists the keys that are needed, or is None for all.
+        """
         count, free = self.spec.stack(self.draws).shape
         found: dict[tuple, tuple[Draws, float]] = {}
         rows = _distinct(frames)
 
         def wanted(most: float = math.inf) -> list[tuple] | None:
-            """None is all."""
-            return (
-                [key for key, (_, error) in found.items() if approximation.TOLERANCE < error <= most]
-                if found
-                else None
-            )
+            """The keys whose error is too large, but at most `most`. None, before any attempt, is all."""
+            if not found:
+                return None
+            return [key for key, (_, error) in found.items() if approximation.TOLERANCE < error <= most]
 
-        for effort in () if self.exact or rows <= approximation.MANY_ROWS else _ATTEMPTS:
-            few = max(effort.draws, round_up(_DRAWS_A_REGRESSOR * free * effort.is_linear, _FEW_WIDTH))
+        attempts = () if self.exact or rows <= approximation.MANY_ROWS else _ATTEMPTS
+        for effort in attempts:
+            regressors = free if effort.is_linear else 0
+            few = max(effort.draws, round_up(_DRAWS_A_REGRESSOR * regressors, _FEW_WIDTH))
             cost = few + count * len(frames) * 2**effort.halvings // rows
-            if (keys := wanted(effort.mends)) != [] and approximation.saves_time(count, cost):
+            keys = wanted(effort.mends)
+            if keys != [] and approximation.saves_time(count, cost):
                 sketch = Sketch(self.spec, self.draws, effort._replace(draws=few))
                 with progress.part(0.8):
                     found |= {key: sketch.finish(each, shown) for key, each in work(sketch, keys).items()}
-        if (keys := wanted()) != []:
+        keys = wanted()
+        if keys != []:
             found |= {key: (each, 0.0) for key, each in work(Tiles(self.spec, self.draws), keys).items()}
         largest = max((error for _, error in found.values()), default=0.0)
         return Averages({key: draws for key, (draws, _) in found.items()}, largest)
 
 
 def _distinct(frames: Collection[pd.DataFrame]) -> int:
-    """Rows, or more if they are too few to matter."""
+    """The number of distinct rows. If there are too few rows to approximate, repeats are counted too."""
     if (count := sum(map(len, frames))) <= approximation.MANY_ROWS:
         return count
     return sum(pd.util.hash_pandas_object(frame, index=False).nunique() for frame in frames if frame.size)

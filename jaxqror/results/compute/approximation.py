@@ -22,11 +22,11 @@ Table = TypeVar("Table", pd.DataFrame, pd.Series)
 ADDED_ERROR = "added_error"
 # An error of 5% of an sd is then two and a half standard errors.
 TOLERANCE = 0.02
-MANY_ROWS = 5000
-_LEAST_SAVING = 3
-_FEWEST = 1024
-_DRAWS_A_FEATURE = 6
-_BATCHES = 16
+MANY_ROWS = 5000  # with no more distinct rows than this, every result is exact
+_LEAST_SAVING = 3  # an approximation must cut the work by this factor
+_FEWEST = 1024  # the fewest draws that a mean is estimated from
+_DRAWS_A_FEATURE = 6  # each parameter gives two features: itself and its square
+_BATCHES = 16  # of draws, which the jackknife leaves out in turn to estimate the added error
 
 
 def saves_time(draws: int, fewer: int) -> bool:
@@ -61,7 +61,7 @@ def sentence(table: pd.DataFrame | pd.Series) -> str:
 
 
 class Balanced(NamedTuple):
-    """Some of the draws, with the regression's weights for a mean over all of them."""
+    """A subset of the draws, with weights that make its mean estimate the mean over all the draws."""
 
     chosen: Int[np.ndarray, " few"]
     # The weights; and then those that leave out each batch of the draws in turn.
@@ -69,12 +69,12 @@ class Balanced(NamedTuple):
 
     @staticmethod
     def error(estimates: Float[np.ndarray, "*quantities 1+batches"]) -> Float[np.ndarray, "*quantities"]:
-        """The jackknife's, of what was computed with each column of the weights."""
+        """The jackknife standard error, from the estimates that each column of `weights` gives."""
         return np.sqrt((_BATCHES - 1) * estimates[..., 1:].var(axis=-1))
 
 
 def balanced(model: Model, draws: Params) -> Balanced | None:
-    """None if there are too few draws for it to save time."""
+    """Choose and weight a subset of the draws; None if there are too few draws for that to save time."""
     total, free = model.spec.stack(draws).shape
     count = round_up(max(_FEWEST, _DRAWS_A_FEATURE * 2 * free), 512)
     if not saves_time(total, count):

@@ -1,4 +1,4 @@
-"""The population of groups as a few intercepts and their shares, for averaging over a group not yet seen."""
+"""A quadrature rule over the random intercept's distribution, to average over a group that was not fitted."""
 
 import math
 from dataclasses import replace
@@ -27,9 +27,9 @@ class Nodes(NamedTuple):
         return {**draws, "intercepts": np.concatenate([at_nodes, fitted], axis=-1)}
 
     def versions(self, rows: Rows) -> list[tuple[Rows, float]]:
-        """The rows at each of those intercepts that they may have, with its share.
+        """A copy of the rows for each intercept that they may have, with that intercept's probability.
 
-        Either all the rows are in fitted groups, or none is.
+        Either all the rows are in fitted groups, and there is one copy, or none is.
         """
         if rows.group is not None and rows.group[0] >= 0:
             return [(replace(rows, group=rows.group + len(self.shares)), 1.0)]
@@ -63,8 +63,9 @@ def nodes(spec: Spec, draws: Params, apart: float = 0.25) -> Nodes:
     with uninterrupted():
         from scipy.special import roots_hermitenorm
     # A skewed error has a steep side, which is narrower than its sd. So has a row of small scale.
-    detail = draws["sigma"] * np.minimum(spec.law_at(draws["gamma"]).sd(), 4) / (1 + ("scale" in draws))
-    ratio = float(np.quantile(draws["group_sd"] / detail, 0.9))
+    error_sd = draws["sigma"] * np.minimum(spec.law_at(draws["gamma"]).sd(), 4)
+    narrowest = error_sd / 2 if "scale" in draws else error_sd
+    ratio = float(np.quantile(draws["group_sd"] / narrowest, 0.9))
     count = int(np.clip(math.ceil((math.pi * ratio / apart) ** 2), _FEWEST_NODES, _MOST_NODES))
     places, weights = roots_hermitenorm(count)
     kept = weights > _NEGLIGIBLE_WEIGHT

@@ -19,7 +19,7 @@ def tail(level: object) -> float:
 
 
 class Intervals:
-    """The posterior's own. Every interval that a user sees comes from this class or its subclass."""
+    """Equal-tailed credible intervals. Every interval that a user sees comes from here or a subclass."""
 
     columns: tuple[str, ...] = ("mean", "sd", "lower", "upper")
 
@@ -38,7 +38,7 @@ class Intervals:
 
 
 class DesignIntervals(Intervals):
-    """t intervals. A quantity's error follows from its regression on the parameters, over these draws."""
+    """A survey's t intervals. A quantity's standard error follows from its regression on the parameters."""
 
     columns = ("mean", "sd", "se", "lower", "upper")
 
@@ -54,14 +54,18 @@ class DesignIntervals(Intervals):
         self.reach = student_reach(degrees, self.tail)
 
     def error(self, draws: Draws) -> np.ndarray:
-        """Any rows after the draws are those of an average over the survey's own rows."""
+        """The design-based standard error of each column.
+
+        For an average over the survey's own rows, `Survey.mean` appends rows to the draws: the average at the
+        posterior's centre, and then with each PSU deleted. They add the sampling error of the covariates.
+        """
         draws, deleted = np.split(draws, [self._count])
         slopes = self._regress @ (draws - draws[0])
         shifts = self._shifts @ slopes + deleted[1:] - deleted[0] if len(deleted) else self._root @ slopes
         return np.linalg.norm(shifts, axis=0)
 
     def ends(self, draws: Draws, are_shares: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Those of a share are symmetric in its logit, and so stay between 0 and 1."""
+        """The lower and upper ends. A share's are symmetric in its logit, and so stay between 0 and 1."""
         mean = draws[: self._count].mean(axis=0)
         reach = self.reach * self.error(draws)
         if not are_shares:
@@ -133,7 +137,9 @@ def smallest(values: np.ndarray, count: int) -> np.ndarray:
 def equal_tails(values: np.ndarray, tail: float) -> tuple[np.ndarray, np.ndarray]:
     """Each row's quantiles at `tail` and 1 - `tail`, as `np.quantile` gives them."""
     below, share = divmod(tail * (values.shape[1] - 1), 1)
-    lower, upper = (smallest(side, int(below) + 2)[:, -2:] for side in (values, -values))
-    return lower[:, 0] + share * (lower[:, 1] - lower[:, 0]), share * (upper[:, 0] - upper[:, 1]) - upper[
-        :, 0
-    ]
+    # The two order statistics around each quantile. Those of the upper one are negated.
+    lower = smallest(values, int(below) + 2)[:, -2:]
+    upper = smallest(-values, int(below) + 2)[:, -2:]
+    lower_end = lower[:, 0] + share * (lower[:, 1] - lower[:, 0])
+    upper_end = share * (upper[:, 0] - upper[:, 1]) - upper[:, 0]
+    return lower_end, upper_end

@@ -17,14 +17,14 @@ from jaxqror.model.likelihood import Regression, standardise
 from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 
-# A strip's intermediate arrays stay in cache.
+# A tile is computed in strips of rows, of about this many numbers, whose intermediate arrays stay in cache.
 STRIP = 4096
 # From some rows, with their location and scale at each draw, to (rows, outputs, draws).
 OfRows = Callable[[Rows, Numeric, Numeric], Numeric]
 
 
 class Measure(Protocol):
-    """Some numbers that follow from a row's distribution. A pytree."""
+    """A pytree that computes some outputs, such as probabilities or quantiles, from a row's distribution."""
 
     def given(self, law: Law, cutpoints: Float[Numeric, "cuts draws"]) -> OfRows: ...
 
@@ -56,7 +56,7 @@ class Cumulative(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Alike:
-    """What is seen of rows that have one y."""
+    """What `Outcome.observed_alike` needs for a tile whose rows all have the same y."""
 
     outcome: Outcome = field(metadata={"static": True})
     kind: int = field(metadata={"static": True})
@@ -87,7 +87,11 @@ def log_probabilities(rows: Rows, regression: Regression, alike: Alike) -> Array
 
 
 def signed_tails(rows: Rows, regression: Regression, cut: Array | None) -> Array:
-    """The mass beyond a cut-point, or else each row's z, away from the middle; negative if that is above."""
+    """The tail probability at a cut-point, or at each row's z if `cut` is None.
+
+    It is the cdf F in the lower tail, and F - 1 in the upper tail. So a small probability keeps its digits at
+    either end.
+    """
 
     def signed(strip: Rows) -> Array:
         end = jnp.asarray(strip.z)[:, None] if cut is None else cut
@@ -116,5 +120,6 @@ def measures(rows: Rows, draws: TileDraws, measure: Measure, direction: Array | 
 
 
 def sums(rows: Rows, weights: Array, draws: TileDraws, measure: Measure, direction: Array | None) -> Array:
+    """The weighted sums of `measures` over a tile's rows, as (columns of weights, outputs, draws)."""
     total = weights.T @ measures(rows, draws, measure, direction)
     return total.reshape(len(total), -1, draws.regression.sigma.size)

@@ -18,11 +18,11 @@ from jaxqror.samplers.optimum import Optimum
 
 # Rows whose sum of squares is the parameters' design-based covariance.
 Shifts = Float[np.ndarray, "psus free"]
-DRAWS_A_PARAMETER = 10
-# Among more PSUs than this, none holds enough of the information for its bend to matter.
+DRAWS_A_PARAMETER = 10  # the fewest draws for the regression on the parameters
+# Among more PSUs than this, none holds enough of the information for its curvature to matter.
 _MOST_BENT = 2000
-_DRAWS = 512
-_STEP = 1e-3
+_DRAWS = 512  # at which the PSUs' log-likelihoods are evaluated, unless the parameters need more
+_STEP = 1e-3  # of the central differences, in units of about one standard error
 
 
 def of_posterior(model: Model, posterior: Posterior, survey: Survey) -> Shifts:
@@ -42,13 +42,11 @@ def of_posterior(model: Model, posterior: Posterior, survey: Survey) -> Shifts:
     size = np.linalg.norm(slopes[own], axis=1, keepdims=True)
     direction = slopes[own] / np.where(size > 0, size, 1)
     # The information that is lost along the shift, by Stein's identity; its share there is the leverage.
-    lost = (
-        -(rest * (direction @ white.T)) @ white / tiles.size * np.sqrt(survey.gains())[survey.stratum, None]
-    )
+    gains = np.sqrt(survey.gains())[survey.stratum, None]
+    lost = -(rest * (direction @ white.T)) @ white / tiles.size * gains
     leverage = np.sum(lost * direction, axis=1, keepdims=True)
-    slopes[own] += (
-        size * lost / np.maximum(leverage / LARGEST_LEVERAGE, 1) / (1 - leverage.clip(max=LARGEST_LEVERAGE))
-    )
+    excess = np.maximum(leverage / LARGEST_LEVERAGE, 1)
+    slopes[own] += size * lost / excess / (1 - leverage.clip(max=LARGEST_LEVERAGE))
     return slopes @ root
 
 

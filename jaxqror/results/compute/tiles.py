@@ -31,31 +31,34 @@ from jaxqror.results.compute.kernels import (
 from jaxqror.runtime import chunks, compilation, devices, threads
 from jaxqror.runtime.chunks import round_up
 
-# A tile is worth the cost of a call.
+# The rows times the draws of a tile: enough work to be worth the cost of a call.
 _TILE = 65536
-_MANY_DRAWS = 32768
-_COLUMNS = 16
+_MANY_DRAWS = 32768  # with more draws than this, tiles are wider and have fewer rows
+_COLUMNS = 16  # matrices are padded to a multiple of this width, so that models share compiled code
 Reduction = Callable[[Float[np.ndarray, "rows draws"]], Float[np.ndarray, "rows width"]]
 # Each core has a tile of its own.
 _compiled = partial(compilation.local, options=compilation.SHORT_LOOPS)
 
 
 def centre(draws: Params) -> Params:
-    """The mean of the draws around gamma's median. The mean of all may fall between modes."""
+    """A typical point: the mean of the draws whose gamma is near its median.
+
+    The mean of all the draws may fall between two modes.
+    """
     low, high = np.quantile(draws["gamma"], [0.4, 0.6], method="nearest")
     near = np.asarray((draws["gamma"] >= low) & (draws["gamma"] <= high))
     return {name: np.compress(near, values, axis=0).mean(axis=0) for name, values in draws.items()}
 
 
 def _filled(array: np.ndarray, height: int) -> np.ndarray:
-    """With zeros, to this height and, for a matrix, to one of a few widths."""
+    """The array padded with zeros to this height, and to a multiple of `_COLUMNS` in any other axis."""
     full = np.zeros((height, *(round_up(size, _COLUMNS) for size in array.shape[1:])), array.dtype)
     full[tuple(map(slice, array.shape))] = array
     return full
 
 
 class Tiles:
-    """A model's draws, end to end, dealt into tiles. `size` is their number.
+    """A model's draws, end to end, split into tiles. `size` is their number.
 
     With groups, a row takes its group's intercept from the draws. A row with no group, or one below 0, is
     averaged over the population of groups.
@@ -95,7 +98,10 @@ class Tiles:
         return self._block(self.nodes.versions(like.take(slice(1)))[0][0])
 
     def _across_draws(self, kernel: Callable, like: Rows, arguments: list) -> Callable[[Rows], np.ndarray]:
-        """`kernel`, given an argument for each tile, as a function of a few rows: a column a draw."""
+        """Compile `kernel`, and return a function from one tile's rows to its values, as (rows, draws).
+
+        `arguments` has the kernel's last argument for each tile. `like` gives the shapes of the rows.
+        """
         program = _compiled(kernel, self._example(like), self._tiles[0].regression, arguments[0])
 
         def run(rows: Rows) -> np.ndarray:
@@ -110,8 +116,11 @@ class Tiles:
         return [members[start : start + self._height] for start in range(0, len(members), self._height)]
 
     def log_likelihoods(self, rows: Rows, reduce: Reduction, width: int) -> tuple[np.ndarray, np.ndarray]:
-        """`reduce` of each distinct row's log-likelihoods, and each row's place among those."""
-        first, group = rows.distinct()
+        """Apply `reduce`, which gives `width` columns, to each distinct row's log-likelihood at all draws.
+
+        Also return each row's position among the distinct rows.
+        """
+        first, place = rows.distinct()
         outcome = self.spec.outcome
         tasks = []
         found = np.empty((len(first), width))
@@ -127,7 +136,7 @@ class Tiles:
             found[some] = reduce(run(rows.take(first[some])))
 
         threads.in_parallel(fill, tasks)
-        return found, group
+        return found, place
 
     def totals_in_parts(
         self, rows: Rows, codes: Int[np.ndarray, " n"], reduce: Reduction = lambda block: block
@@ -160,7 +169,7 @@ class Tiles:
     ) -> Float[np.ndarray, "n width answers"]:
         """`reduce` of each category's probability; or of their sums, if `merged` gives each one's answer."""
         rows = rows.with_one_new_group()
-        first, group = rows.unanswered().distinct()
+        first, place = rows.unanswered().distinct()
         count = self.spec.outcome.n_levels
         answers = np.arange(count) if merged is None else merged
         found = np.empty((len(first), width, answers.max() + 1))
@@ -200,14 +209,13 @@ class Tiles:
                 else:
                     found[some, :, answer] = reduce(mass)
 
-        unseen = rows.in_new_group()[first]
-        threads.in_parallel(
-            fill, [*self._in_blocks(np.flatnonzero(unseen)), *self._in_blocks(np.flatnonzero(~unseen))]
-        )
-        return found[group]
+        is_new = rows.in_new_group()[first]
+        blocks = [*self._in_blocks(np.flatnonzero(is_new)), *self._in_blocks(np.flatnonzero(~is_new))]
+        threads.in_parallel(fill, blocks)
+        return found[place]
 
     def program(self, measure: Measure, like: Rows, columns: int, direction: np.ndarray | None) -> Callable:
-        """Starts to compile `sums`. A total has one column of weights. Slopes have any number, and share."""
+        """Start to compile `sums`. Slopes pad their columns of weights, so that they share one program."""
         weights = np.zeros((self._height, 1 if direction is None else round_up(columns, _COLUMNS)))
         return _compiled(sums, self._example(like), weights, self._tiles[0], measure, direction)
 
@@ -219,22 +227,28 @@ class Tiles:
         direction: np.ndarray | None,
         finish: Callable[[np.ndarray, np.ndarray], np.ndarray],
     ) -> np.ndarray:
-        """`finish` is linear. It takes sums as (columns, outputs, draws), and which draws those are."""
-        first, group = rows.unanswered().distinct()
+        """Sum a measure over the rows, once for each column of `weights`, and apply `finish`.
+
+        `finish` must be linear. It takes sums as (columns, outputs, draws), and the positions of those draws.
+        """
+        first, place = rows.unanswered().distinct()
         versions, shares = zip(*self.nodes.versions(rows.take(first)), strict=True)
         block = self._block(jax.tree.map(lambda *fields: np.concatenate(fields), *versions))
-        merged = [np.outer(shares, np.bincount(group, column)).ravel() for column in weights.T]
-        stacked = _filled(np.column_stack(merged), len(block))[:, : 1 if direction is None else None]
+        merged = [np.outer(shares, np.bincount(place, column)).ravel() for column in weights.T]
+        stacked = _filled(np.column_stack(merged), len(block))
+        if direction is None:
+            stacked = stacked[:, :1]
         parts = [slice(start, start + self._height) for start in range(0, len(block), self._height)]
         program = self.program(measure, rows, len(merged), direction)
 
         def of_lane(task: tuple[int, int]) -> np.ndarray:
-            tile = self._tiles[task[0]]
-            some = parts[task[1] :: lanes]
+            at, lane = task
+            tile = self._tiles[at]
+            some = parts[lane::lanes]
             each = (program(block.take(part), stacked[part], tile, measure, direction) for part in some)
-            return finish(np.asarray(sum(each))[: len(merged)], self._chosen[task[0]])
+            return finish(np.asarray(sum(each))[: len(merged)], self._chosen[at])
 
-        # Two lanes whatever the cores, so that the order of addition is the same on any machine.
+        # Each tile's rows are added in two parallel lanes on any machine, so that the rounding is the same.
         lanes = min(2, len(parts))
         found = threads.in_parallel(of_lane, list(np.ndindex(len(self._tiles), lanes)))
         by_tile = [sum(found[start : start + lanes]) for start in range(0, len(found), lanes)]

@@ -19,7 +19,7 @@ from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import Posterior, pick
 from jaxqror.samplers.pareto import log_sum_exp
 
-_DOUBTFUL_K = 0.5
+_DOUBTFUL_K = 0.5  # a row with a larger Pareto k in a subset of the draws is computed again from all
 _ORDER = (
     *("log_likelihood", "aic", "bic", "dic", "waic", "elpd_loo", "log_marginal_likelihood", "waic_se"),
     *(
@@ -35,7 +35,7 @@ _ORDER = (
 
 
 class Pointwise(NamedTuple):
-    """For one observation of each row, or for each group, over the draws."""
+    """Statistics of each unit's log-likelihood over the draws. A unit is one observation, or a group."""
 
     mean: np.ndarray  # of the log-likelihood
     variance: np.ndarray
@@ -56,7 +56,7 @@ def relative_efficiency(ess: np.ndarray, draws: int) -> float:
 def _reduced(block: np.ndarray, efficiency: float | None) -> np.ndarray:
     """The first five fields of `Pointwise`, from log-likelihoods as (units, draws).
 
-    With no `efficiency`, nothing is left out, and the last two are zero.
+    With no `efficiency`, leave-one-out is skipped, and the last two are zero.
     """
     mean = block.mean(axis=1)
     draws = block.shape[1]
@@ -67,7 +67,11 @@ def _reduced(block: np.ndarray, efficiency: float | None) -> np.ndarray:
 
 
 def _rebalanced(block: np.ndarray, efficiency: float | None, few: Balanced) -> np.ndarray:
-    """`_reduced` of a few draws, corrected to second order; the added error; and the jackknife's elpds."""
+    """`_reduced` from a subset of the draws, with its means and variances corrected by `few.weights`.
+
+    The columns are those five fields, the added error, and the elpd's correction under each column of the
+    weights.
+    """
     mean, variance, log_mean, elpd, k = _reduced(block, efficiency).T
     centred = block - block.mean(axis=1)[:, None]
     if efficiency is not None:
@@ -84,17 +88,15 @@ def _rebalanced(block: np.ndarray, efficiency: float | None, few: Balanced) -> n
 
 @one_blas_thread()
 def of_rows(model: Model, posterior: Posterior, ess: np.ndarray | None, exact: bool) -> Pointwise:
-    """With no `ess`, nothing is left out."""
+    """Each row's statistics. With no `ess`, leave-one-out is skipped."""
     spec = model.spec
     draws = posterior.flat()
 
     def efficiency(count: int) -> float | None:
-        """Thinning keeps as many effective draws as it can."""
-        return (
-            None
-            if ess is None
-            else relative_efficiency(ess if count == posterior.size else np.minimum(ess, count), count)
-        )
+        """The relative efficiency of so many evenly spaced draws."""
+        if ess is None:
+            return None
+        return relative_efficiency(ess if count == posterior.size else np.minimum(ess, count), count)
 
     def exactly(rows: Rows) -> np.ndarray:
         reduce = partial(_reduced, efficiency=efficiency(posterior.size))
@@ -109,7 +111,8 @@ def of_rows(model: Model, posterior: Posterior, ess: np.ndarray | None, exact: b
         largest = 0.0
         sums = np.zeros(width - 6)
         for part in chunks.slices(len(fields), width):
-            found, place = tiles.log_likelihoods(rows := model.rows.take(part), reduce, width)
+            rows = model.rows.take(part)
+            found, place = tiles.log_likelihoods(rows, reduce, width)
             fields[part], errors, elpds = np.split(found[place], [5, 6], axis=1)
             again = ~((errors[:, 0] <= approximation.TOLERANCE) & (fields[part, 4] <= _DOUBTFUL_K))
             if again.any():
@@ -177,11 +180,12 @@ def loo_notes(units: Pointwise) -> list[str]:
     if not (count := int(np.sum(k > limit))):
         return []
     what = units.unit
+    units_text = f"{what}s" if count > 1 else what
     mend = f"Those {what}s sway the fit: find them with loo()."
     if limit < 0.7 and what == "row":
         mend = "Ask for more draws."
     return [
-        f"Pareto k is above {limit:.2f} in {count:,} {what}{'s' * (count > 1)}, and reaches {k.max():.2f}, "
+        f"Pareto k is above {limit:.2f} in {count:,} {units_text}, and reaches {k.max():.2f}, "
         f"so elpd_loo and waic may be too favourable. {mend}"
     ]
 

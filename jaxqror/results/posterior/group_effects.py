@@ -18,8 +18,8 @@ from jaxqror.samplers.settings import Settings
 
 _MOST_DRAWS = 2048
 _FEWEST_DRAWS = 256
-_MOST_CELLS = 2**23
-_AT_ONCE = 64
+_MOST_CELLS = 2**23  # groups times draws
+_AT_ONCE = 64  # the draws between two reports of progress
 
 
 class Intercepts(NamedTuple):
@@ -28,7 +28,7 @@ class Intercepts(NamedTuple):
 
 
 def draw_count(groups: int) -> int:
-    """Each draw takes a pass over the rows, and a few numbers for each group."""
+    """How many draws get intercepts. Each costs a pass over the rows, and memory for each group."""
     return int(np.clip(_MOST_CELLS // groups, _FEWEST_DRAWS, _MOST_DRAWS))
 
 

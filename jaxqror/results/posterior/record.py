@@ -71,7 +71,7 @@ class Record(Run):
         return self.uncertainty.shifts(self)
 
     def working(self, what: str) -> AbstractContextManager[None]:
-        """A bar for a long call, on a screen, unless the fit was asked to show none."""
+        """A progress bar for a long call. It shows on a terminal, unless the fit had progress=False."""
         show = False if self.request.settings.progress is False else None
         return progress.task(f"{what}, quantile {self.quantile:g}", show)
 
@@ -97,7 +97,7 @@ class Record(Run):
     @cached_property
     @one_blas_thread()
     def _criteria_of_whole(self) -> dict[str, float]:
-        """Those that need no unit's own log-likelihood."""
+        """The criteria that need no pointwise log-likelihood."""
         mean = {name: draws.mean(axis=(0, 1))[None] for name, draws in self.posterior.draws.items()}
         values = {"log_likelihood": self.groups.log_likelihood_at(mean), "n_parameters": self.spec.size}
         return values | self.uncertainty.evidence(self)

@@ -27,14 +27,12 @@ from jaxqror.samplers.optimum import Optimum
 
 
 class Uncertainty:
-    """The posterior's own."""
+    """Uncertainty that is read from the posterior itself."""
 
     name: ClassVar[str] = "the posterior"
     error_column: ClassVar[str] = "sd"  # the column that a table sets beside a mean
-    qualifier: ClassVar[str] = (
-        ""  # says what kind its errors and intervals are, if they are not the posterior's
-    )
-    is_robust: ClassVar[bool] = False  # whether its errors already do without the error's law
+    qualifier: ClassVar[str] = ""  # an adjective for errors and intervals that are not the posterior's
+    is_robust: ClassVar[bool] = False  # whether its errors hold even if the error's distribution is wrong
 
     def __init__(self, sampling: Sampling) -> None:
         self.sampling = sampling
@@ -115,7 +113,7 @@ class DesignUncertainty(Uncertainty):
         return student_reach(self.sampling.degrees, tail)
 
     def pointwise(self, groups: GroupResults, shifts: Shifts, exact: bool) -> Pointwise:
-        """To first order, a PSU that is left out is predicted worse by its squared shift in sds."""
+        """Leave out whole PSUs. To first order, a PSU's elpd falls by its squared shift, in posterior sds."""
         run = groups.run
         weights = run.model.weights
         psu = self.sampling.psu

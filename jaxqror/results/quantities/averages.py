@@ -21,6 +21,7 @@ Move = tuple[np.ndarray, np.ndarray]
 
 
 def mean(tiles: Summer, measure: Measure, sample: Sample) -> Draws:
+    """The measure's weighted average over the sample, at every draw."""
     width = tiles.spec.size // 2 * tiles.versions
     total = np.zeros(())
     for part in chunks.slices(len(sample.weights), width):
@@ -38,7 +39,7 @@ def _total(tiles: Summer, measure: Measure, sample: Sample) -> np.ndarray:
 def derivatives(
     tiles: Summer, measure: Measure, data: Prepared, sample: Sample, names: Sequence[str]
 ) -> dict[str, Draws]:
-    """For those variables that have one. A variable moves in every linear predictor that uses it."""
+    """The derivative of `mean` in each named variable that has one, through all the linear predictors."""
     if not names:
         return {}
     predictors = tiles.spec.predictors

@@ -26,8 +26,8 @@ from jaxqror.runtime import chunks, compilation
 from jaxqror.samplers.driver import pick
 
 _DRAWS_AT_ONCE = 2048
-_MIXTURE_DRAWS = 256
-_MIXTURE_ROWS = 16
+_MIXTURE_DRAWS = 256  # a new group's quantile needs Newton's method, so it uses only this many draws
+_MIXTURE_ROWS = 16  # the rows in one compiled call of it
 _NEWTON_STEPS = 6
 
 
@@ -56,7 +56,7 @@ def inverse_cdf(law: Law, shares: Float[Array, "quantiles 1"]) -> Float[Array, "
 
 
 def _errors(spec: Spec, gamma: np.ndarray, shares: Sequence[float]) -> Float[np.ndarray, "quantiles draws"]:
-    """The standard error's quantiles. That of the fit is zero, and needs no work."""
+    """The quantiles of the standardised error at each draw. The fitted quantile is zero by definition."""
     column = np.array(shares)[:, None]
     found = np.zeros((len(shares), len(gamma)))
     if np.any(column != spec.quantile):
@@ -79,18 +79,21 @@ def means(spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]) -> Flo
     centre = {name: values.mean(axis=0) for name, values in draws.items()}
     latent = np.tile(spec.regression(centre).location(rows), (len(shares), 1))
     if errors.any():
-        first, group = _distinct_scales(rows)
+        first, place = _distinct_scales(rows)
         offsets = np.empty((len(first), len(shares)))
         for part in chunks.slices(len(first), errors.shape[1]):
             offsets[part] = regression.scale(rows.take(first[part])) @ errors.T / errors.shape[1]
-        latent += offsets[group].T
+        latent += offsets[place].T
     return latent
 
 
 def mixture_quantile(
     share: Array, law: Law, scale: Array, sd: Array, nodes: Nodes
 ) -> Float[Array, "rows draws"]:
-    """Of u + scale * e, by Newton's method on the normal score of its cdf, which is nearly straight."""
+    """The quantile of u + scale * e, where u is a normal intercept with this sd.
+
+    Newton's method is applied to the normal score of the cdf, which is nearly a straight line.
+    """
 
     def score(at: Array) -> Array:
         below = lax.map(lambda place: law.cdf((at - sd * place) / scale), nodes.places)
@@ -136,7 +139,8 @@ def predict(
     regression = side_by_side(spec.regression(draws))
     for are_new in (False, True):
         members = np.flatnonzero(unseen == are_new)
-        for at in map(members.__getitem__, chunks.slices(len(members), count)):
+        for part in chunks.slices(len(members), count):
+            at = members[part]
             some = rows.take(at)
             for place, share in enumerate(shares):
                 if are_new:
@@ -144,5 +148,7 @@ def predict(
                 else:
                     values = np.asarray(regression.location(some) + regression.scale(some) * errors[place])
                 values = np.asarray(some.bounds.censor(values))
-                found[:, place, at] = values.mean(axis=1), *(intervals.ends(values.T) if intervals else ())
+                found[0, place, at] = values.mean(axis=1)
+                if intervals:
+                    found[1:, place, at] = intervals.ends(values.T)
     return found

@@ -47,7 +47,9 @@ def variables(data: Prepared, variable: object) -> list[str]:
     for name in as_list(variable):
         if not isinstance(name, str):
             raise InputError(f"variable has {name!r}. Give names, from: {listing(known)}.")
-        if (found := Table(data.frame).find(name) or Table(data.frame).find(name.strip("`"))) is None:
+        table = Table(data.frame)
+        found = table.find(name) or table.find(name.strip("`"))
+        if found is None:
             what = (
                 "a column of the design, and effects" if name in data.columns else "not in the model. Effects"
             )
@@ -92,7 +94,10 @@ def value_of(data: Prepared, name: str, option: str, value: object) -> object:
 
 
 def quartiles(data: Prepared, name: str) -> Contrast:
-    """Between two values that were observed, so that any transform can take them."""
+    """The change from the lower quartile to the upper, or over the whole range if those are equal.
+
+    Both are values that were observed, so that any transform can take them.
+    """
     codes, distinct = pd.factorize(data.frame[name], sort=True)
     low, high = np.searchsorted(np.bincount(codes, data.weights).cumsum() / data.weights.sum(), [0.25, 0.75])
     chosen = distinct.take([low, high] if low < high else [0, len(distinct) - 1])
@@ -100,6 +105,7 @@ def quartiles(data: Prepared, name: str) -> Contrast:
 
 
 def _usual(data: Prepared, name: str) -> list[Contrast]:
+    """The default: each level against the reference, a change between two values, or the derivative."""
     if name in data.design.factors:
         reference, *others = data.design.factors[name]
         return [Contrast(name, (reference, level)) for level in others]

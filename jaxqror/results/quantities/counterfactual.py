@@ -21,9 +21,9 @@ from jaxqror.model.rows import Rows
 
 # Relative to a variable's spread, this step leaves truncation and rounding errors both near 1e-13.
 _STEP = 2.0**-11
-_SHRINK = 16
+_SHRINK = 16  # the factor by which a step that failed is shortened
 _ATTEMPTS = 7
-_AGREEMENT = 1e-6
+_AGREEMENT = 1e-6  # the relative gap within which two central differences agree
 
 
 class NoDerivative(Exception):
@@ -170,9 +170,8 @@ def derivative(sample: Sample, name: str, spread: float, scales: np.ndarray) -> 
             short, long = (_central(rows, name, x[pending], times * step[pending]) for times in (1, 2))
         except InputError:
             # A step left the domain of a transform, which most often ends at zero.
-            step = (
-                np.minimum(step, near_zero) if np.any(near_zero[pending] < step[pending]) else step / _SHRINK
-            )
+            passes_zero = np.any(near_zero[pending] < step[pending])
+            step = np.minimum(step, near_zero) if passes_zero else step / _SHRINK
             continue
         gap = short - long
         found[pending] = short + gap / 3

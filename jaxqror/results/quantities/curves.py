@@ -11,16 +11,16 @@ from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError
 from jaxqror.options.results import CurveOptions
 from jaxqror.results.compute import approximation
-from jaxqror.results.compute import intervals as summaries
 from jaxqror.results.compute.approximate_average import Averager, Summer
 from jaxqror.results.compute.intervals import Draws, Intervals
+from jaxqror.results.compute.intervals import table as interval_table
 from jaxqror.results.compute.kernels import Cumulative
 from jaxqror.results.compute.tiles import Tiles
 from jaxqror.results.quantities import averages, continuous_quantiles, contrasts, counterfactual, subgroups
 from jaxqror.results.quantities.merged_levels import Answers
 from jaxqror.runtime import progress
 
-_GRID = 25
+_GRID = 25  # the most values on a curve, by default
 
 
 def _grid(data: Prepared, name: str, values: object) -> list[object]:
@@ -59,7 +59,7 @@ def of_quantiles(
         (name, value): averages.mean(tiles, measure, sample.setting({name: value}))
         for value in _grid(data, name, None)
     }
-    return summaries.table(found, shares, ["variable", "value", "quantile"], intervals)
+    return interval_table(found, shares, ["variable", "value", "quantile"], intervals)
 
 
 def table(
@@ -75,10 +75,12 @@ def table(
         raise InputError(f"at sets {name!r}, which the curve runs along. Give its values as values instead.")
     grid = _grid(data, name, options["values"])
     samples = subgroups.resolve(data, options, [name])
-    grouped = "" not in samples
-    apart = {label: sample.apart_from(name) for label, sample in samples.items()}
-
-    points = {(name, *[label] * grouped, value): sample for label, sample in apart.items() for value in grid}
+    has_subgroups = "" not in samples
+    points: dict[tuple, counterfactual.Sample] = {}
+    for label, sample in samples.items():
+        prefix = (name, label) if has_subgroups else (name,)
+        merged = sample.apart_from(name)
+        points |= {(*prefix, value): merged for value in grid}
 
     def curves(tiles: Summer, wanted: Collection[tuple] | None) -> dict[tuple, Draws]:
         return {
@@ -88,5 +90,5 @@ def table(
 
     below, error = averager.run([sample.frame for sample in samples.values()], curves, answers.changes)
     found = {key: answers.from_cumulative(each, 1) for key, each in below.items()}
-    names = ["variable", *["group"] * grouped, "value", "level"]
-    return approximation.stated(summaries.table(found, answers.names, names, intervals, True), error)
+    names = ["variable", "group", "value", "level"] if has_subgroups else ["variable", "value", "level"]
+    return approximation.stated(interval_table(found, answers.names, names, intervals, True), error)

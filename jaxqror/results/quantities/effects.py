@@ -32,12 +32,12 @@ def _between(data: Prepared, variable: object, options: ChangeOptions) -> tuple[
         )
     if not isinstance(between, tuple | list) or len(between) != 2:
         raise InputError("between is a pair of data frames: between=(before, after).")
-    (one, in_one), (other, in_other) = (
-        counterfactual.given(data, new, options["weights"]) for new in between
-    )
+    one, in_one = counterfactual.given(data, between[0], options["weights"])
+    other, in_other = counterfactual.given(data, between[1], options["weights"])
     if counterfactual.are_same_rows(one, other):
         in_one = in_other = in_one & in_other
-    one, other = (counterfactual.usable(*pair, "between")[0] for pair in ((one, in_one), (other, in_other)))
+    one, _ = counterfactual.usable(one, in_one, "between")
+    other, _ = counterfactual.usable(other, in_other, "between")
     counterfactual.warn_of_weights(data, options["weights"], one, other)
     return one, other
 
@@ -45,6 +45,7 @@ def _between(data: Prepared, variable: object, options: ChangeOptions) -> tuple[
 def _steps(
     tiles: Summer, measure: Measure, sample: Sample, asked: Sequence[Contrast], may_skip: bool
 ) -> dict[Contrast, Draws]:
+    """The effects of finite changes. With `may_skip`, one that needs an empty cell is only warned of."""
     apart_from = lru_cache(maxsize=1)(sample.apart_from)
 
     # A factor's reference, and the rows as they are, serve several contrasts in turn.
@@ -79,7 +80,8 @@ def _changes(
     asked: Sequence[Contrast],
     may_skip: bool,
 ) -> dict[tuple, Draws]:
-    asked, smooth = list(asked), [contrast.variable for contrast in asked if contrast.is_derivative]
+    asked = list(asked)
+    smooth = [contrast.variable for contrast in asked if contrast.is_derivative]
     with progress.part(1 / (1 + len(asked) - len(smooth))):
         slopes = {
             label: averages.derivatives(tiles, measure, data, sample, smooth)
@@ -98,17 +100,18 @@ def _changes(
         | {Contrast(name): slope for name, slope in slopes[label].items()}
         for label, sample in progress.steps(samples.items())
     }
-    grouped = "" not in samples
+    has_subgroups = "" not in samples
     draws = {}
     for contrast in asked:
-        if by_group := {label: each[contrast] for label, each in found.items() if contrast in each}:
-            for label, change in subgroups.with_differences(by_group).items():
-                draws[contrast.variable, contrast.label, *[label] * grouped] = change
+        if by_subgroup := {label: each[contrast] for label, each in found.items() if contrast in each}:
+            for label, change in subgroups.with_differences(by_subgroup).items():
+                key = contrast.variable, contrast.label
+                draws[(*key, label) if has_subgroups else key] = change
     return draws
 
 
 def _is_among(contrast: Contrast, keys: Collection[tuple]) -> bool:
-    """A derivative may have given way to a step, with another label."""
+    """Whether a key is this contrast's. A derivative matches any label, as a step may have replaced it."""
     return any(
         key[0] == contrast.variable and (contrast.is_derivative or key[1] == contrast.label) for key in keys
     )
@@ -141,4 +144,6 @@ def compute(
         return _changes(tiles, measure, data, samples, some, variable is None)
 
     found = averager.run([sample.frame for sample in samples.values()], changes, shown)
-    return Effects(names + ["group"] * ("" not in samples), *found)
+    if "" not in samples:
+        names.append("group")
+    return Effects(names, *found)

@@ -81,7 +81,7 @@ def _from_few_draws(
 def probabilities(
     model: Model, tiles: Tiles, asked: Cases, answers: Answers, intervals: Intervals | None, exact: bool
 ) -> pd.DataFrame:
-    """An interval's ends need all the draws, so only the means take a shortcut."""
+    """Each row's probability of each answer. Means may be approximated, but intervals use all the draws."""
     names = ["mean", "lower", "upper"] if intervals else ["mean"]
 
     def reduce(draws: np.ndarray) -> np.ndarray:
@@ -90,9 +90,8 @@ def probabilities(
     rows = asked.rows
     count = len(answers.names)
     error = 0.0
-    may_shorten = not (exact or intervals or rows.in_fitted_group().any()) and approximation.are_many(
-        rows.unanswered()
-    )
+    needs_all_draws = exact or intervals or rows.in_fitted_group().any()
+    may_shorten = not needs_all_draws and approximation.are_many(rows.unanswered())
     if may_shorten and (few := approximation.balanced(model, tiles.draws)):
         found, errors = _from_few_draws(tiles, rows, answers, few)
         again = ~(errors <= approximation.TOLERANCE)

@@ -14,9 +14,9 @@ from jaxqror.errors import warn
 from jaxqror.model.predictors import LOG_SCALE
 from jaxqror.options.results import QuantileEffectOptions
 from jaxqror.results.compute import approximation
-from jaxqror.results.compute import intervals as summaries
 from jaxqror.results.compute.approximate_average import Averager
 from jaxqror.results.compute.intervals import Draws, Intervals
+from jaxqror.results.compute.intervals import table as interval_table
 from jaxqror.results.compute.kernels import Measure
 from jaxqror.results.quantities import continuous_quantiles, effects, outcome_quantiles
 from jaxqror.results.quantities.effects import Effects
@@ -30,15 +30,16 @@ def _with_difference(draws: Draws, shares: Sequence[float]) -> Draws:
 
 def table(found: Effects, shares: Sequence[float], intervals: Intervals) -> pd.DataFrame:
     """The effect on each quantile, and then on the highest minus that on the lowest."""
-    outputs = [*shares, *[f"{max(shares):g} - {min(shares):g}"] * (len(shares) > 1)]
+    outputs: list[float | str] = list(shares)
+    if len(shares) > 1:
+        outputs.append(f"{max(shares):g} - {min(shares):g}")
     draws = {key: _with_difference(each, shares) for key, each in found.draws.items()}
-    return approximation.stated(
-        summaries.table(draws, outputs, [*found.names, "quantile"], intervals), found.added_error
-    )
+    summary = interval_table(draws, outputs, [*found.names, "quantile"], intervals)
+    return approximation.stated(summary, found.added_error)
 
 
 def pairings(counts: Sequence[int]) -> list[np.ndarray]:
-    """Which draws of separate fits to set side by side: at random, since one seed moves them together."""
+    """A random order for each fit's draws. Fits share a seed, so draws in their own order are correlated."""
     random = np.random.default_rng(0)
     return [random.permutation(count) for count in counts]
 

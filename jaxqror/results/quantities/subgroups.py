@@ -33,7 +33,7 @@ def fitted_column(data: Prepared, option: str, given: object) -> pd.Series:
             )
         return data.frame[name]
     if not hasattr(given, "__len__"):
-        none = ", or False for no clusters" * (option == "cluster")
+        none = ", or False for no clusters" if option == "cluster" else ""
         raise InputError(f"{option} is {given!r}. Give a column's name, or a value for each row{none}.")
     column = normalise(given, option)
     if len(column) not in (len(data.y), data.n_input):
@@ -53,7 +53,7 @@ def fitted_column(data: Prepared, option: str, given: object) -> pd.Series:
 def _by_columns(
     fitted: Prepared, asked: PopulationOptions, sample: Sample, kept: np.ndarray
 ) -> dict[str, pd.Series]:
-    """By name. A list is of names only if it is too short to hold a value for each row."""
+    """The columns of `by`, by name. A list holds names only if it is too short to have a value per row."""
     by = asked["by"]
     columns = {}
     is_names = isinstance(by, list | tuple) and len(by) < len(kept) and all(isinstance(n, str) for n in by)
@@ -130,15 +130,12 @@ def resolve(
     else:
         sample = counterfactual.fitted(fitted)
         kept = np.arange(len(fitted.y))
-    parts = (
-        [([], sample)]
-        if asked["by"] is None
-        else [
-            (words, sample.take(rows))
-            for words, rows in split(_by_columns(fitted, asked, sample, kept), len(kept))
-        ]
-    )
-    if not 0 < (count := len(parts) * math.prod(map(len, settings.values()))) <= MOST_GROUPS:
+    parts: list[tuple[list[str], Sample]] = [([], sample)]
+    if asked["by"] is not None:
+        columns = _by_columns(fitted, asked, sample, kept)
+        parts = [(words, sample.take(rows)) for words, rows in split(columns, len(kept))]
+    count = len(parts) * math.prod(map(len, settings.values()))
+    if not 0 < count <= MOST_GROUPS:
         raise InputError(f"by and at make {count:,} subgroups. Ask for 1 to {MOST_GROUPS}.")
     samples = {}
     for (words, part), values in itertools.product(parts, itertools.product(*settings.values())):
@@ -151,6 +148,6 @@ def resolve(
 
 
 def with_differences(found: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Then each later subgroup minus the first."""
+    """The subgroups' results, followed by each later subgroup's minus the first's."""
     first, *others = found
     return {**found, **{f"{label} minus {first}": found[label] - found[first] for label in others}}
