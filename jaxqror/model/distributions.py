@@ -28,7 +28,7 @@ class Stored(Protocol):
 class Distribution(ABC):
     """A subclass is a dataclass, registered as a pytree. The methods here suit the whole real line."""
 
-    # What states it. For a block "x", the field "a" is stored as "x_a".
+    # The names of its parameters. For a block "x", the field "a" is stored as "x_a".
     fields: ClassVar[tuple[str, ...]]
     given: ClassVar[tuple[str, ...]] = ()  # the blocks that it is conditional on
 
@@ -121,7 +121,8 @@ class Normal(Distribution):
         variances = numbers(np.diag(self.covariance()))
         if not self.is_diagonal():
             return f"N({numbers(self.mean)}, a full matrix with variances {variances})"
-        return f"N({numbers(self.mean)}, {f'diag{variances}' if '[' in variances else f'{variances} I'})"
+        covariance = f"diag{variances}" if "[" in variances else f"{variances} I"
+        return f"N({numbers(self.mean)}, {covariance})"
 
 
 class Positive(Distribution):

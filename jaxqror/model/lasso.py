@@ -66,6 +66,8 @@ class Lasso(Distribution):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class RootOfGamma(Positive):
+    """The distribution of a number whose square has a gamma distribution."""
+
     shape: Float[np.ndarray, ""]
     rate: Float[np.ndarray, ""]
 

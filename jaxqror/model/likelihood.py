@@ -31,7 +31,7 @@ class Interval(NamedTuple):
     upper: Float[Numeric, "*n"]
 
     def standardised(self, location: Numeric, scale: Numeric) -> tuple[Array, Array]:
-        """An infinite end stays out of the derivatives."""
+        """The ends as values of the error. An infinite end is masked, so that no derivative is NaN."""
         lower, upper = (
             jnp.where(jnp.isinf(end), end, standardise(jnp.where(jnp.isinf(end), 0, end), location, scale))
             for end in self
@@ -42,7 +42,7 @@ class Interval(NamedTuple):
         return law.log_mass(*self.standardised(location, scale))
 
     def errors_to_draw(self, location: Numeric, scale: Numeric) -> tuple[Array, Array]:
-        """The interval in which the Gibbs sampler draws the standard error."""
+        """The interval in which the Gibbs sampler draws the standardised error."""
         return self.standardised(location, scale)
 
     def as_measurement(self, spread: Numeric) -> tuple[Array, Array]:
@@ -50,6 +50,7 @@ class Interval(NamedTuple):
         no_lower, no_upper = map(jnp.isinf, self)
         lower = jnp.where(no_lower, self.upper, self.lower)
         upper = jnp.where(no_upper, self.lower, self.upper)
+        # A half-normal's mean lies 0.8 sds beyond its end.
         beyond = spread * jnp.where(no_upper, 0.8, jnp.where(no_lower, -0.8, 0))
         return (lower + upper) / 2 + beyond, spread**2 + beyond**2 + (upper - lower) ** 2 / 12
 

@@ -1,7 +1,7 @@
 """Each group's likelihood, with its intercept u = sd * v integrated out by the trapezoid rule.
 
 The integrand is log-concave, but has exponential tails and near-kinks, on which Gauss-Hermite rules converge
-slowly. Each group's nodes are placed by the mean and sd of its v, which the rule itself finds, so the one
+slowly. The quadrature is adaptive: each group's grid is centred and scaled by the posterior of its v. So one
 method serves groups of one row and of thousands, and needs no derivative.
 """
 
@@ -21,13 +21,13 @@ from jaxqror.model.rows import Rows
 
 # The numbers of nodes to choose among. Each is checked against the one two steps on.
 RULES = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256)
-_STRETCH = 4.5
-_MOST_MOVES = 40
-_NODES_TO_PLACE = 12
+_STRETCH = 4.5  # the nodes are nearly even within this many sds, and spread out like sinh beyond
+_MOST_MOVES = 40  # of the grid, in the search for a group's posterior
+_NODES_TO_PLACE = 12  # a coarse rule is enough for that search
 
 
 class Placement(NamedTuple):
-    """Where each group's v lies."""
+    """The centre and the width of each group's grid, or the mean and sd of its v."""
 
     centre: Float[Numeric, " groups"]
     width: Float[Numeric, " groups"]
@@ -86,7 +86,10 @@ class Integrand(NamedTuple):
         return self.by_group(self.seen.log_probability(self.law, location, self.scale)) + log_normal(v)
 
     def guess(self) -> Placement:
-        """As if each z were normal, and seen at the middle of its interval. Smooth in the parameters."""
+        """A normal approximation to each v's posterior, which is smooth in the parameters.
+
+        It treats each z as normal, and as measured at the middle of its interval.
+        """
         spread = self.scale * self.law.sd()
         middle, variance = interval(self.seen).as_measurement(spread)
         residual = middle - self.location - self.scale * self.law.mean()
@@ -99,6 +102,7 @@ def log_normal(v: Numeric) -> Numeric:
 
 
 def _reach(nodes: Numeric | int) -> Array:
+    """Half the span of the grid, in sds, before its tails are stretched."""
     return 4 + 0.9 * jnp.log(nodes / 8)
 
 
@@ -137,9 +141,8 @@ def integrate(integrand: Integrand, start: Placement, nodes: Numeric | int) -> I
 
     def is_misplaced(state: tuple[Array, Placement, Integral]) -> Array:
         moves, _, (_, _, (mean, sd)) = state
-        return (moves == 0) | (moves < _MOST_MOVES) & jnp.any(
-            (jnp.abs(mean) > 0.7) | (sd < 0.7) | (sd > 1.35)
-        )
+        is_off = (jnp.abs(mean) > 0.7) | (sd < 0.7) | (sd > 1.35)
+        return (moves == 0) | ((moves < _MOST_MOVES) & jnp.any(is_off))
 
     def again(state: tuple[Array, Placement, Integral]) -> tuple[Array, Placement, Integral]:
         found = _rule(integrand, state[1], nodes)
@@ -155,12 +158,13 @@ def integrate(integrand: Integrand, start: Placement, nodes: Numeric | int) -> I
 def log_likelihoods(integrand: Integrand, nodes: int) -> Float[Numeric, " groups"]:
     """For autodiff. The nodes follow the guess, or a large group's derivatives would cancel to noise."""
     fixed = lax.stop_gradient(integrand)
-    correction = integrate(fixed, start := fixed.guess(), _NODES_TO_PLACE).posterior.relative_to(start)
+    start = fixed.guess()
+    correction = integrate(fixed, start, _NODES_TO_PLACE).posterior.relative_to(start)
     return _rule(integrand, integrand.guess().moved(correction), nodes).log_likelihood
 
 
 def draw(key: Array, integrand: Integrand, at: Placement, nodes: Numeric | int) -> Float[Array, " groups"]:
-    """Each v given the answers: a node, by its weight, of a rule that is shifted at random."""
+    """Draw each v from its posterior: shift the grid at random, and pick a node by the Gumbel-max trick."""
     shift = jax.random.uniform(key, at.centre.shape) - 0.5
 
     def offer(index: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:

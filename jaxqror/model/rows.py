@@ -25,9 +25,7 @@ class Rows:
     matrices: dict[str, Float[np.ndarray, "n columns"]]  # of each linear predictor that the model has
     y: Int[np.ndarray, " n"]
     weights: Float[np.ndarray, " n"]
-    group: Int[np.ndarray, " n"] | None = (
-        None  # from 0; in rows to predict for, negative if it was not fitted
-    )
+    group: Int[np.ndarray, " n"] | None = None  # from 0; negative for a group that was not fitted
     z: Float[np.ndarray, " n"] | None = None  # a continuous outcome's value, or the limit that it reached
     bounds: Bounds = NO_BOUNDS  # its limits, which only predictions need
     offsets: dict[str, Float[np.ndarray, " n"]] = field(default_factory=dict)  # of any linear predictor
@@ -53,6 +51,7 @@ class Rows:
         return replace(self, matrices={**self.matrices, LOCATION: X})
 
     def unanswered(self) -> "Rows":
+        """The rows with their outcome blanked, so that those with equal covariates count as repeats."""
         return replace(self, y=np.zeros_like(self.y), z=None)
 
     @property
@@ -78,7 +77,10 @@ class Rows:
         return taken if weights is None else replace(taken, weights=weights)
 
     def distinct(self) -> tuple[Int[np.ndarray, " sets"], Int[np.ndarray, " n"]]:
-        """The first of each set of rows that differ in weight alone, in order of y; and each row's set."""
+        """The position of one row from each set of repeats, in order of y; and the number of each row's set.
+
+        Rows are repeats if they differ in nothing but their weight.
+        """
         fields = jax.tree.leaves([value for name, value in vars(self).items() if name != "weights"])
         digest = np.empty(len(self), np.uint64)
         for start in range(0, len(self), _ROWS_AT_ONCE):

@@ -9,7 +9,7 @@ from jaxqror.gal.special import inverse_mills
 from jaxqror.model.rows import Rows
 
 _ROWS_AT_ONCE = 8192
-_FAR_OUT = 50.0
+_FAR_OUT = 50.0  # an outlier is this many sds from its column's other values
 
 
 class Moments(NamedTuple):
@@ -35,7 +35,7 @@ class Guide(NamedTuple):
     spread: float  # its sd, in the model's unit
     flat: float  # its value at the quantile
     noise: float  # the error's sd: `spread`, or what least squares leaves of that if z has a unit
-    error_sd: float  # of the standard error, at gamma = 0
+    error_sd: float  # of the standardised error, at gamma = 0
 
 
 def mean_and_sd(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
@@ -63,7 +63,10 @@ def triangle(matrix: np.ndarray) -> np.ndarray:
 
 
 def joint_root(X: np.ndarray, last: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Of X beside one more column. By QR: a cross-product would lose a column such as the year squared."""
+    """The triangular root of the weighted mean cross-product of the columns of X and `last`.
+
+    It is found by QR, because forming the cross-product would lose a column such as the year squared.
+    """
     root = np.zeros((X.shape[1] + 1,) * 2)
     share = np.sqrt(weights / weights.sum())[:, None]
     for start in range(0, len(X), _ROWS_AT_ONCE):
@@ -82,7 +85,7 @@ def moments(X: np.ndarray, weights: np.ndarray) -> Moments:
 
 
 def tempered_moments(X: np.ndarray, weights: np.ndarray) -> Moments:
-    """For a prior. One wild value would inflate its column's variance, and so pin its coefficient at zero."""
+    """`moments` with outliers downweighted, so that one cannot shrink a coefficient's prior to zero."""
     for far in far_values(X, weights):
         weights = np.where(X[:, far.column] == far.value, weights * (3 / far.distance) ** 2, weights)
     return moments(X, weights)

@@ -88,6 +88,7 @@ class Spec:
 
     def for_curvature(self, rows: Rows) -> "Spec":
         """The same model, with any kink in a row's density spread over a posterior sd of its location."""
+        # That sd, over the error's, grows as the root of the location's parameters per observation.
         located = rows.X.shape[1] + self.groups.count / 4
         reach = min(1.7 * np.sqrt(located / rows.weights.sum()), 1)
         return replace(self, blur=self.outcome.blur(self.law, reach))
@@ -167,6 +168,6 @@ class Spec:
         }
 
     def with_cutpoints(self, params: Params) -> dict[str, np.ndarray]:
-        """As users get them: the blocks in order, and the cut-points."""
+        """The parameters as users get them: the blocks in order, and then the cut-points."""
         ordered = {block.name: params[block.name] for block in self.blocks}
         return {**ordered, "cutpoints": self.cutpoints(params)}  # type: ignore[dict-item]

@@ -14,8 +14,8 @@ from jaxqror.samplers.imh import sampler as imh
 from jaxqror.samplers.imh.marginal import Marginal
 from jaxqror.samplers.settings import Settings
 
-_PROPOSALS = 8192
-_MOST_DRAWS = 4096
+_PROPOSALS = 8192  # the size of the importance sample
+_MOST_DRAWS = 4096  # of the posterior, in each half of a bridge estimate
 
 
 class Evidence(NamedTuple):
@@ -64,7 +64,5 @@ def bridge(drawn: np.ndarray, offered: np.ndarray) -> Evidence:
         if abs(change) < 1e-9:
             break
     in_proposal = from_proposal.std() / from_proposal.mean() / np.sqrt(offered.size)
-    return Evidence(
-        value,
-        float(np.hypot(in_proposal, error_of_mean(from_posterior[..., None])[0] / from_posterior.mean())),
-    )
+    in_posterior = error_of_mean(from_posterior[..., None])[0] / from_posterior.mean()
+    return Evidence(value, float(np.hypot(in_proposal, in_posterior)))

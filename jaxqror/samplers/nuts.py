@@ -32,12 +32,13 @@ from jaxqror.samplers.settings import Settings
 
 _DEFAULT_WARMUP = 1000
 _TARGET_ACCEPTANCE = 0.9
-_DEEPEST = 10
+_DEEPEST = 10  # the largest tree depth
 _FIRST_STEP = 0.25
-_ROWS_A_CHUNK = 2**15
-_MOST_DENSE_GROUPS = 60
-_TRAP_DEPTH = 10.0
-_FEWEST_ENERGIES = 50
+_ROWS_A_CHUNK = 2**15  # rows times iterations, in one compiled call
+_MOST_DENSE_GROUPS = 60  # with more groups, the mass matrix is diagonal
+_TRAP_DEPTH = 10.0  # a chain is trapped if its mean energy exceeds the best by this, plus the energy's sd
+_FEWEST_ENERGIES = 50  # the iterations that are needed to judge that
+# The phases of an iteration. A fast one adapts the step size, and a slow one the mass matrix too.
 _SAMPLING, _FAST, _SLOW, _WINDOW_END, _WARMUP_END = range(5)
 _start_step, _update_step, _finish_step = dual_averaging_adaptation(_TARGET_ACCEPTANCE)
 
@@ -125,11 +126,8 @@ def nuts_chunk(chains: Chain, shared: Shared) -> tuple[Chain, dict[str, Array]]:
                 "step_size": adaptation.step_size,
                 "tree_depth": info.num_trajectory_expansions,
             }
-            return (
-                state,
-                _adapt(phase, adaptation, state.position, info.acceptance_rate),
-                iteration + 1,
-            ), record
+            adaptation = _adapt(phase, adaptation, state.position, info.acceptance_rate)
+            return (state, adaptation, iteration + 1), record
 
         adaptation = jax.tree.map(
             lambda new, old: jnp.where(chain.iteration == 0, new, old),
@@ -192,8 +190,8 @@ def sample(model: Model, settings: Settings) -> Posterior:
     phases = _phases(warmup)
     chunk = chains.phases.shape[1]
     # Chains in one vmap all wait for the longest trajectory, which only an accelerator makes up for.
-    group = 1 if devices.on_cpu() else -(-settings.chains // devices.workers())
-    run = compilation.Spread(nuts_chunk, chains, shared, group)
+    chains_at_once = 1 if devices.on_cpu() else -(-settings.chains // devices.workers())
+    run = compilation.Spread(nuts_chunk, chains, shared, chains_at_once)
     energies = []
     rescued = []
 

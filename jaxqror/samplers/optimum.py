@@ -1,7 +1,8 @@
 """The posterior mode or the maximum likelihood by optax, and the Hessian there.
 
 gamma can have several modes and has a kink at zero, so the search first holds it at values across
-its whole range, zero among them, and then releases it from each peak of that ridge.
+its whole range, zero among them, and maximises over the rest. We call that profile the ridge. The search
+then frees gamma from each of the ridge's peaks.
 """
 
 from typing import NamedTuple
@@ -21,15 +22,15 @@ from jaxqror.runtime import chunks, compilation
 from jaxqror.runtime.imports import uninterrupted
 from jaxqror.samplers.driver import pick
 
-_RIDGE_STEP = 0.5
-_RIDGE_REACH = 4.0
-_MOST_SPLITS = 20
-_GAP_SHARE = 0.12
-_STEPS_A_CALL = 50
+_RIDGE_STEP = 0.5  # the spacing of the ridge's points, in the logit of gamma
+_RIDGE_REACH = 4.0  # how far they extend to each side, at least
+_MOST_SPLITS = 20  # the most points that a fine ridge adds
+_GAP_SHARE = 0.12  # a gap between two points is split if it may hold more than this share of the mass
+_STEPS_A_CALL = 50  # of L-BFGS, in one compiled call
 _MOST_CALLS = 20
 _ROWS_AT_ONCE = 8192
-_RULE_ERROR = 0.005
-_DIFFERENCE = 0.04
+_RULE_ERROR = 0.005  # the largest error of the quadrature in the log-likelihood
+_DIFFERENCE = 0.04  # the step of `differences`, along well-scaled axes
 # With a logit this much further out than the kink's, gamma is at its bound for any purpose.
 _EDGE = 6.0
 
@@ -78,7 +79,7 @@ def _objective(model: Model, params: Params, prior_weight: Array) -> Array:
 def climb(
     theta: Array, free: Array, model: Model, frame: Frame, prior_weight: Array
 ) -> tuple[Array, Array, Array]:
-    """L-BFGS steps in the coordinates that `free` marks: the new theta, its value, and whether it rests."""
+    """Take L-BFGS steps in the coordinates that `free` marks. Return theta, its value, and convergence."""
     with uninterrupted():
         import optax
 
@@ -135,9 +136,8 @@ def differences(vector: Array, axes: Array, model: Model, prior_weight: Array) -
     slope = jax.grad(lambda step: _objective(model, model.spec.unstack(vector + axes @ step), prior_weight))
     steps = _DIFFERENCE * jnp.eye(len(vector))
     ahead, behind = jnp.split(lax.map(slope, jnp.vstack([steps, -steps])), 2)
-    return model.spec.log_likelihood(model.spec.unstack(vector), model.rows), (ahead - behind) / (
-        2 * _DIFFERENCE
-    )
+    likelihood = model.spec.log_likelihood(model.spec.unstack(vector), model.rows)
+    return likelihood, (ahead - behind) / (2 * _DIFFERENCE)
 
 
 def _options(model: Model) -> compilation.Options:
@@ -193,15 +193,14 @@ def _search(
             found = optimise(np.r_[theta[:-1], u], held)
             theta = found[0]
             ridge.insert(0 if direction < 0 else len(ridge), found)
-    for _ in range(_MOST_SPLITS * fine):
+    for _ in range(_MOST_SPLITS if fine else 0):
         at, share = _heaviest_gap(ridge)
         if not share > _GAP_SHARE:
             break
         ridge.insert(at + 1, optimise((ridge[at][0] + ridge[at + 1][0]) / 2, held))
     values = np.array([-np.inf, *(found[1] for found in ridge), -np.inf])
-    starts = [
-        ridge[at][0] for at in np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:]))
-    ]
+    is_peak = (values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:])
+    starts = [ridge[at][0] for at in np.flatnonzero(is_peak)]
     # A peak may lie just to either side of the kink, where the gradient sees only one.
     at_kink = next(found[0] for found in ridge if found[0][-1] == kink)
     starts += [at_kink + nudge * (1 - held) for nudge in (-0.05, 0.05)]
@@ -227,10 +226,11 @@ def _expand(
     hessian = np.zeros_like(axes)
     for at, rows in enumerate(model.rows.parts(size)):
         part = Model(rows.pad(size if len(rows) <= size else None), spec)
+        # The prior counts once, with the first part.
         arguments = vector, axes, part, prior_weight * (at == 0)
-        value, bend = compilation.local(measure, *arguments, options=_options(part))(*arguments)
+        value, part_hessian = compilation.local(measure, *arguments, options=_options(part))(*arguments)
         likelihood = likelihood + float(value)
-        hessian = hessian + np.asarray(bend)
+        hessian = hessian + np.asarray(part_hessian)
     return likelihood, axes, -(hessian + hessian.T) / 2
 
 

@@ -10,7 +10,7 @@ from jaxqror.spelling import option
 
 # A column is a combination of others if what is left of it is no more than their rounding errors.
 _ROUNDING = 5e-14
-_NEARLY = 1e-6
+_NEARLY = 1e-6  # a column with less than this share left is almost a combination, and is warned of
 _NO_INTERCEPT = (
     "The model has no intercept. The first cut-point is fixed at 0, so this forces the quantile to "
     "lie on that cut-point where every covariate is 0. Unless that is meant, add an intercept "
@@ -86,9 +86,8 @@ def _coordinates(X: np.ndarray, centre: np.ndarray, constant: np.ndarray) -> np.
     """The columns in an orthonormal basis whose first vector is constant: a small matrix of X's rank."""
     width = X.shape[1] + 1
     kept = np.flatnonzero(np.append(True, ~constant))
-    gram = sum((block.T @ block for block in _centred(X, centre)), np.zeros((width, width)))[
-        np.ix_(kept, kept)
-    ]
+    gram = sum((block.T @ block for block in _centred(X, centre)), np.zeros((width, width)))
+    gram = gram[np.ix_(kept, kept)]
     scale = np.sqrt(np.diag(gram))
     correlation = gram / np.outer(scale, scale)
     if np.linalg.eigvalsh(correlation)[0] > 1e-7:

@@ -181,12 +181,15 @@ class ArrayDesign(Design):
             return [str(name) for name in found]
         if self.named and own_names:
             for j, name in enumerate(names):
-                table.require(name, ", which the fit used" + " in its scale" * (j >= width))
+                where = " in its scale" if j >= width else ""
+                table.require(name, f", which the fit used{where}")
         if len(table.names) != len(names):
-            further = f" Those of the scale alone, {listing(names[width:])}, come after X's."
+            further = ""
+            if width < len(names):
+                further = f" Those of the scale alone, {listing(names[width:])}, come after X's."
             raise InputError(
                 f"The new data has {len(table.names)} columns, but the fit has {len(names)}: "
-                f"{listing(names)}. Give the same columns, in that order.{further * (width < len(names))}"
+                f"{listing(names)}. Give the same columns, in that order.{further}"
             )
         places = {name: j for j, name in enumerate(names)}
         numbers = {str(j): j for j in range(len(names))}

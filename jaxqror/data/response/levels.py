@@ -23,7 +23,7 @@ from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 from jaxqror.spelling import option
 
-_MANY = 20
+_MANY = 20  # more categories than this suggest a count or a measurement
 
 
 def code_outcome(
@@ -77,7 +77,9 @@ def code_outcome(
             f"Outcome {name!r} has {len(chosen)} categories, each with a cut-point to estimate. If it is a "
             "count or a measurement, group it, or give " + option("outcome", "continuous") + "."
         )
-    return (np.cumsum(totals > 0) - 1)[places].astype(np.int32)[codes], chosen, notes
+    # The levels that are left out are skipped in the numbering.
+    code_of_answer = (np.cumsum(totals > 0) - 1)[places].astype(np.int32)
+    return code_of_answer[codes], chosen, notes
 
 
 def _check_count(count: int, name: str) -> None:
@@ -145,7 +147,7 @@ def _by_leading_number(found: list[Value], name: str) -> tuple[list[Value], list
     raise InputError(f"Outcome {name!r} is text, so its order is unknown. {choices}")
 
 
-def _groups(levels: object) -> list[tuple[Value | None, list[Value]]]:
+def _listed_levels(levels: object) -> list[tuple[Value | None, list[Value]]]:
     """The `levels` option as pairs of a name, if it has one, and the answers that it merges."""
     if isinstance(levels, str | bytes | Set) or not hasattr(levels, "__iter__"):
         raise InputError(
@@ -156,35 +158,37 @@ def _groups(levels: object) -> list[tuple[Value | None, list[Value]]]:
     pairs: list[tuple[object, object]] = []
     for item in [levels] if isinstance(levels, Mapping) else as_list(levels):
         pairs += item.items() if isinstance(item, Mapping) else [(None, item)]
-    groups = []
+    listed = []
     for name, item in pairs:
         answers = as_list(item)
         if not answers or not all(pd.api.types.is_scalar(a) and not pd.isna(a) for a in answers):
             raise InputError(
                 f"{option('levels')} has {item!r}. Each level must be a value, or a list of values to merge."
             )
-        groups.append((None if name is None else plain(name), [plain(answer) for answer in answers]))
-    if len(groups) < 2:
+        listed.append((None if name is None else plain(name), [plain(answer) for answer in answers]))
+    if len(listed) < 2:
         raise InputError(
             f"{option('levels')} must list at least two categories, each as its own item, not {levels!r}."
         )
-    return groups
+    return listed
 
 
 def _by_levels(
     found: list[Value], counts: np.ndarray, name: str, levels: object, labels: Mapping[str, str]
 ) -> tuple[list[Value], list[int]]:
-    groups = _groups(levels)
+    listed = _listed_levels(levels)
     numeric = not any(isinstance(value, str) for value in found)
     spelled = {key(value): value for value in reversed(found)}
     # A labelled column's answers may be given by label or by code.
-    aliases = {key(label): code for code, label in labels.items()}
-    aliases = aliases if numeric else {code: key(label) for code, label in labels.items()}
+    if numeric:
+        aliases = {key(label): code for code, label in labels.items()}
+    else:
+        aliases = {code: key(label) for code, label in labels.items()}
     if all(isinstance(value, bool) for value in found):
         aliases = {"0": "false", "1": "true"}
     place: dict[str, int] = {}
     names: list[Value] = []
-    for i, (title, answers) in enumerate(groups):
+    for i, (title, answers) in enumerate(listed):
         parts: list[Value] = []
         for answer in answers:
             word = key(answer)

@@ -182,7 +182,8 @@ def _option(
     if not isinstance(value, str):
         name = getattr(value, "name", None) if role != "weights" else None
         return name if isinstance(name, str) and name else role, table.beside(value, role)
-    hint = ". It takes a column, not a condition" * (role == "subset" and bool(re.search("[<>=]", value)))
+    is_condition = role == "subset" and re.search("[<>=]", value)
+    hint = ". It takes a column, not a condition" if is_condition else ""
     name = table.require(value, f", which {option(role)} names{hint}")
     column = table.column(name)
     return name, declare(name, column, missing.get(name, ()), table.labels.get(name, {})).blank(column)
@@ -199,9 +200,9 @@ def _check_one_column(table: Table, value: object, role: str) -> None:
         names = []
     if len(names) == 1:
         raise InputError(f"Give the column's name alone: {option(role, names[0])}.")
-    if names := names or (
-        list(value.columns) if isinstance(value, pd.DataFrame) and value.shape[1] > 1 else []
-    ):
+    if not names and isinstance(value, pd.DataFrame) and value.shape[1] > 1:
+        names = list(value.columns)
+    if names:
         mend = {
             "cluster": "Clustering in several ways at once is not supported. If one lies within the other, "
             "give the larger units; if it is their combination that is meant, make that a column.",

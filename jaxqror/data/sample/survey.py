@@ -217,9 +217,11 @@ def build(
             "mean of all PSUs, which tends to widen the intervals. To avoid that, merge it with a similar "
             "stratum."
         )
-    if (degrees := min(survey.degrees, len(used) - 1)) < _FEW_DEGREES:
+    degrees = min(survey.degrees, len(used) - 1)
+    if degrees < _FEW_DEGREES:
+        noun = "degrees" if degrees > 1 else "degree"
         notes.append(
-            f"The rows used leave the design only {degrees} degree{'s' * (degrees > 1)} of freedom, so its "
+            f"The rows used leave the design only {degrees} {noun} of freedom, so its "
             "standard errors are themselves very uncertain. Treat the intervals as rough."
         )
     return survey, notes

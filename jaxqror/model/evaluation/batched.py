@@ -53,9 +53,10 @@ class Batch(NamedTuple):
 
 def arrange(outcome: Outcome, rows: Rows) -> RowTiles:
     """Collapse identical rows, and deal the rest into tiles."""
-    first, group = rows.distinct()
-    merged = np.bincount(group, rows.weights)
+    first, place = rows.distinct()
+    merged = np.bincount(place, rows.weights)
     is_small = len(first) <= 2048
+    # Short tiles waste little on padding when rows are few. All small data sets share one capacity.
     height, least = (4, 1024) if is_small else (128, 256)
     chosen = []
     weights = []

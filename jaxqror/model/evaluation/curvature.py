@@ -30,6 +30,8 @@ class ByRow(NamedTuple):
 
 
 class Expansion(NamedTuple):
+    """A second-order Taylor expansion about one point."""
+
     value: Float[Numeric, ""]
     gradient: Float[Numeric, " d"]
     hessian: Float[Numeric, "d d"]
@@ -64,7 +66,7 @@ def vectors(regression: Regression, cutpoints: Numeric) -> Float[Numeric, " d"]:
 
 
 def designs(spec: Spec, rows: Rows) -> list[np.ndarray]:
-    """A matrix for each of the few numbers."""
+    """A design matrix for each of the location, the log scale, the lower end and the upper end."""
     return [*Regression.designs(rows), *spec.outcome.designs(rows.y)]
 
 

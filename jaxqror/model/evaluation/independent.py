@@ -14,8 +14,8 @@ from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params
 from jaxqror.runtime import compilation, devices, threads
 
-_MOST_SHARES = 8
-_LEAST_SHARE = 4096
+_MOST_SHARES = 8  # the rows are split into at most this many parallel tasks
+_LEAST_SHARE = 4096  # the fewest rows that are worth a task
 
 
 class IndependentRows(Evaluator):
@@ -59,7 +59,6 @@ class IndependentRows(Evaluator):
             return reduce(Expansion.plus, map(of_rows, each))
 
         starts = np.arange(0, len(whole), chunk)
-        shares = np.array_split(
-            starts, int(np.clip(len(whole) // _LEAST_SHARE, 1, min(_MOST_SHARES, len(starts))))
-        )
+        tasks = int(np.clip(len(whole) // _LEAST_SHARE, 1, min(_MOST_SHARES, len(starts))))
+        shares = np.array_split(starts, tasks)
         return reduce(Expansion.plus, threads.in_parallel(of_some, shares))

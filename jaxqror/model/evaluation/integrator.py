@@ -25,10 +25,10 @@ Result = TypeVar("Result")
 # An error whose sd over the posterior is this large moves no mean by more than that share of its sd.
 _LARGEST_SPREAD = 0.02
 _WARNED_SPREAD = 0.05
-_LARGEST_BIAS = 0.5
+_LARGEST_BIAS = 0.5  # the mean error, which moves only the marginal likelihood and is corrected there
 _FIRST_NODES = 12
-_POINTS_TO_CHECK = 16
-_ROWS_A_CALL = 2**15
+_POINTS_TO_CHECK = 16  # the posterior draws at which a rule is compared with a finer one
+_ROWS_A_CALL = 2**15  # rows times points, in one compiled call
 
 
 class Accuracy(NamedTuple):
@@ -61,12 +61,10 @@ class _Shared(NamedTuple):
 def _integrate(point: Batch, shared: _Shared) -> tuple[Integrand, Integral]:
     spec = shared.model.spec
     rows = shared.model.rows
-    integrand = Integrand.of(
-        point.regression, spec.outcome.observed(point.cutpoints, rows, spec.blur), rows, spec.groups.count
-    )
-    return integrand, quadrature.integrate(
-        integrand, integrand.guess().moved(shared.correction), shared.nodes
-    )
+    seen = spec.outcome.observed(point.cutpoints, rows, spec.blur)
+    integrand = Integrand.of(point.regression, seen, rows, spec.groups.count)
+    start = integrand.guess().moved(shared.correction)
+    return integrand, quadrature.integrate(integrand, start, shared.nodes)
 
 
 def integrated_totals(points: Batch, shared: _Shared) -> Float[Array, " points"]:
@@ -100,7 +98,7 @@ def _some(draws: Params, count: int) -> Params:
 
 
 class Integrator(Evaluator):
-    """`nodes` is an argument of the compiled code, so changing it compiles nothing."""
+    """Integrates out the groups' intercepts. `nodes` is an argument, so changing it compiles nothing."""
 
     def __init__(self, model: Model, example: Params | None = None) -> None:
         self.spec = model.spec
@@ -133,7 +131,7 @@ class Integrator(Evaluator):
         return np.asarray(self._spread(integrated_totals, points, nodes)(points))
 
     def by_group(self, params: Params, random: np.random.Generator, *, aim: bool = False) -> ByGroup:
-        """With `aim`, later points start their search for the mass from the first of these."""
+        """The groups' results at each point. With `aim`, later calls start from the first point's grids."""
         items = Batch.of(self.spec, params), random.integers(2**32, size=(len(params["beta"]), 2), dtype="u4")
         found, corrections = self._spread(integrated_groups, items)(items)
         if aim:
@@ -145,7 +143,7 @@ class Integrator(Evaluator):
             self._correction = correction
 
     def expansion(self, point: Batch) -> Expansion:
-        """At one point, from which later ones start their search for the mass."""
+        """The log-likelihood's expansion about one point. Later calls start from this point's grids."""
         shared = self._shared()._replace(model=Model(self._model.rows, self.spec.for_curvature(self.rows)))
         arguments = point, curvature.designs(self.spec, self.rows), shared
         found, correction = compilation.local(integrated_curvature, *arguments)(*arguments)

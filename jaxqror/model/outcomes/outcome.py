@@ -92,11 +92,11 @@ class Outcome(ABC):
 
     @abstractmethod
     def designs(self, y: Int[np.ndarray, " n"]) -> list[np.ndarray]:
-        """Each end of `observed` that moves is one of these matrices times the cut-points."""
+        """Two matrices. Their products with the cut-points are the finite lower and upper ends."""
 
     @abstractmethod
     def alike(self, y: Int[np.ndarray, " n"]) -> list[tuple[int, np.ndarray]]:
-        """For each y, the kind of its rows and their positions, in rising order of kind."""
+        """For each y, the kind of its rows (see `kinds`) and their positions, in rising order of kind."""
 
     @abstractmethod
     def observed_alike(

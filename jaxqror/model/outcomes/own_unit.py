@@ -38,7 +38,7 @@ class OwnUnit(Outcome):
         return None
 
     def guide(self, rows: Rows, known: np.ndarray, quantile: float, error_sd: float) -> Guide:
-        """From a straight line through a normal probability plot, which any censoring leaves alone."""
+        """Fit a line to the outcome's normal probability plot, which censoring does not distort."""
         values, shares, weights = self.landmarks(known, rows)
         mean, sd = scales.mean_and_sd(values, weights)
         mean_score, score_sd = scales.mean_and_sd(np.vectorize(NormalDist().inv_cdf)(shares), weights)

@@ -14,8 +14,7 @@ from jaxqror.model.lasso import Lasso
 from jaxqror.model.model import Model
 from jaxqror.model.predictors import LOCATION
 from jaxqror.model.spec import Params, Spec
-from jaxqror.samplers.gibbs import group_moves
-from jaxqror.samplers.gibbs import latents as conditionals
+from jaxqror.samplers.gibbs import group_moves, latents
 from jaxqror.samplers.gibbs.group_moves import WeightedRegression
 from jaxqror.samplers.gibbs.latents import Latents
 
@@ -23,7 +22,7 @@ from jaxqror.samplers.gibbs.latents import Latents
 def draw(
     key: Array,
     params: Params,
-    latents: Latents,
+    current: Latents,
     model: Model,
     basis: Float[Numeric, "k k"],
     design: Float[Numeric, "k n"],
@@ -31,18 +30,18 @@ def draw(
 ) -> Params:
     """A weighted regression of z - s (A nu + alpha h) on x. `design` is (X basis)'.
 
-    The new beta has the correlation `carry` with the old one, given the latents. Any such keeps their normal.
+    Given the latents, the new beta has correlation `carry` with the old. The draw is exact for any value.
     """
-    z, h, nu = latents
-    belief = _normal_prior(jax.random.fold_in(key, 1), params, model.spec)
-    A, B, alpha = conditionals.mixture(model.spec, params["gamma"])
-    s = conditionals.stretch(params, model)
+    z, h, nu = current
+    normal_prior = _normal_prior(jax.random.fold_in(key, 1), params, model.spec)
+    A, B, alpha = latents.mixture(model.spec, params["gamma"])
+    s = latents.stretch(params, model)
     weights = model.weights / (s * s * params["sigma"] * B * nu)
     target = z - model.rows.offsets.get(LOCATION.name, 0) - s * (A * nu + alpha * h)
     weighted = design * weights[None]
-    prior = belief.precision_root @ basis
+    prior = normal_prior.precision_root @ basis
     precision = weighted @ design.T + prior.T @ prior
-    pull = weighted @ target + prior.T @ (belief.precision_root @ belief.mean)
+    pull = weighted @ target + prior.T @ (normal_prior.precision_root @ normal_prior.mean)
     normal = partial(_normal, old=jnp.linalg.solve(basis, params["beta"]), carry=carry)
     given = WeightedRegression(precision, pull, weighted, weights, target)
     beta, intercepts = group_moves.of(model.spec).draw_coefficients(key, given, normal, params, model)
@@ -54,9 +53,9 @@ def _normal_prior(key: Array, params: Params, spec: Spec) -> Normal:
     if not isinstance(prior := spec.priors["beta"], Lasso):
         return spec.prior("beta", Normal)
     rate = params["lasso_rate"]
-    shares = conditionals.uniforms(key, (2, len(prior.mean)))
+    shares = latents.uniforms(key, (2, len(prior.mean)))
     centre = jnp.abs(params["beta"]) * prior.column_sds / rate
-    variances = conditionals.reciprocal_inverse_gaussian(shares[0], shares[1], centre, rate**-2)
+    variances = latents.reciprocal_inverse_gaussian(shares[0], shares[1], centre, rate**-2)
     root = jnp.vstack([prior.precision_root, jnp.diag(prior.column_sds / jnp.sqrt(variances))])
     return Normal(prior.mean, root)  # type: ignore[arg-type]
 

@@ -72,9 +72,8 @@ class InterceptMoves(GroupMoves):
         noise = jax.random.normal(noise_key, (model.spec.groups.count - 1,))
         current = params["group_sd"]
         proposed = jnp.linalg.norm(params["intercepts"]) / jnp.linalg.norm(noise)
-        accepted = -jax.random.exponential(accept_key) < prior.log_kernel(proposed) - prior.log_kernel(
-            current
-        )
+        log_ratio = prior.log_kernel(proposed) - prior.log_kernel(current)
+        accepted = -jax.random.exponential(accept_key) < log_ratio
         return {**params, "group_sd": jnp.where(accepted, proposed, current)}
 
     def start(self, params: Params, model: Model) -> Params:

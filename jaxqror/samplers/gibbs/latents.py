@@ -40,7 +40,7 @@ def shape_at(spec: Spec, gamma: Numeric) -> standard.Shape:
 
 
 def _ends(params: Params, model: Model) -> tuple[Array, Array]:
-    """The interval that each row's standard error is known to lie in."""
+    """The interval that each row's standardised error is known to lie in."""
     regression = model.spec.regression(params)
     seen = model.spec.observed(params, model.rows)
     return seen.errors_to_draw(regression.location(model.rows), regression.scale(model.rows))

@@ -27,13 +27,13 @@ from jaxqror.samplers.settings import Settings
 
 _TARGET_ACCEPTANCE = 0.33
 _DEFAULT_WARMUP = 1000
-_ROWS_A_CHUNK = 2**17
+_ROWS_A_CHUNK = 2**17  # rows times sweeps, in one compiled call
 _LARGEST_FACTOR = 30.0
-_TUNING_NODES = 12
+_TUNING_NODES = 12  # of the quadrature over any groups, in the search for the optimum
 
 
 class Factor(NamedTuple):
-    """A move's iota."""
+    """The factor on a move's proposal sd, the paper's iota: its first value, and the least it adapts to."""
 
     first: float
     least: float
@@ -149,7 +149,8 @@ def _rough(model: Model) -> Model:
 
 def start(model: Model, settings: Settings, *, printed: bool = False) -> tuple[Chain, Shared]:
     """Chains at the conditional modes of different gammas that the posterior can reach."""
-    best = optimum.find(rough := _rough(model), fine=not printed)
+    rough = _rough(model)
+    best = optimum.find(rough, fine=not printed)
     # Tempering spreads the chains, but none starts where there is no mass: it could be trapped there.
     widths = np.gradient(best.ridge["gamma"]) if model.spec.law.has_shape else 1.0
     mass = np.cumsum(np.exp((best.ridge_values - best.ridge_values.max()) / 1.5) * widths)

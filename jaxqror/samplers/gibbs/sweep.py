@@ -13,8 +13,7 @@ from jaxtyping import Float
 from jaxqror.gal.special import Numeric
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params, Spec
-from jaxqror.samplers.gibbs import coefficients, group_moves, jump, walks
-from jaxqror.samplers.gibbs import latents as conditionals
+from jaxqror.samplers.gibbs import coefficients, group_moves, jump, latents, walks
 from jaxqror.samplers.gibbs.latents import Latents
 from jaxqror.samplers.gibbs.walks import Proposed
 
@@ -94,9 +93,8 @@ def metropolis(
         log_ratio = reached - height + correction
         probability = jnp.where(jnp.isnan(log_ratio), 0, jnp.exp(jnp.minimum(log_ratio, 0)))
         accepted = ndtr(noise[0]) < probability
-        return jax.tree.map(partial(jnp.where, accepted), (there, reached), current), Move(
-            accepted, probability
-        )
+        kept = jax.tree.map(partial(jnp.where, accepted), (there, reached), current)
+        return kept, Move(accepted, probability)
 
     start = params, model.spec.log_posterior(params, model.rows)
     (params, _), made = lax.scan(step, start, (jnp.array([kinds.index(name) for name in names]), noises))
@@ -114,7 +112,7 @@ def sweep(key: Array, state: GibbsState, model: Model, tuning: Tuning) -> tuple[
     again = [name for name in tuning.moves if name in WALKS]
     params, info = metropolis(move_key, params, model, tuning, [*tuning.moves, *again])
     # The moves integrate the latents out, so all three are drawn afresh before beta uses them.
-    return GibbsState(params, conditionals.draw_latents(latent_key, params, model)), info
+    return GibbsState(params, latents.draw_latents(latent_key, params, model)), info
 
 
 def printed_sweep(
@@ -122,13 +120,13 @@ def printed_sweep(
 ) -> tuple[GibbsState, GibbsInfo]:
     """The paper's order. It conditions on latents that the moves have made stale, and so is not exact."""
     beta_key, shape_key, cut_key, latent_key = jax.random.split(key, 4)
-    shares = conditionals.uniforms(latent_key, (4, len(model.y)))
+    shares = latents.uniforms(latent_key, (4, len(model.y)))
     z, h, _ = state.latents
-    first, second = ([name] * (name in tuning.roots) for name in PRINTED_MOVES)
+    first, second = ([name] if name in tuning.roots else [] for name in PRINTED_MOVES)
     params = draw_coefficients(beta_key, state, model, tuning)
     params, shape_info = metropolis(shape_key, params, model, tuning, first)
-    nu = conditionals.nu_given_z_h(shares[0], shares[1], z, h, params, model)
-    h = conditionals.h_given_z_nu(shares[2], z, nu, params, model)
+    nu = latents.nu_given_z_h(shares[0], shares[1], z, h, params, model)
+    h = latents.h_given_z_nu(shares[2], z, nu, params, model)
     params, cut_info = metropolis(cut_key, params, model, tuning, second)
-    z = conditionals.z_given_y_h_nu(shares[3], h, nu, params, model)
+    z = latents.z_given_y_h_nu(shares[3], h, nu, params, model)
     return GibbsState(params, Latents(z, h, nu)), shape_info | cut_info

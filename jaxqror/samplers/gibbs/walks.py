@@ -74,7 +74,7 @@ def log_jacobian(step: Numeric, count: int) -> Numeric:
 
 
 def group_spread(step: Array, params: Params, spec: Spec) -> Proposed:
-    """Stretch the intercepts and their sd together. Near zero, each holds the other fast."""
+    """Scale the intercepts and their sd together. Near zero, neither can move far while the other is held."""
     moved = {name: params[name] * jnp.exp(step) for name in OF_GROUPS}
     return Proposed({**params, **moved}, log_jacobian(step, spec.groups.count + 1))
 

@@ -51,7 +51,10 @@ def in_coordinates(
 
 class Marginal:
     def __init__(self, model: Model) -> None:
-        self.spec, self.frame = spec, frame = model.spec, coordinates.frame(model)
+        spec = model.spec
+        frame = coordinates.frame(model)
+        self.spec = spec
+        self.frame = frame
         self.size = coordinates.size(spec, frame)
         points = coordinates.locate(spec, frame, np.zeros((1, self.size))).params
         self.likelihood = _EVALUATORS[type(spec.groups)](model, points)

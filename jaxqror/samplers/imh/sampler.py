@@ -25,15 +25,15 @@ from jaxqror.samplers.settings import Settings
 
 _DEFAULT_PILOT = 1024
 _SMALLEST_PILOT = 256
-_GOOD_EFFICIENCY = 0.6
+_GOOD_EFFICIENCY = 0.6  # the pilot stops once its effective sample is this share of its size
 _MOST_REFITS = 3
-_MANY_ROWS = 50_000
-_VERY_MANY_ROWS = 100_000
+_MANY_ROWS = 50_000  # from here, the pilot is half as large
+_VERY_MANY_ROWS = 100_000  # from here, `_short_pilot` is tried first
 _SHORT_PILOT = 64
 # Weights this even show a posterior that is all but normal, where far tails only waste proposals.
 _EVEN_EFFICIENCY = 0.88
-_LEAST_CAUTION = 0.25
-_ROWS_A_CHUNK = 2**25
+_LEAST_CAUTION = 0.25  # the `Proposal.caution` that gives the lightest tails
+_ROWS_A_CHUNK = 2**25  # rows times proposals, between two reports of progress
 
 
 class Candidates(NamedTuple):
