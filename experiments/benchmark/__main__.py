@@ -8,11 +8,13 @@ import os
 import platform
 from importlib import metadata
 
-from experiments.benchmark import analysis, kernel, peers, samplers, scale, startup, structure
+from experiments.benchmark import analysis, kernel, peers, release, samplers, scale, startup, structure
 
 SECTIONS = {
     "kernel": kernel.report,
     "startup": startup.report,
+    "release": release.report,
+    "release-report": release.report_page,
     "samplers": samplers.report,
     "default-sampler": lambda: samplers.report(("baseline", "auto")),
     "scale-equation": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",)),

@@ -51,7 +51,7 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
     )
 
 
-def _measure(name: str, method: str) -> dict[str, float]:
+def rates_of(name: str, method: str) -> dict[str, float]:
     return rates(*_runner(name, method))
 
 
@@ -97,7 +97,7 @@ def report(
     for name in data:
         if surveys.load(name) is None:
             continue
-        table = pd.DataFrame({method: measure.in_new_process(_measure, name, method) for method in methods}).T
+        table = pd.DataFrame({method: measure.in_new_process(rates_of, name, method) for method in methods}).T
         measure.show(with_ratios(table, "baseline").rename_axis(columns=name))
     if "study1" not in data:
         return
