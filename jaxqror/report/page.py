@@ -96,9 +96,8 @@ def render(
         parts = _parts(fits, level, labels, draw) | slowest.result()
     notes = [*fits[0].record.data_notes]
     for fit in fits:
-        notes += [
-            f"At quantile {fit.quantile:g}: " * (len(fits) > 1) + note for note in fit.record.draw_notes
-        ]
+        where = f"At quantile {fit.quantile:g}: " if len(fits) > 1 else ""
+        notes += [where + note for note in fit.record.draw_notes]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
