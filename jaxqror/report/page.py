@@ -18,15 +18,14 @@ from jaxqror.options.declaration import takes
 from jaxqror.options.results import FigureOptions
 from jaxqror.options.tables import TableOptions
 from jaxqror.report import plots, recipe, variable_labels
-from jaxqror.report.easel import Draw, easel
 from jaxqror.report.figures import effects, model_fit
+from jaxqror.report.images import draw
 from jaxqror.report.sources import each_fit, level_and_labels
 from jaxqror.report.tables.table import CRITERIA, Source, table
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.results.output import printing
 from jaxqror.runtime import atomic
-from jaxqror.runtime.aside import aside
 from jaxqror.version import __version__
 
 _LIBRARIES = ("jax", "numpy", "pandas", "formulaic")
@@ -90,10 +89,8 @@ def render(
     fits = each_fit(source)
     level = checks.fraction("level", level, 0.95)
     # What the criteria and figures warn of belongs to the page, where the reader will see it.
-    with collected_warnings() as later, easel() as draw, aside() as start:
-        # The quantile effects take about as long as all the rest.
-        slowest = start(partial(_quantile_effects, fits, level, labels, draw))
-        parts = _parts(fits, level, labels, draw) | slowest.result()
+    with collected_warnings() as later:
+        parts = _parts(fits, level, labels) | _quantile_effects(fits, level, labels)
     notes = [*fits[0].record.data_notes]
     for fit in fits:
         where = f"At quantile {fit.quantile:g}: " if len(fits) > 1 else ""
@@ -120,8 +117,7 @@ def _html(source: Source, **options: Unpack[TableOptions]) -> Markup:
     return Markup(table(source, format="html", **options))
 
 
-def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw) -> dict[str, object]:
-    """The figures that need no long computation come first, so that they are drawn meanwhile."""
+def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
     together = Fits(fits)
     source = together if len(fits) > 1 else fits[0]
     data = fits[0].record.data
@@ -134,8 +130,8 @@ def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw
     if response.offers("quantile_curves") and data.design.variables:
         parts["curves"] = draw(lambda: plots.quantile_curves(source, level=level, labels=labels))
     parts["density"] = draw(lambda: plots.error_density(together, level=level))
-    parts["runs"] = [_run(fit, draw) for fit in fits]
-    parts |= _effects(fits, level, labels, draw)
+    parts["runs"] = [_run(fit) for fit in fits]
+    parts |= _effects(fits, level, labels)
 
     check = source.check()
     if len(check):
@@ -162,9 +158,7 @@ def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw
     }
 
 
-def _effects(
-    fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw
-) -> dict[str, object]:
+def _effects(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
     if not fits[0].record.data.response.offers("probabilities"):
         return {"effects": None}
     try:
@@ -180,9 +174,7 @@ def _effects(
     }
 
 
-def _quantile_effects(
-    fits: list[Fit], level: float, labels: bool | Mapping[str, str], draw: Draw
-) -> dict[str, object]:
+def _quantile_effects(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
     try:
         found = effects.drawable((Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level))
     except InputError as error:
@@ -199,7 +191,7 @@ def _quantile_effects(
     }
 
 
-def _run(fit: Fit, draw: Draw) -> dict[str, object]:
+def _run(fit: Fit) -> dict[str, object]:
     facts = [fact for fact in printing.fit_facts(fit.record) if fact[0] in ("Prior", "Sampler")]
     return {
         "quantile": f"{fit.quantile:g}",

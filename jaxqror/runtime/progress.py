@@ -3,11 +3,9 @@
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from threading import Event
 from typing import TypeVar
 
 from jaxqror.runtime.imports import uninterrupted
@@ -54,24 +52,12 @@ class _Task:
 
 
 _task: ContextVar[_Task | None] = ContextVar("task", default=None)
-_stop: ContextVar[Event | None] = ContextVar("stop", default=None)
-
-
-@contextmanager
-def unseen(stop: Event) -> Iterator[None]:
-    """For a thread that Ctrl-C does not reach: its tasks have no bar, and end once `stop` is set."""
-    token = _stop.set(stop)
-    try:
-        yield
-    finally:
-        _stop.reset(token)
 
 
 @contextmanager
 def task(label: str, show: bool | None) -> Iterator[None]:
     """One bar for all the loops over `steps` that this thread runs within."""
-    stop = _stop.get()
-    with bar(label, 100, False if stop else show, "{l_bar}{bar}| {elapsed}") as report:
+    with bar(label, 100, show, "{l_bar}{bar}| {elapsed}") as report:
         token = _task.set(_Task(report))
         try:
             yield
@@ -91,8 +77,6 @@ def steps(items: Iterable[Item], count: int | None = None) -> Iterator[Item]:
     for at, item in enumerate(items):
         current.start = start + width * at / count
         current.width = width / count
-        if (stop := _stop.get()) and stop.is_set():
-            raise CancelledError
         yield item
         current.done = max(current.done, int(start + width * (at + 1) / count))
         current.report(current.done)
