@@ -14,7 +14,6 @@ SECTIONS = {
     "kernel": kernel.report,
     "startup": startup.report,
     "release": release.report,
-    "release-report": release.report_page,
     "samplers": samplers.report,
     "default-sampler": lambda: samplers.report(("baseline", "auto")),
     "scale-equation": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",)),

@@ -12,7 +12,6 @@ from experiments.benchmark import measure
 
 FORMULA = "ideo ~ age + female + collegeed + famincr + racef + state"
 SCALES = {"one scale": None, "a scale equation": "age + female + collegeed"}
-REPORTED = {"anes96": "PID ~ selfLR + age + educ + income", "cces2016": FORMULA}
 CALLS = ("effects", "quantile_effects", "criteria", "predict", "jackknife")
 # The exact effects of all 61 contrasts take too long.
 _SOME = (["age", "female"],)
@@ -32,13 +31,6 @@ def _seconds(scale: str | None, calls: tuple[str, ...]) -> dict[str, float]:
                 measure.timed(lambda: jq.write_report(fit, Path(folder) / "a.html"))[0] / whole
             )
     return found
-
-
-def report_seconds(name: str) -> dict[str, float]:
-    fit = jq.fit(REPORTED[name], surveys.load(name))
-    write = jq.write_report
-    with tempfile.TemporaryDirectory() as folder:
-        return {"write_report, s": measure.timed(lambda: write(fit, Path(folder) / "a.html"))[0]}
 
 
 def report() -> None:

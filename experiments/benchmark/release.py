@@ -2,30 +2,33 @@
 
 import compileall
 import io
-import json
+import itertools
 import os
 import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from experiments import surveys
-from experiments.benchmark import analysis, measure
+from experiments.benchmark import measure, samplers
 
 RELEASE = "a1953ee"
 ROOT = Path(__file__).parents[2]
-# The data set and the sampler.
+# The data set, the sampler, and how many times both versions start afresh.
 FITS = [
-    *((name, "auto") for name in ("study1", "anes96", "ordwarm2", "nimh_schizophrenia", "mroz")),
-    ("study1", "gibbs"),
-    ("study1", "nuts"),
+    *((name, "auto", 3) for name in ("study1", "anes96", "ordwarm2", "mroz")),
+    ("nimh_schizophrenia", "auto", 1),
+    ("study1", "gibbs", 1),
+    ("study1", "nuts", 1),
 ]
-_ROUNDS = 3
+_SECONDS_OF_PAIRS = 8
 _STARTS = 9
 
 
@@ -43,62 +46,77 @@ def _versions() -> Iterator[dict[str, Path]]:
         yield versions
 
 
-def _python(version: Path, *arguments: str, cache: Path | str = "off") -> str:
-    """Run Python with this version first on its path, and return what it prints."""
+def _environment(version: Path, cache: str = "off") -> dict[str, str]:
+    """With this version first on Python's path."""
     path = os.pathsep.join([str(version), str(ROOT)])
-    environment = {**os.environ, "PYTHONPATH": path, "JAXQROR_CACHE": str(cache)}
-    command = [sys.executable, "-W", "ignore", *arguments]
-    return subprocess.run(
-        command, cwd=version, env=environment, check=True, capture_output=True, text=True
-    ).stdout
+    return {**os.environ, "PYTHONPATH": path, "PYTHONWARNINGS": "ignore", "JAXQROR_CACHE": cache}
 
 
-def _evaluate(version: Path, module: str, call: str) -> dict[str, float]:
-    code = f"import json; from experiments.benchmark import {module}; print(json.dumps({module}.{call}))"
-    return json.loads(_python(version, "-c", code).splitlines()[-1])
-
-
-def _side_by_side(
-    versions: Mapping[str, Path], run: Callable[[Path], dict[str, float]], rounds: int
-) -> pd.DataFrame:
-    """The median of each measure. The versions take turns, so that a drift in the machine's speed cancels."""
-    found: dict[str, list[dict[str, float]]] = {name: [] for name in versions}
-    for _ in range(rounds):
-        for name, version in versions.items():
-            found[name].append(run(version))
-    table = pd.DataFrame({name: pd.DataFrame(each).median() for name, each in found.items()})
-    return table.assign(ratio=table["today"] / table[RELEASE])
-
-
-def _first_answer(version: Path) -> dict[str, float]:
-    command = ["-m", "jaxqror", "fit", "example:study1", "y ~ x1 + x2", "--quantile", "0.25"]
+def _first_answers(version: Path) -> dict[str, float]:
+    """The seconds of a whole command, with an empty cache and then with the cache that it filled."""
+    command = [sys.executable, "-m", "jaxqror", "fit", "example:study1", "y ~ x1 + x2", "--quantile", "0.25"]
     with tempfile.TemporaryDirectory() as cache:
-        return {
-            f"first answer, {state} cache, s": measure.timed(lambda: _python(version, *command, cache=cache))[
-                0
-            ]
-            for state in ("empty", "filled")
-        }
+        environment = _environment(version, cache)
+        run = partial(subprocess.run, command, cwd=version, env=environment, check=True, capture_output=True)
+        return {state: measure.timed(run)[0] for state in ("empty cache", "filled cache")}
+
+
+def serve(name: str, method: str) -> None:
+    """Fit with each seed that arrives on standard input, and print the ESS per second."""
+    run, smallest_ess = samplers.runner(name, method)
+    for line in sys.stdin:
+        seconds, result = measure.timed(partial(run, int(line)))
+        print(smallest_ess(result) / seconds, flush=True)
+
+
+@contextmanager
+def _server(version: Path, name: str, method: str) -> Iterator[Callable[[int], float]]:
+    """A new process that runs `serve`, as a function of the seed."""
+    code = f"from experiments.benchmark import release; release.serve({name!r}, {method!r})"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-c", code]
+    with subprocess.Popen(command, cwd=version, env=_environment(version), **pipes) as process:
+
+        def fit(seed: int) -> float:
+            print(seed, file=process.stdin, flush=True)
+            return float(process.stdout.readline())
+
+        yield fit
+
+
+def _rates(versions: Mapping[str, Path], name: str, method: str) -> Iterator[tuple[str, dict[str, float]]]:
+    """Pairs of fits, each with the same seed in both versions. The first pair is cold."""
+    with ExitStack() as stack:
+        servers = {}
+        cold = {}
+        for label, version in versions.items():
+            servers[label] = stack.enter_context(_server(version, name, method))
+            cold[label] = servers[label](0)
+        yield "cold", cold
+        end = time.perf_counter() + _SECONDS_OF_PAIRS
+        for seed in itertools.count(1):
+            yield "compiled", {label: server(seed) for label, server in servers.items()}
+            if time.perf_counter() > end:
+                return
+
+
+def _medians(pairs: Iterable[tuple[str, dict[str, float]]], title: str) -> pd.DataFrame:
+    """The machine's speed drifts within seconds, so the ratio is taken within each pair of runs."""
+    kinds, values = zip(*pairs, strict=True)
+    table = pd.DataFrame(values, kinds)
+    table["ratio"] = table["today"] / table[RELEASE]
+    by_kind = table.groupby(level=0, sort=False)
+    return by_kind.median().assign(pairs=by_kind.size()).rename_axis(columns=title)
 
 
 def report() -> None:
     with _versions() as versions:
-        measure.show(_side_by_side(versions, _first_answer, _STARTS))
-        for name, method in FITS:
-            if surveys.load(name) is None:
-                continue
-            call = f"rates_of({name!r}, {method!r})"
-            table = _side_by_side(versions, lambda at, call=call: _evaluate(at, "samplers", call), _ROUNDS)
-            measure.show(table.loc[["cold ESS/s", "compiled ESS/s"]].rename_axis(columns=f"{name}, {method}"))
-
-
-def report_page() -> None:
-    """The seconds of `write_report`, after a fit in the same process."""
-    with _versions() as versions:
-        for name in analysis.REPORTED:
+        starts = []
+        for _ in range(_STARTS):
+            seconds = pd.DataFrame({label: _first_answers(version) for label, version in versions.items()})
+            starts += seconds.to_dict("index").items()
+        measure.show(_medians(starts, "first answer, s"))
+        for name, method, rounds in FITS:
             if surveys.load(name) is not None:
-                call = f"report_seconds({name!r})"
-                table = _side_by_side(
-                    versions, lambda at, call=call: _evaluate(at, "analysis", call), _ROUNDS
-                )
-                measure.show(table.rename_axis(columns=name))
+                pairs = [pair for _ in range(rounds) for pair in _rates(versions, name, method)]
+                measure.show(_medians(pairs, f"ESS/s, {name}, {method}"))

@@ -17,7 +17,7 @@ _SECONDS_OF_REPEATS = 5
 _MOST_REPEATS = 9
 
 
-def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[object], float]]:
+def runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[object], float]]:
     """A whole fit from a seed, and the smallest ESS of its result."""
     data = surveys.load(name)
     formula, options = surveys.reference_model(name)
@@ -52,7 +52,7 @@ def _runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[
 
 
 def rates_of(name: str, method: str) -> dict[str, float]:
-    return rates(*_runner(name, method))
+    return rates(*runner(name, method))
 
 
 def with_ratios(table: pd.DataFrame, over: str) -> pd.DataFrame:
