@@ -1,15 +1,14 @@
 """Figures of what covariates do: to each answer's probability, and to each quantile."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Unpack
+from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
-from jaxqror.errors import InputError, collected_warnings
+from jaxqror.errors import InputError
 from jaxqror.options.declaration import complete, only, takes
 from jaxqror.options.results import (
     CurveFigureOptions,
@@ -26,20 +25,12 @@ from jaxqror.report.sources import each_fit
 from jaxqror.report.variable_labels import Namer
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
-from jaxqror.results.quantities import contrasts, summaries
-from jaxqror.results.quantities.effects import UnpairedRows
+from jaxqror.results.quantities import contrasts
 
 _MOST_PANELS = 24
 _MOST_SERIES = 9
 # The draws that a figure of probabilities uses by default. More would not show.
 _CURVE_DRAWS = 1000
-# The draws for the line of the pure shift. It has no interval, so it needs few.
-_SHIFT_DRAWS = 300
-_SUBJECTS = {
-    "total": "Effects",
-    "shift": "Effects of a pure shift",
-    "shape": "Effects of the change of shape",
-}
 _VALUES = ["mean", "lower", "upper"]
 
 
@@ -53,14 +44,6 @@ def drawable(table: pd.DataFrame) -> pd.DataFrame:
     if table.empty:
         raise InputError("The model has no covariate, so it has no effects to draw.")
     return table
-
-
-def _refuse_draws(draws: object, method: str) -> None:
-    if summaries.wants_draws(draws):
-        raise InputError(
-            "A plot shows intervals, so it does not take draws=True. Give a number of draws, or call "
-            f"fit.{method}(..., draws=True) for the draws themselves."
-        )
 
 
 def _cut(parts: dict[tuple, pd.DataFrame], most: int, what: str) -> tuple[dict[tuple, pd.DataFrame], str]:
@@ -88,7 +71,7 @@ def _without_differences(table: pd.DataFrame) -> pd.DataFrame:
 def effects(
     fits: Fit | Fits, variable: str | Sequence[str] | None = None, **given: Unpack[EffectFigureOptions]
 ) -> Figure:
-    """The average change in each category's probability, or its risk ratio.
+    """The average change in each category's probability.
 
     There is a panel for each contrast, and a series for each quantile.
 
@@ -112,16 +95,13 @@ def effects(
     ['x1: per unit', 'x2: per unit']
     """
     options = complete(EffectFigureOptions, given)
-    _refuse_draws(options["draws"], "effects")
     every = each_fit(fits)
     name = variable_labels.of_fits(every, options["labels"])
     table = Fits(every).effects(variable, **only(EffectOptions, options))
-    return draw_effects(every, table, options["level"], name, ratio=options["ratio"])
+    return draw_effects(every, table, options["level"], name)
 
 
-def draw_effects(
-    fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str, *, ratio: bool = False
-) -> Figure:
+def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
     """The figure of a table from `Fits.effects`."""
     panels, cut = _cut(_parts(drawable(table), ["variable", "contrast", "group"]), _MOST_PANELS, "contrasts")
     answers = list(table.index.unique("level"))
@@ -138,17 +118,16 @@ def draw_effects(
         # The subgroups of one contrast are there to be compared.
         if first.setdefault(key[:2], axes) is not axes:
             axes.sharey(first[key[:2]])
-        axes.axhline(1 if ratio else 0, color=RULE, lw=0.8, ls="--")
+        axes.axhline(0, color=RULE, lw=0.8, ls="--")
         values = part[_VALUES].to_numpy().reshape(len(fits), len(answers), 3)
         handles = [canvas.dots(axes, at, len(fits), each) for at, each in enumerate(values)]
         _title(axes, key, name, width)
         canvas.category_axis(axes, answers, name(fits[0].record.data.outcome), width - 0.7)
-    figure.supylabel("Ratio of probabilities" if ratio else "Change in probability", fontsize=9)
+    figure.supylabel("Change in probability", fontsize=9)
     if len(fits) > 1:
         canvas.legend(figure, handles, [f"Quantile {fit.quantile:g}" for fit in fits])
     which = f", at quantile {fits[0].quantile:g}" if len(fits) == 1 else ""
-    subject = "Risk ratios" if ratio else "Average effects"
-    canvas.heading(figure, f"{subject}, with {100 * level:g}% intervals{which}{cut}")
+    canvas.heading(figure, f"Average effects, with {100 * level:g}% intervals{which}{cut}")
     return figure
 
 
@@ -161,8 +140,6 @@ def quantile_effects(
     **given: Unpack[QuantileEffectFigureOptions],
 ) -> Figure:
     """The effect on each quantile, with a panel for each contrast and a series for each subgroup.
-
-    With a scale equation, a dashed line beside the total shows the effect of a pure shift, ``part="shift"``.
 
     Parameters
     ----------
@@ -185,45 +162,14 @@ def quantile_effects(
     ['x1: per unit', 'x2: per unit']
     """
     options = complete(QuantileEffectFigureOptions, given)
-    _refuse_draws(options["draws"], "quantile_effects")
     every = each_fit(fits)
     name = variable_labels.of_fits(every, options["labels"])
-    asked = {"quantiles": quantiles, **only(QuantileEffectOptions, options)}
-    table = fits.quantile_effects(variable, **asked)
-    shift = pure_shift(fits, variable, asked)
-    return draw_quantile_effects(every, table, options["level"], name, part=options["part"], shift=shift)
+    table = fits.quantile_effects(variable, quantiles=quantiles, **only(QuantileEffectOptions, options))
+    return draw_quantile_effects(every, table, options["level"], name)
 
 
-def pure_shift(
-    fits: Fit | Fits, variable: str | Sequence[str] | None, asked: Mapping[str, Any]
-) -> pd.Series | None:
-    """The mean shift, to draw beside the `quantile_effects` with these options. None if it has no place."""
-    has_only_location = len(each_fit(fits)[0].model.spec.predictors) == 1
-    if has_only_location or asked.get("part", "total") != "total":
-        return None
-    draws = min(asked.get("draws") or _SHIFT_DRAWS, _SHIFT_DRAWS)
-    # The total has already given any warnings.
-    with collected_warnings():
-        try:
-            return fits.quantile_effects(variable, **{**asked, "part": "shift", "draws": draws})["mean"]
-        except UnpairedRows:
-            return None
-
-
-def draw_quantile_effects(
-    fits: list[Fit],
-    table: pd.DataFrame,
-    level: float,
-    name: Namer = str,
-    *,
-    part: str = "total",
-    shift: pd.Series | None = None,
-) -> Figure:
-    """The figure of a table from `quantile_effects`, which is of this `part`, and of any `pure_shift`."""
-    if shift is not None:
-        table = table.assign(shift=shift)
-    # Beside a shift, dashes mean the shift and not a subgroup.
-    style = {} if shift is None else {"linestyle": "-"}
+def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
+    """The figure of a table from `quantile_effects`."""
     # A row such as "0.9 - 0.1" has no place on the axis of quantiles.
     is_quantile = [not isinstance(label, str) for label in table.index.get_level_values("quantile")]
     table = table[np.array(is_quantile, bool)]
@@ -236,38 +182,27 @@ def draw_quantile_effects(
         across = 3
     width = 5.2 if len(panels) == 1 else 2.9
     figure, strip = canvas.panels(len(panels), across, width, 2.3 if len(panels) > 1 else 3)
-    for axes, (key, panel) in zip(strip, panels.items(), strict=True):
-        axes.axhline(0, color=RULE, lw=0.8, ls="--" if shift is None else "-")
-        groups, more = _cut(_parts(_without_differences(panel), ["group"]), _MOST_SERIES, "subgroups")
+    for axes, (key, part) in zip(strip, panels.items(), strict=True):
+        axes.axhline(0, color=RULE, lw=0.8, ls="--")
+        groups, more = _cut(_parts(_without_differences(part), ["group"]), _MOST_SERIES, "subgroups")
         handles = []
         for at, group in enumerate(groups.values()):
             shares = group.index.get_level_values("quantile").to_numpy(float)
-            rising = group.iloc[np.argsort(shares)]
-            values = rising[_VALUES].to_numpy()
+            values = group[_VALUES].to_numpy()[np.argsort(shares)]
             shares = np.sort(shares)
-            handles.append(canvas.band(axes, at, shares, values, **style))
-            colour = handles[-1].get_color()
+            handles.append(canvas.band(axes, at, shares, values))
             if len(shares) == 1:
-                axes.vlines(shares, *values[0, 1:], color=colour)
-            if shift is not None:
-                marker = "_" if len(shares) == 1 else ""
-                axes.plot(
-                    shares, rising["shift"].to_numpy(), color=colour, ls="--", lw=1.2, marker=marker, ms=14
-                )
+                axes.vlines(shares, *values[0, 1:], color=handles[-1].get_color())
         canvas.quantile_axis(axes, shares)
         _title(axes, key, name, width)
     figure.supylabel(fits[0].record.data.response.words.change, fontsize=9)
     for axes in strip:
         axes.set_xlabel("Quantile", fontsize=9)
-    keys = [group for (group,) in groups] if "group" in table.index.names else ["Total effect"]
-    if shift is not None:
-        dashes = Line2D([], [], color=colour if len(handles) == 1 else "black", ls="--", lw=1.2)
-        canvas.legend(figure, [*handles, dashes], [*keys, "Pure shift"])
-    elif "group" in table.index.names:
-        canvas.legend(figure, handles, keys)
+    if "group" in table.index.names:
+        canvas.legend(figure, handles, [group for (group,) in groups])
     outcome = name(fits[0].record.data.outcome)
     canvas.heading(
-        figure, f"{_SUBJECTS[part]} on the quantiles of {outcome}, with {100 * level:g}% intervals{cut}{more}"
+        figure, f"Effects on the quantiles of {outcome}, with {100 * level:g}% intervals{cut}{more}"
     )
     return figure
 
@@ -299,7 +234,6 @@ def probabilities(fits: Fit | Fits, variable: str, **given: Unpack[CurveFigureOp
     ['Answer: 1', 'Answer: 2', 'Answer: 3', 'Answer: 4']
     """
     options = complete(CurveFigureOptions, {"draws": _CURVE_DRAWS, **given})
-    _refuse_draws(options["draws"], "probabilities")
     every = each_fit(fits)
     name = variable_labels.of_fits(every, options["labels"])
     table = Fits(every).probabilities(variable, **only(CurveOptions, options))

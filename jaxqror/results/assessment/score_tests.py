@@ -16,7 +16,6 @@ from jaxtyping import Float, Int
 from jaxqror.gal.special import Numeric
 from jaxqror.model.evaluation import curvature
 from jaxqror.model.evaluation.curvature import Differentiator
-from jaxqror.model.outcomes.cutpoints import Cutpoints
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results.compute import group_quadrature
@@ -36,7 +35,6 @@ class Possible(NamedTuple):
 
     chance: Float[np.ndarray, "n levels"]
     slopes: Float[np.ndarray, "few n levels"]  # of its log probability, as in `curvature.ByRow`
-    cutpoints: Cutpoints  # at the same point
 
 
 # (some rows' positions, an answer for each) -> the scores of the further parameters
@@ -69,7 +67,7 @@ def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiat
         found = _given_intercepts(spec, point, version, differentiate)
         chance = chance + share * found.chance
         slopes = slopes + share * found.chance * found.slopes
-    return Possible(chance, slopes / np.maximum(chance, 1e-300), found.cutpoints)
+    return Possible(chance, slopes / np.maximum(chance, 1e-300))
 
 
 def _given_intercepts(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
@@ -89,9 +87,7 @@ def _given_intercepts(spec: Spec, params: Params, rows: Rows, differentiate: Dif
     # An answer that is all but impossible has no weight, and perhaps no digits either.
     first = np.where(value > -200, first, 0)
     return Possible(
-        np.exp(value).reshape(-1, n_levels)[place],
-        first.reshape(len(first), -1, n_levels)[:, place],
-        spec.row_cutpoints(params),
+        np.exp(value).reshape(-1, n_levels)[place], first.reshape(len(first), -1, n_levels)[:, place]
     )
 
 
@@ -118,18 +114,11 @@ def _inverse_root(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:
 class Scores:
     """The score and information of the parameters to be tested, with the model's own projected out.
 
-    `further` gives their scores. `units` gives each row's cluster, or is None for independent rows. With
-    `bends`, the error's distribution may depart a little from its assumed shape.
+    `further` gives their scores. `units` gives each row's cluster, or is None for independent rows.
     """
 
     def __init__(
-        self,
-        spec: Spec,
-        rows: Rows,
-        found: Possible,
-        further: Further,
-        units: Int[np.ndarray, " n"] | None,
-        bends: bool = True,
+        self, spec: Spec, rows: Rows, found: Possible, further: Further, units: Int[np.ndarray, " n"] | None
     ) -> None:
         # Centring keeps a column such as the calendar year from passing for the intercept.
         has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
@@ -141,12 +130,12 @@ class Scores:
         def of_some(part: slice) -> tuple[np.ndarray, np.ndarray]:
             """The information in these rows, and the scores of the answers that they gave."""
             at, y = np.divmod(np.arange(part.start * n_levels, part.stop * n_levels), n_levels)
-            designs = curvature.designs(spec, found.cutpoints, replace(centred.take(at), y=y))
+            designs = curvature.designs(spec, replace(centred.take(at), y=y))
             location, scale, lower, upper = (
                 d * s[part].reshape(-1, 1) for d, s in zip(designs, found.slopes, strict=True)
             )
-            of_bends = _bends(found.chance[part]).reshape(len(at), -1) * bends
-            each = np.hstack([further(at, y), location, scale, (lower + upper)[:, 1:], of_bends])
+            bends = _bends(found.chance[part]).reshape(len(at), -1)
+            each = np.hstack([further(at, y), location, scale, (lower + upper)[:, 1:], bends])
             given = each[y == rows.y[at]]
             each *= np.sqrt(rows.weights[part, None] * found.chance[part]).reshape(-1, 1)
             return each.T @ each, given
