@@ -3,7 +3,7 @@ PYTHON ?= python3
 .PHONY: demo test test-slow test-all docs lint bytecode
 
 demo: .venv-demo/installed
-	.venv-demo/bin/jaxqror fit example:anes96 "PID ~ selfLR + age + educ + income" --quantile 0.25 0.5 0.75
+	.venv-demo/bin/jaxqror fit example:anes96 "PID ~ selfLR + educ" --thresholds
 
 test: bytecode
 	.venv/bin/pytest -q -n 2 --dist loadfile -m "not slow"

@@ -55,9 +55,12 @@ def wider_cases(kind: str | None = None) -> list[dict[str, Any]]:
     def kind_of(case: dict[str, Any]) -> str:
         if case["options"].keys() & {"outcome", "brackets"}:
             return "other outcomes"
+        if "thresholds" in case["options"]:
+            return "thresholds"
         return "groups" if "|" in case["formula"] else "scale equation"
 
-    cases = json.loads((REFERENCES / "wider_posteriors.json").read_text())
+    files = ("wider_posteriors.json", "threshold_posteriors.json")
+    cases = [case for name in files for case in json.loads((REFERENCES / name).read_text())]
     return [
         {**case, "data": case["data"].removesuffix(".csv"), "kind": kind_of(case)}
         for case in cases
@@ -65,9 +68,10 @@ def wider_cases(kind: str | None = None) -> list[dict[str, Any]]:
     ]
 
 
-def reference_model(name: str) -> tuple[str, dict[str, Any]]:
-    """The formula and options that the reference posteriors use for this data set."""
-    case = next(case for case in [*reference_cases(), *wider_cases()] if case["data"] == name)
+def reference_model(name: str, kind: str | None = None) -> tuple[str, dict[str, Any]]:
+    """The formula and options that the reference posteriors use for this data set, in any kind of model."""
+    cases = wider_cases(kind) if kind else [*reference_cases(), *wider_cases()]
+    case = next(case for case in cases if case["data"] == name)
     options = {
         name: value for name, value in case.get("options", {}).items() if name not in ("quantile", "error")
     }

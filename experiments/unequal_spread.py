@@ -29,35 +29,39 @@ class Design(NamedTuple):
     error: Any  # a SciPy distribution, with median 0 and sd 1
     spread: Callable[[Any], Any]
     draw_x: Callable[[np.random.Generator, int], np.ndarray]
+    spread_below: Callable[[Any], Any] | None = None  # of the negative errors, if it is another
+
+    def _spread(self, x: Any, is_negative: np.ndarray) -> np.ndarray:
+        return np.where(is_negative, (self.spread_below or self.spread)(x), self.spread(x))
 
     def sample(self, seed: int, rows: int = ROWS) -> pd.DataFrame:
         random = np.random.default_rng(seed)
         x = self.draw_x(random, rows)
         v = random.uniform(-1, 1, rows)
-        z = 4.5 + v + self.spread(x) * self.error.rvs(rows, random_state=random)
+        error = self.error.rvs(rows, random_state=random)
+        z = 4.5 + v + self._spread(x, error < 0) * error
         return pd.DataFrame({"y": np.searchsorted(CUTPOINTS, z), "x": x, "v": v})
 
     def true_effects(self) -> np.ndarray:
         """Of x from 0 to 1 on the interpolated quantiles, averaged over v."""
 
         def mean_quantiles(x: float) -> np.ndarray:
-            each = self.error.cdf(
-                (CUTPOINTS - 4.5 - np.linspace(-0.999, 0.999, 1000)[:, None]) / self.spread(x)
-            )
+            distances = CUTPOINTS - 4.5 - np.linspace(-0.999, 0.999, 1000)[:, None]
+            each = self.error.cdf(distances / self._spread(x, distances < 0))
             return np.mean([np.interp(QUANTILES, [0, *below, 1], range(7)) for below in each], axis=0)
 
         return mean_quantiles(1) - mean_quantiles(0)
 
 
-def _coin(random: np.random.Generator, rows: int) -> np.ndarray:
+def coin(random: np.random.Generator, rows: int) -> np.ndarray:
     return random.integers(0, 2, rows)
 
 
 _GUMBEL_SCALE = np.sqrt(6) / np.pi
 _GUMBEL = stats.gumbel_r(_GUMBEL_SCALE * np.log(np.log(2)), _GUMBEL_SCALE)
 DESIGNS = {
-    "normal": Design(stats.norm(), lambda x: 2 * np.exp(0.7 * x), _coin),
-    "Gumbel": Design(_GUMBEL, lambda x: 2 * np.exp(0.7 * x), _coin),
+    "normal": Design(stats.norm(), lambda x: 2 * np.exp(0.7 * x), coin),
+    "Gumbel": Design(_GUMBEL, lambda x: 2 * np.exp(0.7 * x), coin),
     "normal, linear spread": Design(
         stats.norm(), lambda x: 1 + 3 * x, lambda random, rows: random.random(rows)
     ),

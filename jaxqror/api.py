@@ -160,10 +160,6 @@ def optimize(formula: str, data: object, **given: Unpack[OptimizeOptions]) -> Es
     if checks.is_several(options["quantile"]):
         raise InputError("optimize takes one quantile. Call it once for each.")
     prepared = prepare.from_formula(formula, data, context=callers_names(), **_for_data(options))
-    if prepared.sampling.needs_jackknife:
-        raise InputError(
-            "optimize takes cluster only as a survey's PSUs. For equal weights, add survey_weights=1."
-        )
     (model,) = fitting.models(prepared, options["quantile"], options)
     with one_blas_thread():
         model, found = optimum.find_accurately(model, with_prior=with_prior)

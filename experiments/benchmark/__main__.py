@@ -17,6 +17,7 @@ SECTIONS = {
     "samplers": samplers.report,
     "default-sampler": lambda: samplers.report(("baseline", "auto")),
     "scale-equation": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",)),
+    "thresholds": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",), "thresholds"),
     "panel": lambda: samplers.report(("baseline", "auto"), ("nimh_schizophrenia",)),
     "continuous": lambda: samplers.report(("baseline", "auto"), ("igg", "mroz")),
     "gibbs": lambda: samplers.report(("baseline", "auto", "gibbs"), ("study1", "anes96")),

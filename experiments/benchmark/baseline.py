@@ -14,6 +14,7 @@ import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 from numpyro.infer import MCMC, NUTS, init_to_value
+from scipy.linalg import helmert
 from scipy.optimize import brentq
 from scipy.special import erfcx
 
@@ -28,10 +29,12 @@ def sampler(
     W: np.ndarray | None = None,
     group: np.ndarray | None = None,
     z: np.ndarray | None = None,
+    V: np.ndarray | None = None,
 ) -> Callable[[int], dict]:
     """A function from a seed to draws. It compiles on its first call only.
 
-    `W` is a scale equation's. Any groups' intercepts are non-centred, and get a diagonal mass matrix.
+    `W` is a scale equation's matrix, and `V` that of the thresholds.
+    Any groups' intercepts are non-centred, and get a diagonal mass matrix.
     With a continuous outcome `z`, `y` is 0 in any rows that are censored below and 1 in the others.
     """
     numpyro.enable_x64()
@@ -46,6 +49,11 @@ def sampler(
         cutpoints = jnp.cumsum(jnp.concatenate([jnp.array([0.0, cutpoint]), jnp.exp(delta)]))
         if W is not None:
             sigma = sigma * jnp.exp(W @ numpyro.sample("scale", dist.Normal(0, 1).expand([W.shape[1]])))
+        if V is not None:
+            kappa = numpyro.sample("thresholds", dist.Normal(0, 0.5).expand([V.shape[1] * gaps]))
+            own_gaps = jnp.diff(cutpoints) * jnp.exp(V @ kappa.reshape(-1, gaps) @ helmert(gaps + 1))
+            own = jnp.cumsum(jnp.pad(own_gaps, ((0, 0), (1, 0))), axis=1)
+            cutpoints = own - own.mean(axis=1, keepdims=True) + cutpoints.mean()
         location = X @ beta
         if group is not None:
             sd = numpyro.sample("sd", dist.HalfNormal(10**0.5))
@@ -58,6 +66,7 @@ def sampler(
     # NumPyro's random start often lands where the printed formula is NaN.
     start = {"beta": np.zeros(X.shape[1]), "sigma": 1.0, "share": 0.4, "delta": np.zeros(gaps)}
     start |= {} if W is None else {"scale": np.zeros(W.shape[1])}
+    start |= {} if V is None else {"thresholds": np.zeros(V.shape[1] * gaps)}
     dense = [(*(name for name in start if gaps or name != "delta"), "sd")] if group is not None else True
     start |= {} if group is None else {"sd": 1.0, "v": np.zeros(group.max() + 1)}
     return runner(NUTS(model, dense_mass=dense, init_strategy=init_to_value(values=start)))

@@ -43,10 +43,11 @@ def log_likelihood_at(
     y: jax.Array,
     quantile: float,
 ) -> jax.Array:
-    """Sum over rows of log(F(upper) - F(lower)); `y` counts from 0, and `sigma` may differ by row."""
-    top = len(cutpoints)
-    lower = cdf((cutpoints[jnp.maximum(y - 1, 0)] - location) / sigma, quantile, gamma)
-    upper = cdf((cutpoints[jnp.minimum(y, top - 1)] - location) / sigma, quantile, gamma)
+    """Sum over rows of log(F(upper) - F(lower)); `y` counts from 0. sigma and the cuts may vary by row."""
+    top = cutpoints.shape[-1]
+    each_row = (jnp.arange(len(y)),) if cutpoints.ndim == 2 else ()
+    lower = cdf((cutpoints[*each_row, jnp.maximum(y - 1, 0)] - location) / sigma, quantile, gamma)
+    upper = cdf((cutpoints[*each_row, jnp.minimum(y, top - 1)] - location) / sigma, quantile, gamma)
     return jnp.sum(jnp.log(jnp.where(y == top, 1.0, upper) - jnp.where(y == 0, 0.0, lower)))
 
 

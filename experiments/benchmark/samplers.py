@@ -17,10 +17,12 @@ _SECONDS_OF_REPEATS = 5
 _MOST_REPEATS = 9
 
 
-def runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[object], float]]:
+def runner(
+    name: str, method: str, kind: str | None = None
+) -> tuple[Callable[[int], object], Callable[[object], float]]:
     """A whole fit from a seed, and the smallest ESS of its result."""
     data = surveys.load(name)
-    formula, options = surveys.reference_model(name)
+    formula, options = surveys.reference_model(name, kind)
     if method != "baseline":
         fit = jq.fit
         return (
@@ -46,13 +48,14 @@ def runner(name: str, method: str) -> tuple[Callable[[int], object], Callable[[o
             W,
             prepared.groups.codes,
             prepared.response.z,
+            prepared.matrices.get("thresholds"),
         ),
         lambda draws: diagnose(np.dstack(list(draws.values()))).ess_bulk.min(),
     )
 
 
-def rates_of(name: str, method: str) -> dict[str, float]:
-    return rates(*runner(name, method))
+def rates_of(name: str, method: str, kind: str | None = None) -> dict[str, float]:
+    return rates(*runner(name, method, kind))
 
 
 def with_ratios(table: pd.DataFrame, over: str) -> pd.DataFrame:
@@ -92,12 +95,16 @@ def _papers_run() -> tuple[float, float]:
 
 
 def report(
-    methods: tuple[str, ...] = ("baseline", "auto", "gibbs", "nuts"), data: tuple[str, ...] = DATA
+    methods: tuple[str, ...] = ("baseline", "auto", "gibbs", "nuts"),
+    data: tuple[str, ...] = DATA,
+    kind: str | None = None,
 ) -> None:
     for name in data:
         if surveys.load(name) is None:
             continue
-        table = pd.DataFrame({method: measure.in_new_process(rates_of, name, method) for method in methods}).T
+        table = pd.DataFrame(
+            {method: measure.in_new_process(rates_of, name, method, kind) for method in methods}
+        ).T
         measure.show(with_ratios(table, "baseline").rename_axis(columns=name))
     if "study1" not in data:
         return

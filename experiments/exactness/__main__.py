@@ -25,11 +25,13 @@ _CASES: dict[str, tuple[float, dict[str, Any], bool]] = {
     "0.1": (0.1, {}, True),
     "wrong": (0.5, {}, False),
     "scale": (0.25, {"scale": True}, True),
+    "thresholds": (0.25, {"thresholds": True, "n_levels": 5}, True),
     "groups": (0.25, {"groups": 8}, True),
 }
 _WORLDS: dict[str, dict[str, Any]] = {
     "GAL, 0.25": {"quantile": 0.25},
     "GAL, 0.5": {"quantile": 0.5},
+    "GAL, thresholds": {"quantile": 0.25, "thresholds": True},
     "GAL, 0.95": {"quantile": 0.95},
     "AL, 0.25": {"quantile": 0.25, "error": "al"},
     "AL, 0.95": {"quantile": 0.95, "error": "al"},

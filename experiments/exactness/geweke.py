@@ -58,6 +58,9 @@ def _ridge(world: World) -> Ridge:
         "delta": about(prior.delta_mean, prior.delta_cov),
     }
     points |= {} if world.W is None else {"scale": about(prior.scale_mean, prior.scale_cov)}
+    if world.has_thresholds:
+        contrasts = np.eye(world.n_levels - 3)
+        points["thresholds"] = about(0 * contrasts[0], prior.thresholds_sd**2 * contrasts)
     log_sigma = np.log(prior.sigma_scale / prior.sigma_shape) - 0.2 * np.abs(u)
     points |= {"log_sigma": log_sigma * (world.cutpoint is not None), "log_sd": 0.15 * u}
     return Ridge(u, points, np.array([0.1, 0.3, 0.1, 0.2, 0.25, 0.05]))
@@ -74,6 +77,8 @@ def _tuning(world: World, carry: float) -> Tuning:
     roots = {"scale_and_shape": root} if world.error == "gal" or world.cutpoint is not None else {}
     roots |= {"cutpoints": gaps} if len(gaps) else {}
     roots |= {} if world.W is None else {"scale_equation": 1.5 * np.linalg.cholesky(world.prior.scale_cov)}
+    if world.has_thresholds:
+        roots["thresholds"] = 1.5 * world.prior.thresholds_sd * np.eye(world.n_levels - 3)
     roots |= {} if world.group is None else {"group_spread": np.full((1, 1), 0.8)}
     roots |= {"unit": np.full((1, 1), 0.4)} if world.limits is None else {}
     ridge = _ridge(world) if world.error == "gal" else None

@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import linalg, optimize, special, stats
 
 import jaxqror as jq
 from jaxqror.samplers.gibbs.latents import Latents
@@ -23,6 +23,7 @@ class Params(NamedTuple):
     group_sd: Any = None
     intercepts: Any = None
     lasso_rate: Any = None
+    thresholds: Any = None  # the contrasts of kappa
 
     @classmethod
     def of(cls, named: dict[str, Any]) -> "Params":
@@ -101,9 +102,12 @@ class World:
     W: np.ndarray | None = None  # the scale equation's matrix, centred
     group: np.ndarray | None = None  # from 0
     limits: tuple[float, ...] | None = None  # makes the outcome continuous: with no limits, or with two
+    has_thresholds: bool = False  # if so, they depend on the last column of W
 
     def model(self, y: np.ndarray) -> jq.Model:
         options: dict[str, Any] = {"error": self.error, "prior": self.prior, "cutpoint": self.cutpoint}
+        if self.has_thresholds:
+            options["thresholds"] = self.W[:, -1]
         if self.limits is None:
             options["n_levels"] = self.n_levels
         else:
@@ -133,6 +137,10 @@ class World:
             normal(prior.delta_mean, prior.delta_cov),
             None if self.W is None else normal(prior.scale_mean, prior.scale_cov),
         )
+        if self.has_thresholds:
+            drawn = drawn._replace(
+                thresholds=random.normal(0, prior.thresholds_sd, (count, self.n_levels - 3))
+            )
         if prior.lasso:
             rate = np.sqrt(random.gamma(prior.lasso[0], 1 / prior.lasso[1], count))
             slopes = random.laplace(size=(count, self.X.shape[1] - 1)) / np.outer(
@@ -175,12 +183,22 @@ class World:
         fixed = np.tile([0.0] if self.cutpoint is None else [0.0, self.cutpoint], (len(params.delta), 1))
         return np.cumsum(np.hstack([fixed, np.exp(params.delta)]), axis=1)
 
+    def row_cutpoints(self, params: Params) -> np.ndarray:
+        """As (copy, row, cut-point). Without thresholds there is one row, which stands for all."""
+        shared = self.cutpoints(params)[:, None]
+        if not self.has_thresholds:
+            return shared
+        kappa = params.thresholds @ linalg.helmert(self.n_levels - 2)
+        gaps = np.diff(shared) * np.exp(self.W[:, -1:] * kappa[:, None])
+        own = np.cumsum(np.insert(gaps, 0, 0, axis=-1), axis=-1)
+        return own - own.mean(axis=-1, keepdims=True) + shared.mean(axis=-1, keepdims=True)
+
     def outcome(self, params: Params, z: np.ndarray) -> np.ndarray:
-        return (z[..., None] > self.cutpoints(params)[:, None]).sum(axis=-1, dtype=np.int32)
+        return (z[..., None] > self.row_cutpoints(params)).sum(axis=-1, dtype=np.int32)
 
     def probabilities(self, params: Params) -> np.ndarray:
         """Of each category, as (copy, row, category)."""
-        ends = self.cutpoints(params)[:, None] - self.location(params)[..., None]
+        ends = self.row_cutpoints(params) - self.location(params)[..., None]
         scale = params.sigma[:, None] * self.stretch(params)
         below = cdf(ends / scale[..., None], self.quantile, params.gamma[:, None, None])
         return np.diff(below, prepend=0, append=1)
@@ -207,6 +225,8 @@ class World:
         named |= {f"delta[{at + 1}]": values for at, values in enumerate(params.delta.T)}
         named |= {} if self.group is None else {"group_sd": params.group_sd}
         named |= {"lasso_rate": params.lasso_rate} if self.prior.lasso else {}
+        contrasts = params.thresholds.T if self.has_thresholds else ()
+        named |= {f"thresholds[{at + 1}]": values for at, values in enumerate(contrasts)}
         slopes = () if self.W is None else params.scale.T
         return named | {f"scale[{at + 1}]": values for at, values in enumerate(slopes)}
 
@@ -225,6 +245,8 @@ class World:
             normal(params.delta, prior.delta_mean, prior.delta_cov),
             None if self.W is None else normal(params.scale, prior.scale_mean, prior.scale_cov),
         )
+        if self.has_thresholds:
+            shares = shares._replace(thresholds=special.ndtr(params.thresholds / prior.thresholds_sd))
         if prior.lasso:
             slopes = params.beta[:, 1:] * np.outer(params.lasso_rate, self.X[:, 1:].std(axis=0, ddof=1))
             rate = special.gammainc(prior.lasso[0], prior.lasso[1] * params.lasso_rate**2)
@@ -248,13 +270,15 @@ def small_world(
     error: str = "gal",
     cutpoint: float | None = 3.0,
     scale: bool = False,
+    thresholds: bool = False,
     groups: int = 0,
     limits: tuple[float, ...] | None = None,
     lasso: tuple[float, float] | None = None,
 ) -> World:
     """Three coefficients, and a prior that usually fills the categories.
 
-    With `scale`, the scale depends on the first covariate, and on a dummy that the location lacks.
+    With `scale`, the scale depends on the first covariate, and on a dummy that the location lacks. With
+    `thresholds`, it does too, and the gaps depend on that dummy.
 
     It has no symmetry to hide a mistake behind: means are off zero and the normals are correlated.
     """
@@ -277,11 +301,11 @@ def small_world(
         scale_mean=np.array([0.3, -0.2]),
         scale_cov=np.array([[0.15, 0.04], [0.04, 0.2]]),
         group_sd_scale=0.8 * spread,
+        thresholds_sd=0.8,
         lasso=lasso,
     )
     W = np.c_[X[:, 1], np.arange(rows) % 2]
     # Groups of unequal sizes.
     group = (groups * (np.arange(rows) / rows) ** 1.5).astype(int) if groups else None
-    return World(
-        X, n_levels, quantile, prior, error, cutpoint, W - W.mean(axis=0) if scale else None, group, limits
-    )
+    centred = W - W.mean(axis=0) if scale or thresholds else None
+    return World(X, n_levels, quantile, prior, error, cutpoint, centred, group, limits, thresholds)

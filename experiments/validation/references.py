@@ -16,7 +16,7 @@ from experiments import surveys
 
 TOLERANCES = {"mean, in MC errors": 4.5, "sd, relative": 0.08, "log marginal likelihood": 0.05}
 SMALLEST_ESS = 2000
-KINDS = ("paper", "scale equation", "groups", "other outcomes")
+KINDS = ("paper", "scale equation", "thresholds", "groups", "other outcomes")
 
 
 def errors(case: dict[str, Any], data: pd.DataFrame, **options: Any) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """What the commands that average over rows share: their options, and the table and figure that they give."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import jaxqror as jq
@@ -34,19 +35,21 @@ def fits_and_options(arguments: Namespace, group: type) -> "tuple[jq.Fits, dict[
     return fits, options
 
 
-def deliver(fits: "jq.Fits", table: "pd.DataFrame", arguments: Namespace) -> int:
+def deliver(fits: "jq.Fits", table: "pd.DataFrame", arguments: Namespace, **drawing: Any) -> int:
+    """Write the table, and any figure. `drawing` goes to the function that draws it."""
     outputs.deliver(table, arguments, level=arguments.level)
     if arguments.plot:
         from jaxqror.report import variable_labels
         from jaxqror.report.figures import canvas, effects
 
-        draw = {
+        drawers: dict[str, Callable[..., Any]] = {
             "effects": effects.draw_effects,
             "quantile-effects": effects.draw_quantile_effects,
             "probabilities": effects.draw_probabilities,
-        }[arguments.command]
+        }
         every = inputs.each(fits)
+        name = variable_labels.of_fits(every, arguments.labels)
         with canvas.for_a_file():
-            figure = draw(every, table, arguments.level, variable_labels.of_fits(every, arguments.labels))
+            figure = drawers[arguments.command](every, table, arguments.level, name, **drawing)
         outputs.write_figure(arguments.plot, figure)
     return 0

@@ -80,9 +80,9 @@ def build() -> tuple[Parser, dict[str, Parser]]:
     _probabilities(
         command("probabilities", "FIT VARIABLE", "trace each category's probability along a covariate")
     )
-    _hypothesis(
-        command("hypothesis", "FIT HYPOTHESIS ...", "summarise linear combinations of the parameters")
-    )
+    _hypothesis(command("hypothesis", "FIT HYPOTHESIS ...", "summarise any arithmetic on the parameters"))
+    _joint_test(command("joint-test", "FIT [TERM ...]", "test that all the coefficients of a term are zero"))
+    _shares(command("shares", "FIT [VARIABLE]", "set the answers' observed shares beside the fitted ones"))
     _group_effects(command("group-effects", "FIT", "show each group's own intercept"))
     _share_below(
         command("share-below", "FIT", "show the share of a continuous outcome below each fitted quantile")
@@ -186,9 +186,28 @@ def _probabilities(parser: Parser) -> None:
     _averages(parser, CurveOptions)
 
 
+def _joint_test(parser: Parser) -> None:
+    sections.saved(parser)
+    parser.add_argument("terms", metavar="TERM", nargs="*", help="by default, all the model's terms")
+    sections.results(parser)
+
+
+def _shares(parser: Parser) -> None:
+    sections.saved(parser)
+    parser.add_argument(
+        "by", metavar="VARIABLE", nargs="?", help="give the shares within its levels or fifths"
+    )
+    flags.add(sections.results(parser), LevelOption)
+
+
 def _hypothesis(parser: Parser) -> None:
     sections.saved(parser)
-    parser.add_argument("hypotheses", metavar="HYPOTHESIS", nargs="+", help='such as "educ - 2 * income"')
+    parser.add_argument(
+        "hypotheses",
+        metavar="HYPOTHESIS",
+        nargs="+",
+        help='such as "educ - 2 * income" or "exp(educ / sigma)"',
+    )
     flags.add(sections.results(parser), LevelOption)
 
 

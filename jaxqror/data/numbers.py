@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.data.columns.table import Table
-from jaxqror.data.design import scale_equation
+from jaxqror.data.design import side_equations
 from jaxqror.data.design.predictors import LOCATION, Predictor, SideEquation, centred
-from jaxqror.data.prepared import Observations
+from jaxqror.data.design.side_equations import JoinedScale, ScaleEquation, ThresholdEquation
+from jaxqror.data.prepared import Observations, applicable
 from jaxqror.data.response.options import Reading
 from jaxqror.data.sample import groups
 from jaxqror.data.sample.weights import checked_weights
@@ -35,15 +36,15 @@ def observations(X: object, y: object, n_levels: object, options: ArrayModelOpti
     # A data frame's names are kept, for a prior that is given by name.
     names = tuple(map(str, getattr(X, "columns", ())))
     predictors = {LOCATION: Predictor(matrix, names, None)}
-    for side in scale_equation.asked_for(options):
-        with side.blamed():
-            columns = _side_matrix(side, matrix, weights)
-        if columns.size:
-            predictors[side.name] = Predictor(centred(columns, weights)[0], (), None)
+    sides = side_equations.asked_for(options)
+    matrices = _side_matrices(sides, matrix, weights)
     table = Table(pd.DataFrame(index=range(len(matrix))), indexed=False)
     options = options.copy()
     options["censor"] = _limits_by_row(options["censor"], len(matrix))
     response = Reading.checked(options, table).of_numbers(values, n_levels, table)
+    for name in (ScaleEquation.name, *(side.name for side in applicable(sides, response))):
+        if name in matrices and matrices[name].size:
+            predictors[name] = Predictor(centred(matrices[name], weights)[0], (), None)
     return Observations(response, predictors, weights, groups.of_labels(options["group"], len(matrix)))
 
 
@@ -71,6 +72,22 @@ def _limits_by_row(censor: Any, count: int) -> tuple[np.ndarray | None, np.ndarr
     if any(limit is not None and np.isnan(limit).any() for limit in (floor, ceiling)):
         raise InputError("censor has a missing limit. For a row that has no limit, give an infinite one.")
     return floor, ceiling
+
+
+def _side_matrices(sides: list[SideEquation], X: np.ndarray, weights: np.ndarray) -> dict[str, np.ndarray]:
+    """The scale's matrix gains those columns of the thresholds that it lacks."""
+    matrices = {}
+    for side in sides:
+        with side.blamed():
+            matrices[side.name] = _side_matrix(side, X, weights)
+    if ThresholdEquation.name in matrices:
+        own = matrices.get(ScaleEquation.name, X[:, :0])
+        offered = matrices[ThresholdEquation.name]
+        is_new = [not (own == column[:, None]).all(axis=0).any() for column in offered.T]
+        scale = JoinedScale(np.hstack([own, offered[:, is_new]]))
+        with scale.blamed():
+            matrices[scale.name] = _side_matrix(scale, X, weights)
+    return matrices
 
 
 def _side_matrix(side: SideEquation, X: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """From a formula and data, or from arrays, to the checked data that a model is built from."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -12,16 +13,17 @@ from jaxqror.data import store  # noqa: F401  (it teaches pickle and copy how to
 from jaxqror.data.columns.suspects import covariate_notes
 from jaxqror.data.columns.table import LABELS, QUESTIONS, Table, attribute
 from jaxqror.data.columns.variables import missing_by_column
-from jaxqror.data.design import scale_equation
+from jaxqror.data.design import side_equations
 from jaxqror.data.design.arrays import array_table, join_side, stack
 from jaxqror.data.design.collinearity import check_location
 from jaxqror.data.design.design import ArrayDesign, Design, FormulaDesign
 from jaxqror.data.design.equation import Equation
 from jaxqror.data.design.predictors import LOCATION, Predictor, SideEquation, centred
+from jaxqror.data.design.side_equations import JoinedScale, ScaleEquation
 from jaxqror.data.formula import dot, parser, random_terms
 from jaxqror.data.formula.expression import Expression, Scope
 from jaxqror.data.formula.parser import Atom
-from jaxqror.data.prepared import Prepared, location_names
+from jaxqror.data.prepared import Prepared, applicable, location_names
 from jaxqror.data.response.options import Reading
 from jaxqror.data.response.response import Response
 from jaxqror.data.sample import groups
@@ -73,7 +75,7 @@ def from_formula(
     fixed, group = random_terms.split(formula)
     group = groups.find_column(table, group)
     left, right = parser.split(fixed, table.names)
-    sides = scale_equation.asked_for(options)
+    sides = side_equations.asked_for(options)
     tokens = {LOCATION: right}
     for side in sides:
         with side.blamed():
@@ -94,11 +96,19 @@ def from_formula(
             equations[side.name] = side.equation(tokens[side.name], dotted, scope)
             if outcome.variables and set(outcome.variables) <= set(equations[side.name].variables):
                 raise InputError(f"It uses the outcome {outcome.name!r}. Take that out.")
+    if scale := side_equations.joined_scale(sides, equations):
+        sides = side_equations.with_scale(sides, scale)
+        equations[scale.name] = scale.equation(
+            parser.split_terms(scale.text(fixed), table.names), dotted, scope
+        )
     groups.check_term(group, outcome.variables, ())
 
-    names = list(dict.fromkeys(name for equation in equations.values() for name in equation.variables))
-    kept = _select(table, outcome.variables, [*names, group], options)
+    kept = _select(table, outcome.variables, [*_variables(equations), group], options)
     response, response_notes = reading.of_expression(outcome, table, kept)
+    sides = applicable(sides, response)
+    equations = {LOCATION: location} | {side.name: equations[side.name] for side in sides}
+    # A saved fit is checked against its variables in this order.
+    names = _variables(equations)
     X = location.learn(kept.columns, kept.weights)
     with _bases_suspected(location, kept):
         notes += location.notes + check_location(X, location.names, is_lasso, not response.has_unit)
@@ -112,6 +122,10 @@ def from_formula(
     groups.check_term(group, (), design.factors.keys() & location.variables)
     frame = pd.DataFrame({name: kept.columns[name] for name in names}, pd.RangeIndex(len(X)), copy=False)
     return _finish(table, kept, response, response_notes, predictors, design, frame, group)
+
+
+def _variables(equations: Mapping[str, Equation]) -> list[str]:
+    return list(dict.fromkeys(name for equation in equations.values() for name in equation.variables))
 
 
 def _learn_side(
@@ -177,9 +191,9 @@ def from_arrays(
     for name, value in {**{name: options.get(name) for name in COLUMN_OPTIONS}, "group": group}.items():
         if isinstance(value, str):
             raise InputError(f"With arrays, {name} must be an array with a value for each row, not a name.")
-    sides = scale_equation.asked_for(options)
+    sides = side_equations.asked_for(options)
     used = {LOCATION: names}
-    side_notes: dict[str, list[str]] = {side.name: [] for side in sides}
+    side_notes: dict[str, list[str]] = defaultdict(list)
     for side in sides:
         if not side.copies_location:
             with side.blamed():
@@ -196,14 +210,18 @@ def from_arrays(
     predictors = _Predictors({LOCATION: Predictor(values, tuple(names), None)}, notes)
     for side in sides:
         if side.copies_location:
-            used[side.name] = [
-                name for name, span in zip(names, np.ptp(values, axis=0), strict=False) if span
-            ]
+            used[side.name] = [name for name, span in zip(names, np.ptp(values, axis=0), strict=True) if span]
+        if not used[side.name]:
+            raise InputError(
+                f"{side.prefix}There is no column for the {side.name} to depend on. Give one that varies."
+            )
+    if side_equations.joined(used) != used.get(ScaleEquation.name, []):
+        used[ScaleEquation.name] = side_equations.joined(used)
+        sides = side_equations.with_scale(sides, JoinedScale(None))
+    sides = applicable(sides, response)
+    used = {LOCATION: names} | {side.name: used[side.name] for side in sides}
+    for side in sides:
         with side.blamed():
-            if not used[side.name]:
-                raise InputError(
-                    f"There is no column for the {side.name} to depend on. Give one that varies."
-                )
             limits.check_design(rows, predictors.width + len(used[side.name]))
             if further := {name: kept.columns[name] for name in variables[values.shape[1] :]}:
                 values = np.hstack([values, stack(further, rows)])
@@ -263,6 +281,7 @@ def _finish(
         notes += covariate_notes(variable, kept.columns[variable.name])
     row_groups, group_notes = groups.build(group_name, kept, response.values)
     notes += group_notes + predictors.notes
+    notes += side_equations.unused_answer_notes(design, frame, response.codes, response.levels)
     location, *sides = predictors.made.values()
     location = replace(location, columns=location_names(location.columns, sides, row_groups))
     questions = {name: table.questions.get(name) for name in kept.columns}

@@ -9,7 +9,8 @@ import pandas as pd
 
 from jaxqror.data.columns.values import Value
 from jaxqror.data.design.design import Design
-from jaxqror.data.design.predictors import LOCATION, Predictor
+from jaxqror.data.design.predictors import LOCATION, Predictor, SideEquation
+from jaxqror.data.design.side_equations import ThresholdEquation
 from jaxqror.data.response.response import Response
 from jaxqror.data.sample.groups import Groups
 from jaxqror.data.sample.sampling import Sampling
@@ -68,6 +69,9 @@ class Prepared(Observations):
     variable_labels: dict[str, str]  # the question behind each variable, where the data had one
     notes: tuple[str, ...]  # warnings, for the caller to raise
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sampling", self.groups.sampling(self.sampling))
+
     @property
     def formula(self) -> str | None:
         return self.predictors[LOCATION].text
@@ -99,3 +103,12 @@ def location_names(names: Sequence[str], sides: Collection[Predictor], groups: G
             name = f"beta[{name}]"
         unique[name] = None
     return tuple(unique)
+
+
+def applicable(sides: Sequence[SideEquation], response: Response) -> list[SideEquation]:
+    """The side equations that have coefficients for this outcome. One that it cannot have is refused."""
+    for side in sides:
+        if isinstance(side, ThresholdEquation):
+            with side.blamed():
+                response.require("thresholds")
+    return [side for side in sides if side.has_coefficients(response.levels)]

@@ -28,7 +28,7 @@ from jaxqror.data.columns.variables import Variable
 from jaxqror.data.design.design import ArrayDesign, Design, FormulaDesign
 from jaxqror.data.design.equation import Equation
 from jaxqror.data.design.predictors import LOCATION, Predictor, SideEquation, centred
-from jaxqror.data.design.scale_equation import SIDE_EQUATIONS
+from jaxqror.data.design.side_equations import SIDE_EQUATIONS
 from jaxqror.data.formula import parser, random_terms
 from jaxqror.data.formula.expression import Scope, constant
 from jaxqror.data.prepared import Prepared, location_names

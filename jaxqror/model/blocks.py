@@ -10,10 +10,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxqror.data.design.predictors import LOCATION
-from jaxqror.data.design.scale_equation import ScaleEquation
+from jaxqror.data.design.side_equations import ScaleEquation, ThresholdEquation
 from jaxqror.errors import InputError
+from jaxqror.gal.special import Numeric
 from jaxqror.model import scales
 from jaxqror.model.axes import Axes, LinearAxes
 from jaxqror.model.distributions import Distribution, Fields, InverseGamma, Normal, StretchedBeta
@@ -49,7 +51,16 @@ class Block(ABC):
     def size(self) -> int:
         return int(np.prod(self.shape))
 
+    def reported(self, values: Numeric) -> Numeric:
+        """The values that tables show. They are a linear function of the block's own."""
+        return values
+
+    def derived(self, values: Numeric) -> dict[str, Numeric]:
+        """Further entries of `Fit.draws` that follow from this block."""
+        return {}
+
     def labels(self, columns: Columns) -> list[str]:
+        """Of the `reported` values."""
         if self.name in columns:
             return list(columns[self.name])
         return [f"{self.name}[{at + 1}]" for at in range(self.size)] if self.shape else [self.name]
@@ -64,6 +75,10 @@ class Block(ABC):
 
     def prior(self, fields: Fields, quantile: float) -> Distribution:
         return self.family(**fields)
+
+    def prior_options(self, prior: Distribution) -> dict[str, object]:
+        """The inverse of `stated_prior`: the arguments of `Prior` that state this prior."""
+        return prior.options(self.name)
 
     def axes(self, guide: Guide, prior: Distribution) -> Axes:
         """Its coordinates for the samplers, unless it is a core block."""
@@ -80,17 +95,37 @@ class NormalBlock(Block):
         return normal_fields(prior, self.name, self.labels(columns), self.counted)
 
 
-class Coefficients(NormalBlock):
-    """The coefficients of a linear predictor."""
+class PredictorBlock(NormalBlock):
+    """The parameters of a linear predictor, whose value in a row has one or more components."""
 
     predictor: ClassVar[str]
+
+    @classmethod
+    def sized(cls, columns: int, n_levels: int) -> "PredictorBlock":
+        """For a matrix with so many columns, and an outcome with so many levels."""
+        return cls((columns,), True)
+
+    @property
+    def components(self) -> int:
+        return 1
+
+    def matrix(self, values: Float[Numeric, "*points size"]) -> Float[Numeric, "*points columns components"]:
+        """What the predictor's matrix is multiplied by."""
+        return values[..., None]
+
+    def _root_of_data(self, rows: Rows) -> np.ndarray:
+        return scales.moments(rows.matrices[self.predictor], rows.weights).root
 
     def axes(self, guide: Guide, prior: Distribution) -> Axes:
         """An orthonormal basis of its matrix, with the prior as further rows."""
         rows = guide.rows
-        of_data = scales.moments(rows.matrices[self.predictor], rows.weights).root
+        of_data = self._root_of_data(rows)
         of_prior = prior.as_normal(guide.spread).precision_root / np.sqrt(rows.weights.sum())
         return LinearAxes(np.linalg.inv(scales.triangle(np.vstack([of_data, of_prior]))), np.zeros(()))
+
+
+class Coefficients(PredictorBlock):
+    """One coefficient for each column."""
 
 
 class Beta(Coefficients):
@@ -165,3 +200,72 @@ class Scale(Coefficients):
         """One sd of any covariate may well change the scale by a factor of e."""
         root = scales.tempered_moments(guide.rows.matrices[self.predictor], guide.rows.weights).root
         return {"mean": np.zeros(self.size), "precision_root": root}
+
+
+@dataclass(frozen=True)
+class Thresholds(PredictorBlock):
+    """kappa, in a row's gap j times exp(v'kappa_j).
+
+    A column's kappas sum to zero over the gaps, since the scale equation does what they would do in common.
+    The block holds their orthonormal contrasts, column by column.
+    """
+
+    gaps: int
+
+    name = "thresholds"
+    predictor = ThresholdEquation.name
+    feature = "thresholds"
+    axis = "threshold_term"
+    scaled_text = f"N(0, {Prior.thresholds_sd}^2 (V'V/n)^-1) for each contrast of the gaps"
+    format = 3
+
+    @classmethod
+    def sized(cls, columns: int, n_levels: int) -> "Thresholds":
+        return cls((columns * (n_levels - 3),), True, n_levels - 2)
+
+    @property
+    def components(self) -> int:
+        return self.gaps
+
+    @property
+    def _contrasts(self) -> Float[np.ndarray, "gaps-1 gaps"]:
+        """Helmert's: each sets the mean of the first gaps against the next one."""
+        count = np.arange(1, self.gaps)[:, None]
+        unscaled = np.tri(self.gaps - 1, self.gaps) - count * np.eye(self.gaps - 1, self.gaps, 1)
+        return unscaled / np.sqrt(count * (count + 1))
+
+    def matrix(self, values: Float[Numeric, "*points size"]) -> Float[Numeric, "*points columns gaps"]:
+        return values.reshape(*values.shape[:-1], -1, self.gaps - 1) @ self._contrasts
+
+    def reported(self, values: Numeric) -> Numeric:
+        return self.matrix(values).reshape(*values.shape[:-1], -1)
+
+    def derived(self, values: Numeric) -> dict[str, Numeric]:
+        return {"kappa": self.matrix(values)}
+
+    def labels(self, columns: Columns) -> list[str]:
+        numbered = [f"{self.name}[{at + 1}]" for at in range(self.size // (self.gaps - 1))]
+        return [
+            f"gap{gap + 1}{column.removeprefix(self.name)}"
+            for column in columns.get(self.name, numbered)
+            for gap in range(self.gaps)
+        ]
+
+    def _for_each_contrast(self, root: Float[np.ndarray, "columns columns"]) -> np.ndarray:
+        return np.kron(root, np.eye(self.gaps - 1))
+
+    def scaled_prior(self, guide: Guide) -> Fields:
+        root = scales.tempered_moments(guide.rows.matrices[self.predictor], guide.rows.weights).root
+        return {
+            "mean": np.zeros(self.size),
+            "precision_root": self._for_each_contrast(root) / Prior.thresholds_sd,
+        }
+
+    def stated_prior(self, prior: Prior, columns: Columns, rows: Rows) -> Fields:
+        return {"mean": np.zeros(self.size), "precision_root": np.eye(self.size) / prior.thresholds_sd}
+
+    def prior_options(self, prior: Distribution) -> dict[str, object]:
+        return {"thresholds_sd": float(1 / prior.stated()["precision_root"][0, 0])}
+
+    def _root_of_data(self, rows: Rows) -> np.ndarray:
+        return self._for_each_contrast(super()._root_of_data(rows))

@@ -71,7 +71,7 @@ def assemble(
         Sigma((), outcome.fixes_unit),
         Gamma((), laws.named(error).has_shape),
         Delta((outcome.n_gaps,), outcome.n_gaps > 0),
-        *(side.block(rows.matrices[side.name].shape[1:], True) for side in sides),
+        *(side.block.sized(rows.matrices[side.name].shape[1], outcome.n_levels) for side in sides),
         *row_groups.blocks,
         *([LassoRate((), True)] if is_lasso else []),
     )

@@ -13,7 +13,7 @@ from jaxtyping import Bool, Float
 
 from jaxqror.gal.special import Numeric, log, namespace
 from jaxqror.model.laws.law import Law
-from jaxqror.model.predictors import LOCATION, LOG_SCALE, PREDICTORS, LinearPredictor
+from jaxqror.model.predictors import LOCATION, LOG_SCALE, OF_LATENT, LinearPredictor
 from jaxqror.model.rows import Rows
 
 Tree = TypeVar("Tree")
@@ -169,7 +169,7 @@ class Regression(NamedTuple):
     def designs(rows: Rows) -> list[np.ndarray]:
         """For each predictor, the matrix that multiplies its part of `vectors`, with any intercept first."""
         designs = []
-        for predictor in PREDICTORS:
+        for predictor in OF_LATENT:
             matrix = rows.matrices.get(predictor.name, np.empty((len(rows), 0)))
             designs.append(np.column_stack([np.ones(len(rows)), matrix]) if predictor.intercept else matrix)
         return designs
@@ -177,7 +177,7 @@ class Regression(NamedTuple):
     def vectors(self) -> list[Numeric]:
         """What the matrices of `designs` multiply, in order."""
         vectors = []
-        for predictor in PREDICTORS:
+        for predictor in OF_LATENT:
             if predictor.intercept:
                 positive = getattr(self, predictor.intercept)
                 vectors.append(namespace(positive).log(positive)[None])
@@ -201,4 +201,6 @@ class Regression(NamedTuple):
 
 def side_by_side(points: Tree) -> Tree:
     """Points from the first axis to the last, where they broadcast against a column of rows."""
-    return jax.tree.map(lambda leaf: leaf[None] if leaf.ndim == 1 else leaf.T, points)
+    return jax.tree.map(
+        lambda leaf: leaf[None] if leaf.ndim == 1 else leaf.transpose(*range(1, leaf.ndim), 0), points
+    )

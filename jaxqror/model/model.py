@@ -146,7 +146,7 @@ class Model:
         return jnp.where(self.spec.in_support(point), self.spec.log_posterior(point, self.rows), -jnp.inf)
 
     def cutpoints(self, params: Mapping[str, ArrayLike]) -> Array:
-        """The J - 1 finite cut-points, the fixed ones included.
+        """The J - 1 finite cut-points, the fixed ones included. With thresholds, those of the average row.
 
         Examples
         --------

@@ -1,31 +1,28 @@
 """A model's linear predictors. Each is a matrix times a block of coefficients, plus any offset.
 
-Predictions, effects and the chain rule loop over this list. `likelihood.Regression` says what each one does.
+Predictions, effects and the chain rule loop over this list. `likelihood.Regression` and
+`outcomes.cutpoints` say what each one does.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from jaxqror.data.design import predictors
-from jaxqror.data.design.scale_equation import ScaleEquation
-from jaxqror.model.blocks import Beta, Coefficients, Scale
+from jaxqror.data.design.side_equations import ScaleEquation, ThresholdEquation
+from jaxqror.model.blocks import Beta, PredictorBlock, Scale, Thresholds
 
 
 class LinearPredictor(NamedTuple):
     name: str  # its key in `Rows.matrices` and in `Rows.offsets`
-    block: type[Coefficients]
+    block: type[PredictorBlock]
     intercept: str | None = None  # the block whose log is its intercept, if its matrix has none
-
-    @property
-    def direction(self) -> np.ndarray:
-        """The unit vector that picks it among all the predictors."""
-        return np.eye(len(PREDICTORS))[PREDICTORS.index(self)]
 
 
 LOCATION = LinearPredictor(predictors.LOCATION, Beta)
 LOG_SCALE = LinearPredictor(ScaleEquation.name, Scale, intercept="sigma")
-PREDICTORS = (LOCATION, LOG_SCALE)
+LOG_GAPS = LinearPredictor(ThresholdEquation.name, Thresholds)
+# Those that decide the distribution of z. The gaps decide only how z is seen.
+OF_LATENT = (LOCATION, LOG_SCALE)
+PREDICTORS = (*OF_LATENT, LOG_GAPS)
 
 
 def present(matrices: predictors.Matrices) -> list[LinearPredictor]:

@@ -12,13 +12,14 @@ from jaxtyping import Bool, Float
 
 from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model import laws
-from jaxqror.model.blocks import Block, Columns
+from jaxqror.model.blocks import Block, Columns, PredictorBlock
 from jaxqror.model.distributions import Distribution
 from jaxqror.model.groups import Groups
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Ends, Regression
+from jaxqror.model.outcomes.cutpoints import Cutpoints, RowCutpoints, SharedCutpoints
 from jaxqror.model.outcomes.outcome import Outcome
-from jaxqror.model.predictors import PREDICTORS, LinearPredictor
+from jaxqror.model.predictors import LOG_GAPS, OF_LATENT, PREDICTORS, LinearPredictor
 from jaxqror.model.quadrature import Integrand
 from jaxqror.model.rows import Rows
 from jaxqror.model.scales import Guide
@@ -98,7 +99,11 @@ class Spec:
 
     def regression(self, params: Params, law: Law | None = None) -> Regression:
         """`law` saves working it out again from gamma."""
-        coefficients = {predictor.name: params[predictor.block.name] for predictor in self.predictors}
+        coefficients = {
+            predictor.name: params[predictor.block.name]
+            for predictor in self.predictors
+            if predictor in OF_LATENT
+        }
         law = law or self.law_at(params["gamma"])
         return Regression(
             coefficients, params["sigma"], law, params.get("group_sd"), params.get("intercepts")
@@ -107,8 +112,28 @@ class Spec:
     def cutpoints(self, params: Params) -> Float[Numeric, "*points cuts"]:
         return self.outcome.cutpoints(self.known, params["delta"])
 
+    def row_cutpoints(self, params: Params) -> Cutpoints:
+        if LOG_GAPS not in self.predictors:
+            return SharedCutpoints(self.cutpoints(params))
+        return RowCutpoints(self.cutpoints(params), self.coefficients(LOG_GAPS, params))
+
+    def _block_of(self, predictor: LinearPredictor) -> PredictorBlock:
+        (block,) = (block for block in self.blocks if isinstance(block, predictor.block))
+        return block
+
+    def coefficients(
+        self, predictor: LinearPredictor, params: Params
+    ) -> Float[Numeric, "*points columns components"]:
+        return self._block_of(predictor).matrix(params[predictor.block.name])
+
+    def directions(self, predictor: LinearPredictor) -> Float[np.ndarray, "components all"]:
+        """A unit vector for each of a predictor's components, among the location, log scale and log gaps."""
+        gaps = self._block_of(LOG_GAPS).components if LOG_GAPS in self.predictors else 0
+        first = PREDICTORS.index(predictor)
+        return np.eye(len(OF_LATENT) + gaps)[first : first + self._block_of(predictor).components]
+
     def observed(self, params: Params, rows: Rows) -> Ends:
-        return self.outcome.observed(self.cutpoints(params), rows, self.blur)
+        return self.outcome.observed(self.row_cutpoints(params), rows, self.blur)
 
     def row_log_likelihood(self, params: Params, rows: Rows) -> Float[Array, " n"]:
         return self.regression(params).log_probability(self.observed(params, rows), rows)
@@ -140,7 +165,7 @@ class Spec:
         return inside
 
     def labels(self, columns: Columns) -> list[str]:
-        """Of the free parameters, in the order of `stack`."""
+        """Of the parameters in `reported`."""
         return [label for block in self.free for label in block.labels(columns)]
 
     def places(self) -> dict[str, np.ndarray]:
@@ -157,6 +182,15 @@ class Spec:
             parts.append(values if block.shape else values[..., None])
         return np.concatenate(parts, axis=-1)
 
+    def reported(self, params: Params) -> Float[np.ndarray, "*points labels"]:
+        """The parameters as tables show them, along one last axis. Some may follow from the others."""
+        return self.stack({block.name: block.reported(np.asarray(params[block.name])) for block in self.free})
+
+    def reported_covariance(self, covariance: Float[np.ndarray, "free free"]) -> np.ndarray:
+        """From the covariance of `stack` to that of `reported`."""
+        linear_map = np.array([self.reported(self.unstack(unit)) for unit in np.eye(self.size)])
+        return linear_map.T @ covariance @ linear_map
+
     def unstack(self, vector: Float[Numeric, " free"]) -> Params:
         xp = namespace(vector)
         places = self.places()
@@ -168,6 +202,8 @@ class Spec:
         }
 
     def with_cutpoints(self, params: Params) -> dict[str, np.ndarray]:
-        """The parameters as users get them: the blocks in order, and then the cut-points."""
+        """The parameters as users get them: the blocks in order, and then what follows from them."""
         ordered = {block.name: params[block.name] for block in self.blocks}
+        for block in self.free:
+            ordered |= block.derived(params[block.name])
         return {**ordered, "cutpoints": self.cutpoints(params)}  # type: ignore[dict-item]

@@ -92,6 +92,23 @@ class ObservationOptions(TypedDict, total=False):
             kept_as_given=False,
         ),
     ]
+    thresholds: Annotated[
+        object,
+        Option(
+            None,
+            'Terms, such as "female + educ", that give each row its own gaps between the cut-points.',
+            "They also join the scale equation. A factor can then change the share of each answer freely. "
+            "True takes the formula's own terms. With arrays, give a matrix that has no intercept.",
+            accepts="str, array or True",
+            flag=Flag(
+                "TERMS",
+                "?",
+                alone=True,
+                help='what the cut-points depend on, such as "male + educ"; alone, the formula\'s own terms',
+            ),
+            kept_as_given=False,
+        ),
+    ]
     outcome: Annotated[str, Option("ordinal", "The kind of outcome.", choices=OUTCOMES, kept_as_given=False)]
     censor: Annotated[
         object,
@@ -193,12 +210,12 @@ class DataOptions(ObservationOptions, total=False):
         object,
         Option(
             None,
-            "A survey's primary sampling units (PSUs), or else groups of dependent rows for the jackknife.",
-            "PSUs may be numbered within their strata. Without `survey_weights` or `strata`, only "
-            "`Fit.jackknife` uses the clusters.",
+            "Clusters of dependent rows, which make every interval cluster-robust.",
+            "With `survey_weights` or `strata` they are the survey's primary sampling units (PSUs), and may "
+            "be numbered within their strata.",
             accepts="str or array",
             flag=Flag(
-                "COLUMN", help="a survey's PSUs; or else groups of dependent rows, which implies --jackknife"
+                "COLUMN", help="clusters of dependent rows, for cluster-robust intervals; or a survey's PSUs"
             ),
             by_row=True,
             kept_as_given=False,

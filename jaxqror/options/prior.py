@@ -32,6 +32,9 @@ class Prior:
     scale_mean, scale_cov
         The coefficients of a scale equation are normal, given as for beta. Their names are those of the
         summary, such as `scale[male]`.
+    thresholds_sd : float
+        For each column of the thresholds, every orthonormal contrast of its coefficients is normal, with mean
+        zero and this sd.
     group_sd_scale : float
         The sd of the groups' intercepts is half-normal with this scale.
     lasso : (shape, rate), optional
@@ -57,6 +60,7 @@ class Prior:
     delta_cov: Values = 1.0
     scale_mean: Values = 0.0
     scale_cov: Values = 1.0
+    thresholds_sd: float = 0.5
     group_sd_scale: float = 10**0.5
     lasso: tuple[float, float] | None = None
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, TypedDict
 from jaxqror.options.declaration import Flag, Option
 
 USUAL_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
+PARTS = ("total", "shift", "shape")
 
 
 class LevelOption(TypedDict, total=False):
@@ -36,6 +37,31 @@ class MergeOption(TypedDict, total=False):
                 named_lists="agree 4 5",
                 help="report these levels as one answer; repeat for each",
             ),
+        ),
+    ]
+
+
+class RatioOption(TypedDict, total=False):
+    ratio: Annotated[
+        bool,
+        Option(
+            False,
+            "Give risk ratios: the average probability after the change, over that before it.",
+            "A variable whose default is the derivative moves up by 1 instead. Each later subgroup's ratio "
+            "is divided by the first's.",
+        ),
+    ]
+
+
+class PartOption(TypedDict, total=False):
+    part: Annotated[
+        str,
+        Option(
+            "total",
+            "The whole effect, the part that a pure shift of the latent variable gives, or the rest.",
+            '"shift" moves the variable in the location equation only, with the other equations held at the '
+            'contrast\'s first value. "shape" is the total minus the shift.',
+            choices=PARTS,
         ),
     ]
 
@@ -189,9 +215,29 @@ class PopulationOptions(TypedDict, total=False):
     ]
 
 
+class KindOfRowOption(TypedDict, total=False):
+    at: Annotated[
+        Mapping[str, object] | None,
+        Option(
+            None,
+            'Give the cut-points of a kind of row, such as ``{"female": 1}``.',
+            "They differ from the average row's only if the fit has thresholds. A list of values gives a set "
+            "for each. The other variables stay at their means.",
+            accepts="mapping",
+        ),
+    ]
+
+
 class DrawsOption(TypedDict, total=False):
     draws: Annotated[
-        int | None, Option(None, "Use only this many of the draws, evenly spaced, to save time.")
+        int | None,
+        Option(
+            None,
+            "Use only this many of the draws, evenly spaced, to save time.",
+            "True returns the draws instead of their summary: the same rows, and a column for each draw. "
+            "A plot does not take True.",
+            accepts="int or True",
+        ),
     ]
 
 
@@ -204,10 +250,10 @@ class AveragingOptions(PopulationOptions, DrawsOption, ExactOption, LevelOption,
 class ChangeOptions(ContrastOptions, AveragingOptions, total=False): ...
 
 
-class EffectOptions(ChangeOptions, MergeOption, total=False): ...
+class EffectOptions(ChangeOptions, MergeOption, RatioOption, total=False): ...
 
 
-class QuantileEffectOptions(ChangeOptions, CensoredOption, total=False): ...
+class QuantileEffectOptions(ChangeOptions, CensoredOption, PartOption, total=False): ...
 
 
 class CurveOptions(GridOption, AveragingOptions, MergeOption, total=False): ...
@@ -223,6 +269,9 @@ class PredictDrawsOptions(SimulationOptions, NewGroupOption, total=False): ...
 
 
 class JackknifeOptions(ClusterOption, LevelOption, ExactOption, total=False): ...
+
+
+class CutpointOptions(KindOfRowOption, LevelOption, total=False): ...
 
 
 class FigureOptions(LevelOption, LabelsOption, total=False): ...

@@ -18,7 +18,7 @@ class LayoutOptions(TypedDict, total=False):
         Option(
             "sd",
             "What the table shows beside each posterior mean.",
-            'For a survey, "sd" gives the design-based standard error.',
+            'For a survey or clusters, "sd" gives the design-based or cluster-robust standard error.',
             choices=UNCERTAINTIES,
             flag=Flag(help="what the table shows beside each mean; --jackknife changes the default"),
         ),

@@ -38,7 +38,6 @@ _OPTIONAL_PARTS = (
     "check",
     "shares",
     "share_below",
-    "jackknife",
     "crossing",
 )
 
@@ -146,12 +145,11 @@ def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> d
     parts["estimates"] = _html(
         together, uncertainty="interval", level=level, stacked=len(fits) > 3, labels=labels
     )
-    if data.sampling.needs_jackknife:
-        parts["jackknife"] = _html(together, uncertainty="jackknife", labels=labels)
     if len(fits) > 1:
         parts["crossing"] = f"{together.crossing():.1%}"
     return parts | {
-        "survey": fits[0].record.uncertainty.is_robust,
+        "survey": not data.sampling.has_likelihood,
+        "clusters": data.sampling.clusters_as_json(),
         "has_unit": response.has_unit,
         "is_censored": response.offers("censored_quantiles"),
         "has_levels": response.offers("probabilities"),
@@ -175,14 +173,18 @@ def _effects(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) ->
 
 
 def _quantile_effects(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> dict[str, object]:
+    source = Fits(fits) if len(fits) > 1 else fits[0]
     try:
-        found = effects.drawable((Fits(fits) if len(fits) > 1 else fits[0]).quantile_effects(level=level))
+        found = effects.drawable(source.quantile_effects(level=level))
     except InputError as error:
         return {"quantile_effects": None, "no_effects": str(error)}
     name = variable_labels.of_fits(fits, labels)
     design = fits[0].record.data.design
+    shift = effects.pure_shift(source, None, {})
     return {
-        "quantile_effects": draw(partial(effects.draw_quantile_effects, fits, found.copy(), level, name)),
+        "quantile_effects": draw(
+            partial(effects.draw_quantile_effects, fits, found.copy(), level, name, shift=shift)
+        ),
         "one_scale": [
             name(each) for each in design.variables if each not in design.variables_in(LOG_SCALE.name)
         ],

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxqror.data.design.side_equations import SIDE_EQUATIONS
 from jaxqror.data.sample.selection import OUTSIDE, ZERO_WEIGHT
 from jaxqror.options.declaration import Placeholder, declared
 from jaxqror.options.fitting import ArrayFitOptions
@@ -10,7 +11,7 @@ from jaxqror.results.posterior.record import Record
 
 
 def python_call(fits: list[Fit]) -> str:
-    """Source code that needs `data` (or `X`, `y` and any `W`), and any option that was an array."""
+    """Source code that needs `data` (or `X`, `y` and any `W` or `V`), and any option that was an array."""
     record = fits[0].record
     quantiles = [fit.quantile for fit in fits]
     values = {"quantile": quantiles if len(fits) > 1 else quantiles[0], **_options(record)}
@@ -29,7 +30,9 @@ def _options(record: Record) -> dict[str, object]:
     options |= data.sampling.options(
         has_weights=bool((data.weights != 1).any()) or ZERO_WEIGHT in data.dropped
     )
-    options |= {name: side.text or Placeholder("W") for name, side in data.side_predictors.items()}
+    for side in SIDE_EQUATIONS:
+        if side.name in data.predictors:
+            options[side.name] = data.terms(side.name) or Placeholder(side.symbol)
     if OUTSIDE in data.dropped:
         options["subset"] = Placeholder("subset")
     if data.sampling.cluster_name is not None:
@@ -49,7 +52,7 @@ def _prior(record: Record) -> object:
     lines = "".join(
         f"        {name}={_short(value)!r},\n"
         for block in record.spec.free
-        for name, value in record.spec.priors[block.name].options(block.name).items()
+        for name, value in block.prior_options(record.spec.priors[block.name]).items()
     )
     return Placeholder(f"jq.Prior(\n{lines}    )")
 

@@ -30,7 +30,9 @@ def from_labels(known: Mapping[str, str], labels: object) -> Namer:
     }
     names = "|".join(map(re.escape, sorted(texts, key=len, reverse=True)))
     # A level in brackets, and a function's name, stay as they are.
-    pattern = re.compile(rf"(?<!\bscale)\[[^]]*\]|`?(?<![\w.])({names})(?![\w.(])`?")
+    pattern = re.compile(
+        rf"(?<!\bscale)(?<!\bgap\d)(?<!\bgap\d\d)\[[^]]*\]|`?(?<![\w.])({names})(?![\w.(])`?"
+    )
     return lambda name: pattern.sub(lambda found: texts.get(found[1], found[0]), name)
 
 

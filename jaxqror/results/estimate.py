@@ -12,7 +12,7 @@ from jaxqror.options.declaration import complete, takes
 from jaxqror.options.results import LevelOption
 from jaxqror.results.compute import intervals
 from jaxqror.results.output import printing
-from jaxqror.results.posterior import uncertainty
+from jaxqror.results.posterior import prior_influence, uncertainty
 from jaxqror.results.posterior.warnings import data_notes
 from jaxqror.samplers.optimum import Optimum
 
@@ -26,7 +26,7 @@ class Estimate:
     Attributes
     ----------
     params : dict
-        "beta", "sigma", "gamma", "delta", any "scale" or "group_sd", and "cutpoints"; a point for
+        "beta", "sigma", "gamma", "delta", any further blocks, and "cutpoints"; a point for
         `model`'s methods.
     log_likelihood : float
     model : Model
@@ -88,7 +88,7 @@ class Estimate:
         """The covariance matrix of the estimates.
 
         It is the inverse of minus the Hessian, repaired if that is not positive definite. With a survey
-        design, it is the design-based covariance.
+        design or clusters, it is the design-based or cluster-robust covariance.
 
         Examples
         --------
@@ -99,7 +99,7 @@ class Estimate:
         x2   -0.3
         Name: x1, dtype: float64
         """
-        matrix = self._uncertainty.covariance(self.model, self._found)
+        matrix = self.model.spec.reported_covariance(self._uncertainty.covariance(self.model, self._found))
         return pd.DataFrame(matrix, self._names, self._names)
 
     @takes(LevelOption)
@@ -116,12 +116,12 @@ class Estimate:
         x2       6.2  0.9
         """
         tail = intervals.tail(complete(LevelOption, given)["level"])
-        value = self.model.spec.stack(self._found.params)
+        value = self.model.spec.reported(self._found.params)
         se = np.sqrt(np.diag(self.covariance()))
         margin = self._uncertainty.reach(tail) * se
-        return pd.DataFrame(
-            {"estimate": value, "se": se, "lower": value - margin, "upper": value + margin}, self._names
-        )
+        lower = prior_influence.within_range(self.model.spec, value - margin)
+        upper = prior_influence.within_range(self.model.spec, value + margin)
+        return pd.DataFrame({"estimate": value, "se": se, "lower": lower, "upper": upper}, self._names)
 
     def __repr__(self) -> str:
         summary = self.summary()

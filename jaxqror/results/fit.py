@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
@@ -11,11 +10,13 @@ import pandas as pd
 from jaxqror import checks
 from jaxqror.data.columns.values import Value
 from jaxqror.errors import each_warning_once, warn
-from jaxqror.model.predictors import LOG_SCALE
+from jaxqror.model.predictors import LOG_GAPS, LOG_SCALE
 from jaxqror.options.declaration import complete, takes
 from jaxqror.options.results import (
     USUAL_QUANTILES,
+    AveragingOptions,
     CurveOptions,
+    CutpointOptions,
     EffectOptions,
     ExactOption,
     JackknifeOptions,
@@ -25,18 +26,25 @@ from jaxqror.options.results import (
     PredictQuantileOptions,
     QuantileEffectOptions,
 )
-from jaxqror.results.assessment import jackknife, quantile_calibration
-from jaxqror.results.assessment.misfit import Checker
-from jaxqror.results.compute import approximation
+from jaxqror.results.assessment import jackknife, misfit, quantile_calibration
+from jaxqror.results.assessment import shares as share_tables
+from jaxqror.results.compute.approximate_average import Averager
 from jaxqror.results.compute.approximation import Table
-from jaxqror.results.compute.intervals import table as interval_table
-from jaxqror.results.compute.intervals import tail
-from jaxqror.results.compute.kernels import Cumulative
+from jaxqror.results.compute.intervals import Intervals, tail
 from jaxqror.results.compute.tiles import Tiles
 from jaxqror.results.output import printing, saving
 from jaxqror.results.posterior import criteria
 from jaxqror.results.posterior.record import Record
-from jaxqror.results.quantities import curves, effects, hypotheses, merged_levels, prediction
+from jaxqror.results.quantities import (
+    curves,
+    effects,
+    hypotheses,
+    joint_tests,
+    merged_levels,
+    prediction,
+    summaries,
+)
+from jaxqror.results.quantities import cutpoints as cutpoint_tables
 from jaxqror.results.quantities.quantiles import effects_on, wants_censored
 from jaxqror.results.quantities.quantiles import table as quantile_effect_table
 from jaxqror.runtime.imports import uninterrupted
@@ -54,6 +62,14 @@ def _warned(table: Table, notes: Iterable[str]) -> Table:
 
 def _level(given: LevelOption) -> float:
     return complete(LevelOption, given)["level"]
+
+
+def _averaging(record: Record, options: AveragingOptions) -> tuple[Averager, Intervals]:
+    """How an average over rows is computed, and what its table shows of the draws."""
+    used = summaries.thinning(options["draws"])
+    intervals = record.intervals(options["level"], used)
+    averager = record.averager(used, options["exact"])
+    return averager, summaries.chosen(intervals, options["draws"], len(averager.draws["beta"]))
 
 
 class Fit:
@@ -80,7 +96,7 @@ class Fit:
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        """Arrays of "beta", "sigma", "gamma", "delta", any further blocks, and "cutpoints".
+        """Arrays of "beta", "sigma", "gamma", "delta", any further blocks, any "kappa", and "cutpoints".
 
         Each is (chain, draw, ...). What the model fixes is there too: gamma = 0 for an error distribution
         with no shape parameter, and sigma = 1 for a fixed scale.
@@ -123,6 +139,11 @@ class Fit:
         return self.record.data.terms(LOG_SCALE.name)
 
     @property
+    def thresholds(self) -> str | None:
+        """The terms that the cut-points depend on; None if there are none, or they were a matrix."""
+        return self.record.data.terms(LOG_GAPS.name)
+
+    @property
     def nobs(self) -> int:
         """The observations used: the rows, or the sum of their weights."""
         return self.record.nobs
@@ -159,8 +180,8 @@ class Fit:
         """
         return self.record.labelled(self.record.summary(_level(given)))
 
-    @takes(LevelOption)
-    def cutpoints(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
+    @takes(CutpointOptions)
+    def cutpoints(self, **given: Unpack[CutpointOptions]) -> pd.DataFrame:
         """Summarise the posterior of each cut-point.
 
         Returns
@@ -179,10 +200,8 @@ class Fit:
         3 | 4    6.0
         Name: mean, dtype: float64
         """
-        self.record.data.response.require("cutpoints")
-        names = pd.Index([f"{low} | {high}" for low, high in pairwise(self.levels)], name="cutpoint")
-        intervals = self.record.intervals(_level(given))
-        return pd.DataFrame(intervals.of(self.record.flat()["cutpoints"]), names, list(intervals.columns))
+        options = complete(CutpointOptions, given)
+        return cutpoint_tables.table(self.record, options["at"], options["level"])
 
     @takes(LevelOption)
     def group_effects(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
@@ -206,18 +225,20 @@ class Fit:
 
     @takes(LevelOption)
     def hypothesis(self, hypothesis: str | Sequence[str], **given: Unpack[LevelOption]) -> pd.DataFrame:
-        """The posterior of linear combinations of the parameters.
+        """The posterior of any arithmetic on the parameters.
 
         Parameters
         ----------
         hypothesis : str or list of str
-            In the names of `summary`, such as ``"educ - 2 * income"``. ``"a > b"`` and ``"a = b"`` are
-            a - b, and ``"a < b"`` is b - a.
+            In the names of `summary`, such as ``"educ - 2 * income"`` or ``"exp(educ / sigma)"``. It may
+            use ``+ - * /``, ``**`` or ``^``, exp, log, sqrt and abs. ``"a > b"`` and ``"a = b"`` are a - b,
+            and ``"a < b"`` is b - a. A parameter named like a call, such as ``log(x)``, is that parameter.
 
         Returns
         -------
         DataFrame
-            mean, sd, lower, upper; and p_positive, the posterior probability that it is above zero.
+            mean, sd, lower, upper; and p_positive, the posterior probability that it is above zero. With a
+            survey design, the t interval of an outermost exp is formed on the log scale.
 
         Examples
         --------
@@ -231,6 +252,56 @@ class Fit:
         draws = np.concatenate(self.record.stacked())
         return hypotheses.table(draws, self.record.names, hypothesis, self.record.intervals(_level(given)))
 
+    def joint_test(self, term: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Wald tests that all the coefficients of a term are zero: in each equation, and in all together.
+
+        Parameters
+        ----------
+        term : str or list of str, optional
+            Terms of the model, such as ``"C(educ)"`` or ``"age:male"``. By default, all of them.
+
+        Returns
+        -------
+        DataFrame
+            df, statistic and p, indexed by term and equation. The statistic is a chi-square. With a survey
+            design or clusters it is an adjusted F, and df_denominator is added.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.joint_test()[["df", "p"]].round(3)
+                       df    p
+        term equation
+        x1   location   1  0.0
+        x2   location   1  0.0
+        """
+        return self.record.labelled(joint_tests.table(self.record, term))
+
+    @takes(LevelOption)
+    def shares(self, by: object = None, **given: Unpack[LevelOption]) -> pd.DataFrame:
+        """Each answer's observed share beside its fitted one. This is the table behind `plots.shares`.
+
+        Parameters
+        ----------
+        by : str or array, optional
+            The shares are within each value of a variable, or each fifth of a number that has many.
+
+        Returns
+        -------
+        DataFrame
+            observed and fitted, indexed by any group and by level. If the model is right, the observed share
+            should lie between lower and upper.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fit = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"))
+        >>> fit.shares("x1").shape  # five fifths by four answers
+        (20, 4)
+        """
+        return self.record.labelled(share_tables.table(self.record, by, _level(given)))
+
     def check(self) -> pd.DataFrame:
         """For each variable of the formula, whether the answers depart from the model as it changes.
 
@@ -239,7 +310,8 @@ class Fit:
         DataFrame
             spread_ratio, about how many times wider the answers are at one end of the variable than the
             model allows, with its score test's spread_p; shares_gap, the share of answers that the model
-            misplaces within the variable's levels or fifths, with shares_p; and a verdict.
+            misplaces within the variable's levels or fifths, with shares_p; a verdict; and level_gap, the
+            largest gap in one answer's share within one level, with level_p.
 
         Examples
         --------
@@ -249,7 +321,7 @@ class Fit:
         {'x1': 'no departure', 'x2': 'no departure'}
         """
         with one_blas_thread():
-            return self.record.labelled(Checker(self.record.data, self.model).table(self.record.posterior))
+            return self.record.labelled(misfit.of(self.record).table())
 
     @takes(PredictOptions)
     def predict(self, new: object = None, **given: Unpack[PredictOptions]) -> pd.DataFrame:
@@ -433,13 +505,10 @@ class Fit:
         options = complete(EffectOptions, given)
         record = self.record
         answers = merged_levels.answers(record.data.response, options["merge"])
-        intervals = record.intervals(options["level"], options["draws"])
-        averager = record.averager(options["draws"], options["exact"])
+        averager, intervals = _averaging(record, options)
         with each_warning_once(), record.working("effects"):
-            found = effects.compute(averager, Cumulative(), record.data, variable, options, answers.changes)
-        changes = {key: answers.changes(draws) for key, draws in found.draws.items()}
-        table = interval_table(changes, answers.names, [*found.names, "level"], intervals)
-        return record.labelled(approximation.stated(table, found.added_error))
+            table = effects.table(averager, record.data, variable, options, answers, intervals)
+        return _warned(record.labelled(table), misfit.contradictions(record, table, variable))
 
     @takes(QuantileEffectOptions)
     def quantile_effects(
@@ -480,11 +549,11 @@ class Fit:
         options = complete(QuantileEffectOptions, given)
         record = self.record
         shares = checks.quantiles(USUAL_QUANTILES if quantiles is None else quantiles, "quantiles")
-        intervals = record.intervals(options["level"], options["draws"])
-        averager = record.averager(options["draws"], options["exact"])
+        averager, intervals = _averaging(record, options)
         with each_warning_once(), record.working("quantile effects"):
             found = effects_on(averager, shares, record.data, variable, options)
-        return record.labelled(quantile_effect_table(found, shares, intervals))
+        table = quantile_effect_table(found, shares, intervals)
+        return _warned(record.labelled(table), misfit.contradictions(record, table, variable))
 
     @takes(CurveOptions)
     def probabilities(self, variable: str, **given: Unpack[CurveOptions]) -> pd.DataFrame:
@@ -515,10 +584,10 @@ class Fit:
         options = complete(CurveOptions, given)
         record = self.record
         answers = merged_levels.answers(record.data.response, options["merge"])
-        intervals = record.intervals(options["level"], options["draws"])
-        averager = record.averager(options["draws"], options["exact"])
+        averager, intervals = _averaging(record, options)
         with record.working("probabilities"):
-            return record.labelled(curves.table(averager, record.data, variable, options, answers, intervals))
+            table = curves.table(averager, record.data, variable, options, answers, intervals)
+        return _warned(record.labelled(table), misfit.contradictions(record, table, variable))
 
     @takes(ExactOption)
     def criteria(self, **given: Unpack[ExactOption]) -> pd.Series:

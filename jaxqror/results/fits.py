@@ -11,6 +11,7 @@ from jaxqror.errors import InputError, collected_warnings, each_warning_once, wa
 from jaxqror.options.declaration import complete, takes
 from jaxqror.options.results import (
     CurveOptions,
+    CutpointOptions,
     EffectOptions,
     ExactOption,
     JackknifeOptions,
@@ -19,11 +20,12 @@ from jaxqror.options.results import (
     PredictQuantileOptions,
     QuantileEffectOptions,
 )
+from jaxqror.results.assessment import misfit
 from jaxqror.results.compute import approximation
 from jaxqror.results.fit import Fit
 from jaxqror.results.output import printing, saving
 from jaxqror.results.posterior.record import joint_intervals
-from jaxqror.results.quantities import prediction
+from jaxqror.results.quantities import prediction, summaries
 from jaxqror.results.quantities.quantiles import effects_on, of_separate_fits, pairings
 from jaxqror.results.quantities.quantiles import table as quantile_effect_table
 from jaxqror.runtime.imports import uninterrupted
@@ -80,8 +82,8 @@ class Fits(Mapping[float, Fit]):
         tables = {quantile: fit.summary(**given) for quantile, fit in self.items()}
         return pd.concat(tables, names=["quantile", "parameter"])
 
-    @takes(LevelOption)
-    def cutpoints(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
+    @takes(CutpointOptions)
+    def cutpoints(self, **given: Unpack[CutpointOptions]) -> pd.DataFrame:
         """Each fit's `Fit.cutpoints`, indexed by quantile and cut-point.
 
         Examples
@@ -125,6 +127,31 @@ class Fits(Mapping[float, Fit]):
         Name: p_positive, dtype: float64
         """
         return self._stacked(lambda fit: fit.hypothesis(hypothesis, **given))
+
+    def joint_test(self, term: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Each fit's `Fit.joint_test`, indexed by quantile, term and equation.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.joint_test("x2")["df"].tolist()
+        [1, 1]
+        """
+        return self._stacked(lambda fit: fit.joint_test(term))
+
+    @takes(LevelOption)
+    def shares(self, by: object = None, **given: Unpack[LevelOption]) -> pd.DataFrame:
+        """Each fit's `Fit.shares`, with the quantile as the outer level of the index.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> list(fits.shares("x1").index.names)
+        ['quantile', 'group', 'level']
+        """
+        return self._stacked(lambda fit: fit.shares(by, **given))
 
     def check(self) -> pd.DataFrame:
         """Each fit's `Fit.check`, indexed by quantile and variable.
@@ -262,16 +289,22 @@ class Fits(Mapping[float, Fit]):
         options = complete(QuantileEffectOptions, given)
         shares = chosen(self, quantiles)
         records = [self[share].record for share in shares]
-        orders = pairings([len(record.flat(options["draws"])["beta"]) for record in records])
-        intervals = joint_intervals(records, options["level"], options["draws"], orders)
+        used = summaries.thinning(options["draws"])
+        orders = pairings([len(record.flat(used)["beta"]) for record in records])
+        intervals = joint_intervals(records, options["level"], used, orders)
+        intervals = summaries.chosen(intervals, options["draws"], min(map(len, orders)))
         each = []
         with each_warning_once():
             for record in records:
-                averager = record.averager(options["draws"], options["exact"])
+                averager = record.averager(used, options["exact"])
                 with record.working("quantile effects"):
                     each.append(effects_on(averager, [record.quantile], record.data, variable, options))
-        together = of_separate_fits(each, orders)
-        return records[0].labelled(quantile_effect_table(together, shares, intervals))
+        together = of_separate_fits(each, orders, intervals)
+        table = quantile_effect_table(together, shares, intervals)
+        for record in records:
+            for note in misfit.contradictions(record, table, variable):
+                warn(f"At quantile {record.quantile:g}: {note}")
+        return records[0].labelled(table)
 
     @takes(CurveOptions)
     def probabilities(self, variable: str, **given: Unpack[CurveOptions]) -> pd.DataFrame:

@@ -16,6 +16,7 @@ from jaxqror.model.rows import Rows
 from jaxqror.options import prior
 from jaxqror.options.declaration import declared
 from jaxqror.options.fitting import FitOptions, ModelOptions
+from jaxqror.results.assessment import mode_effects, quantile_calibration
 from jaxqror.results.assessment.misfit import Checker
 from jaxqror.results.assessment.sampler_agreement import smallest_ess
 from jaxqror.results.posterior import uncertainty
@@ -77,7 +78,9 @@ def _warn_of_data(data: Prepared) -> tuple[str, ...]:
 def _sample(data: Prepared, model: Model, asked: Request, notes: tuple[str, ...]) -> Record:
     checker = Checker(data, model)
     posterior = choose.sample(model, asked.method, asked.settings)
-    return Record(data, model, posterior, asked, notes, checker.notes(posterior))
+    record = Record(data, model, posterior, asked, notes)
+    of_model = checker.at(posterior).fit_notes() + quantile_calibration.notes(record)
+    return replace(record, model_notes=mode_effects.notes(record) + of_model)
 
 
 def fit_each(data: Prepared, models: Sequence[Model], asked: Request) -> list[Record]:

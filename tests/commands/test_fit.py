@@ -53,7 +53,7 @@ def test_options_reach_the_library(run, csv, passed):
 
 
 def test_json_has_the_librarys_numbers_in_the_documented_layout(run, csv, fits):
-    found = run("fit", csv, FORMULA, "--quantile", 0.25, 0.5, *QUICK, "--json").json
+    found = run("fit", csv, FORMULA, "--quantile", 0.25, 0.5, *QUICK, "--cluster", "school", "--json").json
     assert list(found) == ["jaxqror", "layout", "command", "fits", "crossing", "warnings"]
     assert [entry["quantile"] for entry in found["fits"]] == [0.25, 0.5]
     entry = found["fits"][1]
@@ -73,11 +73,11 @@ def test_what_cannot_be_computed_is_null_and_each_warning_is_given_once(run, csv
 
 
 def test_the_printed_interval_follows_the_level(run, csv, fits):
-    out = run("fit", csv, FORMULA, *QUICK, "--level", 0.8).out
+    out = run("fit", csv, FORMULA, *QUICK, "--cluster", "school", "--level", 0.8).out
     row = next(line for line in out.splitlines() if line.startswith("x1")).split()
     assert "10%" in out and "2.5%" not in out
-    expected = fits[0.5].summary(level=0.8).loc["x1", ["mean", "sd", "lower", "upper"]].tolist()
-    assert list(map(float, row[1:5])) == pytest.approx(expected, abs=6e-4)
+    expected = fits[0.5].summary(level=0.8).loc["x1", ["mean", "sd", "se", "lower", "upper"]].tolist()
+    assert list(map(float, row[1:6])) == pytest.approx(expected, abs=6e-4)
 
 
 @pytest.mark.parametrize("levels", [["-2", "-1", "0", "1"], ["-2,-1,0,1"]])
@@ -183,7 +183,8 @@ def test_one_run_saves_tabulates_and_reports(run, csv, fits):
     result = run("fit", csv, FORMULA, *QUICK, "--cluster", "school", *files)
     assert result.status == 0 and "clustered by school" in result.out and "wrote" not in result.out
     pd.testing.assert_frame_equal(jq.load("f.jq").summary(), fits[0.5].summary(), rtol=1e-5)
-    assert Path("t.tex").read_text() == jq.table(fits[0.5], format="latex", uncertainty="jackknife")
+    assert Path("t.tex").read_text() == jq.table(fits[0.5], format="latex")
+    assert "cluster-robust standard errors" in Path("t.tex").read_text()
     assert "jaxqror fit survey.csv &#39;y ~ x1 + x2&#39; --draws 400" in Path("r.html").read_text("utf-8")
 
 

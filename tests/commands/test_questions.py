@@ -26,6 +26,8 @@ def fits(survey):
             "effects x1 --by half --at x1 0.3 --merge top 3 4",
             lambda fits: fits.effects("x1", by="half", at={"x1": 0.3}, merge={"top": [3, 4]}),
         ),
+        ("effects x1 --ratio", lambda fits: fits.effects("x1", ratio=True)),
+        ("quantile-effects x1 --part shape", lambda fits: fits.quantile_effects("x1", part="shape")),
         ("quantile-effects half --at x1 0 1", lambda fits: fits.quantile_effects("half", at={"x1": [0, 1]})),
         (
             "quantile-effects x1 --quantile 0.5 --quantiles 0.2 0.7 --change 0.1 --draws 50",

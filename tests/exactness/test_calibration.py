@@ -17,6 +17,11 @@ FEWEST_REPLICATIONS = 200
 CASES = [
     pytest.param(("imh", small_world(30, 0.5), FEWEST_REPLICATIONS), id="imh"),
     pytest.param(("imh", small_world(30, 0.25, scale=True), 400), id="imh-scale", marks=pytest.mark.slow),
+    pytest.param(
+        ("imh", small_world(30, 0.25, n_levels=5, thresholds=True), 400),
+        id="imh-thresholds",
+        marks=pytest.mark.slow,
+    ),
     pytest.param(("gibbs", small_world(30, 0.5), 400), id="gibbs", marks=pytest.mark.slow),
     pytest.param(("nuts", small_world(30, 0.5), 400), id="nuts", marks=pytest.mark.slow),
 ]

@@ -66,6 +66,14 @@ def test_the_sweep_keeps_the_joint_distribution_with_a_scale_equation():
 
 
 @pytest.mark.slow
+def test_the_sweep_keeps_the_joint_distribution_with_thresholds():
+    world = small_world(5, 0.25, n_levels=5, thresholds=True)
+    result = geweke.run(sweep.sweep, world, **SIZE)
+    assert result.p_value > 1e-4, result.errors.abs().nlargest(3)
+    assert result.moved.min() > 0.15 and result.outside == 0
+
+
+@pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution_with_groups():
     world = small_world(5, 0.25, n_levels=5, groups=3)
     result = geweke.run(sweep.sweep, world, **SIZE)

@@ -2,17 +2,25 @@
 
 import json
 import runpy
+from itertools import chain
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.special import logit
 
 import jaxqror as jq
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
 record = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("record.py"))))
 FOLDERS = [Path(__file__).with_name(commit) for commit in record.RELEASES]
+TOWNS = 24
+# The tables of the fit with clusters whose intervals have been corrected, with their levels.
+CORRECTED = {"summary": 0.9, "predict": 0.9} | dict.fromkeys(
+    ("effects", "effects change", "effects values", "effects between"), 0.95
+)
 
 
 def recorded(folder, name):
@@ -57,6 +65,32 @@ def assert_same_marginal_likelihood(found, released):
     assert abs(gap) < 4.5 * error < 0.5
 
 
+def take_ends(table):
+    """Remove the ends of the intervals from a table, and return them as (end, cell)."""
+    columns = [[name for name in table if name.startswith((end, f"('{end}'"))] for end in ("lower", "upper")]
+    return np.array([[value for name in names for value in table.pop(name).values()] for names in columns])
+
+
+def assert_intervals_are_now_cluster_robust(found, released):
+    """The release ignored the clusters in these intervals. They are taken out, and checked here."""
+    for name, level in CORRECTED.items():
+        before = take_ends(released[name])
+        lower, upper = take_ends(found[name])
+        assert before.size and before.shape == (2, len(lower)), name
+        if name == "predict":
+            # A probability's interval is symmetric in its logit.
+            means = [found[name][column].values() for column in found[name]]
+            np.testing.assert_allclose(logit(lower) + logit(upper), 2 * logit([*chain(*means)]), atol=1e-8)
+            assert 1 < np.median((upper - lower) / (before[1] - before[0])) < 2
+            continue
+        mean, se = (np.array([*found[name][column].values()]) for column in ("mean", "se"))
+        reach = stats.t.ppf((1 + level) / 2, TOWNS - 1) * se
+        np.testing.assert_allclose([lower, upper], [mean - reach, mean + reach], rtol=1e-7, atol=1e-12)
+    # The released jackknife estimates the same errors by another method, from only 120 draws.
+    ratios = [found["summary"]["se"][name] / se for name, se in released["jackknife"]["se"].items()]
+    assert 0.8 < np.nanmedian(ratios) < 1.4
+
+
 @each_fit
 def test_a_saved_fit_gives_what_the_release_gave(folder, name):
     fits = record.each(jq.load(folder / f"{name}.jaxqror"))
@@ -66,6 +100,8 @@ def test_a_saved_fit_gives_what_the_release_gave(folder, name):
         assert set(released.pop("warnings")) <= set(fit.warnings)
         if "log_marginal_likelihood" in released["criteria"]["value"]:
             assert_same_marginal_likelihood(found["criteria"]["value"], released["criteria"]["value"])
+        if name == "clusters":
+            assert_intervals_are_now_cluster_robust(found, released)
         for table in (found, released):
             table["draws"] = dict(sorted(table["draws"].items()))
         assert_holds(found, released)

@@ -46,7 +46,11 @@ def chances(brute_force, poll_matrix, poll):
         return np.column_stack([np.log(frame["income"]), frame["region"] == "south", frame["town"]])
 
     centre = np.average(matrix(poll), 0, poll["count"])
-    return lambda fit, frame: brute_force(fit, poll_matrix(frame), matrix(frame) - centre)
+
+    def of(fit, frame, in_scale=None):
+        return brute_force(fit, poll_matrix(frame), matrix(frame if in_scale is None else in_scale) - centre)
+
+    return of
 
 
 def interpolated(chances, shares=SHARES):
@@ -103,6 +107,43 @@ def test_quantile_effects_are_changes_of_the_interpolated_quantile(fit, chances,
     assert_summarises(table, np.c_[change, change[:, 0] - change[:, 1]])
     assert table.index.names == ["variable", "contrast", "quantile"]
     assert list(table.index.get_level_values(2)) == [*shares, "0.8 - 0.02"]
+
+
+@pytest.mark.parametrize("kind", ["values", "change", "between", "derivative"])
+def test_a_shift_moves_the_location_alone_and_the_shape_is_the_rest(kind, fit, chances, poll, small_chunks):
+    rows = poll.head(20)
+    step = 1e-7 if kind == "derivative" else 1
+    first = rows.assign(income=2) if kind == "values" else rows
+    second = first.assign(income=first["income"] + step)
+    options = {"variable": "income", "data": rows} | {
+        "values": {"values": (2, 3)},
+        "change": {"change": 1},
+        "between": {"variable": None, "data": None, "between": (first, second)},
+        "derivative": {},
+    }[kind]
+    before, shifted, after = (
+        mean(interpolated(chances(fit, *frames)), rows) / step
+        for frames in ([first], [second, first], [second])
+    )
+    for part, expected in {"shift": shifted - before, "shape": after - shifted}.items():
+        found = fit.quantile_effects(part=part, weights="count", draws=True, **options)
+        assert_allclose(found[:5].T, expected, atol=1e-4 if kind == "derivative" else 1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:The spread does not depend")
+def test_a_variable_in_one_equation_has_only_that_part(fits):
+    assert not fits.quantile_effects("town", part="shift").any(axis=None)
+    assert not fits.quantile_effects(["age", "union"], part="shape").any(axis=None)
+
+
+def test_a_part_needs_frames_that_pair_up(fit, poll):
+    with pytest.raises(jq.InputError, match=r"part='shift' pairs .*between.* 10 and 200 rows"):
+        fit.quantile_effects(between=(poll[:10], poll), part="shift")
+    with pytest.raises(jq.InputError, match="no weight in only one"):
+        pair = poll[:2].assign(count=[0, 1]), poll[:2].assign(count=[1, 0])
+        fit.quantile_effects(between=pair, weights="count", part="shape")
+    with pytest.raises(jq.InputError, match="Did you mean 'shape'"):
+        fit.quantile_effects(part="shapes")
 
 
 def test_on_several_fits_each_quantile_comes_from_its_own(fits):
@@ -201,10 +242,9 @@ def test_hypotheses_and_cutpoints_summarise_the_draws(fit):
     ("call", "message"),
     [
         (lambda fit: fit.hypothesis("unoin"), "no parameter 'unoin'. Did you mean 'union'"),
-        (lambda fit: fit.hypothesis("union * sigma"), "linear combination"),
-        (lambda fit: fit.hypothesis("union / 0"), "linear combination"),
-        (lambda fit: fit.hypothesis("0 < union < 1"), "linear combination"),
-        (lambda fit: fit.hypothesis("2 union"), "linear combination"),
+        (lambda fit: fit.hypothesis("union / 0"), "not finite"),
+        (lambda fit: fit.hypothesis("0 < union < 1"), "Cannot read"),
+        (lambda fit: fit.hypothesis("2 union"), "Cannot read"),
         (lambda fit: fit.effects(merge={"top": ["often", "alway"]}), "levels are"),
         (lambda fit: fit.effects(merge={"a": ["often"], "b": ["often"]}), "twice"),
         (lambda fit: fit.predict(merge={"never": ["often", "always"]}), "another level"),

@@ -35,8 +35,8 @@ def fit(data):
     return jq.fit(FORMULA, data, **DESIGN, **OPTIONS)
 
 
-def _probabilities(fit, X):
-    draws = fit.record.flat()
+def _probabilities(fit, X, every=1):
+    draws = {name: values[::every] for name, values in fit.record.flat().items()}
     return np.diff(
         special.expit(draws["cutpoints"][:, None] - (draws["beta"] @ X.T)[..., None]), prepend=0, append=1
     )
@@ -128,6 +128,13 @@ def test_every_result_is_design_based_and_weighted(fit, data, by_reweighting):
         # Reweighting is the noisier of the two: its weights are worth about 1,000 draws.
         assert_allclose(table["se"], by_reweighting(values), rtol=4.5 * np.sqrt(1 / 1000))
         assert_allclose(table.upper - table.lower, 2 * stats.t.ppf(0.975, 18) * table.se, rtol=0.03)
+    # A risk ratio's interval is symmetric in its log, with the survey's own rows too.
+    logs = np.log((shares @ high) / (shares @ low))
+    ratios, own = (fit.effects("v", ratio=True, **rows) for rows in (given, {}))
+    reach = stats.t.ppf(0.975, 18) * by_reweighting(logs)
+    assert_allclose(np.log(ratios.upper / ratios.lower) / 2, reach, rtol=4.5 * np.sqrt(1 / 1000))
+    assert_allclose(own["mean"], np.exp(logs).mean(axis=0))
+    assert_allclose(np.log(own.upper * own.lower) / 2, logs.mean(axis=0))
     assert_allclose(fit.effects("v", draws=100, **given).se, wanted[0][0].se, rtol=0.03)
     predicted, chances = fit.predict(data.head(1), level=0.95), _probabilities(fit, X[:1])[:, 0]
     width = np.ptp(special.logit([predicted["lower"], predicted["upper"]]), axis=0)[0]
@@ -195,8 +202,6 @@ def test_what_a_survey_cannot_have_is_refused(fit, data):
         fit.jackknife(cluster="v")
     with pytest.raises(jq.InputError, match="ignore the survey's design"):
         fit.to_datatree(log_likelihood=True)
-    with pytest.raises(jq.InputError, match="only as a survey's PSUs"):
-        jq.optimize(FORMULA, data, cluster="psu")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         jq.fit(FORMULA, data.assign(v=data.index < 40), **DESIGN, **OPTIONS)
@@ -208,3 +213,20 @@ def test_nhanes_matches_r(name, reference_folder, data_folder):
     entry = json.loads((reference_folder / "peers.json").read_text())[name]
     found = peers.survey_errors(entry, jq.read_table(data_folder / "nhanes_health.csv"))
     assert peers.passes(found), found
+
+
+def test_an_outermost_exp_has_its_interval_and_test_on_the_log_scale(fit):
+    table = fit.hypothesis(["v - x", "exp(v - x)", "exp(v - x) > 1", "exp(v - x) < 1"])
+    odds = np.exp(np.concatenate(fit.draws["beta"]) @ [0, -1, 1])
+    assert_allclose(table["mean"].iloc[1], odds.mean())
+    ends = np.exp(table["mean"].iloc[0] + stats.t.ppf([0.025, 0.975], 18) * table["se"].iloc[0])
+    assert_allclose(table[["lower", "upper"]][1:], [ends, ends - 1, 1 - ends[::-1]])
+    chance = table["p_positive"].iloc[0]
+    assert_allclose(table["p_positive"][1:], [1, chance, 1 - chance])
+
+
+def test_draws_leave_out_the_rows_for_the_psus_and_warn(fit, data):
+    with pytest.warns(jq.JaxqrorWarning, match="not design-based"):
+        found = fit.probabilities("v", values=[1], draws=True)
+    X = np.column_stack([np.ones(1200), data.x, np.ones(1200)])
+    assert_allclose(found.iloc[:, ::100].T, np.average(_probabilities(fit, X, 100), axis=1, weights=data.w))

@@ -30,7 +30,8 @@ def cache_off_afterwards():
     jq.enable_cache(False)
 
 
-def run(folder, rows=300):
+def run(folder, rows=1234):
+    """With 1,234 rows gamma has two modes, so the fit also compiles a program for their effects."""
     environment = {**os.environ, "JAXQROR_CACHE": str(folder)}
     done = subprocess.run(
         [sys.executable, "-c", FIT, str(rows)], env=environment, capture_output=True, text=True
@@ -42,9 +43,9 @@ def run(folder, rows=300):
 def test_a_later_process_compiles_nothing_and_a_damaged_entry_is_replaced(tmp_path):
     folder = tmp_path / "cache"
     total, compiled = run(folder)
-    assert compiled == "4"
+    assert compiled == "5"
     assert folder.stat().st_mode & 0o777 == 0o700
-    assert run(folder, rows=1234)[1] == "0"
+    assert run(folder, rows=300)[1] == "0"
     cut, flipped, *_ = sorted(folder.glob("*-cache"))
     cut.write_bytes(cut.read_bytes()[:100])
     *whole, last = flipped.read_bytes()

@@ -9,5 +9,12 @@ from jaxqror.options.results import QuantileEffectOptions
 def run(arguments: Namespace) -> int:
     fits, options = averaging.fits_and_options(arguments, QuantileEffectOptions)
     source = fits if len(fits) > 1 else inputs.each(fits)[0]
-    table = source.quantile_effects(arguments.variables or None, quantiles=arguments.quantiles, **options)
-    return averaging.deliver(fits, table, arguments)
+    variables = arguments.variables or None
+    options["quantiles"] = arguments.quantiles
+    table = source.quantile_effects(variables, **options)
+    shift = None
+    if arguments.plot:
+        from jaxqror.report.figures.effects import pure_shift
+
+        shift = pure_shift(source, variables, options)
+    return averaging.deliver(fits, table, arguments, part=arguments.part or "total", shift=shift)

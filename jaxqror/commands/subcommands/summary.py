@@ -50,8 +50,12 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
     fits = inputs.each(result)
     # A new fit holds its own clusters; a saved one may be given a column.
     cluster = arguments.cluster if arguments.command == "summary" else None
-    wants_jackknife = arguments.jackknife or (
-        arguments.cluster is not None and not fits[0].record.uncertainty.is_robust
+    record = fits[0].record
+    # The fit's own errors allow for its own clusters. Only the jackknife can allow for others.
+    wants_jackknife = arguments.jackknife or cluster not in (None, record.data.sampling.cluster_name)
+    # Programs read the jackknife's errors from the JSON whenever they give clusters.
+    lists_jackknife = wants_jackknife or (
+        arguments.cluster is not None and record.data.sampling.clusters_as_json() is not None
     )
 
     exact = bool(arguments.exact)
@@ -78,8 +82,8 @@ def present(result: "jq.Fit | jq.Fits", arguments: Namespace, command: str | Non
         criteria = jq.Fits(fits).criteria(exact=exact) if arguments.criteria else None
         for fit, entry in zip(fits, entries, strict=True):
             entry["criteria"] = None if criteria is None else criteria.loc[fit.quantile].to_dict()
-            entry["jackknife"] = jackknife(fit).to_dict("index") if wants_jackknife else None
-            shown = [criteria, jackknife(fit) if wants_jackknife else None]
+            entry["jackknife"] = jackknife(fit).to_dict("index") if lists_jackknife else None
+            shown = [criteria, jackknife(fit) if lists_jackknife else None]
             entry["added_error"] = max(
                 (each.attrs["added_error"] for each in shown if each is not None), default=0.0
             )

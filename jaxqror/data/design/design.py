@@ -62,6 +62,10 @@ class Design(ABC):
     def terms_of(self, variable: str) -> list[str]:
         """The location's terms that use this variable alone, as the user would write them."""
 
+    @abstractmethod
+    def terms_of_columns(self, predictor: str) -> list[tuple[str, ...]]:
+        """For each column of a predictor's matrix, the factors of its term. An intercept has none."""
+
     def index(self, new: object) -> pd.Index:
         """The index to put on results for `new`."""
         return Table(new).index
@@ -105,6 +109,10 @@ class FormulaDesign(Design):
 
     def terms_of(self, variable: str) -> list[str]:
         return self.equations[LOCATION].terms_of(variable)
+
+    def terms_of_columns(self, predictor: str) -> list[tuple[str, ...]]:
+        terms = self.equations[predictor].terms_of_columns()
+        return terms if predictor == LOCATION else terms[1:]
 
     def matrices(self, new: object) -> tuple[Matrices, np.ndarray]:
         table = Table(new)
@@ -162,6 +170,9 @@ class ArrayDesign(Design):
 
     def terms_of(self, variable: str) -> list[str]:
         return [variable]
+
+    def terms_of_columns(self, predictor: str) -> list[tuple[str, ...]]:
+        return [(name,) for name in self.variables_in(predictor)]
 
     def _table(self, new: object) -> tuple[Table, bool]:
         """The new data, and whether its columns have labels."""

@@ -76,6 +76,16 @@ class Equation:
         uses = [any(variable in f.expression.variables for f, _ in product) for product in self._products]
         return np.flatnonzero(np.repeat(uses, np.diff(terms.edges(self._products)))[self._kept]).tolist()
 
+    def terms_of_columns(self) -> list[tuple[str, ...]]:
+        """The factors of the term that each column belongs to. The intercept has none."""
+        factors = [tuple(factor.name for factor, _ in product) for product in self._products]
+        product_of = np.repeat(np.arange(len(factors)), np.diff(terms.edges(self._products)))
+        return [factors[at] for at in product_of[self._kept]]
+
+    def written_terms(self) -> list[list[str]]:
+        """The factors of each term besides the intercept, as a formula would write them."""
+        return [[factor.expression.written for factor in term] for term in self.terms if term]
+
     def terms_of(self, variable: str) -> list[str]:
         """The terms that use this raw variable and no other, as a formula would write them."""
         return [

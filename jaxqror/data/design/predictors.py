@@ -1,6 +1,6 @@
 """A model's linear predictors, as data: the location's, and those of any side equations such as the scale."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import ClassVar
@@ -40,6 +40,13 @@ class SideEquation:
 
     name: ClassVar[str]
     intercept: ClassVar[str]
+    symbol: ClassVar[str]  # of its matrix
+    fewest_levels: ClassVar[int] = 0  # with fewer categories it has no coefficients
+
+    @classmethod
+    def has_coefficients(cls, levels: Sized) -> bool:
+        """For an outcome with these categories."""
+        return len(levels) >= cls.fewest_levels
 
     @property
     def is_asked(self) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxqror.data.columns.packing import Arrays, damaged, get
 from jaxqror.data.columns.values import Value
 from jaxqror.data.response.ordinal import OrdinalResponse
-from jaxqror.data.response.response import IN_OWN_UNIT, NO_CUTPOINTS, Result, Words
+from jaxqror.data.response.response import IN_OWN_UNIT, NO_CUTPOINTS, NO_THRESHOLDS, Result, Words
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class BracketedResponse(OrdinalResponse):
         refusals = super().refusals()
         del refusals["quantile_curves"], refusals["quantile_intervals"]
         refusals["cutpoints"] = NO_CUTPOINTS
+        refusals["thresholds"] = NO_THRESHOLDS
         return refusals
 
     def drawn_values(self, random: np.random.Generator) -> tuple[np.ndarray, tuple[float, ...]]:

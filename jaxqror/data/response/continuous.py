@@ -16,6 +16,7 @@ from jaxqror.data.response.censoring import NO_BOUNDS, Bounds, Limit
 from jaxqror.data.response.response import (
     IN_OWN_UNIT,
     NO_CUTPOINTS,
+    NO_THRESHOLDS,
     OTHER_UNITS,
     Facts,
     Response,
@@ -54,6 +55,7 @@ class ContinuousResponse(Response):
             return {"cutpoints": NO_CUTPOINTS}
         return {
             "cutpoints": NO_CUTPOINTS,
+            "thresholds": NO_THRESHOLDS,
             "probabilities": "A continuous outcome has no categories to give probabilities of. Ask for its "
             "quantiles instead: their predictions, their effects or their curves.",
             "censored_quantiles": censoring_refusal(),

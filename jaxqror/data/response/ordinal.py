@@ -19,6 +19,7 @@ class OrdinalResponse(Response):
         change="Change, in answers",
         quantile="category",
         across_fits=". Each fit sets its own unit, so compare quantile effects, not these sizes",
+        in_columns=" Each column has its own unit, so do not compare sizes across columns.",
         parallel_effects=", and these effects differ only through the spacing and the ends of the answers",
     )
     has_unit: ClassVar[bool] = False
@@ -27,7 +28,7 @@ class OrdinalResponse(Response):
     bytes_a_prediction: ClassVar[int] = 1
 
     def refusals(self) -> dict[Result, str]:
-        return {
+        found: dict[Result, str] = {
             "share_below": "A category does not say on which side of a quantile its row lies, so this is for "
             "a continuous outcome. Compare the categories' shares instead, with check() or plots.shares.",
             "quantile_curves": "An ordinal outcome has no unit to draw its quantiles in. "
@@ -36,6 +37,9 @@ class OrdinalResponse(Response):
             "Leave out level.",
             "censored_quantiles": censoring_refusal(),
         }
+        if not self.shows_spread:
+            found["thresholds"] = "Two answers have one cut-point, and no gap to vary. Leave the option out."
+        return found
 
     @property
     def values(self) -> np.ndarray:

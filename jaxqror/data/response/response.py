@@ -16,7 +16,13 @@ from jaxqror.spelling import option
 
 # The results that only some kinds of outcome have.
 Result = Literal[
-    "probabilities", "cutpoints", "share_below", "quantile_curves", "quantile_intervals", "censored_quantiles"
+    "probabilities",
+    "cutpoints",
+    "thresholds",
+    "share_below",
+    "quantile_curves",
+    "quantile_intervals",
+    "censored_quantiles",
 ]
 # Lines of a printout, each as a label and a text.
 Facts = list[tuple[str, str]]
@@ -29,10 +35,15 @@ class Words(NamedTuple):
     change: str  # the axis of an effect on a quantile
     quantile: str  # what a predicted quantile is
     across_fits: str = ""  # a caution on comparing coefficients between quantiles
+    in_columns: str = ""  # the same caution, under a table
     parallel_effects: str = ""  # why quantile effects can differ when the latent ones do not
 
 
 IN_OWN_UNIT = Words("in the outcome's unit", "Change in the outcome", "value")
+NO_THRESHOLDS = (
+    "This outcome has no cut-points to estimate, so they cannot depend on covariates. Give these terms as "
+    "the scale instead."
+)
 NO_CUTPOINTS = "This outcome has a unit of its own, so it has no cut-points to estimate."
 
 

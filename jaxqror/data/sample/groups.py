@@ -11,6 +11,8 @@ from jaxqror.data.columns.packing import VALUE, Arrays, damaged, get, get_codes,
 from jaxqror.data.columns.table import Table, coded, is_table
 from jaxqror.data.columns.values import Value, key, listing
 from jaxqror.data.columns.variables import Variable, check_finite
+from jaxqror.data.sample.clusters import hold_whole_groups
+from jaxqror.data.sample.sampling import Sampling
 from jaxqror.data.sample.selection import Selection
 from jaxqror.errors import InputError, warn
 from jaxqror.options.declaration import Placeholder
@@ -38,6 +40,10 @@ class Groups:
     def clusters(self, asked: np.ndarray | None) -> np.ndarray | None:
         """Each row's cluster for the jackknife, given those that the user asked for."""
         return asked
+
+    def sampling(self, given: Sampling) -> Sampling:
+        """What the rows' sampling becomes beside these groups."""
+        return given
 
     def difference(self, other: "Groups") -> str:
         """Why fits with the two cannot be compared; empty if they can."""
@@ -111,11 +117,14 @@ class Grouping(Groups):
     def clusters(self, asked: np.ndarray | None) -> np.ndarray:
         if asked is None:
             return self.codes
-        if len(np.unique(np.c_[self.codes, asked], axis=0)) > len(self.labels):
+        if not hold_whole_groups(asked, self.codes):
             raise InputError(
                 f"A group of {self.name!r} lies in several clusters. Give clusters of whole groups."
             )
         return asked
+
+    def sampling(self, given: Sampling) -> Sampling:
+        return given.with_groups(self.codes)
 
     def difference(self, other: Groups) -> str:
         if other.codes is None or np.array_equal(self.codes, other.codes):

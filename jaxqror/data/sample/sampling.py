@@ -1,25 +1,24 @@
-"""How the rows were sampled: independently, or in clusters. `Survey` is the third kind."""
+"""How the rows were sampled: independently. `Clustered` and `Survey` are the other kinds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
 
+from jaxqror.data.design.predictors import Predictor
 from jaxqror.options.declaration import Placeholder
 
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """Observations that are independent, with any weights as frequencies.
-
-    The clusters are only for the jackknife and for tests of the model.
-    """
+    """Observations that are independent, with any weights as frequencies."""
 
     clusters: np.ndarray | None  # each row's, from 0
     cluster_name: str | None
 
     format: ClassVar[int] = 1  # the first format of saved fit that holds it
+    has_likelihood: ClassVar[bool] = True  # whether the weighted likelihood is a probability of the data
     # Whether an average may treat equal rows as one. It may not if it needs each row's sampling unit.
     merges_rows: ClassVar[bool] = True
 
@@ -28,18 +27,21 @@ class Sampling:
         """Each row's independent unit; None if each observation is its own."""
         return self.clusters
 
-    @property
-    def needs_jackknife(self) -> bool:
-        """Whether there are clusters that only the jackknife allows for."""
-        return self.clusters is not None
-
     def frequencies(self, weights: np.ndarray) -> np.ndarray:
         """The number of respondents that each row stands for."""
         return weights
 
     def is_like(self, other: "Sampling") -> bool:
-        """Whether criteria and intervals of the two can be set side by side."""
-        return type(other) is type(self)
+        """Whether criteria of the two can be set side by side."""
+        return other.has_likelihood
+
+    def has_same_errors(self, other: "Sampling") -> bool:
+        """Whether the intervals of the two rest on the same units. Ask it both ways round."""
+        return True
+
+    def with_groups(self, codes: np.ndarray) -> "Sampling":
+        """Beside a random intercept, given each row's group."""
+        return self
 
     def check_groups(self) -> None:
         """Refuse a random intercept, if it cannot go with this sampling."""
@@ -47,8 +49,8 @@ class Sampling:
     def check_other_clusters(self, cluster: object) -> None:
         """Refuse clusters for the jackknife, if they cannot be chosen after the fit."""
 
-    def column_notes(self, X: np.ndarray, names: Sequence[str]) -> list[str]:
-        """Warnings about columns whose errors this sampling cannot measure."""
+    def error_notes(self, predictors: Mapping[str, Predictor], weights: np.ndarray) -> list[str]:
+        """Warnings about errors that this sampling cannot measure."""
         return []
 
     def error_of_sum(self, values: np.ndarray, weights: np.ndarray) -> float:
@@ -85,6 +87,11 @@ class Sampling:
         return {"weights": Placeholder("weights")} if has_weights else {}
 
     def as_json(self) -> dict[str, object] | None:
+        """The survey design, if there is one."""
+        return None
+
+    def clusters_as_json(self) -> dict[str, object] | None:
+        """The clusters, if the intervals are cluster-robust."""
         return None
 
     def to_stored(self, arrays: dict[str, np.ndarray]) -> dict[str, object]:
@@ -106,4 +113,4 @@ def in_one_cluster(X: np.ndarray, clusters: np.ndarray) -> np.ndarray:
 
     The fit sets that cluster's score for such a column to zero, so the scores show no spread.
     """
-    return np.array([np.ptp(clusters[column != 0]) == 0 for column in X.T])
+    return np.array([column.any() and np.ptp(clusters[column != 0]) == 0 for column in X.T], bool)

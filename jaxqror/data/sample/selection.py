@@ -13,6 +13,7 @@ from jaxqror.data.columns.table import Table, coded
 from jaxqror.data.columns.values import key, listing, rows_text
 from jaxqror.data.columns.variables import Variable, declare
 from jaxqror.data.sample import survey
+from jaxqror.data.sample.clusters import Clustered
 from jaxqror.data.sample.sampling import INDEPENDENT, Sampling
 from jaxqror.data.sample.weights import checked_weights
 from jaxqror.errors import InputError
@@ -83,7 +84,7 @@ def select(
     clusters = None
     if options["cluster"] is not None:
         name, column = _option(table, options["cluster"], "cluster", missing)
-        sampling = Sampling(_clusters(column.iloc[rows], name, options["strata"] is None), name)
+        sampling = Clustered.of(_clusters(column.iloc[rows], name, options["strata"] is None), name)
         clusters = column.rename(name)
     if is_survey:
         sampling, design_notes = survey.build(rows, _strata(table, options, missing), clusters, weights_name)
@@ -95,7 +96,7 @@ def select(
 def sampling_from_stored(meta: Mapping[str, object], arrays: Arrays, rows: int) -> Sampling:
     sampling = INDEPENDENT
     if (name := get(meta, "cluster_name", TEXT_OR_NONE)) is not None:
-        sampling = Sampling(get_codes(arrays, "cluster", rows, 0, rows).astype(np.int32), name)
+        sampling = Clustered.of(get_codes(arrays, "cluster", rows, 0, rows).astype(np.int32), name)
     if "survey" in meta:
         return survey.from_stored(meta["survey"], arrays, rows, sampling)
     return sampling

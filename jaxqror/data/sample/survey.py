@@ -1,61 +1,41 @@
 """A survey design: the rows' strata and primary sampling units (PSUs), and the errors that follow."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from jaxqror.data.columns.packing import TEXT_OR_NONE, Arrays, damaged, get, get_array, get_codes
 from jaxqror.data.columns.values import listing, rows_text
-from jaxqror.data.sample.sampling import INDEPENDENT, Sampling, in_one_cluster
+from jaxqror.data.sample.psus import FEW_DEGREES, PsuSampling
+from jaxqror.data.sample.sampling import INDEPENDENT, Sampling
 from jaxqror.errors import InputError
 from jaxqror.options.declaration import Placeholder
 from jaxqror.spelling import option
 
-# The most that deleting one PSU is taken to remove, of the weight or of the information.
-LARGEST_LEVERAGE = 0.7
-_FEW_DEGREES = 8
 # Weights are extreme if one is so many times the mean, or if they cut the effective sample by this factor.
 _EXTREME_WEIGHT = 30
 _EXTREME_LOSS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Survey(Sampling):
-    """Only PSUs and strata with a row in the fit are numbered. `sizes` counts the other PSUs too."""
+class Survey(PsuSampling):
+    """Its weights are sampling weights, so its criteria follow the design too."""
 
-    psu: np.ndarray  # of each row used, from 0
-    stratum: np.ndarray  # of each PSU, from 0
-    sizes: np.ndarray  # the PSUs sampled in each stratum
     weights_name: str | None
     strata_name: str | None
 
     format: ClassVar[int] = 2
-    merges_rows: ClassVar[bool] = False
-
-    @property
-    def degrees(self) -> int:
-        """The design's degrees of freedom."""
-        return int(self.sizes.sum() - len(self.sizes))
-
-    @property
-    def units(self) -> np.ndarray:
-        return self.psu
-
-    @property
-    def needs_jackknife(self) -> bool:
-        return False
+    has_likelihood: ClassVar[bool] = False
+    unit_name: ClassVar[str] = "PSU"
+    source_name: ClassVar[str] = "the design"
 
     def frequencies(self, weights: np.ndarray) -> np.ndarray:
         return (weights > 0).astype(float)
 
     def is_like(self, other: Sampling) -> bool:
-        fields = ("psu", "stratum", "sizes")
-        return isinstance(other, Survey) and all(
-            np.array_equal(getattr(self, field), getattr(other, field)) for field in fields
-        )
+        return self.has_same_errors(other)
 
     def check_groups(self) -> None:
         raise InputError(
@@ -67,73 +47,8 @@ class Survey(Sampling):
         if cluster is not None:
             raise InputError("A survey's errors follow from its design. To change the PSUs, fit it again.")
 
-    def column_notes(self, X: np.ndarray, names: Sequence[str]) -> list[str]:
-        if self.clusters is None or not (is_alone := in_one_cluster(X, self.clusters)).any():
-            return []
-        return [
-            f"{listing(np.array(names)[is_alone], 4)} rests on one PSU, so the design cannot measure its "
-            "error, and the interval shown is too narrow. Merge that level with another."
-        ]
-
-    def totals(self, values: np.ndarray) -> np.ndarray:
-        """The sums of each column over each PSU's rows."""
-        return np.column_stack([np.bincount(self.psu, column, len(self.stratum)) for column in values.T])
-
-    def gains(self) -> np.ndarray:
-        """For each stratum, the factor on the other PSUs' weights when one PSU is deleted."""
-        return self.sizes / np.maximum(self.sizes - 1, 1)
-
-    def deviations(self, totals: np.ndarray) -> np.ndarray:
-        """From each PSU's totals, rows whose sum of squares is the variance of their sum.
-
-        There is a row for each PSU, and then one for each stratum's PSUs that are not in the fit.
-        """
-        sums = np.zeros((len(self.sizes), totals.shape[1]))
-        np.add.at(sums, self.stratum, totals)
-        sizes = self.sizes[:, None]
-        # The only PSU of a stratum is measured from the mean of all PSUs.
-        means = np.where(sizes > 1, sums / sizes, sums.sum(axis=0) / sizes.sum())
-        gain = self.gains()
-        absent = self.sizes - np.bincount(self.stratum)
-        own = (totals - means[self.stratum]) * np.sqrt(gain)[self.stratum, None]
-        return np.vstack([own, -means * np.sqrt(gain * absent)[:, None]])
-
-    def errors_of_totals(self, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The standard error of each column's weighted sum, with the weights' own sum held fixed."""
-        residuals = (values - weights @ values / weights.sum()) * weights[:, None]
-        return np.linalg.norm(self.deviations(self.totals(residuals)), axis=0)
-
     def error_of_sum(self, values: np.ndarray, weights: np.ndarray) -> float:
         return float(self.errors_of_totals(values[:, None], weights)[0])
-
-    def error_of_share(self, is_counted: np.ndarray, weights: np.ndarray, expected: float) -> float:
-        return self.error_of_sum(is_counted, weights / weights.sum())
-
-    def take(self, rows: np.ndarray | slice) -> Self:
-        return replace(self, psu=self.psu[rows])
-
-    def with_unit_totals(self, totals: np.ndarray, by_row: Callable[[], np.ndarray]) -> np.ndarray:
-        return np.vstack([totals, self.totals(by_row())])
-
-    def mean(self, totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The average at each draw; then that at the posterior's centre; then that with each PSU deleted.
-
-        The rows are a sample too, so their average has an error even if the parameters are known. Sums and
-        differences of averages carry the further rows along, and `DesignIntervals` reads them.
-        """
-        at_draws, by_psu = np.split(totals, [len(totals) - len(self.stratum)])
-        at_centre = by_psu.sum(axis=0) / weights.sum()
-        deleted = at_centre + self._shifts_of_mean(by_psu, weights)
-        return np.vstack([at_draws / weights.sum(), at_centre, deleted])
-
-    def _shifts_of_mean(self, totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Like `deviations`, for a weighted mean as each PSU is deleted. `totals` are weighted."""
-        shares = self.totals(weights[:, None]) / weights.sum()
-        shifts = self.deviations(totals - shares * totals.sum(axis=0)) / weights.sum()
-        own = slice(len(shares))
-        lost = self.deviations(shares)[own] * np.sqrt(self.gains())[self.stratum, None]
-        shifts[own] /= 1 - np.minimum(lost, LARGEST_LEVERAGE)
-        return shifts
 
     def facts(self) -> list[tuple[str, str]]:
         weights = f"weights {self.weights_name}" if self.weights_name else "equal weights"
@@ -206,7 +121,7 @@ def build(
         strata_name,
     )
     notes = []
-    if survey.degrees < 1 or len(used) < 2:
+    if survey.degrees < 1:
         raise InputError(
             "No stratum has two PSUs, so the design says nothing of the sampling error. Check that "
             f"{option('strata')} and {option('cluster')} are not swapped, or merge similar strata."
@@ -217,8 +132,7 @@ def build(
             "mean of all PSUs, which tends to widen the intervals. To avoid that, merge it with a similar "
             "stratum."
         )
-    degrees = min(survey.degrees, len(used) - 1)
-    if degrees < _FEW_DEGREES:
+    if (degrees := survey.degrees) < FEW_DEGREES:
         noun = "degrees" if degrees > 1 else "degree"
         notes.append(
             f"The rows used leave the design only {degrees} {noun} of freedom, so its "

@@ -14,9 +14,9 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Regression, side_by_side
+from jaxqror.model.outcomes.cutpoints import Cutpoints
 from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
@@ -44,11 +44,11 @@ class Batch(NamedTuple):
     """Points, along the first axis."""
 
     regression: Regression
-    cutpoints: Float[Numeric, "points cuts"]
+    cutpoints: Cutpoints
 
     @classmethod
     def of(cls, spec: Spec, params: Params, law: Law | None = None) -> "Batch":
-        return cls(spec.regression(params, law), spec.cutpoints(params))
+        return cls(spec.regression(params, law), spec.row_cutpoints(params))
 
 
 def arrange(outcome: Outcome, rows: Rows) -> RowTiles:

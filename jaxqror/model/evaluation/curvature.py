@@ -3,6 +3,10 @@
 A row's likelihood depends on a few numbers: its location, its log scale and the two ends of what was
 seen. Autodiff gives the derivatives in those, by one program for each law. Each of the numbers is a
 design matrix times a short vector, and `chain` takes the derivatives on to those vectors.
+
+With thresholds the ends are not linear in their vector, and their matrices are Jacobians. The gradient is
+still exact. The Hessian is that of Gauss and Newton: it leaves out a term whose expectation is zero. It only
+shapes a proposal, so the posterior stays exact.
 """
 
 from typing import NamedTuple
@@ -16,6 +20,7 @@ from jaxtyping import Float
 from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Ends, Interval, Regression
+from jaxqror.model.outcomes.cutpoints import Cutpoints
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Spec
 from jaxqror.runtime import compilation
@@ -59,21 +64,22 @@ def row_derivatives(numbers: Float[Array, "few n"], law: Law, like: Ends) -> ByR
     return ByRow(values, first, second)
 
 
-def vectors(regression: Regression, cutpoints: Numeric) -> Float[Numeric, " d"]:
+def vectors(regression: Regression, cutpoints: Cutpoints) -> Float[Numeric, " d"]:
     """What the matrices of `designs` multiply, end to end; and then any groups' sd."""
-    parts = [*regression.vectors(), cutpoints, cutpoints, *regression.group_vectors()]
-    return namespace(cutpoints).concatenate(parts)
+    of_ends = cutpoints.vector()
+    parts = [*regression.vectors(), of_ends, of_ends, *regression.group_vectors()]
+    return namespace(of_ends).concatenate(parts)
 
 
-def designs(spec: Spec, rows: Rows) -> list[np.ndarray]:
+def designs(spec: Spec, cutpoints: Cutpoints, rows: Rows) -> list[np.ndarray]:
     """A design matrix for each of the location, the log scale, the lower end and the upper end."""
-    return [*Regression.designs(rows), *spec.outcome.designs(rows.y)]
+    return [*Regression.designs(rows), *spec.outcome.designs(cutpoints, rows)]
 
 
-def chain(spec: Spec, rows: Rows, found: ByRow) -> Expansion:
+def chain(spec: Spec, cutpoints: Cutpoints, rows: Rows, found: ByRow) -> Expansion:
     """The weighted sum over the rows, with its derivatives in `vectors`."""
     value, first, second = (np.where(rows.weights > 0, part, 0) * rows.weights for part in found)
-    matrices = designs(spec, rows)
+    matrices = designs(spec, cutpoints, rows)
     edges = np.cumsum([0, *(matrix.shape[1] for matrix in matrices)])
     hessian = np.empty((edges[-1], edges[-1]))
     for a, left in enumerate(matrices):

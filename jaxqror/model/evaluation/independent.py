@@ -30,9 +30,8 @@ class IndependentRows(Evaluator):
         self._program = compilation.Spread(
             batched.log_likelihoods, points, tiles, at_once, options=compilation.SHORT_LOOPS
         )
-        like = self.spec.outcome.observed(
-            points.cutpoints[0], self.rows.take(slice(1)), self.spec.for_curvature(self.rows).blur
-        )
+        first = {name: values[0] for name, values in example.items()}
+        like = self.spec.for_curvature(self.rows).observed(first, self.rows.take(slice(1)))
         self._differentiate = curvature.Differentiator(
             self.spec, int(np.count_nonzero(self.rows.weights)), like
         )
@@ -51,7 +50,8 @@ class IndependentRows(Evaluator):
 
         def of_rows(rows: Rows) -> Expansion:
             seen = self.spec.outcome.observed(point.cutpoints, rows)
-            return curvature.chain(self.spec, rows, self._differentiate(point.regression, seen, rows))
+            by_row = self._differentiate(point.regression, seen, rows)
+            return curvature.chain(self.spec, point.cutpoints, rows, by_row)
 
         @np.errstate(all="ignore")
         def of_some(starts: np.ndarray) -> Expansion:

@@ -145,7 +145,7 @@ class Integrator(Evaluator):
     def expansion(self, point: Batch) -> Expansion:
         """The log-likelihood's expansion about one point. Later calls start from this point's grids."""
         shared = self._shared()._replace(model=Model(self._model.rows, self.spec.for_curvature(self.rows)))
-        arguments = point, curvature.designs(self.spec, self.rows), shared
+        arguments = point, curvature.designs(self.spec, point.cutpoints, self.rows), shared
         found, correction = compilation.local(integrated_curvature, *arguments)(*arguments)
         self._aim(correction)
         return found

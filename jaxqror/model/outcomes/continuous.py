@@ -12,6 +12,7 @@ from jaxqror.data.response.continuous import EXACT, ContinuousResponse
 from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import HalfLine, Measured, Point, Seen
+from jaxqror.model.outcomes.cutpoints import Cutpoints
 from jaxqror.model.outcomes.own_unit import OwnUnit, refuse_cutpoint
 from jaxqror.model.rows import Rows
 
@@ -45,7 +46,7 @@ class Continuous(OwnUnit):
         assert rows.z is not None
         return rows.z
 
-    def of_latent(self, z: np.ndarray, cutpoints: np.ndarray, rows: Rows) -> np.ndarray:
+    def of_latent(self, z: np.ndarray, cutpoints: Cutpoints, rows: Rows) -> np.ndarray:
         return rows.bounds.censor(z)
 
     def blur(self, law: type[Law], reach: float) -> np.ndarray | None:
@@ -59,7 +60,7 @@ class Continuous(OwnUnit):
     def cutpoints(self, known: Numeric, delta: Float[Numeric, "*points 0"]) -> Float[Numeric, "*points 0"]:
         return delta
 
-    def observed(self, cutpoints: Numeric, rows: Rows, blur: Numeric | None = None) -> Measured:
+    def observed(self, cutpoints: Cutpoints, rows: Rows, blur: Numeric | None = None) -> Measured:
         xp = namespace(rows.y)
         return Measured(
             xp.where(rows.y < self.exact, -np.inf, rows.z),
@@ -67,14 +68,16 @@ class Continuous(OwnUnit):
             blur,
         )
 
-    def designs(self, y: Int[np.ndarray, " n"]) -> list[np.ndarray]:
-        return [np.zeros((len(y), 0))] * 2
+    def designs(self, cutpoints: Cutpoints, rows: Rows) -> list[np.ndarray]:
+        return [np.zeros((len(rows), 0))] * 2
 
     def alike(self, y: Int[np.ndarray, " n"]) -> list[tuple[int, np.ndarray]]:
         levels = sorted(range(self.n_levels), key=lambda level: level != self.exact)
         return [(int(level != self.exact), np.flatnonzero(y == level)) for level in levels]
 
-    def observed_alike(self, kind: int, cutpoints: Numeric, y: Int[Numeric, "1"], rows: Rows) -> Seen | None:
+    def observed_alike(
+        self, kind: int, cutpoints: Cutpoints, y: Int[Numeric, "1"], rows: Rows
+    ) -> Seen | None:
         assert rows.z is not None
         if kind == 0:
             return Point(rows.z[:, None])

@@ -5,7 +5,6 @@ from statistics import NormalDist
 from typing import Self
 
 import numpy as np
-from jax import Array
 from jaxtyping import Float, Int
 
 from jaxqror import checks
@@ -13,6 +12,7 @@ from jaxqror.data.response.ordinal import OrdinalResponse
 from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import HalfLine, Interval, Seen, Segment
+from jaxqror.model.outcomes.cutpoints import Cutpoints
 from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 from jaxqror.model.scales import Guide, normal_scores
@@ -21,12 +21,6 @@ from jaxqror.model.scales import Guide, normal_scores
 def cumulate(gaps: Float[Numeric, "*points gaps"]) -> Float[Numeric, "*points gaps+1"]:
     """0 and the running sums of the gaps. A product compiles faster than a cumulative sum."""
     return gaps @ np.tri(gaps.shape[-1] + 1, gaps.shape[-1], -1, dtype=gaps.dtype).T
-
-
-def _pick(cutpoints: Numeric, index: Numeric) -> Numeric:
-    if isinstance(cutpoints, Array):
-        return cutpoints.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    return cutpoints[index]
 
 
 @dataclass(frozen=True)
@@ -65,8 +59,8 @@ class Ordinal(Outcome):
     def values(self, rows: Rows) -> np.ndarray:
         return rows.y
 
-    def of_latent(self, z: np.ndarray, cutpoints: np.ndarray, rows: Rows) -> np.ndarray:
-        return np.searchsorted(cutpoints, z)
+    def of_latent(self, z: np.ndarray, cutpoints: Cutpoints, rows: Rows) -> np.ndarray:
+        return np.sum(z[..., None] > cutpoints.of_rows(rows), axis=-1)
 
     @property
     def fixes_unit(self) -> bool:
@@ -84,24 +78,24 @@ class Ordinal(Outcome):
         first = xp.broadcast_to(known[:-1], (*delta.shape[:-1], self.n_known - 1))
         return xp.concatenate([first, known[-1] + cumulate(xp.exp(delta))], axis=-1)
 
-    def observed(
-        self, cutpoints: Float[Numeric, " cuts"], rows: Rows, blur: Numeric | None = None
-    ) -> Interval:
-        xp = namespace(cutpoints, rows.y)
-        edges = xp.concatenate([xp.array([-np.inf]), cutpoints, xp.array([np.inf])])
-        return Interval(_pick(edges, rows.y), _pick(edges, rows.y + 1))
+    def observed(self, cutpoints: Cutpoints, rows: Rows, blur: Numeric | None = None) -> Interval:
+        return cutpoints.around(rows)
 
-    def designs(self, y: Int[np.ndarray, " n"]) -> list[np.ndarray]:
-        return [np.eye(self.n_levels, self.n_levels - 1, -below)[y] for below in (1, 0)]
+    def designs(self, cutpoints: Cutpoints, rows: Rows) -> list[np.ndarray]:
+        # The likelihood has no slope in an infinite end, so any row of the matrix will do for it.
+        return [
+            cutpoints.jacobian(np.clip(index, 0, self.n_levels - 2), rows) for index in (rows.y - 1, rows.y)
+        ]
 
     def alike(self, y: Int[np.ndarray, " n"]) -> list[tuple[int, np.ndarray]]:
         top = self.n_levels - 1
         return [(int(level in (0, top)), np.flatnonzero(y == level)) for level in [*range(1, top), 0, top]]
 
     def observed_alike(
-        self, kind: int, cutpoints: Float[Numeric, "cuts points"], y: Int[Numeric, "1"], rows: Rows
+        self, kind: int, cutpoints: Cutpoints, y: Int[Numeric, "1"], rows: Rows
     ) -> Seen | None:
         if kind == 0:
-            return Segment(_pick(cutpoints, y - 1), _pick(cutpoints, y)) if self.n_levels > 2 else None
-        upward = y[:, None] > 0
-        return HalfLine(namespace(cutpoints, y).where(upward, cutpoints[-1:], cutpoints[:1]), upward)
+            return Segment(cutpoints.at(y - 1, rows), cutpoints.at(y, rows)) if self.n_levels > 2 else None
+        # The lowest answer lies below the first cut-point, and the highest above the last.
+        end = cutpoints.at(namespace(y).maximum(y - 1, 0), rows)
+        return HalfLine(end, y[:, None] > 0)

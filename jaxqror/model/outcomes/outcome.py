@@ -10,6 +10,7 @@ from jaxtyping import Float, Int
 from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Ends, Seen
+from jaxqror.model.outcomes.cutpoints import Cutpoints
 from jaxqror.model.rows import Rows
 from jaxqror.model.scales import Guide
 
@@ -70,7 +71,7 @@ class Outcome(ABC):
         """The outcome as users see it in a `Model`."""
 
     @abstractmethod
-    def of_latent(self, z: np.ndarray, cutpoints: np.ndarray, rows: Rows) -> np.ndarray:
+    def of_latent(self, z: np.ndarray, cutpoints: Cutpoints, rows: Rows) -> np.ndarray:
         """The `values` that these latent values would give."""
 
     def blur(self, law: type[Law], reach: float) -> np.ndarray | None:
@@ -87,12 +88,12 @@ class Outcome(ABC):
     ) -> Float[Numeric, "*points cuts"]: ...
 
     @abstractmethod
-    def observed(self, cutpoints: Float[Numeric, " cuts"], rows: Rows, blur: Numeric | None = None) -> Ends:
+    def observed(self, cutpoints: Cutpoints, rows: Rows, blur: Numeric | None = None) -> Ends:
         """What each row shows of its z."""
 
     @abstractmethod
-    def designs(self, y: Int[np.ndarray, " n"]) -> list[np.ndarray]:
-        """Two matrices. Their products with the cut-points are the finite lower and upper ends."""
+    def designs(self, cutpoints: Cutpoints, rows: Rows) -> list[np.ndarray]:
+        """The derivatives of the finite lower ends, and of the finite upper ends, in `cutpoints.vector`."""
 
     @abstractmethod
     def alike(self, y: Int[np.ndarray, " n"]) -> list[tuple[int, np.ndarray]]:
@@ -100,6 +101,6 @@ class Outcome(ABC):
 
     @abstractmethod
     def observed_alike(
-        self, kind: int, cutpoints: Float[Numeric, "cuts points"], y: Int[Numeric, "1"], rows: Rows
+        self, kind: int, cutpoints: Cutpoints, y: Int[Numeric, "1"], rows: Rows
     ) -> Seen | None:
         """What is seen of rows that all have this y; None if no row can be of this kind."""

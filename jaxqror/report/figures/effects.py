@@ -1,14 +1,15 @@
 """Figures of what covariates do: to each answer's probability, and to each quantile."""
 
-from collections.abc import Sequence
-from typing import Unpack
+from collections.abc import Mapping, Sequence
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from jaxqror.errors import InputError
+from jaxqror.errors import InputError, collected_warnings
 from jaxqror.options.declaration import complete, only, takes
 from jaxqror.options.results import (
     CurveFigureOptions,
@@ -25,12 +26,20 @@ from jaxqror.report.sources import each_fit
 from jaxqror.report.variable_labels import Namer
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
-from jaxqror.results.quantities import contrasts
+from jaxqror.results.quantities import contrasts, summaries
+from jaxqror.results.quantities.effects import UnpairedRows
 
 _MOST_PANELS = 24
 _MOST_SERIES = 9
 # The draws that a figure of probabilities uses by default. More would not show.
 _CURVE_DRAWS = 1000
+# The draws for the line of the pure shift. It has no interval, so it needs few.
+_SHIFT_DRAWS = 300
+_SUBJECTS = {
+    "total": "Effects",
+    "shift": "Effects of a pure shift",
+    "shape": "Effects of the change of shape",
+}
 _VALUES = ["mean", "lower", "upper"]
 
 
@@ -44,6 +53,14 @@ def drawable(table: pd.DataFrame) -> pd.DataFrame:
     if table.empty:
         raise InputError("The model has no covariate, so it has no effects to draw.")
     return table
+
+
+def _refuse_draws(draws: object, method: str) -> None:
+    if summaries.wants_draws(draws):
+        raise InputError(
+            "A plot shows intervals, so it does not take draws=True. Give a number of draws, or call "
+            f"fit.{method}(..., draws=True) for the draws themselves."
+        )
 
 
 def _cut(parts: dict[tuple, pd.DataFrame], most: int, what: str) -> tuple[dict[tuple, pd.DataFrame], str]:
@@ -71,7 +88,7 @@ def _without_differences(table: pd.DataFrame) -> pd.DataFrame:
 def effects(
     fits: Fit | Fits, variable: str | Sequence[str] | None = None, **given: Unpack[EffectFigureOptions]
 ) -> Figure:
-    """The average change in each category's probability.
+    """The average change in each category's probability, or its risk ratio.
 
     There is a panel for each contrast, and a series for each quantile.
 
@@ -95,13 +112,16 @@ def effects(
     ['x1: per unit', 'x2: per unit']
     """
     options = complete(EffectFigureOptions, given)
+    _refuse_draws(options["draws"], "effects")
     every = each_fit(fits)
     name = variable_labels.of_fits(every, options["labels"])
     table = Fits(every).effects(variable, **only(EffectOptions, options))
-    return draw_effects(every, table, options["level"], name)
+    return draw_effects(every, table, options["level"], name, ratio=options["ratio"])
 
 
-def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
+def draw_effects(
+    fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str, *, ratio: bool = False
+) -> Figure:
     """The figure of a table from `Fits.effects`."""
     panels, cut = _cut(_parts(drawable(table), ["variable", "contrast", "group"]), _MOST_PANELS, "contrasts")
     answers = list(table.index.unique("level"))
@@ -118,16 +138,17 @@ def draw_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer
         # The subgroups of one contrast are there to be compared.
         if first.setdefault(key[:2], axes) is not axes:
             axes.sharey(first[key[:2]])
-        axes.axhline(0, color=RULE, lw=0.8, ls="--")
+        axes.axhline(1 if ratio else 0, color=RULE, lw=0.8, ls="--")
         values = part[_VALUES].to_numpy().reshape(len(fits), len(answers), 3)
         handles = [canvas.dots(axes, at, len(fits), each) for at, each in enumerate(values)]
         _title(axes, key, name, width)
         canvas.category_axis(axes, answers, name(fits[0].record.data.outcome), width - 0.7)
-    figure.supylabel("Change in probability", fontsize=9)
+    figure.supylabel("Ratio of probabilities" if ratio else "Change in probability", fontsize=9)
     if len(fits) > 1:
         canvas.legend(figure, handles, [f"Quantile {fit.quantile:g}" for fit in fits])
     which = f", at quantile {fits[0].quantile:g}" if len(fits) == 1 else ""
-    canvas.heading(figure, f"Average effects, with {100 * level:g}% intervals{which}{cut}")
+    subject = "Risk ratios" if ratio else "Average effects"
+    canvas.heading(figure, f"{subject}, with {100 * level:g}% intervals{which}{cut}")
     return figure
 
 
@@ -140,6 +161,8 @@ def quantile_effects(
     **given: Unpack[QuantileEffectFigureOptions],
 ) -> Figure:
     """The effect on each quantile, with a panel for each contrast and a series for each subgroup.
+
+    With a scale equation, a dashed line beside the total shows the effect of a pure shift, ``part="shift"``.
 
     Parameters
     ----------
@@ -162,14 +185,45 @@ def quantile_effects(
     ['x1: per unit', 'x2: per unit']
     """
     options = complete(QuantileEffectFigureOptions, given)
+    _refuse_draws(options["draws"], "quantile_effects")
     every = each_fit(fits)
     name = variable_labels.of_fits(every, options["labels"])
-    table = fits.quantile_effects(variable, quantiles=quantiles, **only(QuantileEffectOptions, options))
-    return draw_quantile_effects(every, table, options["level"], name)
+    asked = {"quantiles": quantiles, **only(QuantileEffectOptions, options)}
+    table = fits.quantile_effects(variable, **asked)
+    shift = pure_shift(fits, variable, asked)
+    return draw_quantile_effects(every, table, options["level"], name, part=options["part"], shift=shift)
 
 
-def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, name: Namer = str) -> Figure:
-    """The figure of a table from `quantile_effects`."""
+def pure_shift(
+    fits: Fit | Fits, variable: str | Sequence[str] | None, asked: Mapping[str, Any]
+) -> pd.Series | None:
+    """The mean shift, to draw beside the `quantile_effects` with these options. None if it has no place."""
+    has_only_location = len(each_fit(fits)[0].model.spec.predictors) == 1
+    if has_only_location or asked.get("part", "total") != "total":
+        return None
+    draws = min(asked.get("draws") or _SHIFT_DRAWS, _SHIFT_DRAWS)
+    # The total has already given any warnings.
+    with collected_warnings():
+        try:
+            return fits.quantile_effects(variable, **{**asked, "part": "shift", "draws": draws})["mean"]
+        except UnpairedRows:
+            return None
+
+
+def draw_quantile_effects(
+    fits: list[Fit],
+    table: pd.DataFrame,
+    level: float,
+    name: Namer = str,
+    *,
+    part: str = "total",
+    shift: pd.Series | None = None,
+) -> Figure:
+    """The figure of a table from `quantile_effects`, which is of this `part`, and of any `pure_shift`."""
+    if shift is not None:
+        table = table.assign(shift=shift)
+    # Beside a shift, dashes mean the shift and not a subgroup.
+    style = {} if shift is None else {"linestyle": "-"}
     # A row such as "0.9 - 0.1" has no place on the axis of quantiles.
     is_quantile = [not isinstance(label, str) for label in table.index.get_level_values("quantile")]
     table = table[np.array(is_quantile, bool)]
@@ -182,27 +236,38 @@ def draw_quantile_effects(fits: list[Fit], table: pd.DataFrame, level: float, na
         across = 3
     width = 5.2 if len(panels) == 1 else 2.9
     figure, strip = canvas.panels(len(panels), across, width, 2.3 if len(panels) > 1 else 3)
-    for axes, (key, part) in zip(strip, panels.items(), strict=True):
-        axes.axhline(0, color=RULE, lw=0.8, ls="--")
-        groups, more = _cut(_parts(_without_differences(part), ["group"]), _MOST_SERIES, "subgroups")
+    for axes, (key, panel) in zip(strip, panels.items(), strict=True):
+        axes.axhline(0, color=RULE, lw=0.8, ls="--" if shift is None else "-")
+        groups, more = _cut(_parts(_without_differences(panel), ["group"]), _MOST_SERIES, "subgroups")
         handles = []
         for at, group in enumerate(groups.values()):
             shares = group.index.get_level_values("quantile").to_numpy(float)
-            values = group[_VALUES].to_numpy()[np.argsort(shares)]
+            rising = group.iloc[np.argsort(shares)]
+            values = rising[_VALUES].to_numpy()
             shares = np.sort(shares)
-            handles.append(canvas.band(axes, at, shares, values))
+            handles.append(canvas.band(axes, at, shares, values, **style))
+            colour = handles[-1].get_color()
             if len(shares) == 1:
-                axes.vlines(shares, *values[0, 1:], color=handles[-1].get_color())
+                axes.vlines(shares, *values[0, 1:], color=colour)
+            if shift is not None:
+                marker = "_" if len(shares) == 1 else ""
+                axes.plot(
+                    shares, rising["shift"].to_numpy(), color=colour, ls="--", lw=1.2, marker=marker, ms=14
+                )
         canvas.quantile_axis(axes, shares)
         _title(axes, key, name, width)
     figure.supylabel(fits[0].record.data.response.words.change, fontsize=9)
     for axes in strip:
         axes.set_xlabel("Quantile", fontsize=9)
-    if "group" in table.index.names:
-        canvas.legend(figure, handles, [group for (group,) in groups])
+    keys = [group for (group,) in groups] if "group" in table.index.names else ["Total effect"]
+    if shift is not None:
+        dashes = Line2D([], [], color=colour if len(handles) == 1 else "black", ls="--", lw=1.2)
+        canvas.legend(figure, [*handles, dashes], [*keys, "Pure shift"])
+    elif "group" in table.index.names:
+        canvas.legend(figure, handles, keys)
     outcome = name(fits[0].record.data.outcome)
     canvas.heading(
-        figure, f"Effects on the quantiles of {outcome}, with {100 * level:g}% intervals{cut}{more}"
+        figure, f"{_SUBJECTS[part]} on the quantiles of {outcome}, with {100 * level:g}% intervals{cut}{more}"
     )
     return figure
 
@@ -234,6 +299,7 @@ def probabilities(fits: Fit | Fits, variable: str, **given: Unpack[CurveFigureOp
     ['Answer: 1', 'Answer: 2', 'Answer: 3', 'Answer: 4']
     """
     options = complete(CurveFigureOptions, {"draws": _CURVE_DRAWS, **given})
+    _refuse_draws(options["draws"], "probabilities")
     every = each_fit(fits)
     name = variable_labels.of_fits(every, options["labels"])
     table = Fits(every).probabilities(variable, **only(CurveOptions, options))

@@ -13,7 +13,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaxqror import checks
-from jaxqror.data.prepare import Prepared
 from jaxqror.model.laws.law import Law
 from jaxqror.options.declaration import complete, takes
 from jaxqror.options.results import FigureOptions, LevelOption
@@ -21,15 +20,14 @@ from jaxqror.report import variable_labels
 from jaxqror.report.figures import canvas
 from jaxqror.report.figures.canvas import BAND, INK, LITERAL, RULE
 from jaxqror.report.sources import each_fit, level_and_labels
-from jaxqror.report.variable_labels import Namer
 from jaxqror.results.assessment.predictive_checks import expected_shares
+from jaxqror.results.assessment.shares import observed, rows_by
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
-from jaxqror.results.quantities import contrasts, merged_levels, subgroups
+from jaxqror.results.quantities import merged_levels
 from jaxqror.runtime import compilation
 
 _MOST_PANELS = 24
-_MOST_VALUES = 9  # a numeric variable with more distinct values is cut into fifths
 _DRAWS = 512  # the posterior draws that the density and its band are computed from
 
 
@@ -102,24 +100,6 @@ def worst_variable(check: pd.DataFrame) -> str | None:
     return check.index.get_level_values("variable")[worst]
 
 
-def _subgroups(data: Prepared, by: object, name: Namer) -> dict[str, np.ndarray]:
-    """The rows of each panel. A number with many values is cut into fifths."""
-    if by is None:
-        return {"": np.arange(len(data.y))}
-    column = subgroups.fitted_column(data, "by", by)
-    title = by if isinstance(by, str) else getattr(by, "name", None)
-    if column.dtype.kind in "ifmM" and column.nunique() > _MOST_VALUES:
-        fifths = column.groupby(pd.qcut(column, 5, labels=False, duplicates="drop"))
-        spans = [
-            " to ".join(dict.fromkeys(map(contrasts.text, (part.min(), part.max())))) for _, part in fifths
-        ]
-        codes = fifths.ngroup().fillna(-1).astype(int)
-        column = pd.Series(pd.Categorical.from_codes(codes, pd.Index(spans), ordered=True))
-    return {
-        words[0]: rows for words, rows in subgroups.split({name(str(title or "by")): column}, len(column))
-    }
-
-
 @takes(FigureOptions)
 def shares(fit: Fit | Fits, *, by: object = None, **given: Unpack[FigureOptions]) -> Figure:
     """Each category's observed share, against its share in surveys simulated from the fit.
@@ -148,15 +128,13 @@ def shares(fit: Fit | Fits, *, by: object = None, **given: Unpack[FigureOptions]
     level, labels = level_and_labels(given)
     data = fits[0].record.data
     name = variable_labels.of_fits(fits, labels)
-    groups = _subgroups(data, by, name)
+    groups = rows_by(data, by, name)
     count = len(merged_levels.answers(data.response, None).names)
     shown = list(groups.items())[:_MOST_PANELS]
     width = min(max(7.0 if by is None else 3.2, 0.12 * count * (len(fits) + 1)), 14)
     figure, strip = canvas.panels(len(shown), max(int(11 // width), 1), width, 3.2 if by is None else 2.5)
     for axes, (label, rows) in zip(strip, shown, strict=True):
-        total = data.weights[rows].sum()
-        observed = np.bincount(data.y[rows], data.weights[rows], count) / total
-        axes.bar(range(count), observed, 0.85, color="#e4e4e4", ec=RULE, lw=0.6)
+        axes.bar(range(count), observed(data, rows), 0.85, color="#e4e4e4", ec=RULE, lw=0.6)
         handles: list[Patch | Line2D] = [Patch(fc="#e4e4e4", ec=RULE, lw=0.6)]
         for at, one in enumerate(fits):
             handles.append(canvas.dots(axes, at, len(fits), expected_shares(one.record, rows, level)))

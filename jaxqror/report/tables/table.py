@@ -138,8 +138,8 @@ def _by_column(source: object) -> dict[Key, Fit]:
 
 def _factors(name: str) -> tuple[object, ...]:
     """An interaction's factors, sorted so that x:age equals age:x. A colon in brackets does not split."""
-    if name.startswith("scale[") and name.endswith("]"):
-        return "scale", _factors(name[len("scale[") : -1])
+    if of_side := re.fullmatch(r"(scale|gap\d+)\[(.*)\]", name):
+        return of_side[1], _factors(of_side[2])
     depths = itertools.accumulate((char in "([{") - (char in ")]}") for char in name)
     marked = "".join(
         "\0" if char == ":" and not depth else char for char, depth in zip(name, depths, strict=True)
@@ -293,21 +293,24 @@ def _note(fits: Mapping[Key, Fit], options: TableOptions) -> str:
     is_interval = options["uncertainty"] == "interval"
     intervals = f"{100 * options['level']:g}% intervals"
     sources = [fit.record.uncertainty for fit in fits.values()]
+    is_jackknife = options["uncertainty"] == "jackknife"
+    # Asked for the jackknife, a fit with clusters gives it, in place of its own errors.
+    own = [source for source in sources if (source.replaces_jackknife if is_jackknife else source.is_robust)]
     robust = {
-        source.name: f"{source.qualifier} {intervals if is_interval else 'standard errors'}"
-        for source in sources
-        if source.is_robust
+        source.name: f"{source.qualifier} {intervals if is_interval else 'standard errors'}" for source in own
     }
-    if all(source.is_robust for source in sources):
+    if len(own) == len(sources):
         what = " or ".join(robust.values())
     else:
         what = intervals if is_interval else "standard deviations"
-        if options["uncertainty"] == "jackknife":
+        if is_jackknife:
             what = _jackknife_text(fits, options["cluster"])
         what += "".join(f" or, for {name}, {words}" for name, words in robust.items())
     if options["stacked"]:
         what += ", in brackets"
     note = f"Posterior means at quantile p, with {what}."
+    if len({fit.quantile for fit in fits.values()}) > 1:
+        note += next(iter(fits.values())).record.data.response.words.in_columns
     names = [fit.record.data.groups.name for fit in fits.values()]
     if options["criteria"] and any(names):
         note += f" With groups, WAIC and LOO leave out a whole {plain(next(filter(None, names)))}."

@@ -12,6 +12,7 @@ import pandas as pd
 
 from jaxqror.data.columns.values import listing, rows_text
 from jaxqror.data.prepare import Prepared
+from jaxqror.data.sample import effective_clusters
 from jaxqror.data.sample.sampling import in_one_cluster
 from jaxqror.errors import InputError
 from jaxqror.model.model import Model
@@ -63,19 +64,20 @@ def _over_halves(draws: np.ndarray) -> Contrasts:
     return [(draws[half] - draws[half].mean(axis=0)) / (len(half) - 1) for half in _halves(len(draws))]
 
 
-def _few_draws(draws: np.ndarray) -> tuple[np.ndarray, Contrasts] | None:
+def _few_draws(free: np.ndarray, draws: np.ndarray) -> tuple[np.ndarray, Contrasts] | None:
     """Two small sets of draws from each half; None if that saves no time.
 
     A covariance with the parameters is their own covariance, for which all the draws are free, times a
-    regression's slopes, for which a few will do.
+    regression's slopes, for which a few will do. `free` are the regressors, and `draws` the parameters as
+    they are reported.
     """
-    size = chunks.round_up(_DRAWS_A_PARAMETER * draws.shape[1], _FEWEST_DRAWS)
+    size = chunks.round_up(_DRAWS_A_PARAMETER * free.shape[1], _FEWEST_DRAWS)
     if not approximation.saves_time(len(draws), 4 * size):
         return None
     sets = []
     contrasts = []
     for half in _halves(len(draws)):
-        white = whitened(draws[half])
+        white = whitened(free[half])
         of_all = (draws[half] - draws[half].mean(axis=0)) / (len(half) - 1)
         for some in np.split(evenly(2 * size, len(half)), 2):
             sets.append(half[some])
@@ -95,7 +97,7 @@ def _covariances(contrasts: Contrasts) -> Reduction:
 
 def _of_groups(model: Model, found: Intercepts, codes: np.ndarray) -> Influences:
     assert model.rows.group is not None
-    covariances = _covariances(_over_halves(model.spec.stack(found.draws)))
+    covariances = _covariances(_over_halves(model.spec.reported(found.draws)))
     each = covariances(np.asarray(found.groups.log_likelihood).T)
     sums = np.zeros((codes.max() + 1, each.shape[1]))
     np.add.at(sums, codes[np.unique(model.rows.group, return_index=True)[1]], each)
@@ -105,7 +107,7 @@ def _of_groups(model: Model, found: Intercepts, codes: np.ndarray) -> Influences
 def _of_rows(
     tiles: Tiles, data: Rows, codes: np.ndarray | None, contrasts: Contrasts | None = None
 ) -> Influences:
-    contrasts = contrasts or _over_halves(tiles.spec.stack(tiles.draws))
+    contrasts = contrasts or _over_halves(tiles.spec.reported(tiles.draws))
     covariances = _covariances(contrasts)
     shape = (len(contrasts), contrasts[0].shape[1])
     width = shape[0] * shape[1]
@@ -141,7 +143,11 @@ def _estimate(fit: Record, codes: np.ndarray | None, exact: bool) -> tuple[np.nd
     if fit.spec.groups.count and codes is not None:
         influences = _of_groups(fit.model, fit.groups.intercepts, codes)
     else:
-        if not exact and approximation.are_many(rows) and (few := _few_draws(draws)):
+        if (
+            not exact
+            and approximation.are_many(rows)
+            and (few := _few_draws(fit.spec.stack(fit.flat()), draws))
+        ):
             chosen, contrasts = few
             tiles = Tiles(fit.spec, pick(fit.flat(), chosen))
             # Four sets of draws give two estimates, whose gap measures the added error.
@@ -158,7 +164,7 @@ def _estimate(fit: Record, codes: np.ndarray | None, exact: bool) -> tuple[np.nd
 def table(fit: Record, cluster: object, level: float, exact: bool) -> tuple[pd.DataFrame, list[str]]:
     """The table, and what to warn of."""
     fit.data.sampling.check_other_clusters(cluster)
-    if fit.uncertainty.is_robust:
+    if fit.uncertainty.replaces_jackknife:
         return approximation.stated(fit.summary(level)[list(intervals.DesignIntervals.columns)], 0), []
     model = fit.model
     posterior = fit.posterior
@@ -168,7 +174,7 @@ def table(fit: Record, cluster: object, level: float, exact: bool) -> tuple[pd.D
     variance, units, errors = _estimate(fit, codes, exact)
     alone = [] if codes is None else np.flatnonzero(in_one_cluster(model.X, codes)).tolist()
     variance[alone] = np.nan
-    draws = model.spec.stack(posterior.draws)
+    draws = model.spec.reported(posterior.draws)
     se = np.sqrt(np.where(variance > 0, variance, np.nan))
     mean = draws.mean(axis=(0, 1))
     reach = intervals.student_reach(units - 1, tail) * se
@@ -184,6 +190,10 @@ def table(fit: Record, cluster: object, level: float, exact: bool) -> tuple[pd.D
             f"There is no jackknife error for {listing([names[at] for at in alone], 4)}, since each "
             "rests on one cluster. If the clusters have their own dummies, ignore the intercept's too."
         )
+    unit = "observation" if codes is None else "cluster"
+    notes += effective_clusters.notes(
+        fit.data.predictors, fit.data.weights, codes, unit, [names[at] for at in alone]
+    )
     if lost := [name for name, value in zip(names, variance, strict=True) if value <= 0]:
         notes.append(
             f"Monte Carlo noise hides the jackknife error of {listing(lost, 4)}. Ask for more draws."

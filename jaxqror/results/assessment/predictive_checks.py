@@ -1,9 +1,11 @@
 """Where the observed shares of the answers should lie, in some of the rows fitted, if the model is right."""
 
+from dataclasses import replace
+
 import numpy as np
 from jaxtyping import Float
 
-from jaxqror.data.sample.survey import Survey
+from jaxqror.data.sample.psus import PsuSampling
 from jaxqror.results.compute import approximation, intervals
 from jaxqror.results.compute.approximate_average import Cells
 from jaxqror.results.compute.draw_regression import evenly
@@ -35,11 +37,12 @@ def replicated_shares(fit: Record, chosen: np.ndarray | slice = slice(None)) -> 
 
 
 def expected_shares(fit: Record, chosen: np.ndarray, level: float) -> Float[np.ndarray, "levels 3"]:
-    """The mean and an interval. A survey's is as wide as the design makes the error of its residuals."""
+    """The mean and an interval. With PSUs or clusters, it is as wide as they make the residuals' error."""
     survey = fit.data.sampling
-    if not isinstance(survey, Survey):
+    if not isinstance(survey, PsuSampling):
         return intervals.Intervals(level).of(replicated_shares(fit, chosen))[:, [0, 2, 3]]
-    rows = fit.model.rows
+    # A group's own intercept would absorb its residuals, so each row is predicted for a new group.
+    rows = replace(fit.model.rows, group=fit.data.groups.of_rows(None, False, fit.data.frame.index))
     count = len(fit.data.levels)
     chances = fit.tiles(_DRAWS).probabilities(rows.take(chosen), lambda draws: draws.mean(axis=1)[:, None], 1)
     residuals = np.zeros((len(rows), count))

@@ -16,6 +16,7 @@ from jaxtyping import Float, Int
 from jaxqror.gal.special import Numeric
 from jaxqror.model.evaluation import curvature
 from jaxqror.model.evaluation.curvature import Differentiator
+from jaxqror.model.outcomes.cutpoints import Cutpoints
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results.compute import group_quadrature
@@ -35,6 +36,7 @@ class Possible(NamedTuple):
 
     chance: Float[np.ndarray, "n levels"]
     slopes: Float[np.ndarray, "few n levels"]  # of its log probability, as in `curvature.ByRow`
+    cutpoints: Cutpoints  # at the same point
 
 
 # (some rows' positions, an answer for each) -> the scores of the further parameters
@@ -67,7 +69,7 @@ def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiat
         found = _given_intercepts(spec, point, version, differentiate)
         chance = chance + share * found.chance
         slopes = slopes + share * found.chance * found.slopes
-    return Possible(chance, slopes / np.maximum(chance, 1e-300))
+    return Possible(chance, slopes / np.maximum(chance, 1e-300), found.cutpoints)
 
 
 def _given_intercepts(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
@@ -87,7 +89,9 @@ def _given_intercepts(spec: Spec, params: Params, rows: Rows, differentiate: Dif
     # An answer that is all but impossible has no weight, and perhaps no digits either.
     first = np.where(value > -200, first, 0)
     return Possible(
-        np.exp(value).reshape(-1, n_levels)[place], first.reshape(len(first), -1, n_levels)[:, place]
+        np.exp(value).reshape(-1, n_levels)[place],
+        first.reshape(len(first), -1, n_levels)[:, place],
+        spec.row_cutpoints(params),
     )
 
 
@@ -114,11 +118,18 @@ def _inverse_root(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:
 class Scores:
     """The score and information of the parameters to be tested, with the model's own projected out.
 
-    `further` gives their scores. `units` gives each row's cluster, or is None for independent rows.
+    `further` gives their scores. `units` gives each row's cluster, or is None for independent rows. With
+    `bends`, the error's distribution may depart a little from its assumed shape.
     """
 
     def __init__(
-        self, spec: Spec, rows: Rows, found: Possible, further: Further, units: Int[np.ndarray, " n"] | None
+        self,
+        spec: Spec,
+        rows: Rows,
+        found: Possible,
+        further: Further,
+        units: Int[np.ndarray, " n"] | None,
+        bends: bool = True,
     ) -> None:
         # Centring keeps a column such as the calendar year from passing for the intercept.
         has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
@@ -130,12 +141,12 @@ class Scores:
         def of_some(part: slice) -> tuple[np.ndarray, np.ndarray]:
             """The information in these rows, and the scores of the answers that they gave."""
             at, y = np.divmod(np.arange(part.start * n_levels, part.stop * n_levels), n_levels)
-            designs = curvature.designs(spec, replace(centred.take(at), y=y))
+            designs = curvature.designs(spec, found.cutpoints, replace(centred.take(at), y=y))
             location, scale, lower, upper = (
                 d * s[part].reshape(-1, 1) for d, s in zip(designs, found.slopes, strict=True)
             )
-            bends = _bends(found.chance[part]).reshape(len(at), -1)
-            each = np.hstack([further(at, y), location, scale, (lower + upper)[:, 1:], bends])
+            of_bends = _bends(found.chance[part]).reshape(len(at), -1) * bends
+            each = np.hstack([further(at, y), location, scale, (lower + upper)[:, 1:], of_bends])
             given = each[y == rows.y[at]]
             each *= np.sqrt(rows.weights[part, None] * found.chance[part]).reshape(-1, 1)
             return each.T @ each, given

@@ -141,7 +141,9 @@ class Sketch:
         moves: list[tuple[np.ndarray, np.ndarray]],
     ) -> Float[np.ndarray, "moves draws outputs"]:
         few = self._cells(rows)
-        self._few.program(measure, rows, sum(len(columns) for columns, _ in moves), predictor.direction)
+        self._few.program(
+            measure, rows, sum(len(columns) for columns, _ in moves), self.spec.directions(predictor)[0]
+        )
         rough = self._all.slopes(
             measure, few.rows, predictor, [(columns, few.means(rates)) for columns, rates in moves]
         )

@@ -24,6 +24,7 @@ class Intervals:
     columns: tuple[str, ...] = ("mean", "sd", "lower", "upper")
 
     def __init__(self, level: object) -> None:
+        self.level = level
         self.tail = tail(level)
 
     def ends(self, draws: Draws, are_shares: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -36,14 +37,24 @@ class Intervals:
     def chance_above_zero(self, draws: Draws) -> np.ndarray:
         return (draws > 0).mean(axis=0)
 
+    def at(self, parameters: Draws) -> "Intervals":
+        """For quantities that are computed at these other draws of the parameters."""
+        return self
+
+    def of_posterior(self) -> "Intervals":
+        """Credible intervals of the same level."""
+        return Intervals(self.level)
+
 
 class DesignIntervals(Intervals):
-    """A survey's t intervals. A quantity's standard error follows from its regression on the parameters."""
+    """Robust t intervals. A quantity's standard error follows from its regression on the parameters."""
 
     columns = ("mean", "sd", "se", "lower", "upper")
 
     def __init__(self, level: object, parameters: Draws, shifts: np.ndarray, degrees: int) -> None:
         super().__init__(level)
+        self._parameters = parameters
+        self._given_shifts = shifts
         self._count = len(parameters)
         whiten = whitening(parameters)[1]
         # In whitened parameters, a regression's slopes are covariances.
@@ -53,12 +64,20 @@ class DesignIntervals(Intervals):
         self._degrees = degrees
         self.reach = student_reach(degrees, self.tail)
 
-    def error(self, draws: Draws) -> np.ndarray:
-        """The design-based standard error of each column.
+    def at(self, parameters: Draws) -> "DesignIntervals":
+        return DesignIntervals(self.level, parameters, self._given_shifts, self._degrees)
 
-        For an average over the survey's own rows, `Survey.mean` appends rows to the draws: the average at the
-        posterior's centre, and then with each PSU deleted. They add the sampling error of the covariates.
+    def error(self, draws: Draws) -> np.ndarray:
+        """The robust standard error of each column.
+
+        For an average over the fit's own rows, `PsuSampling.mean` appends rows to the draws: the average at
+        the posterior's centre, and then with each PSU deleted. They add the covariates' sampling error.
+
+        A costly quantity may come at fewer draws. They must be evenly spaced from the first to the last.
         """
+        if len(draws) < self._count:
+            chosen = np.linspace(0, self._count - 1, len(draws)).astype(int)
+            return self.at(self._parameters[chosen]).error(draws)
         draws, deleted = np.split(draws, [self._count])
         slopes = self._regress @ (draws - draws[0])
         shifts = self._shifts @ slopes + deleted[1:] - deleted[0] if len(deleted) else self._root @ slopes

@@ -2,31 +2,31 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Regression, standardise
+from jaxqror.model.outcomes.cutpoints import Cutpoints
 from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 
 # A tile is computed in strips of rows, of about this many numbers, whose intermediate arrays stay in cache.
 STRIP = 4096
-# From some rows, with their location and scale at each draw, to (rows, outputs, draws).
-OfRows = Callable[[Rows, Numeric, Numeric], Numeric]
+# From some rows, with their location, scale and cut-points at each draw, to (rows, outputs, draws).
+OfRows = Callable[[Rows, Numeric, Numeric, Numeric], Numeric]
 
 
 class Measure(Protocol):
     """A pytree that computes some outputs, such as probabilities or quantiles, from a row's distribution."""
 
-    def given(self, law: Law, cutpoints: Float[Numeric, "cuts draws"]) -> OfRows: ...
+    def given(self, law: Law) -> OfRows: ...
 
 
 def at_boundary(rows: Rows, index: int) -> Rows:
@@ -35,17 +35,24 @@ def at_boundary(rows: Rows, index: int) -> Rows:
     return replace(rows, z=limits[index] if limits else None)
 
 
-def shared_boundary(cutpoints: Float[Numeric, "cuts draws"], index: int) -> Float[Numeric, "1 draws"] | None:
+class Boundary(NamedTuple):
+    """One of the cut-points."""
+
+    cutpoints: Cutpoints
+    place: Int[np.ndarray, "1"]
+
+
+def boundary(cutpoints: Cutpoints, index: int) -> Boundary | None:
     """For `signed_tails`; None for an outcome that has no cut-points."""
-    return cutpoints[index : index + 1] if len(cutpoints) else None
+    return Boundary(cutpoints, np.array([index])) if len(cutpoints.values) else None
 
 
 class Cumulative(NamedTuple):
     """P(y <= j) at each cut-point, or at each of a censored row's limits."""
 
-    def given(self, law: Law, cutpoints: Float[Numeric, "cuts draws"]) -> OfRows:
-        def of(rows: Rows, location: Numeric, scale: Numeric) -> Array:
-            ends = cutpoints[None] if len(cutpoints) else jnp.stack(rows.bounds.finite(), axis=1)[..., None]
+    def given(self, law: Law) -> OfRows:
+        def of(rows: Rows, location: Numeric, scale: Numeric, cutpoints: Numeric) -> Array:
+            ends = cutpoints if cutpoints.size else jnp.stack(rows.bounds.finite(), axis=1)[..., None]
             return jax.tree.map(lambda leaf: leaf[None], law).cdf(
                 standardise(ends, location[:, None], scale[:, None])
             )
@@ -61,14 +68,14 @@ class Alike:
     outcome: Outcome = field(metadata={"static": True})
     kind: int = field(metadata={"static": True})
     y: Int[np.ndarray, "1"]
-    cutpoints: Float[Numeric, "cuts draws"]
+    cutpoints: Cutpoints
 
 
 class TileDraws(NamedTuple):
     """One tile's draws, along the last axis."""
 
     regression: Regression
-    cutpoints: Float[Numeric, "cuts draws"]
+    cutpoints: Cutpoints
 
 
 def _by_strips(function: Callable[[Rows], Numeric], rows: Rows, numbers_a_row: int) -> Array:
@@ -86,7 +93,7 @@ def log_probabilities(rows: Rows, regression: Regression, alike: Alike) -> Array
     return _by_strips(of_strip, rows, regression.sigma.size)
 
 
-def signed_tails(rows: Rows, regression: Regression, cut: Array | None) -> Array:
+def signed_tails(rows: Rows, regression: Regression, cut: Boundary | None) -> Array:
     """The tail probability at a cut-point, or at each row's z if `cut` is None.
 
     It is the cdf F in the lower tail, and F - 1 in the upper tail. So a small probability keeps its digits at
@@ -94,7 +101,7 @@ def signed_tails(rows: Rows, regression: Regression, cut: Array | None) -> Array
     """
 
     def signed(strip: Rows) -> Array:
-        end = jnp.asarray(strip.z)[:, None] if cut is None else cut
+        end = jnp.asarray(strip.z)[:, None] if cut is None else cut.cutpoints.at(cut.place, strip)
         error = standardise(end, regression.location(strip), regression.scale(strip))
         is_upper, exponent, mantissa = regression.law.tail(error)
         mass = jnp.abs(mantissa) * jnp.exp(exponent)
@@ -104,19 +111,23 @@ def signed_tails(rows: Rows, regression: Regression, cut: Array | None) -> Array
 
 
 def measures(rows: Rows, draws: TileDraws, measure: Measure, direction: Array | None) -> Array:
-    """A measure in each row; or its derivative, along a `direction` in (location, log scale)."""
-    regression = draws.regression
-    measured = measure.given(draws.regression.law, draws.cutpoints)
+    """A measure in each row; or its derivative, along one of `Spec.directions`."""
+    regression, cutpoints = draws
+    measured = measure.given(regression.law)
 
     def of_strip(strip: Rows) -> Numeric:
+        def at(location: Numeric, scale: Numeric, step: Numeric | None = None) -> Numeric:
+            return measured(strip, location, scale, cutpoints.of_rows(strip, step))
+
         location = regression.location(strip)
         scale = regression.scale(strip)
         if direction is None:
-            return measured(strip, location, scale)
-        steps = direction[0] + 0 * location, direction[1] * scale
-        return jax.jvp(partial(measured, strip), (location, scale), steps)[1]
+            return at(location, scale)
+        in_gaps = direction[2:]
+        steps = direction[0] + 0 * location, direction[1] * scale, in_gaps
+        return jax.jvp(at, (location, scale, jnp.zeros_like(in_gaps)), steps)[1]
 
-    return _by_strips(of_strip, rows, max(draws.cutpoints.size, regression.sigma.size))
+    return _by_strips(of_strip, rows, max(cutpoints.values.size, regression.sigma.size))
 
 
 def sums(rows: Rows, weights: Array, draws: TileDraws, measure: Measure, direction: Array | None) -> Array:

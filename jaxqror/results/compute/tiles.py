@@ -22,9 +22,9 @@ from jaxqror.results.compute.kernels import (
     Measure,
     TileDraws,
     at_boundary,
+    boundary,
     log_probabilities,
     measures,
-    shared_boundary,
     signed_tails,
     sums,
 )
@@ -87,7 +87,7 @@ class Tiles:
             )
             regression = jax.tree.map(lambda leaf: _filled(leaf, len(leaf)), spec.regression(some))
             tile = jax.tree.map(
-                np.ascontiguousarray, side_by_side(TileDraws(regression, spec.cutpoints(some)))
+                np.ascontiguousarray, side_by_side(TileDraws(regression, spec.row_cutpoints(some)))
             )
             self._tiles.append(tile._replace(regression=devices.resident(tile.regression)))
 
@@ -173,7 +173,7 @@ class Tiles:
         count = self.spec.outcome.n_levels
         answers = np.arange(count) if merged is None else merged
         found = np.empty((len(first), width, answers.max() + 1))
-        cuts = [[shared_boundary(tile.cutpoints, at) for tile in self._tiles] for at in range(count - 1)]
+        cuts = [[boundary(tile.cutpoints, at) for tile in self._tiles] for at in range(count - 1)]
 
         tails = [
             self._across_draws(signed_tails, at_boundary(rows, at), each) for at, each in enumerate(cuts)
@@ -264,15 +264,15 @@ class Tiles:
         return self._sums(measure, rows, rows.weights[:, None], None, lambda found, _: found[0])
 
     def by_row(
-        self, measure: Measure, rows: Rows, predictor: LinearPredictor | None = None
+        self, measure: Measure, rows: Rows, direction: np.ndarray | None = None
     ) -> Float[np.ndarray, "n outputs"]:
-        """A measure at the posterior's centre; or its derivative in a linear predictor."""
+        """A measure at the posterior's centre; or its derivative along one of `Spec.directions`."""
         point = {name: values[None] for name, values in self.centre.items()}
         regression = jax.tree.map(lambda leaf: _filled(leaf, 1), self.spec.regression(point))
         rest = (
-            side_by_side(TileDraws(regression, self.spec.cutpoints(point))),
+            side_by_side(TileDraws(regression, self.spec.row_cutpoints(point))),
             measure,
-            None if predictor is None else predictor.direction,
+            direction,
         )
         parts = [jax.tree.map(lambda leaf: _filled(leaf, STRIP), part) for part in rows.parts(STRIP)]
         program = compilation.local(measures, parts[0], *rest)
@@ -297,8 +297,13 @@ class Tiles:
         starts = np.cumsum([0, *(len(changed) for changed, _ in moves)])[:-1]
         weights = np.hstack([rates for _, rates in moves]) * rows.weights[:, None]
 
-        def by_move(found: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-            coefficients = np.asarray(self.draws[predictor.block.name])[np.ix_(chosen, columns)]
-            return np.add.reduceat(found * coefficients.T[:, None], starts)
+        coefficients = np.asarray(self.spec.coefficients(predictor, self.draws))[:, columns]
 
-        return self._sums(measure, rows, weights, predictor.direction, by_move)
+        def by_move(component: int, found: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+            return np.add.reduceat(found * coefficients[chosen, :, component].T[:, None], starts)
+
+        each = [
+            self._sums(measure, rows, weights, direction, partial(by_move, component))
+            for component, direction in enumerate(self.spec.directions(predictor))
+        ]
+        return np.sum(each, axis=0)

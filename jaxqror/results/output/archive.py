@@ -19,7 +19,7 @@ from jaxqror.runtime import atomic
 from jaxqror.version import __version__
 
 FORMAT = "jaxqror"
-VERSION = 2
+VERSION = 3
 _MANIFEST = "manifest.json"
 _BYTES_AT_ONCE = 2**22
 # Errors that reading a damaged file may raise.

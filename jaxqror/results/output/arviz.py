@@ -39,9 +39,13 @@ def _posterior(fit: Record) -> xr.Dataset:
     outcome = fit.spec.outcome
     found = xr.Dataset()
     for block in fit.spec.free:
-        found[block.name] = (*_SAMPLE, *[block.axis] * len(block.shape)), draws[block.name].copy()
+        found[block.name] = (
+            (*_SAMPLE, *[block.axis] * len(block.shape)),
+            np.array(block.reported(draws[block.name])),
+        )
         if block.shape:
-            found.coords[block.axis] = list(fit.columns.get(block.name, range(1, block.size + 1)))
+            numbers = list(range(1, block.size + 1))
+            found.coords[block.axis] = block.labels(fit.columns) if block.name in fit.columns else numbers
     if outcome.n_gaps:
         found["cutpoints"] = (*_SAMPLE, "cutpoint"), draws["cutpoints"][..., outcome.n_known :].copy()
         found.coords["cutpoint"] = np.arange(outcome.n_known + 1, outcome.n_levels)

@@ -106,6 +106,7 @@ def _sampler(fit: Record) -> str:
         ("scale_and_shape", "scale and shape"),
         ("cutpoints", "cut-points"),
         ("scale_equation", "scale equation"),
+        ("thresholds", "thresholds"),
         ("group_spread", "groups' spread"),
         ("unit", "unit"),
     ):

@@ -4,20 +4,21 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 import pandas as pd
 
 from jaxqror import checks
 from jaxqror.data.columns.table import QUESTIONS
-from jaxqror.errors import InputError
+from jaxqror.errors import InputError, warn
 from jaxqror.model.rows import Rows
 from jaxqror.results.compute import approximation
 from jaxqror.results.compute.approximate_average import Averager
 from jaxqror.results.compute.intervals import Intervals
 from jaxqror.results.compute.survey_errors import Shifts
 from jaxqror.results.compute.tiles import Tiles
-from jaxqror.results.posterior import criteria, groups, uncertainty, warnings
+from jaxqror.results.posterior import criteria, groups, prior_influence, uncertainty, warnings
 from jaxqror.results.posterior.criteria import Pointwise
 from jaxqror.results.posterior.groups import GroupResults
 from jaxqror.results.posterior.run import Run
@@ -63,12 +64,14 @@ class Record(Run):
 
     def intervals(self, level: float, draws: int | None = None) -> Intervals:
         """For quantities that are computed from `flat(draws)`."""
-        return self.uncertainty.intervals(level, self.spec.stack(self.flat(draws)), self.shifts)
+        parameters = self.spec.stack(self.flat(draws))
+        _warn_of_thinning(self, len(parameters), self.spec.size)
+        return self.uncertainty.intervals(level, parameters, self.shifts)
 
     @cached_property
     @one_blas_thread()
     def shifts(self) -> Shifts:
-        return self.uncertainty.shifts(self)
+        return self.uncertainty.shifts(self.groups)
 
     def working(self, what: str) -> AbstractContextManager[None]:
         """A progress bar for a long call. It shows on a terminal, unless the fit had progress=False."""
@@ -85,6 +88,7 @@ class Record(Run):
         flat = np.concatenate(self.stacked())
         intervals = self.intervals(level)
         columns = dict(zip(intervals.columns, intervals.of(flat).T, strict=True))
+        columns |= {end: prior_influence.within_range(self.spec, columns[end]) for end in ("lower", "upper")}
         columns |= {"mcse": self.mcse, **self.diagnostics._asdict()}
         return pd.DataFrame({**columns, "inefficiency": len(flat) / self.diagnostics.ess_bulk}, self.names)
 
@@ -109,12 +113,23 @@ class Record(Run):
         return approximation.stated(table, units.added_error)
 
     @cached_property
+    @one_blas_thread()
     def draw_notes(self) -> list[str]:
-        return [*warnings.draw_notes(self), *self.model_notes]
+        own = [*warnings.draw_notes(self), *self.uncertainty.draw_notes(self)]
+        # A note of the model may repeat one of these, and add to it.
+        kept = [note for note in own if not any(longer.startswith(note) for longer in self.model_notes)]
+        return [*kept, *self.model_notes]
 
     @property
     def warnings(self) -> list[str]:
         return [*self.data_notes, *self.draw_notes]
+
+
+def _warn_of_thinning(fit: Record, draws: int, parameters: int) -> None:
+    """A run that is itself too short has a warning of its own."""
+    if draws < fit.posterior.size:
+        for note in fit.uncertainty.thinning_notes(draws, parameters):
+            warn(note)
 
 
 def joint_intervals(
@@ -123,7 +138,16 @@ def joint_intervals(
     """For quantities of several fits, whose draws are set side by side in these orders."""
     if not all(fit.data.sampling.is_like(fits[0].data.sampling) for fit in fits):
         raise InputError("These fits have different survey designs. Fit all the quantiles in one call.")
+    if not all(
+        one.data.sampling.has_same_errors(other.data.sampling) for one, other in permutations(fits, 2)
+    ):
+        warn(
+            "These fits have different clusters, so these intervals are the posterior's, and are not "
+            "cluster-robust. Fit all the quantiles in one call."
+        )
+        return Intervals(level)
     count = min(map(len, orders))
+    _warn_of_thinning(fits[0], count, sum(fit.spec.size for fit in fits))
     parameters = [
         fit.spec.stack(fit.flat(draws))[order[:count]] for fit, order in zip(fits, orders, strict=True)
     ]

@@ -61,8 +61,8 @@ class Run:
         return self.spec.labels(self.columns)
 
     def stacked(self) -> np.ndarray:
-        """The free parameters as (chain, draw, parameter), in the order of `names`."""
-        return self.spec.stack(self.posterior.draws)
+        """The parameters that tables show, as (chain, draw, parameter), in the order of `names`."""
+        return self.spec.reported(self.posterior.draws)
 
     @cached_property
     def diagnostics(self) -> chain_statistics.Diagnostics:

@@ -1,29 +1,39 @@
 """The source of a fit's uncertainty, which turns draws into intervals and criteria.
 
-It is the posterior, or a survey's design. `of` gives the object that a `Record` or an `Estimate` asks.
+It is the posterior, clusters, or a survey's design. `of` gives the object that a `Record` or `Estimate` asks.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from statistics import NormalDist
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
+from jaxqror.data.sample.clusters import Clustered, ClusteredGroups, CrossedClusters
+from jaxqror.data.sample.psus import PsuSampling
 from jaxqror.data.sample.sampling import Sampling
 from jaxqror.data.sample.survey import Survey
 from jaxqror.errors import InputError
+from jaxqror.model.evaluation.integrator import Integrator
 from jaxqror.model.model import Model
+from jaxqror.model.spec import Params
 from jaxqror.results.compute import survey_errors
 from jaxqror.results.compute.draw_regression import whitening
 from jaxqror.results.compute.intervals import DesignIntervals, Draws, Intervals, student_reach
-from jaxqror.results.compute.survey_errors import Shifts
-from jaxqror.results.posterior import criteria
+from jaxqror.results.compute.survey_errors import Shifts, Totals
+from jaxqror.results.compute.tiles import Tiles
+from jaxqror.results.posterior import criteria, prior_influence
 from jaxqror.results.posterior.criteria import Pointwise
 from jaxqror.results.posterior.groups import GroupResults
 from jaxqror.results.posterior.run import Run
+from jaxqror.runtime.imports import uninterrupted
+from jaxqror.samplers.driver import pick
 from jaxqror.samplers.evidence import log_marginal_likelihood
 from jaxqror.samplers.optimum import Optimum
+
+_DRAWS_A_SLOPE = 2  # the fewest draws for each slope in a result's regression on the parameters
 
 
 class Uncertainty:
@@ -33,6 +43,7 @@ class Uncertainty:
     error_column: ClassVar[str] = "sd"  # the column that a table sets beside a mean
     qualifier: ClassVar[str] = ""  # an adjective for errors and intervals that are not the posterior's
     is_robust: ClassVar[bool] = False  # whether its errors hold even if the error's distribution is wrong
+    replaces_jackknife: ClassVar[bool] = False  # whether `Fit.jackknife` gives these same errors
 
     def __init__(self, sampling: Sampling) -> None:
         self.sampling = sampling
@@ -43,9 +54,17 @@ class Uncertainty:
     def check_draws(self, draws: int, parameters: int) -> None:
         """Refuse a run that would be too short for its errors."""
 
-    def shifts(self, run: Run) -> Shifts:
+    def draw_notes(self, run: Run) -> list[str]:
+        """Warnings about its errors."""
+        return []
+
+    def thinning_notes(self, draws: int, parameters: int) -> list[str]:
+        """Warnings about a result that is computed from only so many of the draws."""
+        return []
+
+    def shifts(self, groups: GroupResults) -> Shifts:
         """How far deleting each sampling unit moves the parameters. The posterior needs none."""
-        return np.empty((0, run.spec.size))
+        return np.empty((0, groups.run.spec.size))
 
     def intervals(self, level: float, parameters: Draws, shifts: Shifts) -> Intervals:
         """For quantities that are computed at these draws of the parameters."""
@@ -58,6 +77,13 @@ class Uncertainty:
     def reach(self, tail: float) -> float:
         """Half of a point estimate's interval, in standard errors."""
         return -NormalDist().inv_cdf(tail)
+
+    def wald_test(self, statistic: float, df: int) -> dict[str, float]:
+        """A row of `Fit.joint_test`, from Wald's statistic."""
+        with uninterrupted():
+            from scipy.special import chdtrc
+
+        return {"df": df, "statistic": statistic, "p": float(chdtrc(df, statistic))}
 
     def pointwise(self, groups: GroupResults, shifts: Shifts, exact: bool) -> Pointwise:
         """For the units that cross-validation leaves out in turn."""
@@ -81,14 +107,99 @@ class Uncertainty:
         return True
 
 
-class DesignUncertainty(Uncertainty):
+class RobustUncertainty(Uncertainty):
+    """The posterior gives the estimates, and deleting each PSU or cluster in turn gives their errors."""
+
+    sampling: PsuSampling
+    error_column = "se"
+    is_robust = True
+
+    def draw_notes(self, run: Run) -> list[str]:
+        if run.posterior.size < (fewest := survey_errors.DRAWS_A_PARAMETER * run.spec.size):
+            return [
+                f"The {self.qualifier} errors need {fewest:,} draws in all for this model, so se and the "
+                "intervals cannot be trusted. Ask for more draws."
+            ]
+        return prior_influence.notes(run, self.qualifier)
+
+    def thinning_notes(self, draws: int, parameters: int) -> list[str]:
+        if draws >= (fewest := _DRAWS_A_SLOPE * parameters):
+            return []
+        return [
+            f"{draws:,} draws are too few for {self.qualifier} intervals of this model, which can then be "
+            f"too narrow. Ask for {fewest:,} draws or more."
+        ]
+
+    def _totals_at(self, model: Model, points: Params) -> Totals:
+        return partial(Tiles(model.spec, points).totals, model.rows, self.sampling.psu)
+
+    def _draws_and_totals(self, groups: GroupResults) -> tuple[Params, Totals]:
+        run = groups.run
+        draws = run.posterior.flat(survey_errors.draw_count(run.spec.size))
+        return draws, self._totals_at(run.model, draws)
+
+    def shifts(self, groups: GroupResults) -> Shifts:
+        spec = groups.run.spec
+        draws, totals = self._draws_and_totals(groups)
+        every = spec.stack(groups.run.posterior.flat())
+        return survey_errors.of_posterior(every, spec.stack(draws), totals, self.sampling)
+
+    def intervals(self, level: float, parameters: Draws, shifts: Shifts) -> Intervals:
+        return DesignIntervals(level, parameters, shifts, self.sampling.degrees)
+
+    def covariance(self, model: Model, optimum: Optimum) -> np.ndarray:
+        shifts = survey_errors.of_optimum(model, optimum, partial(self._totals_at, model), self.sampling)
+        return shifts.T @ shifts
+
+    def reach(self, tail: float) -> float:
+        return student_reach(self.sampling.degrees, tail)
+
+    def wald_test(self, statistic: float, df: int) -> dict[str, float]:
+        """The adjusted F test, which allows for the covariance being estimated from few PSUs."""
+        with uninterrupted():
+            from scipy.special import fdtrc
+
+        left = max(self.sampling.degrees - df + 1, 0)
+        f = statistic * left / (self.sampling.degrees * df) if left else np.nan
+        return {"df": df, "statistic": f, "p": float(fdtrc(df, left, f)), "df_denominator": left}
+
+
+class ClusterUncertainty(RobustUncertainty):
+    """For clusters with no design. The likelihood is a true one, so the criteria stay the posterior's."""
+
+    name = "a fit with clusters"
+    qualifier = "cluster-robust"
+
+
+class ClusteredGroupsUncertainty(ClusterUncertainty):
+    """With a random intercept, a cluster's log-likelihood is the sum of its groups'."""
+
+    def _summed(self, model: Model, by_group: np.ndarray) -> Totals:
+        """From log-likelihoods as (point, group)."""
+        assert model.rows.group is not None
+        first_rows = np.unique(model.rows.group, return_index=True)[1]
+        totals = self.sampling.take(first_rows).totals(by_group.T)
+        return lambda reduce: reduce(totals)
+
+    def _totals_at(self, model: Model, points: Params) -> Totals:
+        integrator = Integrator(model)
+        # The intercepts that this draws are not used.
+        random = np.random.default_rng(0)
+        integrator.by_group(pick(points, slice(1)), random, aim=True)
+        return self._summed(model, np.asarray(integrator.by_group(points, random).log_likelihood))
+
+    def _draws_and_totals(self, groups: GroupResults) -> tuple[Params, Totals]:
+        found = groups.intercepts
+        return found.draws, self._summed(groups.run.model, np.asarray(found.groups.log_likelihood))
+
+
+class DesignUncertainty(RobustUncertainty):
     """A survey's. Its weighted posterior gives the estimates, and its design gives their errors."""
 
     sampling: Survey
     name = "a survey design"
-    error_column = "se"
     qualifier = "design-based"
-    is_robust = True
+    replaces_jackknife = True
 
     def fewest_draws(self, parameters: int) -> int:
         return survey_errors.DRAWS_A_PARAMETER * parameters
@@ -98,19 +209,6 @@ class DesignUncertainty(Uncertainty):
             raise InputError(
                 f"A survey's errors need {fewest:,} draws in all for this model. Ask for more draws."
             )
-
-    def shifts(self, run: Run) -> Shifts:
-        return survey_errors.of_posterior(run.model, run.posterior, self.sampling)
-
-    def intervals(self, level: float, parameters: Draws, shifts: Shifts) -> Intervals:
-        return DesignIntervals(level, parameters, shifts, self.sampling.degrees)
-
-    def covariance(self, model: Model, optimum: Optimum) -> np.ndarray:
-        shifts = survey_errors.of_optimum(model, optimum, self.sampling)
-        return shifts.T @ shifts
-
-    def reach(self, tail: float) -> float:
-        return student_reach(self.sampling.degrees, tail)
 
     def pointwise(self, groups: GroupResults, shifts: Shifts, exact: bool) -> Pointwise:
         """Leave out whole PSUs. To first order, a PSU's elpd falls by its squared shift, in posterior sds."""
@@ -145,7 +243,13 @@ class DesignUncertainty(Uncertainty):
         return False
 
 
-_SOURCES = {Sampling: Uncertainty, Survey: DesignUncertainty}
+_SOURCES = {
+    Sampling: Uncertainty,
+    Clustered: ClusterUncertainty,
+    ClusteredGroups: ClusteredGroupsUncertainty,
+    CrossedClusters: Uncertainty,
+    Survey: DesignUncertainty,
+}
 
 
 def of(sampling: Sampling) -> Uncertainty:

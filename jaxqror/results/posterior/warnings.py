@@ -43,7 +43,7 @@ def data_notes(data: Prepared) -> list[str]:
             "column all gave the lowest answer, or all the highest. Such a coefficient's size comes from "
             "the prior. Report its sign or its effects, merge rare levels, or give a prior of your own."
         )
-    notes += data.sampling.column_notes(data.X, data.columns)
+    notes += data.sampling.error_notes(data.predictors, data.weights)
     exact = data.response.is_exact
     if scales.unexplained(data.X[exact], data.response.values[exact], data.weights[exact]) < 1e-5:
         notes.append(
@@ -64,8 +64,8 @@ def draw_notes(run: Run) -> list[str]:
     """What the sampler, the convergence diagnostics and the draws give cause to warn of."""
     draws = run.posterior.draws
     notes = [*run.posterior.notes, *convergence_notes(run.names, run.diagnostics, run.posterior.method)]
-    if run.spec.law.has_shape:
-        notes += mode_notes(draws["gamma"], run.diagnostics.ess_bulk[run.names.index("gamma")])
+    if len(found := modes_of(run)) > 1:
+        notes.append(mode_note(found))
     for block in run.spec.free:
         prior = run.spec.priors[block.name]
         if isinstance(block, Coefficients) and isinstance(prior, Normal):
@@ -139,16 +139,22 @@ def modes(draws: np.ndarray, ess: float) -> list[tuple[float, float]]:
             ]
 
 
-def mode_notes(gamma: np.ndarray, ess: float) -> list[str]:
-    found = modes(gamma.ravel(), ess) if ess > 0 and np.ptp(gamma) > 0 else []
-    if len(found) < 2:
+def modes_of(run: Run) -> list[tuple[float, float]]:
+    """Those of gamma, if it is free and its chains moved."""
+    if not run.spec.law.has_shape:
         return []
+    gamma = run.posterior.draws["gamma"]
+    ess = run.diagnostics.ess_bulk[run.names.index("gamma")]
+    return modes(gamma.ravel(), ess) if ess > 0 and np.ptp(gamma) > 0 else []
+
+
+def mode_note(found: Sequence[tuple[float, float]]) -> str:
     where = " and ".join(f"{place:.2f} ({share:.0%} of the draws)" for place, share in found)
-    return [
+    return (
         f"gamma has several modes, near {where}: the data support more than one shape of the error. "
         "Posterior means may fall between them, so report intervals, effects or predictions, and look at "
         "the densities."
-    ]
+    )
 
 
 def prior_notes(names: Sequence[str], draws: np.ndarray, prior: Normal, kind: str) -> list[str]:

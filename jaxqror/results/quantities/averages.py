@@ -37,9 +37,17 @@ def _total(tiles: Summer, measure: Measure, sample: Sample) -> np.ndarray:
 
 
 def derivatives(
-    tiles: Summer, measure: Measure, data: Prepared, sample: Sample, names: Sequence[str]
+    tiles: Summer,
+    measure: Measure,
+    data: Prepared,
+    sample: Sample,
+    names: Sequence[str],
+    only: LinearPredictor | None = None,
 ) -> dict[str, Draws]:
-    """The derivative of `mean` in each named variable that has one, through all the linear predictors."""
+    """The derivative of `mean` in each named variable that has one.
+
+    It is taken through all the linear predictors, or through `only` one.
+    """
     if not names:
         return {}
     predictors = tiles.spec.predictors
@@ -59,6 +67,8 @@ def derivatives(
                 smooth.remove(name)
         rows = some.rows()
         for predictor, (first, last) in zip(predictors, pairwise(edges), strict=True):
+            if only not in (None, predictor):
+                continue
             slopes = _total_slopes(tiles, measure, some, rows, predictor, _within(moves, first, last))
             for name, slope in slopes.items():
                 totals[name] = totals.get(name, 0) + slope
@@ -93,10 +103,13 @@ def _total_slopes(
 
     @cache
     def in_predictor() -> np.ndarray:
-        return tiles.by_row(measure, rows, predictor) * rows.weights[:, None]
+        """Each row's weighted derivatives, as (rows, outputs, components of the predictor)."""
+        each = [tiles.by_row(measure, rows, direction) for direction in tiles.spec.directions(predictor)]
+        return np.stack(each, axis=-1) * rows.weights[:, None, None]
 
     def by_row(columns: np.ndarray, rates: np.ndarray) -> np.ndarray:
-        return in_predictor() * (rates @ tiles.centre[predictor.block.name][columns])[:, None]
+        steps = rates @ tiles.spec.coefficients(predictor, tiles.centre)[columns]
+        return np.sum(in_predictor() * steps[:, None], axis=-1)
 
     slopes = tiles.slopes(measure, rows, predictor, list(moves.values()))
     return {

@@ -12,7 +12,6 @@ from jax.scipy.special import ndtri
 from jaxtyping import Float
 
 from jaxqror.data.response.censoring import NO_BOUNDS
-from jaxqror.gal.special import Numeric
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import side_by_side
 from jaxqror.model.predictors import LOCATION
@@ -36,9 +35,9 @@ class Latent(NamedTuple):
 
     shares: Float[np.ndarray, " quantiles"]
 
-    def given(self, law: Law, cutpoints: Numeric) -> OfRows:
+    def given(self, law: Law) -> OfRows:
         errors = law.inverse_cdf(jnp.asarray(self.shares)[:, None])[None]
-        return lambda rows, location, scale: location[:, None] + scale[:, None] * errors
+        return lambda rows, location, scale, cutpoints: location[:, None] + scale[:, None] * errors
 
 
 class Censored(NamedTuple):
@@ -46,9 +45,9 @@ class Censored(NamedTuple):
 
     shares: Float[np.ndarray, " quantiles"]
 
-    def given(self, law: Law, cutpoints: Numeric) -> OfRows:
-        latent = Latent(self.shares).given(law, cutpoints)
-        return lambda rows, location, scale: rows.bounds.censor(latent(rows, location, scale))
+    def given(self, law: Law) -> OfRows:
+        latent = Latent(self.shares).given(law)
+        return lambda rows, *distribution: rows.bounds.censor(latent(rows, *distribution))
 
 
 def inverse_cdf(law: Law, shares: Float[Array, "quantiles 1"]) -> Float[Array, "quantiles draws"]:

@@ -16,7 +16,7 @@ from jaxqror.data.prepare import Prepared
 from jaxqror.data.response.censoring import Bounds
 from jaxqror.data.sample.sampling import INDEPENDENT, Sampling
 from jaxqror.errors import InputError, warn
-from jaxqror.model.predictors import PREDICTORS, present
+from jaxqror.model.predictors import LOCATION, PREDICTORS, present
 from jaxqror.model.rows import Rows
 
 # Relative to a variable's spread, this step leaves truncation and rounding errors both near 1e-13.
@@ -39,6 +39,7 @@ class Sample:
     weights: np.ndarray
     sampling: Sampling
     bounds: Bounds
+    held: pd.DataFrame | None = None  # if given, what every linear predictor but the location sees
 
     def take(self, rows: np.ndarray | slice) -> "Sample":
         return replace(
@@ -47,6 +48,7 @@ class Sample:
             weights=self.weights[rows],
             sampling=self.sampling.take(rows),
             bounds=self.bounds.take(rows),
+            held=None if self.held is None else self.held.iloc[rows],
         )
 
     def numbers(self, name: str) -> np.ndarray:
@@ -58,6 +60,10 @@ class Sample:
         for name, value in values.items():
             frame[name] = value
         return replace(self, frame=frame)
+
+    def holding(self, other: "Sample") -> "Sample":
+        """With its own location, and each other linear predictor as in the same row of `other`."""
+        return self if other is self else replace(self, held=other.frame)
 
     def apart_from(self, name: str) -> "Sample":
         """For setting this variable to one value: rows that differ in nothing else are merged."""
@@ -72,6 +78,10 @@ class Sample:
 
     def rows(self) -> Rows:
         matrices, valid = self.design.matrices(self.frame)
+        if self.held is not None:
+            held, is_valid = self.design.matrices(self.held)
+            matrices = {**held, LOCATION.name: matrices[LOCATION.name]}
+            valid = valid & is_valid
         if not valid.all():
             raise InputError("A variable cannot be set to a missing value. Give one of its values.")
         return Rows.new(matrices, self.weights, self.bounds)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -25,8 +26,8 @@ class Interpolated(NamedTuple):
 
     shares: Float[np.ndarray, " quantiles"]
 
-    def given(self, law: Law, cutpoints: Numeric) -> OfRows:
-        below = Cumulative().given(law, cutpoints)
+    def given(self, law: Law) -> OfRows:
+        below = Cumulative().given(law)
         return lambda *row: self.of(jnp.asarray(below(*row)))
 
     def of(self, below: Float[Array, "rows cuts draws"]) -> Float[Array, "rows quantiles draws"]:
@@ -87,8 +88,10 @@ class AnswerQuantiles:
         codes = np.empty((len(shares), len(rows)), int)
         is_new = rows.in_new_group()
         if not is_new.all():
-            latent = continuous_quantiles.means(spec, draws, rows.take(~is_new), shares)
-            codes[:, ~is_new] = np.searchsorted(draws["cutpoints"].mean(axis=0), latent)
+            known = rows.take(~is_new)
+            latent = continuous_quantiles.means(spec, draws, known, shares)
+            cutpoints = jax.tree.map(lambda each: each.mean(axis=0), spec.row_cutpoints(draws))
+            codes[:, ~is_new] = spec.outcome.of_latent(latent, cutpoints, known)
         if is_new.any():
             chances = Tiles(spec, draws).probabilities(
                 rows.take(is_new), lambda each: each.mean(axis=1)[:, None], 1

@@ -1,7 +1,8 @@
 """Category probabilities, crossing quantiles, and posterior predictive draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,22 @@ def _over_draws(tiles: Tiles, rows: Rows, answers: Answers, reduce: Reduction, w
     return found
 
 
+def _by_intervals(
+    rows: Rows, spec: Spec, draws: Params, intervals: Intervals | None
+) -> Iterator[tuple[np.ndarray | slice, Intervals | None]]:
+    """The rows in sets, each with its intervals.
+
+    A fitted group's intercept rests on one cluster, so the rows of that group get posterior intervals.
+    """
+    is_fitted = rows.in_fitted_group()
+    if intervals is None or not is_fitted.any():
+        yield slice(None), intervals
+        return
+    yield is_fitted, intervals.of_posterior()
+    if not is_fitted.all():
+        yield ~is_fitted, intervals.at(spec.stack(draws))
+
+
 def _from_few_draws(
     tiles: Tiles, rows: Rows, answers: Answers, few: Balanced
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -84,8 +101,8 @@ def probabilities(
     """Each row's probability of each answer. Means may be approximated, but intervals use all the draws."""
     names = ["mean", "lower", "upper"] if intervals else ["mean"]
 
-    def reduce(draws: np.ndarray) -> np.ndarray:
-        return np.column_stack([draws.mean(axis=1), *(intervals.ends(draws.T, True) if intervals else ())])
+    def reduce(draws: np.ndarray, own: Intervals | None = None) -> np.ndarray:
+        return np.column_stack([draws.mean(axis=1), *(own.ends(draws.T, True) if own else ())])
 
     rows = asked.rows
     count = len(answers.names)
@@ -98,7 +115,11 @@ def probabilities(
         found[again] = _over_draws(tiles, rows.take(again), answers, reduce, 1)
         error = errors[~again].max(initial=0)
     else:
-        found = _over_draws(tiles, rows, answers, reduce, len(names))
+        found = np.empty((len(rows), len(names), count))
+        for chosen, own in _by_intervals(rows, tiles.spec, tiles.draws, intervals):
+            found[chosen] = _over_draws(
+                tiles, rows.take(chosen), answers, partial(reduce, own=own), len(names)
+            )
     found[~asked.is_complete] = np.nan
     columns = pd.Index(answers.names, name="level")
     if intervals:
@@ -121,11 +142,12 @@ def predictive_draws(fit: Record, asked: Cases, count: int, seed: int) -> pd.Dat
         )
     draws = fit.draws_for(rows)
     regressions = fit.spec.regression(draws)
+    cutpoints = fit.spec.row_cutpoints(draws)
     columns = {}
     for column, draw in enumerate(np.resize(random.permutation(len(draws["cutpoints"])), count)):
         regression = pick(regressions, draw).with_new_groups(rows, random)
         latent = regression.location(rows) + regression.scale(rows) * regression.law.draw(random, len(rows))
-        values = fit.spec.outcome.of_latent(np.asarray(latent), draws["cutpoints"][draw], rows)
+        values = fit.spec.outcome.of_latent(np.asarray(latent), pick(cutpoints, draw), rows)
         columns[column] = response.column(values, asked.is_complete)
     return pd.DataFrame(columns, asked.labels, copy=False).rename_axis(columns="draw")
 
@@ -141,7 +163,13 @@ def quantile_table(fit: Record, asked: Cases, shares: Sequence[float], level: fl
             [["mean", "lower", "upper"], shares], names=["statistic", "quantile"]
         )
     kind = outcome_quantiles.of(fit.spec)
-    found = kind.predict(fit.spec, fit.draws_for(asked.rows), asked.rows, shares, intervals)
+    draws = fit.draws_for(asked.rows)
+    if intervals is None:
+        found = kind.predict(fit.spec, draws, asked.rows, shares)
+    else:
+        found = np.empty((3, len(shares), len(asked.rows)))
+        for chosen, own in _by_intervals(asked.rows, fit.spec, draws, intervals):
+            found[..., chosen] = kind.predict(fit.spec, draws, asked.rows.take(chosen), shares, own)
     columns = [kind.column(fit.data.response, values, asked.is_complete) for values in np.concatenate(found)]
     return pd.DataFrame(dict(enumerate(columns)), asked.labels).set_axis(names, axis=1)
 

@@ -12,13 +12,13 @@ from jaxqror.data.columns.values import listing
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import warn
 from jaxqror.model.predictors import LOG_SCALE
-from jaxqror.options.results import QuantileEffectOptions
+from jaxqror.options.results import PARTS, QuantileEffectOptions
 from jaxqror.results.compute import approximation
 from jaxqror.results.compute.approximate_average import Averager
 from jaxqror.results.compute.intervals import Draws, Intervals
-from jaxqror.results.compute.intervals import table as interval_table
 from jaxqror.results.compute.kernels import Measure
-from jaxqror.results.quantities import continuous_quantiles, effects, outcome_quantiles
+from jaxqror.results.quantities import continuous_quantiles, effects, outcome_quantiles, summaries
+from jaxqror.results.quantities.comparisons import Difference
 from jaxqror.results.quantities.effects import Effects
 
 
@@ -34,7 +34,7 @@ def table(found: Effects, shares: Sequence[float], intervals: Intervals) -> pd.D
     if len(shares) > 1:
         outputs.append(f"{max(shares):g} - {min(shares):g}")
     draws = {key: _with_difference(each, shares) for key, each in found.draws.items()}
-    summary = interval_table(draws, outputs, [*found.names, "quantile"], intervals)
+    summary = summaries.table(draws, outputs, [*found.names, "quantile"], intervals)
     return approximation.stated(summary, found.added_error)
 
 
@@ -44,12 +44,13 @@ def pairings(counts: Sequence[int]) -> list[np.ndarray]:
     return [random.permutation(count) for count in counts]
 
 
-def of_separate_fits(each: Sequence[Effects], orders: Sequence[np.ndarray]) -> Effects:
-    """One quantile from each fit."""
+def of_separate_fits(each: Sequence[Effects], orders: Sequence[np.ndarray], intervals: Intervals) -> Effects:
+    """One quantile from each fit. The further rows for any PSUs are kept if the intervals use them."""
     count = min(map(len, orders))
 
     def paired(draws: np.ndarray, order: np.ndarray) -> np.ndarray:
-        return np.vstack([draws[order[:count]], draws[len(order) :]])
+        further = draws[len(order) :] if summaries.is_design_based(intervals) else draws[:0]
+        return np.vstack([draws[order[:count]], further])
 
     draws = {
         key: np.hstack(list(map(paired, (found.draws[key] for found in each), orders)))
@@ -72,6 +73,7 @@ def effects_on(
     variable: object,
     options: QuantileEffectOptions,
 ) -> Effects:
+    part = checks.choice("part", options["part"], PARTS)
     measure: Measure
     if wants_censored(data, options["censored"]):
         measure = continuous_quantiles.Censored(np.array(shares))
@@ -79,14 +81,14 @@ def effects_on(
         measure = outcome_quantiles.of(averager.spec).measure(shares)
         data = replace(data, response=data.response.without_limits())
     found = effects.compute(
-        averager, measure, data, variable, options, partial(_with_difference, shares=shares)
+        averager, measure, data, variable, options, partial(_with_difference, shares=shares), Difference(part)
     )
 
     # Unless a variable is in the scale equation, the model has decided how its effects differ.
     in_scale = data.design.variables_in(LOG_SCALE.name)
     variables = dict.fromkeys(key[0] for key in found.draws if key[0] in data.design.variables)
     outside = [name for name in variables if name not in in_scale]
-    if outside and (variable is not None or not in_scale):
+    if outside and part != "shift" and (variable is not None or not in_scale):
         warn(
             f"The spread does not depend on {listing(outside, 4)} in this fit, so the model moves all latent "
             f"quantiles by the same amount{data.response.words.parallel_effects}. To let the data decide, "

@@ -145,9 +145,3 @@ def resolve(
         ]
         samples[", ".join([*words, *varied])] = part.setting(chosen)
     return samples
-
-
-def with_differences(found: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The subgroups' results, followed by each later subgroup's minus the first's."""
-    first, *others = found
-    return {**found, **{f"{label} minus {first}": found[label] - found[first] for label in others}}

@@ -22,7 +22,7 @@ from jaxqror.samplers.gibbs.walks import Proposed
 NODES = 64  # points on the ridge
 _EVEN_SHARE = 0.03  # this share of the jumps lands uniformly along the ridge, whatever the mass there
 _TEMPERATURE = 1.2  # flattens the estimated mass, so that the jumps reach further than the posterior does
-_SHIFTED = ("delta", "scale")  # the blocks that a jump shifts but does not rescale
+_SHIFTED = ("delta", "scale", "thresholds")  # the blocks that a jump shifts but does not rescale
 
 
 class Ridge(NamedTuple):

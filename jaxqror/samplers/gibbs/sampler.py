@@ -45,6 +45,7 @@ _FACTORS = {
     "scale_and_shape": Factor(1.7, 0.5, 0),
     "cutpoints": Factor(2.0, 0.01, 1),
     "scale_equation": Factor(2.0, 0.01, 1),
+    "thresholds": Factor(2.0, 0.01, 1),
     "group_spread": Factor(2.0, 0.01, None),
     "unit": Factor(2.5, 0.01, None),
 }

@@ -30,10 +30,10 @@ class GibbsState(NamedTuple):
 
 # The moves that a sweep made, of those in `MOVES` that the model needs.
 GibbsInfo = dict[str, Move]
-MOVES = ("scale_and_shape", "cutpoints", "scale_equation", "group_spread", "unit", "jump")
+MOVES = ("scale_and_shape", "cutpoints", "scale_equation", "thresholds", "group_spread", "unit", "jump")
 PRINTED_MOVES = MOVES[:2]
 # For those that are a plain random walk, the block that each moves.
-WALKS = {"cutpoints": "delta", "scale_equation": "scale"}
+WALKS = {"cutpoints": "delta", "scale_equation": "scale", "thresholds": "thresholds"}
 # The latents hold beta near where it is. A draw on the far side of its mean (Adler 1981) moves it further.
 OVERRELAXED = -0.8
 

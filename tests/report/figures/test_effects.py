@@ -28,12 +28,33 @@ def test_quantile_effects_have_a_series_a_subgroup(fit):
     figure = jq.plots.quantile_effects(fit, "x1", by="half", quantiles=[0.9, 0.1], labels=True)
     table = fit.quantile_effects("x1", by="half", quantiles=[0.1, 0.9])["mean"].to_numpy()
     assert_allclose(
-        [line.get_data() for line in figure.axes[0].lines[1:]],
+        [line.get_data() for line in figure.axes[0].lines[1::2]],
         [[[0.1, 0.9], table[at : at + 2]] for at in (0, 3)],
     )
     assert all(
         part in texts(figure) for part in ("half=$a_{$", "Age in years: per unit", "quantiles of The view")
     )
+
+
+def test_the_pure_shift_is_a_dashed_line_beside_the_total(fit):
+    figure = jq.plots.quantile_effects(fit, "x1")
+    shift = fit.quantile_effects("x1", part="shift", draws=300)["mean"].to_numpy()[:5]
+    assert_allclose(figure.axes[0].lines[2].get_ydata(), shift)
+    assert figure.axes[0].lines[2].get_linestyle() == "--" and "Pure shift" in texts(figure)
+    for options in {"variable": "x1", "part": "shape"}, {"between": (STUDY[:9], STUDY)}:
+        assert len(jq.plots.quantile_effects(fit, **options).axes[0].lines) == 2
+
+
+def test_ratios_are_drawn_about_one(fit):
+    rule, dots = jq.plots.effects(fit, "half", ratio=True).axes[0].lines
+    assert list(rule.get_ydata()) == [1, 1]
+    assert_allclose(dots.get_ydata(), fit.effects("half", ratio=True)["mean"])
+
+
+@pytest.mark.parametrize("plot", ["effects", "quantile_effects", "probabilities"])
+def test_a_plot_refuses_to_return_draws(fit, plot):
+    with pytest.raises(jq.InputError, match=f"does not take draws=True.*fit.{plot}"):
+        getattr(jq.plots, plot)(fit, "x1", draws=True)
 
 
 def test_curves_have_a_panel_an_answer(fit):

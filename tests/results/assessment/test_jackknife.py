@@ -71,6 +71,7 @@ def test_every_way_of_giving_clusters_agrees(fit_quietly, poll_formula, poll):
     assert not np.allclose(fit.jackknife(cluster=False)["se"], fit.jackknife()["se"])
 
 
+@pytest.mark.filterwarnings("ignore:A few clusters hold")
 def test_a_coefficient_that_rests_on_one_cluster_gets_no_error(poll_fit, poll):
     with pytest.warns(jq.JaxqrorWarning, match="'union', since each rests on one cluster"):
         found = poll_fit.jackknife(cluster=poll["town"].where(poll["union"] == 0, -1))
@@ -95,3 +96,17 @@ def test_few_clusters_are_warned_of_once_for_all_quantiles(poll_fits):
     with pytest.warns(jq.JaxqrorWarning, match="only 15 clusters") as caught:
         found = poll_fits.jackknife(cluster=np.arange(200) % 15)
     assert len(caught) == 1 and found.index.equals(poll_fits.summary().index)
+
+
+def test_a_giant_cluster_and_a_reference_level_in_one_cluster_are_warned_of(poll_fit, poll):
+    for cluster in (np.maximum(np.arange(200) - 160, 0), poll["town"].where(poll["union"] == 1, -1)):
+        with pytest.warns(jq.JaxqrorWarning, match="effective number of clusters is as low as"):
+            poll_fit.jackknife(cluster=cluster)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Monte Carlo noise")
+def test_a_dummy_of_one_row_is_warned_of(fit_quietly, poll_formula, poll):
+    fit = fit_quietly(poll_formula, poll.assign(union=1 * (np.arange(200) == 3)), error="al")
+    with pytest.warns(jq.JaxqrorWarning, match="few observations hold most of the information on 'union'"):
+        fit.jackknife()

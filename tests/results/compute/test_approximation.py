@@ -55,7 +55,9 @@ def assert_close(call, **options):
     [
         ("effects", {}),
         ("effects", {"variable": "x", "change": 1, "by": "union", "merge": {"high": [2, 3]}}),
+        ("effects", {"variable": "x", "by": "union", "ratio": True}),
         ("quantile_effects", {}),
+        ("quantile_effects", {"variable": "x", "change": 1, "part": "shift"}),
         ("probabilities", {"variable": "x", "values": [-2, 0]}),
     ],
     ids=str,

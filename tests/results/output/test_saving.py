@@ -113,8 +113,8 @@ def test_a_cut_off_foreign_or_absent_file_is_named(tmp_path):
     path.write_text("y,x\n1,2\n")
     with pytest.raises(jq.InputError, match="not a saved"):
         jq.load(path)
-    with pytest.raises(jq.InputError, match=r"format 3.*Upgrade"):
-        jq.load(altered(path, lambda manifest: manifest.update(version=3)))
+    with pytest.raises(jq.InputError, match=r"format 99.*Upgrade"):
+        jq.load(altered(path, lambda manifest: manifest.update(version=99)))
     with pytest.raises(jq.InputError, match="compressed"):
         jq.load(altered(path, compression=zipfile.ZIP_DEFLATED))
 

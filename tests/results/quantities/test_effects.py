@@ -59,10 +59,53 @@ def test_thinning_uses_evenly_spaced_draws(poll_fit, poll, average):
     assert_allclose(poll_fit.effects("union", draws=100), summarised(expected[::12]), atol=1e-12)
 
 
+def test_the_draws_of_an_effect_and_a_probability_match_brute_force(poll_fit, poll, average):
+    without, within = (average(poll.assign(union=value)) for value in (0, 1))
+    found = poll_fit.effects("union", draws=True)
+    assert found.index.equals(poll_fit.effects("union", draws=False).index)
+    pd.testing.assert_index_equal(found.columns, pd.RangeIndex(1200, name="draw"))
+    assert_allclose(found.T, within - without, atol=1e-12)
+    assert_allclose(poll_fit.probabilities("union", draws=True).T, np.c_[without, within], atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:The spread does not depend")
+@pytest.mark.parametrize("method", ["effects", "quantile_effects", "probabilities"])
+def test_the_draws_of_several_fits_average_to_their_table(poll_fits, method):
+    call = getattr(poll_fits, method)
+    found = call("union", by="region", draws=True)
+    assert found.columns.name == "draw"
+    pd.testing.assert_series_equal(found.mean(axis=1), call("union", by="region")["mean"], check_names=False)
+
+
+def test_risk_ratios_match_brute_force(poll_fit, poll, average):
+    found = poll_fit.effects(ratio=True)
+    assert list(found.index.unique("contrast")) == ["up by 1", "north to south", "0 to 1"]
+    older = poll.assign(age=poll["age"] + 1)
+    assert_allclose(found.loc["age"], summarised(average(older) / average(poll)))
+    between = poll_fit.effects(between=(poll[:30], older), ratio=True, draws=True)
+    assert_allclose(between.T, average(older) / average(poll[:30]))
+
+
+def test_a_later_subgroups_ratio_is_divided_by_the_firsts(poll_fit, poll, average):
+    merge = {"low": ["never", "rarely"], "high": ["often", "always"]}
+    found = poll_fit.effects("age", values=(30, 60), by="region", merge=merge, ratio=True)
+    adding = np.repeat(np.eye(2), 2, axis=0)
+    north, south = (
+        (average(rows.assign(age=60)) @ adding) / (average(rows.assign(age=30)) @ adding)
+        for _, rows in poll.groupby("region")
+    )
+    assert found.index[-1] == ("age", "30 to 60", "region=south over region=north", "high")
+    assert_allclose(found, summarised(np.c_[north, south, south / north]))
+
+
 def test_weights_count_as_repeated_rows(weighted_fit, expanded_fit, poll):
     expected = expanded_fit.effects()
     pd.testing.assert_frame_equal(weighted_fit.effects(), expected, atol=1e-11)
-    pd.testing.assert_frame_equal(weighted_fit.effects(data=poll, weights="count"), expected, atol=1e-11)
+    # Rows that are passed in are fixed, so their sampling adds nothing to a cluster-robust error.
+    given = weighted_fit.effects(data=poll, weights="count")
+    pd.testing.assert_frame_equal(given[["mean", "sd"]], expected[["mean", "sd"]], atol=1e-11)
+    repeated = poll.loc[poll.index.repeat(poll["count"])]
+    pd.testing.assert_frame_equal(given, expanded_fit.effects(data=repeated), atol=1e-11)
     with pytest.warns(jq.JaxqrorWarning, match="counts once"):
         weighted_fit.effects("union", data=poll)
 
@@ -147,6 +190,8 @@ def test_quantiles_are_the_outer_level(poll_fits):
         ({"variable": "income", "change": -5}, "undefined"),
         ({"variable": "age", "between": ({}, {})}, "whole comparison"),
         ({"between": {"age": 1}}, "pair of data frames"),
+        ({"variable": "union", "values": (1e5, 0), "ratio": True}, "cannot be told from zero"),
+        ({"ratio": "yes"}, "ratio is 'yes'"),
         ({"weights": "count"}, "rows of data"),
         ({"data": {"age": np.nan, "region": "north", "income": 1, "union": 0}}, "no complete row"),
     ],

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxqror as jq
+from jaxqror.data import prepare
 from jaxqror.results.compute import intervals
 
 
@@ -14,7 +15,14 @@ def with_draws(fit, change):
     return jq.Fit(replace(fit.record, posterior=replace(fit.record.posterior, draws=draws)))
 
 
-@pytest.mark.parametrize("name", ["poll_fit", "weighted_fit", "binary_fit"])
+@pytest.fixture
+def unclustered_fit(weighted_fit, poll_formula, poll):
+    """The weighted fit without its clusters, so that its intervals are the posterior's."""
+    data = prepare.from_formula(poll_formula, poll, weights="count")
+    return jq.Fit(replace(weighted_fit.record, data=data))
+
+
+@pytest.mark.parametrize("name", ["poll_fit", "unclustered_fit", "binary_fit"])
 def test_probabilities_and_intervals_are_those_of_the_draws(request, name, brute_force, small_chunks):
     fit = request.getfixturevalue(name)
     found, expected = fit.predict(level=0.9), brute_force(fit, fit.model.X)

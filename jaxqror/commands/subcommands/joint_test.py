@@ -1,0 +1,13 @@
+"""``jaxqror joint-test``."""
+
+from argparse import Namespace
+
+import jaxqror as jq
+from jaxqror.commands import inputs, outputs
+
+
+def run(arguments: Namespace) -> int:
+    outputs.check(arguments, arguments.fits)
+    fits = jq.Fits(inputs.each(inputs.load(arguments.fits[0], arguments)))
+    outputs.deliver(fits.joint_test(arguments.terms or None), arguments)
+    return 0

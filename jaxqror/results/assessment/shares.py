@@ -1,0 +1,49 @@
+"""The observed shares of the answers beside the fitted ones, within each subgroup of the rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from jaxqror.data.prepared import Prepared
+from jaxqror.results.assessment.predictive_checks import expected_shares
+from jaxqror.results.posterior.record import Record
+from jaxqror.results.quantities import contrasts, merged_levels, subgroups
+
+_MOST_VALUES = 9  # a numeric variable with more distinct values is cut into fifths
+
+
+def rows_by(data: Prepared, by: object, name: Callable[[str], str] = str) -> dict[str, np.ndarray]:
+    """The rows of each subgroup, by label. A number with many values is cut into fifths."""
+    if by is None:
+        return {"": np.arange(len(data.y))}
+    column = subgroups.fitted_column(data, "by", by)
+    title = by if isinstance(by, str) else getattr(by, "name", None)
+    if column.dtype.kind in "ifmM" and column.nunique() > _MOST_VALUES:
+        fifths = column.groupby(pd.qcut(column, 5, labels=False, duplicates="drop"))
+        spans = [
+            " to ".join(dict.fromkeys(map(contrasts.text, (part.min(), part.max())))) for _, part in fifths
+        ]
+        codes = fifths.ngroup().fillna(-1).astype(int)
+        column = pd.Series(pd.Categorical.from_codes(codes, pd.Index(spans), ordered=True))
+    return {
+        words[0]: rows for words, rows in subgroups.split({name(str(title or "by")): column}, len(column))
+    }
+
+
+def observed(data: Prepared, rows: np.ndarray) -> np.ndarray:
+    counts = np.bincount(data.y[rows], data.weights[rows], len(data.levels))
+    return counts / counts.sum()
+
+
+def table(fit: Record, by: object, level: float) -> pd.DataFrame:
+    answers = pd.Index(merged_levels.answers(fit.data.response, None).names, name="level")
+    tables = {
+        label: pd.DataFrame(
+            np.column_stack([observed(fit.data, rows), expected_shares(fit, rows, level)]),
+            answers,
+            ["observed", "fitted", "lower", "upper"],
+        )
+        for label, rows in rows_by(fit.data, by).items()
+    }
+    return tables[""] if by is None else pd.concat(tables, names=["group"])
