@@ -48,7 +48,8 @@ def _differs(seed: int) -> list[bool]:
 
 def main() -> None:
     cases = {
-        "helps the bottom, GAL": (DESIGNS["helps the bottom"].sample, {"scale": "x"}),
+        "lifts low values": (DESIGNS["lifts low values"].sample, {"scale": "x"}),
+        "lifts low errors": (DESIGNS["lifts low errors"].sample, {"scale": "x"}),
         "the model is right": (_RIGHT.sample, {"scale": "x", "error": "logistic"}),
         "a curved effect": (lambda seed: _shifted(seed, np.square, False), {"error": "logistic"}),
     }

@@ -2,12 +2,12 @@
 
     python -m experiments.thresholds [ERROR ...]
 
-The designs are those of `experiments.unequal_spread`, and a treatment that helps only the bottom: it halves
-the negative errors, and leaves the positive ones alone.
+The designs are those of `experiments.unequal_spread`, and two treatments that help only the bottom.
 """
 
 import sys
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,30 @@ from scipy import stats
 
 import jaxqror as jq
 from experiments import unequal_spread
-from experiments.unequal_spread import DRAWS, QUANTILES, Design, coin
+from experiments.unequal_spread import CUTPOINTS, DRAWS, QUANTILES, Design, coin
 
 SAMPLES = 200
+
+
+class LiftsLowValues(Design):
+    """The treatment halves the distance of a z below 4.5 from 4.5."""
+
+    def error_at(self, x: Any, v: np.ndarray) -> np.ndarray:
+        further = np.reshape(x, (-1, 1)) * np.minimum(CUTPOINTS - 4.5, 0)
+        return super().error_at(x, v) + further / self.spread(x)
+
+
+class LiftsLowErrors(Design):
+    """The treatment halves a negative error. So it also doubles the weight of v among the low answers."""
+
+    def error_at(self, x: Any, v: np.ndarray) -> np.ndarray:
+        untreated = super().error_at(x, v)
+        return untreated + np.reshape(x, (-1, 1)) * np.minimum(untreated, 0)
+
+
 DESIGNS = {
-    "helps the bottom": Design(stats.norm(), lambda x: 3.0, coin, lambda x: 3 - 1.5 * x),
+    "lifts low values": LiftsLowValues(stats.norm(), lambda x: 3.0, coin),
+    "lifts low errors": LiftsLowErrors(stats.norm(), lambda x: 3.0, coin),
     **unequal_spread.DESIGNS,
 }
 

@@ -29,25 +29,23 @@ class Design(NamedTuple):
     error: Any  # a SciPy distribution, with median 0 and sd 1
     spread: Callable[[Any], Any]
     draw_x: Callable[[np.random.Generator, int], np.ndarray]
-    spread_below: Callable[[Any], Any] | None = None  # of the negative errors, if it is another
 
-    def _spread(self, x: Any, is_negative: np.ndarray) -> np.ndarray:
-        return np.where(is_negative, (self.spread_below or self.spread)(x), self.spread(x))
+    def error_at(self, x: Any, v: np.ndarray) -> np.ndarray:
+        """For each row, the errors that put its z on each cut-point."""
+        return (CUTPOINTS - 4.5 - v[:, None]) / np.reshape(self.spread(x), (-1, 1))
 
     def sample(self, seed: int, rows: int = ROWS) -> pd.DataFrame:
         random = np.random.default_rng(seed)
         x = self.draw_x(random, rows)
         v = random.uniform(-1, 1, rows)
         error = self.error.rvs(rows, random_state=random)
-        z = 4.5 + v + self._spread(x, error < 0) * error
-        return pd.DataFrame({"y": np.searchsorted(CUTPOINTS, z), "x": x, "v": v})
+        return pd.DataFrame({"y": np.sum(error[:, None] > self.error_at(x, v), axis=1), "x": x, "v": v})
 
     def true_effects(self) -> np.ndarray:
         """Of x from 0 to 1 on the interpolated quantiles, averaged over v."""
 
         def mean_quantiles(x: float) -> np.ndarray:
-            distances = CUTPOINTS - 4.5 - np.linspace(-0.999, 0.999, 1000)[:, None]
-            each = self.error.cdf(distances / self._spread(x, distances < 0))
+            each = self.error.cdf(self.error_at(x, np.linspace(-0.999, 0.999, 1000)))
             return np.mean([np.interp(QUANTILES, [0, *below, 1], range(7)) for below in each], axis=0)
 
         return mean_quantiles(1) - mean_quantiles(0)

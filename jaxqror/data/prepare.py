@@ -96,15 +96,21 @@ def from_formula(
             equations[side.name] = side.equation(tokens[side.name], dotted, scope)
             if outcome.variables and set(outcome.variables) <= set(equations[side.name].variables):
                 raise InputError(f"It uses the outcome {outcome.name!r}. Take that out.")
-    if scale := side_equations.joined_scale(sides, equations):
-        sides = side_equations.with_scale(sides, scale)
-        equations[scale.name] = scale.equation(
-            parser.split_terms(scale.text(fixed), table.names), dotted, scope
-        )
     groups.check_term(group, outcome.variables, ())
 
     kept = _select(table, outcome.variables, [*_variables(equations), group], options)
     response, response_notes = reading.of_expression(outcome, table, kept)
+
+    def scale_of(terms: str) -> Equation:
+        return JoinedScale(terms).equation(parser.split_terms(terms, table.names), dotted, scope)
+
+    def matrix_of(terms: str) -> np.ndarray:
+        with JoinedScale(terms).blamed():
+            return scale_of(terms).learn(kept.columns, kept.weights)[:, 1:]
+
+    if scale := side_equations.joined_scale(sides, equations, matrix_of):
+        sides = side_equations.with_scale(sides, scale)
+        equations[scale.name] = scale_of(scale.text(fixed))
     sides = applicable(sides, response)
     equations = {LOCATION: location} | {side.name: equations[side.name] for side in sides}
     # A saved fit is checked against its variables in this order.

@@ -105,6 +105,8 @@ def test_a_saved_fit_and_the_reports_call_give_the_same_fit(fit, tmp_path):
         ("age", True, ["age", "selfLR", "educ"]),
         ("educ", "age * educ - educ", ["educ", "age", "age:educ"]),
         ("age:educ", "educ:age", ["age:educ"]),
+        ("C(vote)", "vote + age", ["C(vote)[T.1]", "age"]),
+        ("age + educ", "poly(age, 2)", ["educ", "poly(age, 2)[1]", "poly(age, 2)[2]"]),
     ],
 )
 def test_the_terms_join_the_scale_equation_after_its_own(scale, thresholds, joined):
@@ -136,7 +138,7 @@ def test_with_three_answers_the_terms_only_join_the_scale():
         (FORMULA, {"method": "gibbs-printed"}, "cannot fit this model"),
         (FORMULA, {"thresholds": "edcu"}, "In thresholds='edcu'"),
         (FORMULA, {"thresholds": "PID"}, "In thresholds='PID': It uses the outcome"),
-        (FORMULA, {"scale": "C(educ)"}, "which the terms of thresholds join"),
+        (FORMULA, {"scale": "age + I(2 * age)"}, r"In scale='age \+ I.*collinear"),
     ],
 )
 def test_what_cannot_have_thresholds_is_refused_by_name(formula, options, message):

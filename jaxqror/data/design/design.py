@@ -55,12 +55,16 @@ class Design(ABC):
         return matrices[LOCATION], valid
 
     @abstractmethod
-    def columns_by_variable(self) -> dict[str, list[int]]:
-        """For each raw variable, the columns of the location's matrix that use it."""
+    def columns_by_variable(self, predictor: str = LOCATION) -> dict[str, list[int]]:
+        """For each raw variable, the columns of a predictor's matrix that use it."""
 
     @abstractmethod
-    def terms_of(self, variable: str) -> list[str]:
-        """The location's terms that use this variable alone, as the user would write them."""
+    def terms_of(self, variable: str, predictor: str = LOCATION) -> list[str]:
+        """A predictor's terms that use this variable alone, as the user would write them."""
+
+    @abstractmethod
+    def terms(self, predictor: str) -> list[str]:
+        """All of a predictor's terms besides the intercept, likewise."""
 
     @abstractmethod
     def terms_of_columns(self, predictor: str) -> list[tuple[str, ...]]:
@@ -104,11 +108,17 @@ class FormulaDesign(Design):
             elif self._dtypes[name].kind == "b":
                 self.factors[name] = (False, True)
 
-    def columns_by_variable(self) -> dict[str, list[int]]:
-        return {name: self.equations[LOCATION].columns_using(name) for name in self.variables}
+    def columns_by_variable(self, predictor: str = LOCATION) -> dict[str, list[int]]:
+        # A side equation's matrix lacks the intercept's column.
+        first = int(predictor != LOCATION)
+        using = self.equations[predictor].columns_using
+        return {name: [at - first for at in using(name)] for name in self.variables}
 
-    def terms_of(self, variable: str) -> list[str]:
-        return self.equations[LOCATION].terms_of(variable)
+    def terms_of(self, variable: str, predictor: str = LOCATION) -> list[str]:
+        return self.equations[predictor].terms_of(variable)
+
+    def terms(self, predictor: str) -> list[str]:
+        return [":".join(factors) for factors in self.equations[predictor].written_terms()]
 
     def terms_of_columns(self, predictor: str) -> list[tuple[str, ...]]:
         terms = self.equations[predictor].terms_of_columns()
@@ -164,12 +174,15 @@ class ArrayDesign(Design):
         self.named = named
         self.numbered = numbered
 
-    def columns_by_variable(self) -> dict[str, list[int]]:
-        in_location = {name: [column] for column, name in enumerate(self.variables_in(LOCATION))}
-        return {name: in_location.get(name, []) for name in self.variables}
+    def columns_by_variable(self, predictor: str = LOCATION) -> dict[str, list[int]]:
+        used = {name: [column] for column, name in enumerate(self.variables_in(predictor))}
+        return {name: used.get(name, []) for name in self.variables}
 
-    def terms_of(self, variable: str) -> list[str]:
-        return [variable]
+    def terms_of(self, variable: str, predictor: str = LOCATION) -> list[str]:
+        return [variable] if variable in self.variables_in(predictor) else []
+
+    def terms(self, predictor: str) -> list[str]:
+        return list(self.variables_in(predictor))
 
     def terms_of_columns(self, predictor: str) -> list[tuple[str, ...]]:
         return [(name,) for name in self.variables_in(predictor)]

@@ -1,6 +1,6 @@
 """The equations besides the location's: that of the scale, and that of the gaps between cut-points."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,8 +56,13 @@ def joined(own: Mapping[str, Sequence[str]]) -> list[str]:
     return [*of_scale, *(term for term in own.get(ThresholdEquation.name, ()) if term not in of_scale)]
 
 
-def joined_scale(sides: Sequence[SideEquation], equations: Mapping[str, Equation]) -> JoinedScale | None:
-    """The scale equation of a formula with thresholds; None if they add no term to it."""
+def joined_scale(
+    sides: Sequence[SideEquation], equations: Mapping[str, Equation], matrix_of: Callable[[str], np.ndarray]
+) -> JoinedScale | None:
+    """The scale equation of a formula with thresholds; None if they add no term to it.
+
+    `matrix_of` gives the columns of some terms.
+    """
     # a:b and b:a are one term, which is written as it first was.
     written: dict[frozenset[str], str] = {}
     terms = {
@@ -67,9 +72,36 @@ def joined_scale(sides: Sequence[SideEquation], equations: Mapping[str, Equation
         ]
         for side in sides
     }
-    if joined(terms) == terms.get(ScaleEquation.name, []):
-        return None
-    return JoinedScale(" + ".join(joined(terms)))
+    own = terms.get(ScaleEquation.name, [])
+    together = joined(terms)
+    if own and together != own:
+        together = _without_repeats(together, own, matrix_of)
+    return None if together == own else JoinedScale(" + ".join(together))
+
+
+def _without_repeats(terms: list[str], own: list[str], matrix_of: Callable[[str], np.ndarray]) -> list[str]:
+    """Leave out each term that the others imply, as C(x) or a spline of x implies x."""
+
+    def width_and_rank(some: list[str]) -> tuple[int, int]:
+        matrix = matrix_of(" + ".join(some))
+        matrix = matrix - matrix.mean(axis=0)
+        sizes = np.abs(matrix).max(axis=0)
+        return matrix.shape[1], int(np.linalg.matrix_rank(matrix / np.where(sizes > 0, sizes, 1)))
+
+    width, rank = width_and_rank(terms)
+    if width == rank:
+        return terms
+    own_width, own_rank = width_and_rank(own)
+    if own_width > own_rank:
+        # The scale's own terms repeat each other, which is the user's to mend.
+        return own
+    for term in reversed(terms):
+        if others := [other for other in terms if other != term]:
+            narrower, rank_left = width_and_rank(others)
+            if narrower < width and rank_left == rank:
+                terms = others
+                width = narrower
+    return terms
 
 
 def with_scale(sides: Sequence[SideEquation], scale: SideEquation) -> list[SideEquation]:

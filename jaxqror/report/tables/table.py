@@ -217,7 +217,7 @@ def _labelled(frame: pd.DataFrame, fits: Mapping[Key, Fit], labels: object) -> d
     """New names for the rows that name a variable."""
     if fits:
         name = variable_labels.of_fits(fits.values(), labels)
-        rows = [row for fit in fits.values() for columns in fit.record.columns.values() for row in columns]
+        rows = [row for fit in fits.values() for row in fit.record.coefficient_names]
     else:
         name = variable_labels.from_labels(frame.attrs.get(QUESTIONS, {}), labels)
         level = "variable" if "variable" in frame.index.names else -1

@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxqror.data.columns.values import shown
 from jaxqror.options.results import USUAL_QUANTILES
+from jaxqror.results.assessment.score_tests import chi_square_tail
 
 _MOST_BINS = 5  # of a number
 _NOISE = 2.0  # a gap of fewer standard errors is not counted
@@ -29,20 +30,34 @@ def levels_of(column: pd.Series, weights: np.ndarray, is_factor: bool) -> np.nda
 
 
 class LevelShares(NamedTuple):
-    names: list[str]  # such as "is 1" or "is from 18 to 30"
+    values: pd.DataFrame  # each level's "min" and "max"
     sizes: Float[np.ndarray, " levels"]
     observed: Float[np.ndarray, "levels answers"]
     fitted: Float[np.ndarray, "levels answers"]
     errors: Float[np.ndarray, "levels answers"]  # of their difference, if the parameters were known
+    parameters: int  # how many the model spends on this variable alone
 
-    @property
-    def _z(self) -> np.ndarray:
-        return np.abs(self.observed - self.fitted) / self.errors
+    def name(self, level: int) -> str:
+        """Such as "is 1" or "is from 18 to 30"."""
+        low, high = (self.values[end].iloc[level] for end in ("min", "max"))
+        return f"is {_short(low)}" if low == high else f"is from {_short(low)} to {_short(high)}"
 
     @property
     def p_value(self) -> float:
-        """Of the cell that departs most, with Bonferroni's correction. It errs on the large side."""
-        return min(1.0, self.errors.size * math.erfc(self._z.max() / math.sqrt(2)))
+        """Of two tests, with Bonferroni's correction. It errs on the large side.
+
+        One is of the cell that departs most. The other is Pearson's, that all the levels depart alike.
+        """
+        gaps = self.observed - self.fitted
+        of_cell = gaps.size * math.erfc(np.max(np.abs(gaps) / self.errors) / math.sqrt(2))
+        precisions = self.errors**-2
+        common = np.average(gaps, axis=0, weights=precisions)
+        statistic = np.sum((gaps - common) ** 2 * precisions * (1 - self.fitted))
+        levels, answers = gaps.shape
+        df = (levels - 1) * (answers - 1)
+        # A number's terms do not fit its bins exactly, so they never use up all the degrees of freedom.
+        of_table = chi_square_tail(statistic, max(df - self.parameters, df // 2, 1))
+        return min(1.0, 2 * of_cell, 2 * of_table)
 
     @property
     def worst(self) -> tuple[int, int]:
@@ -75,42 +90,55 @@ def _quantiles(shares: Float[np.ndarray, "rows answers"]) -> Float[np.ndarray, "
     return np.array([np.interp(USUAL_QUANTILES, np.r_[0, np.cumsum(row)], steps) for row in shares])
 
 
-def of_rows(
-    column: pd.Series,
-    levels: Int[np.ndarray, " n"],
-    y: Int[np.ndarray, " n"],
-    chance: Float[np.ndarray, "n answers"],
-    weights: Float[np.ndarray, " n"],
-    units: Int[np.ndarray, " n"] | None,
-) -> LevelShares:
-    """`units` gives each row's cluster. With None, the rows are independent and the weights are counts."""
+class Residuals:
+    """Each row's answer against its probabilities.
 
-    def totals(values: np.ndarray, codes: np.ndarray = levels) -> np.ndarray:
-        return np.column_stack([np.bincount(codes, each) for each in values.T])
+    `units` gives each row's cluster. With None, the rows are independent and the weights are counts.
+    """
 
-    weight = weights[:, None]
-    sizes = np.bincount(levels, weights)
-    residuals = (np.eye(chance.shape[1])[y] - chance) * weight
-    binomial = chance * (1 - chance) * weight
-    if units is None:
-        variance = totals(binomial)
-        scatter = totals(residuals**2 / weight)
-    else:
-        pairs, pair_of_row = np.unique(units * len(sizes) + levels, return_inverse=True)
-        variance = totals(binomial * weight)
-        scatter = totals(totals(residuals, pair_of_row) ** 2, pairs % len(sizes))
-    # The residuals' own scatter allows for clusters, and for one answer where almost none was expected.
-    errors = np.sqrt(np.maximum(variance, scatter) + 1e-12) / sizes[:, None]
-    fitted = totals(chance * weight) / sizes[:, None]
-    observed = fitted + totals(residuals) / sizes[:, None]
-    names = [_name(values) for _, values in column.groupby(levels)]
-    return LevelShares(names, sizes, observed, fitted, errors)
+    def __init__(
+        self,
+        y: Int[np.ndarray, " n"],
+        chance: Float[np.ndarray, "n answers"],
+        weights: Float[np.ndarray, " n"],
+        units: Int[np.ndarray, " n"] | None,
+    ) -> None:
+        self._y = y
+        self._chance = np.ascontiguousarray(chance.T)
+        self._weights = weights
+        self._units = units
 
+    def by(self, column: pd.Series, is_factor: bool, parameters: int = 0) -> LevelShares:
+        weights = self._weights
+        levels = levels_of(column, weights, is_factor)
+        sizes = np.bincount(levels, weights)
+        if self._units is not None:
+            pairs, pair_of_row = np.unique(self._units * len(sizes) + levels, return_inverse=True)
 
-def _name(values: pd.Series) -> str:
-    if values.nunique() == 1:
-        return f"is {_short(values.iloc[0])}"
-    return f"is from {_short(values.min())} to {_short(values.max())}"
+        def of_answer(answer: int, chance: np.ndarray) -> list[np.ndarray]:
+            """For each level: the fitted count, the observed one's excess, and its variance."""
+            residuals = (self._y == answer) - chance
+            binomial = chance * (1 - chance) * weights
+            if self._units is None:
+                scatter = np.bincount(levels, residuals**2 * weights)
+            else:
+                binomial *= weights
+                scatter = np.bincount(pairs % len(sizes), np.bincount(pair_of_row, residuals * weights) ** 2)
+            # The residuals' own scatter allows for clusters, and for an answer where none was expected.
+            variance = np.maximum(np.bincount(levels, binomial), scatter)
+            return [np.bincount(levels, chance * weights), np.bincount(levels, residuals * weights), variance]
+
+        fitted, excess, variance = np.stack([of_answer(*each) for each in enumerate(self._chance)], axis=-1)
+        values = column.groupby(levels).agg(["first", "first"] if is_factor else ["min", "max"])
+        size = sizes[:, None]
+        return LevelShares(
+            values.set_axis(["min", "max"], axis=1),
+            sizes,
+            (fitted + excess) / size,
+            fitted / size,
+            np.sqrt(variance + 1e-12) / size,
+            parameters,
+        )
 
 
 def _short(value: object) -> str:

@@ -17,8 +17,9 @@ from jaxqror.results.quantities import effects, merged_levels, outcome_quantiles
 from jaxqror.results.quantities.comparisons import Difference
 from jaxqror.samplers.driver import pick
 
-_DRAWS = 128  # from each mode
-_MOST_ROWS = 1000  # that the effects are averaged over
+# The modes share their rows, so few rows will do. But the noise of the draws does not cancel.
+_DRAWS = 1024  # from each mode
+_MOST_ROWS = 256  # that the effects are averaged over
 
 
 def _effects(fit: Record, chosen: np.ndarray) -> dict[tuple, Draws]:
@@ -59,7 +60,7 @@ def notes(fit: Record) -> tuple[str, ...]:
         return ()
     worst = max(gaps, key=gaps.__getitem__)
     if gaps[worst] < 1:
-        verdict = f"The effects hardly depend on the mode: they move by at most {gaps[worst]:.1f} of an sd."
+        verdict = "The effects depend little on the mode: none moves by as much as its sd."
     else:
         verdict = (
             f"The effects depend on the mode: one of {worst!r} moves by {gaps[worst]:.1f} sds. Their "

@@ -5,10 +5,10 @@ noisy near the GAL's kink. The model's own parameters are projected out, so the 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate
-from typing import NamedTuple
+from itertools import accumulate, pairwise
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -22,6 +22,7 @@ from jaxqror.model.spec import Params, Spec
 from jaxqror.results.compute import group_quadrature
 from jaxqror.runtime import chunks, threads
 
+Key = TypeVar("Key", bound=Hashable)
 _RANK = 1e-7  # a smaller eigenvalue of a scaled information matrix counts as zero
 _CELLS_IN_CACHE = 1 << 17
 _NODES_APART = 0.5  # the spacing of the quadrature over the groups, in sds of the error
@@ -43,6 +44,14 @@ class Possible(NamedTuple):
 Further = Callable[[np.ndarray, np.ndarray], Float[np.ndarray, "rows further"]]
 
 
+def chi_square_tail(statistic: float, df: int) -> float:
+    """By its recurrence in the degrees of freedom, since SciPy imports slowly."""
+    half = max(statistic / 2, 1e-300)
+    orders = (df / 2 - step for step in range(1, df // 2 + 1))
+    terms = sum(math.exp(order * math.log(half) - half - math.lgamma(order + 1)) for order in orders)
+    return terms + math.erfc(math.sqrt(half)) if df % 2 else terms
+
+
 class Test(NamedTuple):
     statistic: float
     df: int
@@ -50,13 +59,7 @@ class Test(NamedTuple):
 
     @property
     def p_value(self) -> float:
-        """The chi-square's upper tail, by its recurrence in the degrees of freedom: SciPy imports slowly."""
-        if not self.df:
-            return math.nan
-        half = max(self.statistic / 2, 1e-300)
-        orders = (self.df / 2 - step for step in range(1, self.df // 2 + 1))
-        terms = sum(math.exp(order * math.log(half) - half - math.lgamma(order + 1)) for order in orders)
-        return terms + math.erfc(math.sqrt(half)) if self.df % 2 else terms
+        return chi_square_tail(self.statistic, self.df) if self.df else math.nan
 
 
 def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
@@ -194,3 +197,30 @@ class Scores:
         inflation = max(1, np.trace(white @ self._scatter @ white.T) / max(df, 1))
         score = white @ self._total
         return Test(float(score @ score / inflation), df, root @ score)
+
+
+class NamedScores(Generic[Key]):
+    """`Scores` of several sets of further parameters, each with a name."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        rows: Rows,
+        found: Possible,
+        each: Mapping[Key, Further],
+        units: Int[np.ndarray, " n"] | None,
+        bends: bool,
+    ) -> None:
+        first = np.zeros(1, int)
+        ends = pairwise(np.cumsum([0, *(further(first, first).shape[1] for further in each.values())]))
+        self._places = {key: range(*pair) for key, pair in zip(each, ends, strict=True)}
+
+        def together(at: np.ndarray, y: np.ndarray) -> np.ndarray:
+            return np.hstack([further(at, y) for further in each.values()])
+
+        self._scores = Scores(spec, rows, found, together, units, bends)
+
+    def test(self, tested: Key, given: Iterable[Key]) -> Test:
+        """Test one set, with the others that are `given` estimated too."""
+        freed = [at for key in dict.fromkeys(given) if key != tested for at in self._places[key]]
+        return self._scores.test(self._places[tested], freed)

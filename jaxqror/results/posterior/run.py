@@ -60,6 +60,12 @@ class Run:
     def names(self) -> list[str]:
         return self.spec.labels(self.columns)
 
+    @property
+    def coefficient_names(self) -> list[str]:
+        """Those of `names` that are made from the names of variables."""
+        columns = self.columns
+        return [name for block in self.spec.free if block.name in columns for name in block.labels(columns)]
+
     def stacked(self) -> np.ndarray:
         """The parameters that tables show, as (chain, draw, parameter), in the order of `names`."""
         return self.spec.reported(self.posterior.draws)

@@ -55,8 +55,8 @@ def test_a_gap_in_a_small_level_is_not_averaged_away():
     levels = np.repeat([0, 0, 1, 1], [4400, 15600, 140, 260])
     y = np.repeat([1, 0, 1, 0], [4400, 15600, 140, 260])
     chance = np.tile([0.78, 0.22], (len(y), 1))
-    shares = level_shares.of_rows(pd.Series(levels), levels, y, chance, np.ones(len(y)), None)
-    assert shares.names[shares.worst[0]] == "is 1"
+    shares = level_shares.Residuals(y, chance, np.ones(len(y)), None).by(pd.Series(levels), is_factor=True)
+    assert shares.name(shares.worst[0]) == "is 1"
     assert shares.gap == pytest.approx(0.35 - 0.22)
     assert shares.p_value < 1e-5
 

@@ -99,7 +99,6 @@ def test_a_very_short_run_is_warned_of_and_not_refused(pupils):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_the_optimum_has_the_sandwich_errors_of_least_squares(pupils):
     options = {"outcome": "continuous", "error": "normal", "objective": "likelihood", "cluster": "school"}
     found = jq.optimize("z ~ funding + effort", pupils, **options)
