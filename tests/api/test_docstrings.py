@@ -67,6 +67,7 @@ def cache_settings_restored(monkeypatch):
     compilation_cache.reset_cache()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_examples_print_what_they_show(name, tmp_path, monkeypatch, cache_settings_restored):

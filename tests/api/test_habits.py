@@ -25,6 +25,7 @@ def run(code):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
 def test_a_forked_worker_is_told_to_spawn_at_once():
     printed = run("""
@@ -74,6 +75,7 @@ def test_fits_in_threads_leave_the_warnings_and_blas_as_they_were():
     pd.testing.assert_frame_equal(summaries[0], summaries[6])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", ["jax._src.core", "pandas.core.frame"])
 def test_ctrl_c_in_the_middle_of_an_import_leaves_the_next_fit_able_to_run(module):
     printed = run(f"""

@@ -236,6 +236,7 @@ def test_crosschecks_status_follows_its_verdict(
 STEAK = "--levels", "Rare", "Medium rare", "Medium", "Medium Well", "Well"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name, formula, words, counts",
     [

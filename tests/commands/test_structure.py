@@ -28,6 +28,7 @@ def test_a_survey_design_gives_the_librarys_errors(run):
     run("group-effects", "fit").refused("no groups")
 
 
+@pytest.mark.slow
 def test_groups_are_listed_drawn_and_used_in_predictions(run, tmp_path):
     DATA.to_csv("data.csv", index=False)
     (fit,) = run("fit", "data.csv", "y ~ x + (1 | id)", *MODEL, "--save", "fit", "--json").json["fits"]
@@ -42,6 +43,7 @@ def test_groups_are_listed_drawn_and_used_in_predictions(run, tmp_path):
     assert "clustered by id" in run("summary", "fit", "--jackknife").out
 
 
+@pytest.mark.slow
 def test_a_censored_outcome_gives_its_quantiles_and_brackets_their_unit(run, tmp_path):
     DATA.assign(z=(DATA.x + DATA.id / 10).clip(0)).to_csv("data.csv", index=False)
     run("fit", "data.csv", "z ~ x").refused("--outcome continuous")

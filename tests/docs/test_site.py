@@ -13,6 +13,7 @@ import jaxqror as jq
 from jaxqror.commands.parser import build
 
 DOCS = Path(__file__).parents[2] / "docs"
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

@@ -12,11 +12,12 @@ WORLD = small_world(5, 0.25, n_levels=5)
 
 
 # First, so that the tests below would fail if its patch outlived it.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kernel",
     [
-        pytest.param(wrong.without_truncation_constant, marks=pytest.mark.slow),
-        pytest.param(wrong.without_jacobian_of_stretches, marks=pytest.mark.slow),
+        wrong.without_truncation_constant,
+        wrong.without_jacobian_of_stretches,
         wrong.without_jacobian_of_jump,
     ],
 )

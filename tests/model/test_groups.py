@@ -51,6 +51,7 @@ def _by_scipy(model, point, at):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("error", "gamma"), [("gal", 0.8), ("gal", -0.2), ("al", 0.0), ("logistic", 0.0)])
 def test_each_groups_likelihood_and_intercept_are_scipys(error, gamma):
     model, point = _model(error), {**POINT, "gamma": gamma}
@@ -81,6 +82,7 @@ def test_the_hessian_by_autodiff_is_the_change_in_the_gradient(error, gammas):
         assert_allclose(hessian(at), changes, rtol=2e-3, atol=0.3)
 
 
+@pytest.mark.slow
 def test_the_proposals_curvature_is_that_of_its_density_even_with_few_nodes():
     model = _model("normal")
     marginal = Marginal(model)

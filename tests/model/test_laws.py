@@ -60,6 +60,7 @@ def test_the_parts_of_a_law_agree(name, x64):
     assert abs(errors.var() - law.sd() ** 2) < 4.5 * stats.sem((errors - errors.mean()) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -105,6 +106,7 @@ def test_compare_prefers_a_symmetric_law_where_the_errors_are(fits):
     assert jq.compare(fits).index[-1] == "al"
 
 
+@pytest.mark.slow
 def test_crosscheck_runs_the_samplers_that_apply_and_says_which():
     result = jq.crosscheck("y ~ x1 + x2", STUDY, error="logistic", draws=1000)
     assert (result.verdict, list(result.fits[0.5]), list(result.left_out)) == (

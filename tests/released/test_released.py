@@ -16,6 +16,8 @@ import jaxqror as jq
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
 record = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("record.py"))))
 FOLDERS = [Path(__file__).with_name(commit) for commit in record.RELEASES]
+# Each of these fits and commands compiles programs that no other needs.
+SLOW = {"scale-arrays", "groups", "continuous", "brackets", "censored", "lasso", "crosscheck"}
 TOWNS = 24
 # The tables of the fit with clusters whose intervals have been corrected, with their levels.
 CORRECTED = {"summary": 0.9, "predict": 0.9} | dict.fromkeys(
@@ -28,8 +30,12 @@ def recorded(folder, name):
 
 
 def cases(names_in):
-    pairs = [(folder, name) for folder in FOLDERS for name in names_in(folder)]
-    return pytest.mark.parametrize(("folder", "name"), pairs, ids=[f"{f.name}-{name}" for f, name in pairs])
+    each = [
+        pytest.param(folder, name, id=f"{folder.name}-{name}", marks=[pytest.mark.slow] * (name in SLOW))
+        for folder in FOLDERS
+        for name in names_in(folder)
+    ]
+    return pytest.mark.parametrize(("folder", "name"), each)
 
 
 each_release = pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)

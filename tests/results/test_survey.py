@@ -143,6 +143,7 @@ def test_every_result_is_design_based_and_weighted(fit, data, by_reweighting):
     assert_allclose(test.p_positive, stats.t.cdf(test["mean"] / test.se, 18))
 
 
+@pytest.mark.slow
 def test_tables_figures_and_the_report_show_the_design(fit, data, tmp_path):
     assert "6 strata (stratum), 24 PSUs (psu), 18 degrees of freedom" in " ".join(repr(fit).split())
     assert_allclose(jq.table(fit)[0.5, "se"], fit.summary().se)
@@ -168,6 +169,7 @@ def test_the_unit_of_the_weights_changes_nothing_and_neither_does_saving(fit, da
         assert json.loads(stored["manifest.json"])["version"] == 2
 
 
+@pytest.mark.slow
 def test_a_difference_between_two_fits_allows_for_their_one_sample(data):
     fits = jq.fit(FORMULA, data, quantile=[0.25, 0.75], scale="x", **DESIGN, **OPTIONS)
     # The logistic law's quantile moves only the intercept, so both fits give nearly the same answer.
@@ -208,6 +210,7 @@ def test_what_a_survey_cannot_have_is_refused(fit, data):
     assert any("rests on one PSU" in str(each.message) for each in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["svyolr_nhanes_full_logistic", "svyolr_nhanes_weights_probit"])
 def test_nhanes_matches_r(name, reference_folder, data_folder):
     entry = json.loads((reference_folder / "peers.json").read_text())[name]

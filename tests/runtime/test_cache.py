@@ -40,6 +40,7 @@ def run(folder, rows=1234):
     return done.stdout.split()
 
 
+@pytest.mark.slow
 def test_a_later_process_compiles_nothing_and_a_damaged_entry_is_replaced(tmp_path):
     folder = tmp_path / "cache"
     total, compiled = run(folder)

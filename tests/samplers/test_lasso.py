@@ -39,6 +39,7 @@ def test_with_more_columns_than_rows_two_samplers_agree_and_find_the_signal(tmp_
     assert repr(jq.load(tmp_path / "fit")) == repr(fit)
 
 
+@pytest.mark.slow
 def test_an_ordinal_lasso_has_the_marginal_likelihood_of_a_sum_over_a_grid():
     data = pd.DataFrame({"x": WIDE.x30, "y": WIDE.x30 + 50 * RANDOM.normal(size=30) > 0})
     fit = jq.fit("y ~ x", data, error="logistic", prior=PRIOR, draws=1000, chains=2)

@@ -36,6 +36,7 @@ def test_the_posterior_matches_the_reference(label, options):
     assert references.passes(found), found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", surveys.wider_cases("scale equation")[::2], ids=lambda case: f"{case['data']} {case['options']}"
 )
@@ -66,6 +67,7 @@ def test_the_reference_check_fails_under_another_cutpoint():
     assert not references.passes(references.errors({**CASES["study1", 0.25, "gal"], "cutpoint": 2.05}, STUDY))
 
 
+@pytest.mark.slow
 def test_three_samplers_agree_and_another_prior_does_not():
     result = jq.crosscheck(FORMULA, STUDY, **PAPER)
     assert result.verdict == "agree"

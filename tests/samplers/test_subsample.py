@@ -22,6 +22,7 @@ def very_many(monkeypatch):
 
 
 # At the median gamma is near the kink ("y") or a bound ("twin"), where a small sample may not do.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "quantile", "sample_size"), [("y", 0.9, 2048), ("y", 0.5, 8192), ("twin", 0.5, 8192)]
 )
@@ -53,6 +54,7 @@ def test_a_start_from_a_sample_gives_the_same_posterior_in_half_the_passes(
     assert abs(one - other) < 4.5 * np.hypot(error, other_error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("passes_trial", [False, True])
 def test_a_poor_start_from_a_sample_is_dropped(very_many, monkeypatch, passes_trial):
     if passes_trial:

@@ -11,18 +11,19 @@ from jaxqror.results.assessment.score_tests import NamedScores
 
 # Advice takes weaker evidence than a warning does, so that the next fit has nothing to add.
 _FOR_A_SUSPECT = 0.05
-_FOR_ANOTHER = 0.01
+_FOR_ANOTHER = 0.005
 
 
 def selected(
     offers: Collection[Addition],
-    tests: NamedScores[Addition],
+    tests: NamedScores[Addition | str],
     needed: Sequence[Addition],
     suspects: Sequence[str],
 ) -> list[Addition]:
     """The additions that are `needed`, and those that forward selection takes.
 
-    The `suspects` are the variables whose answers depart from the model. Each gets at least one addition.
+    The `suspects` are the variables whose answers depart from the model. `tests` has each offer, and under
+    each suspect's name the shares of its answers.
     """
     taken = list(needed)
 
@@ -41,9 +42,10 @@ def selected(
 
     while passed := {key: p for key, p in p_values().items() if p <= limit(key)}:
         taken += with_implied(min(passed, key=passed.__getitem__))
-    # On large data the scores are of a sample of the rows, which can miss a rare level's departure.
     for name in suspects:
-        if all(key.variable != name for key in taken):
+        # On large data the scores are of a sample of the rows, which can miss a rare level's departure.
+        is_unmended = all(key.variable != name for key in taken)
+        if is_unmended or tests.test(name, taken).p_value < _FOR_ANOTHER:
             own = [with_implied(key) for key in p_values() if key.variable == name]
             taken += max(own, key=len, default=[])
     return [

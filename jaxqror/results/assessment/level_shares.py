@@ -8,14 +8,17 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxqror.data.columns.values import shown
+from jaxqror.model.rows import Rows
 from jaxqror.options.results import USUAL_QUANTILES
 from jaxqror.results.assessment.score_tests import chi_square_tail
 
 _MOST_BINS = 5  # of a number
+_MOST_LEVELS = 12  # of a factor, in the score test of all the shares at once
+_MOST_ANSWERS = 10  # of the outcome, in that test
 _NOISE = 2.0  # a gap of fewer standard errors is not counted
 
 
-def merged(sizes: np.ndarray, most: int) -> np.ndarray:
+def _merged(sizes: np.ndarray, most: int) -> np.ndarray:
     """Each value's bin, when neighbouring values are merged into at most `most` bins of similar weight."""
     if len(sizes) <= most:
         return np.arange(len(sizes))
@@ -26,7 +29,31 @@ def merged(sizes: np.ndarray, most: int) -> np.ndarray:
 def levels_of(column: pd.Series, weights: np.ndarray, is_factor: bool) -> np.ndarray:
     """Each row's level: a factor's own, or a number's value, or its bin among some of about equal weight."""
     codes = pd.factorize(column, sort=True)[0]
-    return codes if is_factor else merged(np.bincount(codes, weights), _MOST_BINS)[codes]
+    return codes if is_factor else _merged(np.bincount(codes, weights), _MOST_BINS)[codes]
+
+
+class CrossTab:
+    """A variable's levels by the answers, for a score test of all the cells. The rarest levels are merged."""
+
+    def __init__(self, levels: np.ndarray, rows: Rows, chance: Float[np.ndarray, "n answers"]) -> None:
+        rank = np.argsort(np.argsort(-np.bincount(levels, rows.weights), kind="stable"))
+        bins = np.minimum(rank, _MOST_LEVELS - 1)[levels]
+        answer = _merged(np.bincount(rows.y, rows.weights, chance.shape[1]) + 0.5, _MOST_ANSWERS)
+        self._rows = rows
+        self._in_bin = np.eye(bins.max() + 1)[bins]
+        self._is_answer = np.eye(answer.max() + 1)[answer]
+        self._expected = chance @ self._is_answer
+
+    def scores(self, at: np.ndarray, y: np.ndarray) -> Float[np.ndarray, "rows cells"]:
+        """Of a parameter for each cell, if the rows `at` gave the answers `y`."""
+        surprises = self._is_answer[y] - self._expected[at]
+        return (self._in_bin[at, :, None] * surprises[:, None]).reshape(len(at), -1)
+
+    def gap(self) -> float:
+        """The share of the answers that would have to move for the levels to match the model."""
+        weights = self._rows.weights
+        excess = (self._in_bin.T * weights) @ (self._is_answer[self._rows.y] - self._expected)
+        return float(np.abs(excess).sum() / 2 / weights.sum())
 
 
 class LevelShares(NamedTuple):

@@ -17,12 +17,13 @@ from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results.assessment import additions, advice, binning, level_shares, score_tests
 from jaxqror.results.assessment.additions import Addition, Candidate
-from jaxqror.results.assessment.level_shares import LevelShares, Residuals
-from jaxqror.results.assessment.score_tests import NamedScores, Possible, Scores
+from jaxqror.results.assessment.level_shares import CrossTab, LevelShares, Residuals
+from jaxqror.results.assessment.score_tests import Further, NamedScores, Possible
 from jaxqror.results.compute.tiles import centre
 from jaxqror.results.posterior.record import Record
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import Posterior
+from jaxqror.spelling import option
 
 # On a large sample everything is significant, so a departure must also be large enough to matter.
 FALSE_ALARMS = 0.01  # the significance level, which is divided among the variables
@@ -31,8 +32,6 @@ LEAST_GAP = 0.02  # the share of all answers that would have to move
 LEAST_ERROR = 0.01  # of an effect on one answer's probability
 _MOST_FOR_A_CONTROL = 24  # parameters in one equation, unless the variable's effects are asked for by name
 _MOST_CELLS = 200_000  # rows times categories; the score tests of larger data use a random sample of rows
-_MOST_LEVELS = 12  # of a factor, in the test of all the shares at once
-_MOST_ANSWERS = 10  # of the outcome, in that test
 _MOST_NAMED = 4  # variables in one warning
 
 
@@ -146,7 +145,7 @@ class TestedMisfit(Misfit):
             name: additions.scores(LOG_SCALE.name, own.columns, self._found)
             for name, own in candidates.items()
         }
-        tests = NamedScores(self._spec, self._rows, self._found, each, self._units, bends=True)
+        tests = NamedScores(self._spec, self._rows, self._found, each, self._units)
 
         def spread(name: str, taken: list[str]) -> SpreadTest:
             test = tests.test(name, taken)
@@ -190,30 +189,16 @@ class TestedMisfit(Misfit):
                 self._needs[name] = any(tests.test(key, ()).p_value < limit for key in offers)
         return self._needs[name]
 
-    def _all_shares(self, name: str) -> tuple[float, float]:
-        """One score test of all the shares, with the rarest levels as one: its gap and its p-value."""
-        rows = self._rows
+    def _cross_tab(self, name: str) -> CrossTab:
         column = self._data.frame[name].iloc[self._chosen]
-        levels = level_shares.levels_of(column, rows.weights, name in self._data.design.factors)
-        rank = np.argsort(np.argsort(-np.bincount(levels, rows.weights), kind="stable"))
-        bins = np.minimum(rank, _MOST_LEVELS - 1)[levels]
-        counts = np.bincount(rows.y, rows.weights, self._spec.outcome.n_levels) + 0.5
-        answer = level_shares.merged(counts, _MOST_ANSWERS)
-        in_bin = np.eye(bins.max() + 1)
-        is_answer = np.eye(answer.max() + 1)[answer]
-        expected = self._found.chance @ is_answer
-
-        def surprises(at: np.ndarray, y: np.ndarray) -> np.ndarray:
-            return (in_bin[bins[at], :, None] * (is_answer[y] - expected[at])[:, None]).reshape(len(at), -1)
-
-        excess = (in_bin[bins].T * rows.weights) @ (is_answer[rows.y] - expected)
-        test = Scores(self._spec, rows, self._found, surprises, self._units).test(range(excess.size))
-        return float(np.abs(excess).sum() / 2 / rows.weights.sum()), test.p_value
+        levels = level_shares.levels_of(column, self._rows.weights, name in self._data.design.factors)
+        return CrossTab(levels, self._rows, self._found.chance)
 
     def _table_rows(self) -> dict[str, list[object]]:
         rows: dict[str, list[object]] = {}
         for name, spread in self._spreads.items():
-            gap, p_value = self._all_shares(name)
+            gap = self._cross_tab(name).gap()
+            p_value = self._tests({}, [name]).test(name, ()).p_value
             by_level = self._shares(name)
             if spread.differs:
                 verdict = "spread differs"
@@ -229,21 +214,26 @@ class TestedMisfit(Misfit):
         return additions.cost(self._data, equation, candidate.columns.shape[1]) <= _MOST_FOR_A_CONTROL
 
     def _offers(self, names: Collection[str], are_named: bool) -> dict[Addition, Candidate]:
-        return {
-            key: offer
-            for name in names
-            for key, offer in additions.offers(self._data, name, self._candidates[name], self._chosen).items()
-            if are_named or self._is_small(key.equation, offer)
-        }
+        found = {}
+        for name in names:
+            own = additions.offers(self._data, name, self._candidates[name], self._chosen)
+            large = [key for key in own if not are_named and not self._is_small(key.equation, own[key])]
+            # A part of the mend for a large factor would only lead to another warning.
+            if all(key.is_curved for key in large):
+                found |= {key: offer for key, offer in own.items() if key not in large}
+        return found
 
-    def _tests(self, offers: dict[Addition, Candidate]) -> NamedScores[Addition]:
-        each = {key: additions.scores(key.equation, own.columns, self._found) for key, own in offers.items()}
-        return NamedScores(self._spec, self._rows, self._found, each, self._units, bends=False)
+    def _tests(
+        self, offers: dict[Addition, Candidate], cross_tabs: Sequence[str] = ()
+    ) -> NamedScores[Addition | str]:
+        each: dict[Addition | str, Further] = {name: self._cross_tab(name).scores for name in cross_tabs}
+        each |= {key: additions.scores(key.equation, own.columns, self._found) for key, own in offers.items()}
+        return NamedScores(self._spec, self._rows, self._found, each, self._units)
 
     def _advice(
         self, offers: dict[Addition, Candidate], suspects: Sequence[str], needed: Sequence[Addition] = ()
     ) -> dict[Addition, Candidate]:
-        taken = advice.selected(offers, self._tests(offers), needed, suspects) if offers else []
+        taken = advice.selected(offers, self._tests(offers, suspects), needed, suspects) if offers else []
         return {key: offers[key] for key in taken}
 
     def fit_notes(self) -> tuple[str, ...]:
@@ -264,8 +254,8 @@ class TestedMisfit(Misfit):
         has_scale = LOG_SCALE.name in self._data.predictors
         start = "The scale equation is not enough" if has_scale else "One scale is not enough"
         suspects = [name for name in spreads if name in names or self._is_contradicted(name)]
-        needed = [Addition(name, LOG_SCALE.name) for name in names]
-        added = self._advice(self._offers(spreads, are_named=False), suspects, needed)
+        needed = {Addition(name, LOG_SCALE.name): self._candidates[name] for name in names}
+        added = self._advice(self._offers(spreads, are_named=False) | needed, suspects, list(needed))
         return (
             f"{start}: the answers' spread changes with {each}{more}. Effects at the ends of the scale can "
             f"then be wrong, even in sign. {advice.sentence(self._data, added)} The fit's check has the "
@@ -292,7 +282,10 @@ class TestedMisfit(Misfit):
                 "control. If it is not, ask for its effects by name."
             )
         if not added and not large:
-            sentences.append("No term of one variable would mend this. Try an interaction, or another error.")
+            sentences.append(
+                "The usual additions would not mend this. Try a number as a factor, an interaction, or "
+                f"another error. If the rows are not independent, give {option('cluster')}."
+            )
         return [" ".join(sentences)]
 
     def _contradiction(self, name: str) -> str:

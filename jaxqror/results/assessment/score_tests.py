@@ -121,8 +121,8 @@ def _inverse_root(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:
 class Scores:
     """The score and information of the parameters to be tested, with the model's own projected out.
 
-    `further` gives their scores. `units` gives each row's cluster, or is None for independent rows. With
-    `bends`, the error's distribution may depart a little from its assumed shape.
+    `further` gives their scores. `units` gives each row's cluster, or is None for independent rows. The
+    error's distribution may depart a little from its assumed shape.
     """
 
     def __init__(
@@ -132,7 +132,6 @@ class Scores:
         found: Possible,
         further: Further,
         units: Int[np.ndarray, " n"] | None,
-        bends: bool = True,
     ) -> None:
         # Centring keeps a column such as the calendar year from passing for the intercept.
         has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
@@ -148,7 +147,7 @@ class Scores:
             location, scale, lower, upper = (
                 d * s[part].reshape(-1, 1) for d, s in zip(designs, found.slopes, strict=True)
             )
-            of_bends = _bends(found.chance[part]).reshape(len(at), -1) * bends
+            of_bends = _bends(found.chance[part]).reshape(len(at), -1)
             each = np.hstack([further(at, y), location, scale, (lower + upper)[:, 1:], of_bends])
             given = each[y == rows.y[at]]
             each *= np.sqrt(rows.weights[part, None] * found.chance[part]).reshape(-1, 1)
@@ -209,7 +208,6 @@ class NamedScores(Generic[Key]):
         found: Possible,
         each: Mapping[Key, Further],
         units: Int[np.ndarray, " n"] | None,
-        bends: bool,
     ) -> None:
         first = np.zeros(1, int)
         ends = pairwise(np.cumsum([0, *(further(first, first).shape[1] for further in each.values())]))
@@ -218,7 +216,7 @@ class NamedScores(Generic[Key]):
         def together(at: np.ndarray, y: np.ndarray) -> np.ndarray:
             return np.hstack([further(at, y) for further in each.values()])
 
-        self._scores = Scores(spec, rows, found, together, units, bends)
+        self._scores = Scores(spec, rows, found, together, units)
 
     def test(self, tested: Key, given: Iterable[Key]) -> Test:
         """Test one set, with the others that are `given` estimated too."""

@@ -88,3 +88,41 @@ def test_a_large_factor_is_mended_only_if_it_is_asked_for_by_name():
     of_all = said(fit.effects)
     assert "only a control" in of_all and "thresholds=" not in of_all
     assert "thresholds='C(x)'" in said(lambda: fit.effects("x"))
+
+
+def test_a_large_factor_gets_no_advice_from_the_fit():
+    wide = CROSS_TAB[:5].assign(n=[400, 100, 100, 100, 300])
+    states = pd.concat(
+        [(wide if at % 2 else CROSS_TAB[:5]).assign(x=at) for at in range(30)], ignore_index=True
+    )
+    fit = fitted("y ~ C(x)", states, weights="n")
+    assert fit.check()["verdict"]["x"] == "spread differs"
+    assert "scale=" not in " ".join(fit.warnings)
+    assert "scale='C(x)'" in said(lambda: fit.effects("x", draws=2)).replace("thresholds", "scale")
+
+
+@pytest.mark.slow
+def test_a_number_whose_gaps_curve_gets_a_spline_in_place_of_its_line():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame({"x": random.uniform(-2, 2, 8000), "on": random.integers(0, 2, 8000)})
+    cutpoints = np.array([-2, -1, 0, 2]) + np.outer(data["x"] ** 2, [0, 0.2, 0.4, 0])
+    data["y"] = (random.logistic(size=(8000, 1)) > cutpoints).sum(axis=1)
+    advice = said(lambda: fitted("y ~ x + on", data, thresholds=True).effects("x"))
+    assert "thresholds='on + bs(x, df=4)'" in advice
+    mended = fitted("y ~ bs(x, df=4) + on", data, scale="x", thresholds="on + bs(x, df=4)")
+    assert "contradict" not in said(lambda: mended.effects("x"))
+
+
+@pytest.mark.slow
+def test_on_large_data_the_warning_gives_the_counts_of_all_the_rows():
+    counts = np.array([[30_000, 10_000, 25_000, 15_000, 20_000], [60, 140, 24, 96, 80]])
+    rows = CROSS_TAB.loc[CROSS_TAB.index.repeat(counts.ravel())].reset_index(drop=True)
+    warning = said(fitted("y ~ x", rows, scale="x").effects)
+    assert "where it is 1, answer 2 has 6.0% of the rows" in warning and "thresholds='x'" in warning
+
+
+@pytest.mark.slow
+def test_one_variables_misfit_is_not_blamed_on_another():
+    fit = fitted("PID ~ selfLR + income", jq.datasets.load("anes96"), scale=True)
+    assert "thresholds='selfLR'" in said(lambda: fit.effects("selfLR"))
+    assert said(lambda: fit.effects("income")) == ""

@@ -46,8 +46,7 @@ def test_a_spread_that_rises_with_the_location_is_found(fit_quietly):
     y = np.searchsorted([0.5, 1.3, 2.2], 1 + x + (0.3 + x) * random.standard_normal(2000))
     fit = fit_quietly("y ~ x + near", {"y": y, "x": x, "near": x + other})
     assert list(fit.check()["verdict"] == "spread differs") == [True, False]
-    # The terms of the thresholds join the scale equation, so either advice gives x a scale.
-    assert re.search("Fit again with (scale|thresholds)='x'", spread_notes(fit)[0])
+    assert "scale='x'" in spread_notes(fit)[0]
 
 
 def test_a_law_of_the_wrong_shape_is_not_taken_for_a_spread(fit_quietly):
