@@ -48,18 +48,15 @@ def selected(
         if is_unmended or tests.test(name, taken).p_value < _FOR_ANOTHER:
             own = [with_implied(key) for key in p_values() if key.variable == name]
             taken += max(own, key=len, default=[])
-    return [
-        key
-        for key in offers
-        if key in taken and not any(other != key and other.implies(key) for other in taken)
-    ]
+    return taken
 
 
 def sentence(data: Prepared, additions: Mapping[Addition, Candidate]) -> str:
     """How to fit the model again, with the terms that it has and these."""
+    named = [key for key in additions if not any(other != key and other.implies(key) for other in additions)]
     parts = []
     for equation in LOG_SCALE.name, LOG_GAPS.name, LOCATION.name:
-        added = {key: each.terms for key, each in additions.items() if key.equation == equation}
+        added = {key: additions[key].terms for key in named if key.equation == equation}
         if not added:
             continue
         if data.formula is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from functools import cache, cached_property, partial
+from itertools import accumulate
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -32,6 +33,7 @@ LEAST_GAP = 0.02  # the share of all answers that would have to move
 LEAST_ERROR = 0.01  # of an effect on one answer's probability
 _MOST_FOR_A_CONTROL = 24  # parameters in one equation, unless the variable's effects are asked for by name
 _MOST_CELLS = 200_000  # rows times categories; the score tests of larger data use a random sample of rows
+_MOST_TESTED = 400  # parameters, in the score tests that choose the advice
 _MOST_NAMED = 4  # variables in one warning
 
 
@@ -233,8 +235,23 @@ class TestedMisfit(Misfit):
     def _advice(
         self, offers: dict[Addition, Candidate], suspects: Sequence[str], needed: Sequence[Addition] = ()
     ) -> dict[Addition, Candidate]:
-        taken = advice.selected(offers, self._tests(offers, suspects), needed, suspects) if offers else []
-        return {key: offers[key] for key in taken}
+        """Only so many parameters are tested, the suspects' first. A suspect beyond them gets its own terms."""
+        sizes = dict.fromkeys(suspects, 0)
+        for key, offer in offers.items():
+            size = additions.cost(self._data, key.equation, offer.columns.shape[1])
+            sizes[key.variable] = sizes.get(key.variable, 0) + size
+        totals = accumulate(sizes.values())
+        names = {name for name, total in zip(sizes, totals, strict=True) if total <= _MOST_TESTED}
+        tested = {key: offer for key, offer in offers.items() if key.variable in names}
+        taken = [
+            *needed,
+            *(key for key in offers if key.variable in set(suspects) - names and not key.is_curved),
+        ]
+        if tested:
+            among = [name for name in suspects if name in names]
+            start = [key for key in needed if key in tested]
+            taken += advice.selected(tested, self._tests(tested, among), start, among)
+        return {key: offer for key, offer in offers.items() if key in taken}
 
     def fit_notes(self) -> tuple[str, ...]:
         if not self._data.response.shows_spread:
