@@ -157,9 +157,12 @@ class Regression(NamedTuple):
         return location if self.intercepts is None else location + self.intercepts[rows.group]
 
     def scale(self, rows: Rows) -> Float[Numeric, "#n *points"]:
-        if LOG_SCALE.name not in self.coefficients:
+        if LOG_SCALE.name in self.coefficients:
+            log_ratio = self.linear(LOG_SCALE, rows)
+        elif LOG_SCALE.name in rows.offsets:
+            log_ratio = rows.offsets[LOG_SCALE.name].reshape(-1, *[1] * self.sigma.ndim)
+        else:
             return self.sigma
-        log_ratio = self.linear(LOG_SCALE, rows)
         return self.sigma * namespace(log_ratio).exp(log_ratio)
 
     def log_probability(self, seen: Seen, rows: Rows) -> Float[Array, " n *points"]:

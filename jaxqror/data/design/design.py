@@ -89,6 +89,7 @@ class FormulaDesign(Design):
     ) -> None:
         super().__init__(variables, {name: each.variables for name, each in equations.items()}, centres)
         self.equations = dict(equations)
+        self._columns: dict[str, dict[str, list[int]]] = {}
         self.dot = tuple(dot)
         self.borrowed = dict(borrowed)
         self._encodings = [encoding for each in equations.values() for encoding in each.encodings]
@@ -109,10 +110,12 @@ class FormulaDesign(Design):
                 self.factors[name] = (False, True)
 
     def columns_by_variable(self, predictor: str = LOCATION) -> dict[str, list[int]]:
-        # A side equation's matrix lacks the intercept's column.
-        first = int(predictor != LOCATION)
-        using = self.equations[predictor].columns_using
-        return {name: [at - first for at in using(name)] for name in self.variables}
+        if predictor not in self._columns:
+            # A side equation's matrix lacks the intercept's column.
+            first = int(predictor != LOCATION)
+            using = self.equations[predictor].columns_using
+            self._columns[predictor] = {name: [at - first for at in using(name)] for name in self.variables}
+        return self._columns[predictor]
 
     def terms_of(self, variable: str, predictor: str = LOCATION) -> list[str]:
         return self.equations[predictor].terms_of(variable)

@@ -13,6 +13,7 @@ from jaxqror.results.assessment.score_tests import Further, Possible
 
 _SPLINE_DF = 4
 _FEWEST_SPLINE_VALUES = 9  # a number with fewer values gets a polynomial
+_MOST_FOR_A_CONTROL = 24  # parameters in one equation, unless the variable's effects are asked for by name
 
 
 class Candidate(NamedTuple):
@@ -32,6 +33,10 @@ class Addition(NamedTuple):
         joins = (self.equation, other.equation) == (LOG_GAPS.name, LOG_SCALE.name)
         in_equation = joins or self.equation == other.equation
         return self.variable == other.variable and in_equation and self.is_curved >= other.is_curved
+
+
+def in_scale(name: str) -> Addition:
+    return Addition(name, LOG_SCALE.name)
 
 
 def _own_columns(data: Prepared, name: str, equation: str = LOCATION.name) -> list[int]:
@@ -104,7 +109,11 @@ def offers(data: Prepared, name: str, own: Candidate, chosen: np.ndarray) -> dic
     sides = [LOG_SCALE.name] if response.shows_spread else []
     if response.offers("thresholds") and ThresholdEquation.has_coefficients(response.levels):
         sides.append(LOG_GAPS.name)
-    found = {Addition(name, side): own for side in sides if lacks(data, name, side)}
+    found = {
+        Addition(name, side): own
+        for side in sides
+        if lacks(data, name, side) and len(_own_columns(data, name, side)) < own.columns.shape[1]
+    }
     if curve := _curve(data, name, chosen):
         for equation in LOCATION.name, *sides:
             is_offered = Addition(name, equation) in found
@@ -112,6 +121,20 @@ def offers(data: Prepared, name: str, own: Candidate, chosen: np.ndarray) -> dic
             if width <= 1:
                 found[Addition(name, equation, is_curved=True)] = curve
     return found
+
+
+def is_small(data: Prepared, equation: str, candidate: Candidate) -> bool:
+    """Whether these terms take few enough parameters to be advised for a mere control."""
+    return cost(data, equation, candidate.columns.shape[1]) <= _MOST_FOR_A_CONTROL
+
+
+def for_a_control(data: Prepared, own: dict[Addition, Candidate]) -> dict[Addition, Candidate]:
+    """Those of one variable's offers that are small."""
+    large = [key for key, offer in own.items() if not is_small(data, key.equation, offer)]
+    # A part of the mend for a large factor would only lead to another warning.
+    if not all(key.is_curved for key in large):
+        return {}
+    return {key: offer for key, offer in own.items() if key not in large}
 
 
 def scores(equation: str, columns: np.ndarray, found: Possible) -> Further:

@@ -1,30 +1,66 @@
 """What to add to a model whose answers depart from it: all of it at once, as options that can be pasted."""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import accumulate
+
+import numpy as np
 
 from jaxqror import spelling
 from jaxqror.data.columns.values import listing
 from jaxqror.data.prepared import Prepared
 from jaxqror.model.predictors import LOCATION, LOG_GAPS, LOG_SCALE
-from jaxqror.results.assessment.additions import Addition, Candidate
-from jaxqror.results.assessment.score_tests import NamedScores
+from jaxqror.results.assessment.additions import Addition, Candidate, cost, in_scale
+from jaxqror.results.assessment.tested_rows import TestedRows, Tests
 
 # Advice takes weaker evidence than a warning does, so that the next fit has nothing to add.
-_FOR_A_SUSPECT = 0.05
-_FOR_ANOTHER = 0.005
+_LEVEL = 0.05  # for each of a suspect's simple additions; the other variables' share one
+_FOR_MANY_PARAMETERS = 0.001  # for a suspect's curves in a side equation
+_FOR_A_CROSS_TAB = 0.01  # a suspect gets further terms while its cross-tab would still depart
+_MOST_TESTED = 400  # parameters, in the score tests that choose the advice
 
 
-def selected(
+def choose(
+    tested: TestedRows,
+    offers: Mapping[Addition, Candidate],
+    suspects: Sequence[str],
+    scales: Mapping[str, np.ndarray],
+) -> dict[Addition, Candidate]:
+    """The offers to advise. The `suspects` are the variables whose answers depart from the model.
+
+    `scales` has rough coefficients for each variable that is already known to change the spread.
+    """
+    names = _affordable(tested.data, offers, suspects)
+    # A suspect that is not tested gets its own terms in each equation.
+    taken = [key for key in offers if key.variable in set(suspects) - names and not key.is_curved]
+    needed = [key for key in map(in_scale, scales) if key in offers]
+    if needed:
+        # Tests at the fit itself would take the rest of a large change in the scale for other terms.
+        log_ratios = [offers[key].columns @ scales[key.variable] for key in needed]
+        tested = tested.stretched(np.sum(log_ratios, axis=0))
+    if some := {key: offer for key, offer in offers.items() if key.variable in names}:
+        among = [name for name in suspects if name in names]
+        start = [key for key in needed if key in some]
+        taken += _selected(some, tested.tests(some, among), start, among, tested.data.design.factors)
+    return {key: offer for key, offer in offers.items() if key in taken}
+
+
+def _affordable(data: Prepared, offers: Mapping[Addition, Candidate], suspects: Sequence[str]) -> set[str]:
+    """The variables whose offers are few enough to be tested together, the suspects first."""
+    sizes = dict.fromkeys(suspects, 0)
+    for key, offer in offers.items():
+        sizes[key.variable] = sizes.get(key.variable, 0) + cost(data, key.equation, offer.columns.shape[1])
+    totals = accumulate(sizes.values())
+    return {name for name, total in zip(sizes, totals, strict=True) if sizes[name] and total <= _MOST_TESTED}
+
+
+def _selected(
     offers: Collection[Addition],
-    tests: NamedScores[Addition | str],
+    tests: Tests,
     needed: Sequence[Addition],
     suspects: Sequence[str],
+    factors: Collection[str],
 ) -> list[Addition]:
-    """The additions that are `needed`, and those that forward selection takes.
-
-    The `suspects` are the variables whose answers depart from the model. `tests` has each offer, and under
-    each suspect's name the shares of its answers.
-    """
+    """The additions that are `needed`, and those that forward selection takes."""
     taken = list(needed)
 
     def with_implied(key: Addition) -> list[Addition]:
@@ -37,17 +73,21 @@ def selected(
         return {key: test.p_value for key, test in found.items() if test.df}
 
     def limit(key: Addition) -> float:
-        is_simple = key.equation == LOCATION.name or not key.is_curved
-        return _FOR_A_SUSPECT if is_simple and key.variable in suspects else _FOR_ANOTHER
+        if key.variable not in suspects:
+            return _LEVEL / len(offers)
+        return _FOR_MANY_PARAMETERS if key.is_curved and key.equation != LOCATION.name else _LEVEL
+
+    def own(name: str) -> dict[Addition, float]:
+        return {key: p for key, p in p_values().items() if key.variable == name}
 
     while passed := {key: p for key, p in p_values().items() if p <= limit(key)}:
         taken += with_implied(min(passed, key=passed.__getitem__))
     for name in suspects:
+        while tests.test(name, taken, as_pearson=True).p_value < _FOR_A_CROSS_TAB and (left := own(name)):
+            taken += with_implied(min(left, key=left.__getitem__))
         # On large data the scores are of a sample of the rows, which can miss a rare level's departure.
-        is_unmended = all(key.variable != name for key in taken)
-        if is_unmended or tests.test(name, taken).p_value < _FOR_ANOTHER:
-            own = [with_implied(key) for key in p_values() if key.variable == name]
-            taken += max(own, key=len, default=[])
+        if not taken or (name in factors and all(key.variable != name for key in taken)):
+            taken += [other for key in own(name) for other in with_implied(key)]
     return taken
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Sequence
 from functools import cache, cached_property, partial
-from itertools import accumulate
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -14,12 +13,11 @@ from jaxqror.data.prepare import Prepared
 from jaxqror.model.evaluation.curvature import Differentiator
 from jaxqror.model.model import Model
 from jaxqror.model.predictors import LOG_SCALE
-from jaxqror.model.rows import Rows
-from jaxqror.model.spec import Params, Spec
-from jaxqror.results.assessment import additions, advice, binning, level_shares, score_tests
-from jaxqror.results.assessment.additions import Addition, Candidate
-from jaxqror.results.assessment.level_shares import CrossTab, LevelShares, Residuals
-from jaxqror.results.assessment.score_tests import Further, NamedScores, Possible
+from jaxqror.model.spec import Params
+from jaxqror.results.assessment import additions, advice, binning, score_tests
+from jaxqror.results.assessment.additions import Addition, Candidate, in_scale
+from jaxqror.results.assessment.level_shares import LevelShares, Residuals
+from jaxqror.results.assessment.tested_rows import TestedRows, units_of
 from jaxqror.results.compute.tiles import centre
 from jaxqror.results.posterior.record import Record
 from jaxqror.runtime.threads import one_blas_thread
@@ -31,9 +29,8 @@ FALSE_ALARMS = 0.01  # the significance level, which is divided among the variab
 LEAST_RATIO = 1.15  # of the scales; see `SpreadTest`
 LEAST_GAP = 0.02  # the share of all answers that would have to move
 LEAST_ERROR = 0.01  # of an effect on one answer's probability
-_MOST_FOR_A_CONTROL = 24  # parameters in one equation, unless the variable's effects are asked for by name
+_WORTH_TESTING = 0.25  # a cross-tab with a larger p-value gets no further tests, which are costly
 _MOST_CELLS = 200_000  # rows times categories; the score tests of larger data use a random sample of rows
-_MOST_TESTED = 400  # parameters, in the score tests that choose the advice
 _MOST_NAMED = 4  # variables in one warning
 
 
@@ -41,6 +38,7 @@ class SpreadTest(NamedTuple):
     ratio: float  # of the scales one sd above and one sd below the mean, along the variable's terms
     p_value: float
     differs: bool
+    step: np.ndarray  # the one-step estimate of the coefficients
 
 
 class Checker:
@@ -66,15 +64,13 @@ class Checker:
         categories = binning.as_categories(self._model.spec, point, self._rows)
         if categories is None:
             return Misfit()
-        spec, params, rows = categories
-        found = score_tests.possible(spec, params, rows, self._differentiate)
-        residuals = partial(self._residuals, point, categories, found)
-        return TestedMisfit(self._data, self._chosen, spec, rows, found, self._candidates, residuals)
+        tested = TestedRows(self._data, self._chosen, *categories, self._differentiate)
+        return TestedMisfit(tested, self._candidates, partial(self._residuals, point, tested))
 
-    def _residuals(self, point: Params, tested: tuple[Spec, Params, Rows], found: Possible) -> Residuals:
+    def _residuals(self, point: Params, tested: TestedRows) -> Residuals:
         """Of all the rows, so that a rare level keeps its own, and the counts are the user's."""
-        spec, params, rows = tested
-        chance = found.chance
+        rows = tested.rows
+        chance = tested.found.chance
         if self._count < len(self._data.y):
             categories = binning.as_categories(self._model.spec, point, self._model.rows)
             assert categories is not None
@@ -83,13 +79,7 @@ class Checker:
             chance = np.vstack(
                 [score_tests.possible(spec, params, part, self._differentiate).chance for part in parts]
             )
-        return Residuals(rows.y, chance, rows.weights, _units(self._data, slice(None)))
-
-
-def _units(data: Prepared, rows: np.ndarray | slice) -> np.ndarray | None:
-    """These rows' independent units, numbered from 0; None if each observation is its own."""
-    units = data.groups.units(otherwise=data.sampling.units)
-    return None if units is None else pd.factorize(units[rows])[0]
+        return Residuals(rows.y, chance, rows.weights, units_of(self._data, slice(None)))
 
 
 class Misfit:
@@ -115,21 +105,13 @@ class Misfit:
 class TestedMisfit(Misfit):
     def __init__(
         self,
-        data: Prepared,
-        chosen: np.ndarray,
-        spec: Spec,
-        rows: Rows,
-        found: Possible,
+        tested: TestedRows,
         candidates: dict[str, Candidate],
         residuals: Callable[[], Residuals],
     ) -> None:
-        self._data = data
-        self._chosen = chosen
-        self._spec = spec
-        self._rows = rows
-        self._found = found
+        self._data = tested.data
+        self._tested = tested
         self._candidates = candidates
-        self._units = _units(data, chosen)
         self._threshold = FALSE_ALARMS / len(candidates)
         self._residuals = cache(residuals)
         self._by_level: dict[str, LevelShares] = {}
@@ -142,21 +124,17 @@ class TestedMisfit(Misfit):
         So a variable is not blamed for the effect of another that it is correlated with.
         """
         candidates = self._candidates
-        shares = self._rows.weights / self._rows.weights.sum()
-        each = {
-            name: additions.scores(LOG_SCALE.name, own.columns, self._found)
-            for name, own in candidates.items()
-        }
-        tests = NamedScores(self._spec, self._rows, self._found, each, self._units)
+        weights = self._tested.rows.weights
+        shares = weights / weights.sum()
+        tests = self._tested.tests({in_scale(name): own for name, own in candidates.items()})
 
         def spread(name: str, taken: list[str]) -> SpreadTest:
-            test = tests.test(name, taken)
+            test = tests.test(in_scale(name), map(in_scale, taken))
             sd = np.sqrt(shares @ (candidates[name].columns @ test.step) ** 2)
             ratio = float(np.exp(min(2 * sd, 700))) if test.df else np.nan
             differs = test.p_value < self._threshold and ratio > LEAST_RATIO
-            return SpreadTest(
-                ratio, test.p_value, differs and additions.lacks(self._data, name, LOG_SCALE.name)
-            )
+            differs = differs and additions.lacks(self._data, name, LOG_SCALE.name)
+            return SpreadTest(ratio, test.p_value, differs, test.step)
 
         taken: list[str] = []
         while True:
@@ -178,7 +156,9 @@ class TestedMisfit(Misfit):
         shares = self._shares(name)
         if shares.errors_of_effects()[0] <= LEAST_ERROR:
             return False
-        return shares.p_value < self._threshold or self._needs_a_term(name)
+        if shares.p_value < self._threshold or self._spreads[name].differs:
+            return True
+        return shares.p_value < _WORTH_TESTING and self._needs_a_term(name)
 
     def _needs_a_term(self, name: str) -> bool:
         """By a score test of each addition. Such a test has more power than one of the whole table."""
@@ -186,21 +166,16 @@ class TestedMisfit(Misfit):
             offers = self._offers([name], are_named=False)
             self._needs[name] = False
             if offers:
-                tests = self._tests(offers)
+                tests = self._tested.tests(offers)
                 limit = self._threshold / len(offers)
                 self._needs[name] = any(tests.test(key, ()).p_value < limit for key in offers)
         return self._needs[name]
 
-    def _cross_tab(self, name: str) -> CrossTab:
-        column = self._data.frame[name].iloc[self._chosen]
-        levels = level_shares.levels_of(column, self._rows.weights, name in self._data.design.factors)
-        return CrossTab(levels, self._rows, self._found.chance)
-
     def _table_rows(self) -> dict[str, list[object]]:
         rows: dict[str, list[object]] = {}
         for name, spread in self._spreads.items():
-            gap = self._cross_tab(name).gap()
-            p_value = self._tests({}, [name]).test(name, ()).p_value
+            gap = self._tested.cross_tab(name).gap()
+            p_value = self._tested.tests({}, [name]).test(name, ()).p_value
             by_level = self._shares(name)
             if spread.differs:
                 verdict = "spread differs"
@@ -211,47 +186,18 @@ class TestedMisfit(Misfit):
             rows[name] = [spread.ratio, spread.p_value, gap, p_value, verdict, by_level.gap, by_level.p_value]
         return rows
 
-    def _is_small(self, equation: str, candidate: Candidate) -> bool:
-        """Whether these terms take few enough parameters to be advised for a mere control."""
-        return additions.cost(self._data, equation, candidate.columns.shape[1]) <= _MOST_FOR_A_CONTROL
-
     def _offers(self, names: Collection[str], are_named: bool) -> dict[Addition, Candidate]:
-        found = {}
+        found: dict[Addition, Candidate] = {}
         for name in names:
-            own = additions.offers(self._data, name, self._candidates[name], self._chosen)
-            large = [key for key in own if not are_named and not self._is_small(key.equation, own[key])]
-            # A part of the mend for a large factor would only lead to another warning.
-            if all(key.is_curved for key in large):
-                found |= {key: offer for key, offer in own.items() if key not in large}
+            own = additions.offers(self._data, name, self._candidates[name], self._tested.chosen)
+            found |= own if are_named else additions.for_a_control(self._data, own)
         return found
 
-    def _tests(
-        self, offers: dict[Addition, Candidate], cross_tabs: Sequence[str] = ()
-    ) -> NamedScores[Addition | str]:
-        each: dict[Addition | str, Further] = {name: self._cross_tab(name).scores for name in cross_tabs}
-        each |= {key: additions.scores(key.equation, own.columns, self._found) for key, own in offers.items()}
-        return NamedScores(self._spec, self._rows, self._found, each, self._units)
-
     def _advice(
-        self, offers: dict[Addition, Candidate], suspects: Sequence[str], needed: Sequence[Addition] = ()
+        self, offers: dict[Addition, Candidate], suspects: Sequence[str]
     ) -> dict[Addition, Candidate]:
-        """Only so many parameters are tested, the suspects' first. A suspect beyond them gets its own terms."""
-        sizes = dict.fromkeys(suspects, 0)
-        for key, offer in offers.items():
-            size = additions.cost(self._data, key.equation, offer.columns.shape[1])
-            sizes[key.variable] = sizes.get(key.variable, 0) + size
-        totals = accumulate(sizes.values())
-        names = {name for name, total in zip(sizes, totals, strict=True) if total <= _MOST_TESTED}
-        tested = {key: offer for key, offer in offers.items() if key.variable in names}
-        taken = [
-            *needed,
-            *(key for key in offers if key.variable in set(suspects) - names and not key.is_curved),
-        ]
-        if tested:
-            among = [name for name in suspects if name in names]
-            start = [key for key in needed if key in tested]
-            taken += advice.selected(tested, self._tests(tested, among), start, among)
-        return {key: offer for key, offer in offers.items() if key in taken}
+        scales = {name: self._spreads[name].step for name in suspects if self._spreads[name].differs}
+        return advice.choose(self._tested, offers, suspects, scales)
 
     def fit_notes(self) -> tuple[str, ...]:
         if not self._data.response.shows_spread:
@@ -260,7 +206,7 @@ class TestedMisfit(Misfit):
         names = [
             name
             for name, spread in spreads.items()
-            if spread.differs and self._is_small(LOG_SCALE.name, self._candidates[name])
+            if spread.differs and additions.is_small(self._data, LOG_SCALE.name, self._candidates[name])
         ]
         if not names:
             return ()
@@ -271,8 +217,8 @@ class TestedMisfit(Misfit):
         has_scale = LOG_SCALE.name in self._data.predictors
         start = "The scale equation is not enough" if has_scale else "One scale is not enough"
         suspects = [name for name in spreads if name in names or self._is_contradicted(name)]
-        needed = {Addition(name, LOG_SCALE.name): self._candidates[name] for name in names}
-        added = self._advice(self._offers(spreads, are_named=False) | needed, suspects, list(needed))
+        needed = {in_scale(name): self._candidates[name] for name in names}
+        added = self._advice(self._offers(spreads, are_named=False) | needed, suspects)
         return (
             f"{start}: the answers' spread changes with {each}{more}. Effects at the ends of the scale can "
             f"then be wrong, even in sign. {advice.sentence(self._data, added)} The fit's check has the "

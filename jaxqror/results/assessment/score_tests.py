@@ -25,6 +25,7 @@ from jaxqror.runtime import chunks, threads
 Key = TypeVar("Key", bound=Hashable)
 _RANK = 1e-7  # a smaller eigenvalue of a scaled information matrix counts as zero
 _CELLS_IN_CACHE = 1 << 17
+_WIDE = 64  # with more parameters, a part has no fewer rows: each part costs a call for each set of them
 _NODES_APART = 0.5  # the spacing of the quadrature over the groups, in sds of the error
 # A bend is a nuisance parameter that changes the shape of the error's cdf; see `_bends`. These are their
 # prior sds, doubled for a law with no shape parameter. Unbounded bends could explain any difference
@@ -138,7 +139,9 @@ class Scores:
         centre = np.where(np.ptp(rows.X, axis=0) > 0, rows.X.mean(axis=0), 0) * has_intercept
         centred = rows.with_X(rows.X - centre)
         n_levels = spec.outcome.n_levels
-        count = further(np.zeros(1, int), rows.y[:1]).shape[1]
+        first_bend = further(np.zeros(1, int), rows.y[:1]).shape[1]
+        count = first_bend + len(_BEND_SDS)
+        self._bends = list(range(first_bend, count))
 
         def of_some(part: slice) -> tuple[np.ndarray, np.ndarray]:
             """The information in these rows, and the scores of the answers that they gave."""
@@ -148,7 +151,7 @@ class Scores:
                 d * s[part].reshape(-1, 1) for d, s in zip(designs, found.slopes, strict=True)
             )
             of_bends = _bends(found.chance[part]).reshape(len(at), -1)
-            each = np.hstack([further(at, y), location, scale, (lower + upper)[:, 1:], of_bends])
+            each = np.hstack([further(at, y), of_bends, location, scale, (lower + upper)[:, 1:]])
             given = each[y == rows.y[at]]
             each *= np.sqrt(rows.weights[part, None] * found.chance[part]).reshape(-1, 1)
             return each.T @ each, given
@@ -158,7 +161,7 @@ class Scores:
         total = np.zeros(width)
         squares = np.zeros((width, width))
         by_unit = np.zeros((0 if units is None else units.max() + 1, width))
-        for part in chunks.slices(len(rows), width * n_levels, _CELLS_IN_CACHE):
+        for part in chunks.slices(len(rows), min(width, _WIDE) * n_levels, _CELLS_IN_CACHE):
             expected, each = of_some(part)
             weighted = each * rows.weights[part, None]
             information = information + expected
@@ -170,28 +173,35 @@ class Scores:
         size = len(by_unit) or rows.weights.sum()
         scatter = (squares + by_unit.T @ by_unit - np.outer(total, total) / size) * size / max(size - 1, 1)
         sds = _BEND_SDS * (1 if spec.law.has_shape else 2)
-        prior = np.diag(np.r_[np.zeros(width - len(sds)), sds**-2])
+        prior = np.diag(np.r_[np.zeros(first_bend), sds**-2, np.zeros(width - count)])
         information = information + prior
         scatter = scatter + prior
         own = _inverse_root(information[count:, count:], np.diag(information)[count:])
         project = np.hstack([np.eye(count), -information[:count, count:] @ own @ own.T])
-        self._scale = np.diag(information)[:count]
+        self._unprojected = information[:count, :count]
+        self._scale = np.diag(self._unprojected)
         self._total = project @ total
         self._information = project @ information @ project.T
         self._scatter = project @ scatter @ project.T
 
-    def test(self, tested: Sequence[int], given: Sequence[int] = ()) -> Test:
-        """Test the further parameters at the positions `tested`, with those at `given` estimated too."""
+    def test(self, tested: Sequence[int], given: Sequence[int] = (), as_pearson: bool = False) -> Test:
+        """Test the further parameters at the positions `tested`, with those at `given` estimated too.
+
+        With `as_pearson`, the scores are set against their variance before anything is estimated. The test
+        then ignores a departure that is precisely known, but too small to show in a table of counts. It
+        allows no bends, since the counts are set against the error's own shape.
+        """
         tested = list(tested)
-        given = list(given)
+        given = list(given) if as_pearson else [*given, *self._bends]
         information = self._information
         project = np.eye(len(information))[tested]
         if given:
             freed = _inverse_root(information[given][:, given], self._scale[given])
             project[:, given] -= information[tested][:, given] @ freed @ freed.T
-        root = _inverse_root(project @ information @ project.T, self._scale[tested])
+        variance = self._unprojected[tested][:, tested] if as_pearson else project @ information @ project.T
+        root = _inverse_root(variance, self._scale[tested])
         white = root.T @ project
-        df = root.shape[1]
+        df = math.ceil(np.trace(white @ information @ white.T)) if as_pearson else root.shape[1]
         # Rao and Scott's correction, for clusters or a wrong law that make the scores vary too much.
         inflation = max(1, np.trace(white @ self._scatter @ white.T) / max(df, 1))
         score = white @ self._total
@@ -218,7 +228,7 @@ class NamedScores(Generic[Key]):
 
         self._scores = Scores(spec, rows, found, together, units)
 
-    def test(self, tested: Key, given: Iterable[Key]) -> Test:
+    def test(self, tested: Key, given: Iterable[Key], as_pearson: bool = False) -> Test:
         """Test one set, with the others that are `given` estimated too."""
         freed = [at for key in dict.fromkeys(given) if key != tested for at in self._places[key]]
-        return self._scores.test(self._places[tested], freed)
+        return self._scores.test(self._places[tested], freed, as_pearson)

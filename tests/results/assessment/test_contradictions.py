@@ -126,3 +126,15 @@ def test_one_variables_misfit_is_not_blamed_on_another():
     fit = fitted("PID ~ selfLR + income", jq.datasets.load("anes96"), scale=True)
     assert "thresholds='selfLR'" in said(lambda: fit.effects("selfLR"))
     assert said(lambda: fit.effects("income")) == ""
+
+
+@pytest.mark.slow
+def test_a_strong_change_of_scale_alone_is_advised_no_more_than_a_scale():
+    random = np.random.default_rng(0)
+    data = pd.DataFrame(random.normal(size=(20_000, 3)), columns=["a", "b", "c"])
+    z = data.sum(axis=1) / 2 + np.exp(0.3 * data["a"]) * random.logistic(size=len(data))
+    fit = fitted("y ~ a + b + c", data.assign(y=np.searchsorted([-2, -1, 0, 1, 2], z)))
+    # Chance adds a term in about one sample of five, but hardly ever a spline to the thresholds.
+    for advice in (*fit.warnings, said(fit.effects)):
+        assert "Fit again" not in advice or not re.search(r"thresholds='[^']*bs\(", advice)
+    assert re.search("(scale|thresholds)='a", said(fit.effects))

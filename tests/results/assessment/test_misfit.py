@@ -46,7 +46,8 @@ def test_a_spread_that_rises_with_the_location_is_found(fit_quietly):
     y = np.searchsorted([0.5, 1.3, 2.2], 1 + x + (0.3 + x) * random.standard_normal(2000))
     fit = fit_quietly("y ~ x + near", {"y": y, "x": x, "near": x + other})
     assert list(fit.check()["verdict"] == "spread differs") == [True, False]
-    assert "scale='x'" in spread_notes(fit)[0]
+    # The spread is linear in x, so its log is curved.
+    assert re.search(r"(scale|thresholds)='(x|bs\(x, df=4\))'", spread_notes(fit)[0])
 
 
 def test_a_law_of_the_wrong_shape_is_not_taken_for_a_spread(fit_quietly):
