@@ -88,6 +88,8 @@ def _geweke(args: argparse.Namespace) -> pd.DataFrame:
         (first, "no Jacobian in the jump", wrong.without_jacobian_of_jump, None),
     ]
     for seed, (name, label, kernel, believed) in enumerate(trials, 100 * args.seed):
+        if name not in args.worlds:
+            continue
         # One of so many right kernels may fail by chance. A true fault shows more plainly the second time.
         for chains, own_seed in ((20_000, seed), (120_000, seed + 50)):
             result = geweke.run(
@@ -152,6 +154,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--only", nargs="+", choices=list(parts), default=list(parts), help="run these parts alone")
     add("--methods", nargs="+", choices=METHODS, default=METHODS, help="the samplers to calibrate")
     add("--cases", nargs="+", choices=list(_CASES), default=list(_CASES), help="the models to calibrate on")
+    add("--worlds", nargs="+", choices=list(_WORLDS), default=list(_WORLDS), help="those for Geweke's test")
     add("--replications", type=int, default=300, help="of each calibration (300)")
     add("--seed", type=int, default=0)
     add("--output", type=Path, default=output.DEFAULT_FOLDER / "exactness", metavar="FOLDER")

@@ -6,6 +6,7 @@ import jaxqror as jq
 from experiments import surveys
 
 QUARTILES = [0.25, 0.5, 0.75]
+# A data set, and after a colon the kind of model if it has several.
 CASES = {
     "study1": QUARTILES,
     "study2": QUARTILES,
@@ -13,6 +14,7 @@ CASES = {
     "tax_policy": QUARTILES,
     "education": QUARTILES,
     "ordwarm2": [0.25],
+    "ordwarm2:thresholds": [0.25],
     "nimh_schizophrenia": [0.25],
     "igg": [0.25, 0.9],
     "mroz": [0.25, 0.75],
@@ -22,9 +24,10 @@ CASES = {
 def main() -> int:
     as_expected = []
     for name, quantiles in CASES.items():
-        if name not in (sys.argv[1:] or CASES) or (data := surveys.load(name)) is None:
+        survey, _, kind = name.partition(":")
+        if name not in (sys.argv[1:] or CASES) or (data := surveys.load(survey)) is None:
             continue
-        formula, options = surveys.reference_model(name)
+        formula, options = surveys.reference_model(survey, kind)
         result = jq.crosscheck(formula, data, quantile=quantiles, **options)
         largest = result.differences.abs().max().max()
         print(f"{name}: {result.verdict}; largest difference {largest:.1f} of {result.threshold:.1f} allowed")
