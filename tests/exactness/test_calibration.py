@@ -16,14 +16,10 @@ FEWEST_REPLICATIONS = 200
 # The sampler, the model, and the number of replications.
 CASES = [
     pytest.param(("imh", small_world(30, 0.5), FEWEST_REPLICATIONS), id="imh"),
-    pytest.param(("imh", small_world(30, 0.25, scale=True), 400), id="imh-scale", marks=pytest.mark.slow),
-    pytest.param(
-        ("imh", small_world(30, 0.25, n_levels=5, thresholds=True), 400),
-        id="imh-thresholds",
-        marks=pytest.mark.slow,
-    ),
-    pytest.param(("gibbs", small_world(30, 0.5), 400), id="gibbs", marks=pytest.mark.slow),
-    pytest.param(("nuts", small_world(30, 0.5), 400), id="nuts", marks=pytest.mark.slow),
+    pytest.param(("imh", small_world(30, 0.25, scale=True), 400), id="imh-scale"),
+    pytest.param(("imh", small_world(30, 0.25, n_levels=5, thresholds=True), 400), id="imh-thresholds"),
+    pytest.param(("gibbs", small_world(30, 0.5), 400), id="gibbs"),
+    pytest.param(("nuts", small_world(30, 0.5), 400), id="nuts"),
 ]
 
 
@@ -42,22 +38,24 @@ def distorted(result, name, *, shift=0.0, stretch=1.0):
     return result._replace(draws=result.draws | {name: changed})
 
 
+@pytest.mark.slow
 def test_ranks_are_uniform(result):
     assert result.ess.min() > calibration.KEPT
     assert result.p_value > LEVEL, result.p_values
 
 
+@pytest.mark.slow
 def test_a_bias_of_half_an_sd_in_one_parameter_is_caught(result):
     assert distorted(result, "beta[2]", shift=0.5).p_value < LEVEL
 
 
+@pytest.mark.slow
 def test_too_narrow_a_spread_in_one_parameter_is_caught(result):
     assert distorted(result, "beta[2]", stretch=2 / 3).p_value < LEVEL
 
 
-@pytest.mark.parametrize(
-    "method", ["imh", *(pytest.param(name, marks=pytest.mark.slow) for name in ("gibbs", "nuts"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["imh", "gibbs", "nuts"])
 def test_a_dropped_jacobian_is_caught(method):
     # Few rows leave the prior, and so a lost Jacobian, much to say.
     world = small_world(10, 0.25)

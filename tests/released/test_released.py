@@ -31,7 +31,9 @@ def recorded(folder, name):
 
 def cases(names_in):
     each = [
-        pytest.param(folder, name, id=f"{folder.name}-{name}", marks=[pytest.mark.slow] * (name in SLOW))
+        pytest.param(
+            folder, name, id=f"{folder.name}-{name}", marks=[pytest.mark.slow] * (name.split()[-1] in SLOW)
+        )
         for folder in FOLDERS
         for name in names_in(folder)
     ]
