@@ -1,5 +1,6 @@
 """Figures of what covariates do: to each answer's probability, and to each quantile."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from jaxqror.errors import InputError, collected_warnings
+from jaxqror.model.predictors import LOG_SCALE
 from jaxqror.options.declaration import complete, only, takes
 from jaxqror.options.results import (
     CurveFigureOptions,
@@ -24,6 +26,7 @@ from jaxqror.report.figures import canvas
 from jaxqror.report.figures.canvas import LITERAL, RULE
 from jaxqror.report.sources import each_fit
 from jaxqror.report.variable_labels import Namer
+from jaxqror.results.compute import approximation
 from jaxqror.results.fit import Fit
 from jaxqror.results.fits import Fits
 from jaxqror.results.quantities import contrasts, summaries
@@ -197,15 +200,26 @@ def quantile_effects(
 def pure_shift(
     fits: Fit | Fits, variable: str | Sequence[str] | None, asked: Mapping[str, Any]
 ) -> pd.Series | None:
-    """The mean shift, to draw beside the `quantile_effects` with these options. None if it has no place."""
-    has_only_location = len(each_fit(fits)[0].model.spec.predictors) == 1
-    if has_only_location or asked.get("part", "total") != "total":
+    """The mean shift, to draw beside the `quantile_effects` with these options. None if it has no place.
+
+    It may leave out the variables that are only in the location, since their shift is their total.
+    """
+    record = each_fit(fits)[0].record
+    in_scale = list(record.data.design.variables_in(LOG_SCALE.name))
+    if not in_scale or asked.get("part", "total") != "total":
         return None
-    draws = min(asked.get("draws") or _SHIFT_DRAWS, _SHIFT_DRAWS)
+    options = {**asked, "part": "shift"}
+    # On many rows, the approximation at all the draws is quicker than an exact result at a few.
+    if asked.get("exact") or not approximation.are_many(record.model.rows):
+        options["draws"] = min(asked.get("draws") or _SHIFT_DRAWS, _SHIFT_DRAWS)
     # The total has already given any warnings.
     with collected_warnings():
+        if variable is None and all(asked.get(name) is None for name in ("change", "values", "between")):
+            # Naming a variable turns a contrast that would be skipped into an error.
+            with contextlib.suppress(InputError):
+                return fits.quantile_effects(in_scale, **options)["mean"]
         try:
-            return fits.quantile_effects(variable, **{**asked, "part": "shift", "draws": draws})["mean"]
+            return fits.quantile_effects(variable, **options)["mean"]
         except UnpairedRows:
             return None
 
@@ -221,7 +235,7 @@ def draw_quantile_effects(
 ) -> Figure:
     """The figure of a table from `quantile_effects`, which is of this `part`, and of any `pure_shift`."""
     if shift is not None:
-        table = table.assign(shift=shift)
+        table = table.assign(shift=shift.reindex(table.index).fillna(table["mean"]))
     # Beside a shift, dashes mean the shift and not a subgroup.
     style = {} if shift is None else {"linestyle": "-"}
     # A row such as "0.9 - 0.1" has no place on the axis of quantiles.

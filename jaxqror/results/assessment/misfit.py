@@ -116,6 +116,7 @@ class TestedMisfit(Misfit):
         self._residuals = cache(residuals)
         self._by_level: dict[str, LevelShares] = {}
         self._needs: dict[str, bool] = {}
+        self._notes: dict[tuple[tuple[str, ...], bool], list[str]] = {}
 
     @cached_property
     def _spreads(self) -> dict[str, SpreadTest]:
@@ -226,7 +227,12 @@ class TestedMisfit(Misfit):
         )
 
     def effect_notes(self, variables: Collection[str], are_named: bool) -> list[str]:
-        shown_names = [name for name in self._candidates if name in variables]
+        key = tuple(name for name in self._candidates if name in variables), are_named
+        if key not in self._notes:
+            self._notes[key] = self._effect_notes(*key)
+        return list(self._notes[key])
+
+    def _effect_notes(self, shown_names: Sequence[str], are_named: bool) -> list[str]:
         names = list(filter(self._is_contradicted, shown_names))
         if not names:
             return []

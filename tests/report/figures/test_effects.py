@@ -45,6 +45,13 @@ def test_the_pure_shift_is_a_dashed_line_beside_the_total(fit):
         assert len(jq.plots.quantile_effects(fit, **options).axes[0].lines) == 2
 
 
+def test_every_variable_has_its_pure_shift_whether_or_not_it_is_in_the_scale(fit):
+    drawn = [axes.lines[2].get_ydata() for axes in jq.plots.quantile_effects(fit, draws=300).axes]
+    shifts = fit.quantile_effects(part="shift", draws=300)["mean"].to_numpy().reshape(-1, 6)[:, :5]
+    assert len(fit.scale.split("+")) < len(drawn)
+    assert_allclose(drawn, shifts, atol=1e-12)
+
+
 def test_ratios_are_drawn_about_one(fit):
     rule, dots = jq.plots.effects(fit, "half", ratio=True).axes[0].lines
     assert list(rule.get_ydata()) == [1, 1]
