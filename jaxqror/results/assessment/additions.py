@@ -29,7 +29,7 @@ class Addition(NamedTuple):
     is_curved: bool = False  # whether it is a spline or a polynomial, in place of the variable's own terms
 
     def implies(self, other: "Addition") -> bool:
-        """A curve holds the line, and the terms of the thresholds join the scale equation."""
+        """A curve includes the linear term. A term of the thresholds also enters the scale equation."""
         joins = (self.equation, other.equation) == (LOG_GAPS.name, LOG_SCALE.name)
         in_equation = joins or self.equation == other.equation
         return self.variable == other.variable and in_equation and self.is_curved >= other.is_curved
@@ -99,7 +99,10 @@ def _curve(data: Prepared, name: str, chosen: np.ndarray) -> Candidate | None:
 
 
 def lacks(data: Prepared, name: str, equation: str) -> bool:
-    """Whether a variable's terms can be added to an equation. A number's could repeat one that it has."""
+    """Whether a variable's terms may be added to an equation.
+
+    A numeric variable that is already there may not, since its terms could be collinear with those there.
+    """
     return name not in data.design.variables_in(equation) or name in data.design.factors
 
 
@@ -139,9 +142,9 @@ def for_a_control(data: Prepared, own: dict[Addition, Candidate]) -> dict[Additi
 
 def scores(equation: str, columns: np.ndarray, found: Possible) -> Further:
     """The scores of the coefficients that these columns would get."""
-    in_location, in_scale, in_lower, in_upper = found.slopes
+    in_location, in_log_scale, in_lower, in_upper = found.slopes
     if equation != LOG_GAPS.name:
-        slopes = in_location if equation == LOCATION.name else in_scale
+        slopes = in_location if equation == LOCATION.name else in_log_scale
         return lambda at, y: columns[at] * slopes[at, y, None]
     gaps = np.diff(found.cutpoints.values)
     moves = np.tri(len(gaps) + 1, len(gaps), -1) * gaps

@@ -12,8 +12,9 @@ from jaxqror.model.predictors import LOCATION, LOG_GAPS, LOG_SCALE
 from jaxqror.results.assessment.additions import Addition, Candidate, cost, in_scale
 from jaxqror.results.assessment.tested_rows import TestedRows, Tests
 
-# Advice takes weaker evidence than a warning does, so that the next fit has nothing to add.
-_LEVEL = 0.05  # for each of a suspect's simple additions; the other variables' share one
+# These significance levels are less strict than a warning's, so that the next fit has nothing to add.
+# A suspect is a variable whose answers depart from the model.
+_LEVEL = 0.05  # for each addition of a suspect; for the other variables it is divided among the offers
 _FOR_MANY_PARAMETERS = 0.001  # for a suspect's curves in a side equation
 _FOR_A_CROSS_TAB = 0.01  # a suspect gets further terms while its cross-tab would still depart
 _MOST_TESTED = 400  # parameters, in the score tests that choose the advice
@@ -25,7 +26,7 @@ def choose(
     suspects: Sequence[str],
     scales: Mapping[str, np.ndarray],
 ) -> dict[Addition, Candidate]:
-    """The offers to advise. The `suspects` are the variables whose answers depart from the model.
+    """The offers to advise.
 
     `scales` has rough coefficients for each variable that is already known to change the spread.
     """
@@ -34,7 +35,7 @@ def choose(
     taken = [key for key in offers if key.variable in set(suspects) - names and not key.is_curved]
     needed = [key for key in map(in_scale, scales) if key in offers]
     if needed:
-        # Tests at the fit itself would take the rest of a large change in the scale for other terms.
+        # Score tests are local. So apply the change of scale first, or they mistake it for other terms.
         log_ratios = [offers[key].columns @ scales[key.variable] for key in needed]
         tested = tested.stretched(np.sum(log_ratios, axis=0))
     if some := {key: offer for key, offer in offers.items() if key.variable in names}:

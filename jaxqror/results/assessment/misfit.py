@@ -45,8 +45,8 @@ class Checker:
     """It is made before sampling, so that its program, which `imh` shares, compiles meanwhile."""
 
     def __init__(self, data: Prepared, model: Model) -> None:
-        self._count = min(len(data.y), _MOST_CELLS // binning.category_count(model.spec))
-        self._chosen = np.sort(np.random.default_rng(0).choice(len(data.y), self._count, replace=False))
+        count = min(len(data.y), _MOST_CELLS // binning.category_count(model.spec))
+        self._chosen = np.sort(np.random.default_rng(0).choice(len(data.y), count, replace=False))
         self._data = data
         self._model = model
         self._rows = model.rows.take(self._chosen)
@@ -68,14 +68,15 @@ class Checker:
         return TestedMisfit(tested, self._candidates, partial(self._residuals, point, tested))
 
     def _residuals(self, point: Params, tested: TestedRows) -> Residuals:
-        """Of all the rows, so that a rare level keeps its own, and the counts are the user's."""
+        """Use all the rows. A sample could miss a rare level, and would not match the user's cross-tab."""
         rows = tested.rows
         chance = tested.found.chance
-        if self._count < len(self._data.y):
+        count = len(self._chosen)
+        if count < len(self._data.y):
             categories = binning.as_categories(self._model.spec, point, self._model.rows)
             assert categories is not None
             spec, params, rows = categories
-            parts = (rows.take(slice(at, at + self._count)) for at in range(0, len(rows), self._count))
+            parts = (rows.take(slice(at, at + count)) for at in range(0, len(rows), count))
             chance = np.vstack(
                 [score_tests.possible(spec, params, part, self._differentiate).chance for part in parts]
             )

@@ -25,7 +25,7 @@ from jaxqror.runtime import chunks, threads
 Key = TypeVar("Key", bound=Hashable)
 _RANK = 1e-7  # a smaller eigenvalue of a scaled information matrix counts as zero
 _CELLS_IN_CACHE = 1 << 17
-_WIDE = 64  # with more parameters, a part has no fewer rows: each part costs a call for each set of them
+_WIDE = 64  # parameters beyond this many do not shrink a batch of rows, since small batches are slow
 _NODES_APART = 0.5  # the spacing of the quadrature over the groups, in sds of the error
 # A bend is a nuisance parameter that changes the shape of the error's cdf; see `_bends`. These are their
 # prior sds, doubled for a law with no shape parameter. Unbounded bends could explain any difference

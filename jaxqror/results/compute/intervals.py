@@ -22,6 +22,7 @@ class Intervals:
     """Equal-tailed credible intervals. Every interval that a user sees comes from here or a subclass."""
 
     columns: tuple[str, ...] = ("mean", "sd", "lower", "upper")
+    is_robust = False  # whether they are t intervals from a standard error, and not quantiles of the draws
 
     def __init__(self, level: object) -> None:
         self.level = level
@@ -33,6 +34,10 @@ class Intervals:
     def of(self, draws: Draws, are_shares: bool = False) -> Float[np.ndarray, "outputs columns"]:
         ends = np.quantile(draws, [self.tail, 1 - self.tail], axis=0)
         return np.vstack([draws.mean(axis=0), draws.std(axis=0, ddof=1), ends]).T
+
+    def header(self) -> pd.Index:
+        """The columns of a table."""
+        return pd.Index(self.columns)
 
     def chance_above_zero(self, draws: Draws) -> np.ndarray:
         return (draws > 0).mean(axis=0)
@@ -50,6 +55,7 @@ class DesignIntervals(Intervals):
     """Robust t intervals. A quantity's standard error follows from its regression on the parameters."""
 
     columns = ("mean", "sd", "se", "lower", "upper")
+    is_robust = True
 
     def __init__(self, level: object, parameters: Draws, shifts: np.ndarray, degrees: int) -> None:
         super().__init__(level)
@@ -134,7 +140,7 @@ def table(
         names=list(names),
     )
     rows = [intervals.of(draws, are_shares) for draws in found.values()]
-    columns = list(intervals.columns)
+    columns = intervals.header()
     return pd.DataFrame(np.vstack([np.empty((0, len(columns))), *rows]), index, columns)
 
 

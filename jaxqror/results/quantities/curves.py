@@ -13,6 +13,7 @@ from jaxqror.options.results import CurveOptions
 from jaxqror.results.compute import approximation
 from jaxqror.results.compute.approximate_average import Averager, Summer
 from jaxqror.results.compute.intervals import Draws, Intervals
+from jaxqror.results.compute.intervals import table as interval_table
 from jaxqror.results.compute.kernels import Cumulative
 from jaxqror.results.compute.tiles import Tiles
 from jaxqror.results.quantities import (
@@ -21,7 +22,6 @@ from jaxqror.results.quantities import (
     contrasts,
     counterfactual,
     subgroups,
-    summaries,
 )
 from jaxqror.results.quantities.merged_levels import Answers
 from jaxqror.runtime import progress
@@ -65,7 +65,7 @@ def of_quantiles(
         (name, value): averages.mean(tiles, measure, sample.setting({name: value}))
         for value in _grid(data, name, None)
     }
-    return summaries.table(found, shares, ["variable", "value", "quantile"], intervals)
+    return interval_table(found, shares, ["variable", "value", "quantile"], intervals)
 
 
 def table(
@@ -97,4 +97,4 @@ def table(
     below, error = averager.run([sample.frame for sample in samples.values()], curves, answers.changes)
     found = {key: answers.from_cumulative(each, 1) for key, each in below.items()}
     names = ["variable", "group", "value", "level"] if has_subgroups else ["variable", "value", "level"]
-    return approximation.stated(summaries.table(found, answers.names, names, intervals, True), error)
+    return approximation.stated(interval_table(found, answers.names, names, intervals, True), error)

@@ -16,6 +16,7 @@ from jaxqror.options.results import ChangeOptions, EffectOptions
 from jaxqror.results.compute import approximation
 from jaxqror.results.compute.approximate_average import Averager, Shown, Summer
 from jaxqror.results.compute.intervals import Draws, Intervals
+from jaxqror.results.compute.intervals import table as interval_table
 from jaxqror.results.compute.kernels import Cumulative, Measure
 from jaxqror.results.quantities import averages, comparisons, contrasts, counterfactual, subgroups, summaries
 from jaxqror.results.quantities.comparisons import Difference, Ratio
@@ -231,5 +232,5 @@ def table(
     else:
         found = compute(averager, Cumulative(), data, variable, options, answers.changes, Difference())
         values = {key: answers.changes(draws) for key, draws in found.draws.items()}
-    summary = summaries.table(values, answers.names, [*found.names, "level"], intervals)
+    summary = interval_table(values, answers.names, [*found.names, "level"], intervals)
     return approximation.stated(summary, found.added_error)

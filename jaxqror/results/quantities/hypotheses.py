@@ -13,7 +13,6 @@ from jaxqror.data.columns.values import suggestion
 from jaxqror.data.columns.variables import as_list
 from jaxqror.errors import InputError
 from jaxqror.results.compute.intervals import Draws, Intervals
-from jaxqror.results.quantities import summaries
 
 _FUNCTIONS: dict[str, np.ufunc] = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": np.abs}
 _OPERATORS: dict[type, np.ufunc] = {
@@ -133,7 +132,7 @@ def _row(text: object, names: Sequence[str], draws: np.ndarray, intervals: Inter
         raise InputError(f"The hypothesis {text!r} does not depend on the parameters. {_EXAMPLE}")
     row = intervals.of(values)[0]
     chance = intervals.chance_above_zero(values)
-    if summaries.is_design_based(intervals):
+    if intervals.is_robust:
         # An exp, alone or compared with a number, gets its t interval and its test on the log scale.
         for sign, side, other in (1, first, second), (-1, second, first):
             logs = _exponent(side, draws)

@@ -16,8 +16,9 @@ from jaxqror.options.results import PARTS, QuantileEffectOptions
 from jaxqror.results.compute import approximation
 from jaxqror.results.compute.approximate_average import Averager
 from jaxqror.results.compute.intervals import Draws, Intervals
+from jaxqror.results.compute.intervals import table as interval_table
 from jaxqror.results.compute.kernels import Measure
-from jaxqror.results.quantities import continuous_quantiles, effects, outcome_quantiles, summaries
+from jaxqror.results.quantities import continuous_quantiles, effects, outcome_quantiles
 from jaxqror.results.quantities.comparisons import Difference
 from jaxqror.results.quantities.effects import Effects
 
@@ -34,7 +35,7 @@ def table(found: Effects, shares: Sequence[float], intervals: Intervals) -> pd.D
     if len(shares) > 1:
         outputs.append(f"{max(shares):g} - {min(shares):g}")
     draws = {key: _with_difference(each, shares) for key, each in found.draws.items()}
-    summary = summaries.table(draws, outputs, [*found.names, "quantile"], intervals)
+    summary = interval_table(draws, outputs, [*found.names, "quantile"], intervals)
     return approximation.stated(summary, found.added_error)
 
 
@@ -49,7 +50,7 @@ def of_separate_fits(each: Sequence[Effects], orders: Sequence[np.ndarray], inte
     count = min(map(len, orders))
 
     def paired(draws: np.ndarray, order: np.ndarray) -> np.ndarray:
-        further = draws[len(order) :] if summaries.is_design_based(intervals) else draws[:0]
+        further = draws[len(order) :] if intervals.is_robust else draws[:0]
         return np.vstack([draws[order[:count]], further])
 
     draws = {

@@ -1,6 +1,5 @@
 """What a table shows of a quantity's draws: the usual intervals, a ratio's, or the draws themselves."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,12 +7,6 @@ import pandas as pd
 
 from jaxqror.errors import warn
 from jaxqror.results.compute.intervals import Draws, Intervals
-from jaxqror.results.compute.intervals import table as interval_table
-
-
-def is_design_based(intervals: Intervals) -> bool:
-    """Whether they are t intervals from a standard error, and not quantiles of the draws."""
-    return "se" in intervals.columns
 
 
 def wants_draws(draws: object) -> bool:
@@ -35,6 +28,9 @@ class EveryDraw(Intervals):
     def of(self, draws: Draws, are_shares: bool = False) -> np.ndarray:
         return draws[: len(self.columns)].T
 
+    def header(self) -> pd.Index:
+        return pd.RangeIndex(len(self.columns), name="draw")
+
 
 class _OnLogScale(Intervals):
     """For a positive quantity: t intervals that are formed for its log, and so stay positive."""
@@ -49,30 +45,16 @@ class _OnLogScale(Intervals):
 
 
 def for_ratios(intervals: Intervals) -> Intervals:
-    return _OnLogScale(intervals) if is_design_based(intervals) else intervals
+    return _OnLogScale(intervals) if intervals.is_robust else intervals
 
 
 def chosen(intervals: Intervals, draws: object, count: int) -> Intervals:
     """The intervals, or all `count` draws if the option `draws` asks for them."""
     if not wants_draws(draws):
         return intervals
-    if is_design_based(intervals):
+    if intervals.is_robust:
         warn(
             "The spread of these draws is not design-based or cluster-robust, so intervals made from them "
             "ignore how the rows were sampled. Leave out draws=True for robust errors and intervals."
         )
     return EveryDraw(count)
-
-
-def table(
-    found: Mapping[tuple, Draws],
-    outputs: Sequence[object],
-    names: Sequence[str],
-    intervals: Intervals,
-    are_shares: bool = False,
-) -> pd.DataFrame:
-    """As `intervals.table`, with a name for columns that are draws."""
-    frame = interval_table(found, outputs, names, intervals, are_shares)
-    if isinstance(intervals, EveryDraw):
-        frame.columns = pd.RangeIndex(len(intervals.columns), name="draw")
-    return frame
