@@ -120,7 +120,7 @@ def read(
         return _from_matrix(meta, arrays, variables, weights)
     raw = {names[at]: unpack(entry, f"variable_{at}", arrays, rows) for at, entry in enumerate(entries)}
     frame = pd.DataFrame(raw, pd.RangeIndex(rows), copy=False)
-    scope = Scope(Table(frame), _callers_names(meta, trusted, context), trusted)
+    scope = Scope(Table(frame), _callers_names(meta, trusted, context), trusted, is_saved=True)
     return _from_formula(meta, arrays, variables, frame, weights, groups, scope)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.data.columns.table import Table, is_categorical
-from jaxqror.data.formula import syntax, transforms
+from jaxqror.data.formula import habits, syntax, transforms
 from jaxqror.data.formula.parser import Atom
 from jaxqror.errors import InputError
 
@@ -32,6 +32,7 @@ class Scope:
     table: Table
     context: Mapping[str, object]
     trusted: bool = True
+    is_saved: bool = False  # a saved fit keeps its formula, even one that a new fit would refuse
     first_reading: bool = False
     borrowed: dict[str, object] = field(default_factory=dict)
 
@@ -111,7 +112,11 @@ class Expression:
 
     def _parse(self, text: str, scope: Scope) -> None:
         tree, self.name, quoted = syntax.parse(text)
+        if not scope.is_saved:
+            habits.check_comparisons(tree, text, quoted)
         tree = _Resolve(self.name, self._columns, self._names, scope, quoted).visit(tree)
+        if not scope.is_saved:
+            habits.check_calls(tree, text, self._names)
         borrowed = [name for name in self._names if name in scope.borrowed]
         constants = [name for name in borrowed if constant(self._names[name]) is not None]
         try:

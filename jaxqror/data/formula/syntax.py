@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Mapping
 
 from jaxqror.data.formula import transforms
 from jaxqror.data.formula.parser import QUOTED, Atom
@@ -21,10 +22,6 @@ def parse(text: str) -> tuple[ast.Expression, str, dict[str, str]]:
         quoted[f"_quoted{len(quoted)}_"] = found.group()[1:-1]
         return f" _quoted{len(quoted) - 1}_ "
 
-    def restore(found: re.Match[str]) -> str:
-        name = quoted.get(found.group(), found.group())
-        return name if name.isidentifier() else f"`{name}`"
-
     try:
         tree = ast.parse(re.sub(QUOTED, alias, text).strip(), mode="eval")
         level: list[ast.AST] = [tree]
@@ -32,7 +29,7 @@ def parse(text: str) -> tuple[ast.Expression, str, dict[str, str]]:
             level = [child for node in level for child in ast.iter_child_nodes(node)]
         if level:
             raise RecursionError
-        return tree, re.sub(r"_quoted\d+_", restore, ast.unparse(tree)), quoted
+        return tree, unparse(tree, quoted), quoted
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         if from_r := re.match(r"as\.\w+(?=\()", text):
             raise transforms.unknown(from_r.group()) from None
@@ -40,6 +37,16 @@ def parse(text: str) -> tuple[ast.Expression, str, dict[str, str]]:
             f"Cannot read {text!r} in the formula: {getattr(error, 'msg', 'it is too long or too deep')}. "
             "A name with spaces or punctuation goes in backticks."
         ) from None
+
+
+def unparse(tree: ast.AST, quoted: Mapping[str, str]) -> str:
+    """The tree's text, with the names that stood in backticks."""
+
+    def restore(found: re.Match[str]) -> str:
+        name = quoted.get(found.group(), found.group())
+        return name if name.isidentifier() else f"`{name}`"
+
+    return re.sub(r"_quoted\d+_", restore, ast.unparse(tree))
 
 
 def canonical(atom: Atom) -> str:
