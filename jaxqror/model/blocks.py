@@ -155,7 +155,7 @@ class Sigma(Block):
     is_core = True
 
     def scaled_prior(self, guide: Guide) -> Fields:
-        return {"shape": np.array(2.0), "scale": np.array(0.5 * guide.noise / guide.error_sd)}
+        return {"shape": np.array(2.0), "scale": np.array(0.5 * guide.noise * guide.within / guide.error_sd)}
 
 
 class Gamma(Block):

@@ -7,6 +7,7 @@ import numpy as np
 from jaxqror import checks
 from jaxqror.data.prepared import Observations
 from jaxqror.data.response.response import Response
+from jaxqror.errors import warn
 from jaxqror.model import groups, laws, predictors
 from jaxqror.model.blocks import Beta, Block, Columns, Delta, Gamma, Sigma
 from jaxqror.model.distributions import Fields
@@ -40,6 +41,8 @@ def columns_of(data: Observations) -> Columns:
 def spec(data: Observations, rows: Rows, quantile: float, options: ModelOptions) -> Spec:
     """Check the options, and resolve the prior."""
     outcome, known = identified = identify(data.response, options["cutpoint"])
+    for note in outcome.cutpoint_notes(options["cutpoint"]):
+        warn(note)
     error = checks.choice("error", options["error"], ERRORS)
     prior = options["prior"]
     is_lasso = priors.is_lasso(prior)

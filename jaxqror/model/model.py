@@ -12,7 +12,8 @@ from jax.typing import ArrayLike
 
 from jaxqror import checks
 from jaxqror.data import numbers
-from jaxqror.errors import InputError
+from jaxqror.data.columns.values import listing
+from jaxqror.errors import InputError, warn
 from jaxqror.model import build
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
@@ -170,7 +171,20 @@ class Model:
                     "For several points at once, use jax.vmap."
                 )
             values[block.name] = value
+        self._warn_of_unused(params, values)
         return values
+
+    def _warn_of_unused(self, params: Mapping[str, ArrayLike], used: Params) -> None:
+        derived = [name for block in self.spec.free for name in block.derived(np.zeros(block.shape))]
+        if unknown := [name for name in params if name not in (*used, *derived, "cutpoints")]:
+            warn(f"The point's {listing(unknown)} is ignored. This model's parameters are {listing(used)}.")
+        for block in self.spec.blocks:
+            given = params.get(block.name, block.fixed_at)
+            is_known = not isinstance(given, jax.core.Tracer)
+            if not block.is_free and is_known and np.any(np.asarray(given) != block.fixed_at):
+                warn(
+                    f"The point's {block.name!r} is ignored, since this model fixes it at {block.fixed_at:g}."
+                )
 
     def __repr__(self) -> str:
         spec = self.spec

@@ -9,6 +9,7 @@ from jaxqror.gal.special import inverse_mills
 from jaxqror.model.rows import Rows
 
 _ROWS_AT_ONCE = 8192
+_FEWEST_DEGREES = 5  # of freedom, for a spread within groups
 _FAR_OUT = 50.0  # an outlier is this many sds from its column's other values
 
 
@@ -36,6 +37,7 @@ class Guide(NamedTuple):
     flat: float  # its value at the quantile
     noise: float  # the error's sd: `spread`, or what least squares leaves of that if z has a unit
     error_sd: float  # of the standardised error, at gamma = 0
+    within: float = 1.0  # the part of `noise` that is left within any groups
 
 
 def mean_and_sd(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
@@ -55,6 +57,27 @@ def unexplained(X: np.ndarray, values: np.ndarray, weights: np.ndarray) -> float
     has_intercept = (np.ptp(X, axis=0) == 0).any()
     root = joint_root(X, (values - mean * has_intercept) / sd, weights)
     return float(min(abs(root[k, k]) * np.sqrt(count / (count - k)), 1))
+
+
+def within_groups(X: np.ndarray, values: np.ndarray, weights: np.ndarray, group: np.ndarray | None) -> float:
+    """The share of the residual sd that an intercept for each group leaves; 1 with too few rows to tell."""
+    k = X.shape[1]
+    count = weights.sum()
+    if group is None or (left := count - (group.max() + 1) - k) < _FEWEST_DEGREES:
+        return 1.0
+    sizes = np.maximum(np.bincount(group, weights), 1e-300)
+    both = np.column_stack([X, values])
+    means = np.column_stack([np.bincount(group, column * weights) / sizes for column in both.T])
+    pooled = _residual_sd(both, weights) / np.sqrt(count - k)
+    within = _residual_sd(both - means[group], weights) / np.sqrt(left)
+    return float(min(within / pooled, 1)) if within > 1e-9 * pooled else 1.0
+
+
+def _residual_sd(columns: np.ndarray, weights: np.ndarray) -> float:
+    """Of the last column on the others, which may be collinear."""
+    root = joint_root(columns[:, :-1], columns[:, -1], weights)
+    slopes = np.linalg.lstsq(root[:, :-1], root[:, -1])[0]
+    return float(np.linalg.norm(root[:, -1] - root[:, :-1] @ slopes))
 
 
 def triangle(matrix: np.ndarray) -> np.ndarray:

@@ -16,6 +16,9 @@ from jaxqror.model.outcomes.cutpoints import Cutpoints
 from jaxqror.model.outcomes.outcome import Outcome
 from jaxqror.model.rows import Rows
 from jaxqror.model.scales import Guide, normal_scores
+from jaxqror.options.declaration import defaults
+from jaxqror.options.fitting import ModelOptions
+from jaxqror.spelling import option
 
 
 def cumulate(gaps: Float[Numeric, "*points gaps"]) -> Float[Numeric, "*points gaps+1"]:
@@ -35,6 +38,17 @@ class Ordinal(Outcome):
         # Two categories leave no second cut-point to fix.
         known = known[: n_levels - 1]
         return cls(n_levels, len(known)), np.array(known)
+
+    def cutpoint_notes(self, cutpoint: object) -> list[str]:
+        if (
+            self.n_levels > 2
+            or cutpoint is None
+            or checks.real(cutpoint) == defaults(ModelOptions)["cutpoint"]
+        ):
+            return []
+        return [
+            f"{option('cutpoint', cutpoint)} is ignored. Two categories have one cut-point, so sigma is 1."
+        ]
 
     @property
     def title(self) -> str:

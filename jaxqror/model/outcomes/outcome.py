@@ -60,6 +60,10 @@ class Outcome(ABC):
         """How a printout names the error."""
 
     @abstractmethod
+    def cutpoint_notes(self, cutpoint: object) -> list[str]:
+        """A warning if the option `cutpoint` was given, and has no effect."""
+
+    @abstractmethod
     def guide(self, rows: Rows, known: np.ndarray, quantile: float, error_sd: float) -> Guide: ...
 
     def second_cutpoint(self, known: np.ndarray) -> float | None:

@@ -15,6 +15,7 @@ from jaxqror.model.rows import Rows
 from jaxqror.model.scales import Guide
 from jaxqror.options.declaration import defaults
 from jaxqror.options.fitting import ModelOptions
+from jaxqror.spelling import option
 
 # The least share of the outcome's sd that the error is guessed to have.
 _LEAST_NOISE = 1e-6
@@ -37,6 +38,13 @@ class OwnUnit(Outcome):
     def second_cutpoint(self, known: np.ndarray) -> None:
         return None
 
+    def cutpoint_notes(self, cutpoint: object) -> list[str]:
+        if cutpoint is not None:
+            return []
+        return [
+            f"{option('cutpoint', None)} is ignored. This outcome has its own unit, so sigma is estimated."
+        ]
+
     def guide(self, rows: Rows, known: np.ndarray, quantile: float, error_sd: float) -> Guide:
         """Fit a line to the outcome's normal probability plot, which censoring does not distort."""
         values, shares, weights = self.landmarks(known, rows)
@@ -44,10 +52,10 @@ class OwnUnit(Outcome):
         mean_score, score_sd = scales.mean_and_sd(np.vectorize(NormalDist().inv_cdf)(shares), weights)
         spread = sd / score_sd
         flat = mean + spread * (NormalDist().inv_cdf(quantile) - mean_score)
-        unexplained = scales.unexplained(rows.X, self.stand_ins(known, rows), rows.weights)
-        return Guide(
-            rows, quantile, np.zeros(0), spread, flat, spread * max(unexplained, _LEAST_NOISE), error_sd
-        )
+        stand_ins = self.stand_ins(known, rows)
+        noise = spread * max(scales.unexplained(rows.X, stand_ins, rows.weights), _LEAST_NOISE)
+        within = scales.within_groups(rows.X, stand_ins, rows.weights, rows.group)
+        return Guide(rows, quantile, np.zeros(0), spread, flat, noise, error_sd, within)
 
 
 def refuse_cutpoint(cutpoint: object) -> None:

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
-from jax.scipy.special import ndtri
+from jax import Array
 from jaxtyping import Float
 
 from jaxqror.data.response.censoring import NO_BOUNDS
@@ -17,17 +15,15 @@ from jaxqror.model.likelihood import side_by_side
 from jaxqror.model.predictors import LOCATION
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
-from jaxqror.results.compute import group_quadrature
-from jaxqror.results.compute.group_quadrature import Nodes
 from jaxqror.results.compute.intervals import Intervals
 from jaxqror.results.compute.kernels import OfRows
+from jaxqror.results.compute.mixture_quantile import mixture_quantile
 from jaxqror.runtime import chunks, compilation
 from jaxqror.samplers.driver import pick
 
 _DRAWS_AT_ONCE = 2048
 _MIXTURE_DRAWS = 256  # a new group's quantile needs Newton's method, so it uses only this many draws
 _MIXTURE_ROWS = 16  # the rows in one compiled call of it
-_NEWTON_STEPS = 6
 
 
 class Latent(NamedTuple):
@@ -86,39 +82,17 @@ def means(spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]) -> Flo
     return latent
 
 
-def mixture_quantile(
-    share: Array, law: Law, scale: Array, sd: Array, nodes: Nodes
-) -> Float[Array, "rows draws"]:
-    """The quantile of u + scale * e, where u is a normal intercept with this sd.
-
-    Newton's method is applied to the normal score of the cdf, which is nearly a straight line.
-    """
-
-    def score(at: Array) -> Array:
-        below = lax.map(lambda place: law.cdf((at - sd * place) / scale), nodes.places)
-        return ndtri(jnp.tensordot(nodes.shares, below, 1))
-
-    def step(_: Array, at: Array) -> Array:
-        value, slope = jax.jvp(score, (at,), (jnp.ones_like(at),))
-        return at - (value - ndtri(share)) / slope
-
-    middle = law.inverse_cdf(jnp.full((1, 1), 0.5))
-    reach = jnp.hypot(scale * (law.inverse_cdf(share.reshape(1, 1)) - middle), sd * ndtri(share))
-    return lax.fori_loop(0, _NEWTON_STEPS, step, scale * middle + jnp.sign(share - 0.5) * reach)
-
-
 def _for_new_groups(spec: Spec, draws: Params, rows: Rows, share: float) -> Float[np.ndarray, "n draws"]:
     regression = side_by_side(spec.regression(draws))
     first, place = _distinct_scales(rows)
     scales = np.broadcast_to(regression.scale(rows.take(first)), (len(first), regression.sigma.size))
     offsets = np.empty(scales.shape)
-    rest = (regression.group_sd, group_quadrature.nodes(spec, draws))
     for part in chunks.slices(len(first), 1, _MIXTURE_ROWS):
         arguments = (
             np.array(share),
             regression.law,
             np.resize(scales[part], (_MIXTURE_ROWS, scales.shape[1])),
-            *rest,
+            regression.group_sd,
         )
         offsets[part] = compilation.local(mixture_quantile, *arguments)(*arguments)[: len(offsets[part])]
     return regression.linear(LOCATION, rows) + offsets[place]
