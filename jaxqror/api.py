@@ -5,6 +5,7 @@ from typing import Any, Unpack, overload
 
 from jaxqror import checks
 from jaxqror.data import prepare
+from jaxqror.data.columns.values import listing
 from jaxqror.data.prepared import Prepared
 from jaxqror.errors import InputError, warn
 from jaxqror.options import prior
@@ -161,11 +162,12 @@ def optimize(formula: str, data: object, **given: Unpack[OptimizeOptions]) -> Es
         raise InputError("optimize takes one quantile. Call it once for each.")
     prepared = prepare.from_formula(formula, data, context=callers_names(), **_for_data(options))
     (model,) = fitting.models(prepared, options["quantile"], options)
+    notes = fitting.checked_notes(prepared, [model])
     with one_blas_thread():
         model, found = optimum.find_accurately(model, with_prior=with_prior)
     prior_kind = prior.kind_of(options["prior"]) if with_prior else None
-    estimate = Estimate(prepared, model, found, prior_kind)
-    for note in estimate.warnings:
+    estimate = Estimate(prepared, model, found, prior_kind, notes)
+    for note in estimate.warnings[len(notes) :]:
         warn(note)
     return estimate
 
@@ -200,6 +202,8 @@ def crosscheck(
     """
     options = complete(CrosscheckOptions, given)
     if isinstance(formula, Mapping):
+        if given:
+            warn(f"crosscheck ignores {listing(given)}, since these fits are already made. Leave that out.")
         return _of_fits(formula, data)
     run = settings.checked(options)
     prepared = prepare.from_formula(formula, data, context=callers_names(), **_for_data(options))

@@ -18,6 +18,11 @@ def as_flags() -> Iterator[None]:
         _AS_FLAGS.reset(token)
 
 
+def are_flags() -> bool:
+    """Whether the options come from the command line, where every value is text."""
+    return _AS_FLAGS.get()
+
+
 def option(name: str, value: object = ...) -> str:
     """`missing=[8, 9]` or `--missing 8 9`. Without a value, `levels=` or `--levels`."""
     if not _AS_FLAGS.get():

@@ -14,6 +14,7 @@ from jaxqror.data.design import side_equations
 from jaxqror.data.design.predictors import LOCATION, Predictor, SideEquation, centred
 from jaxqror.data.design.side_equations import JoinedScale, ScaleEquation, ThresholdEquation
 from jaxqror.data.prepared import Observations, applicable
+from jaxqror.data.response import censoring
 from jaxqror.data.response.options import Reading
 from jaxqror.data.sample import groups
 from jaxqror.data.sample.weights import checked_weights
@@ -64,11 +65,14 @@ def _limits_by_row(censor: Any, count: int) -> tuple[np.ndarray | None, np.ndarr
         return None
     message = "censor must be a lower and an upper limit: each None, a number or an array."
     try:
+        censor = tuple(censor)
         floor, ceiling = (
             None if limit is None else np.broadcast_to(limit, count).astype(float) for limit in censor
         )
     except (TypeError, ValueError):
         raise InputError(message) from None
+    for limit in censor:
+        censoring.refuse_indicator(np.asarray(limit), "A limit of censor")
     if any(limit is not None and np.isnan(limit).any() for limit in (floor, ceiling)):
         raise InputError("censor has a missing limit. For a row that has no limit, give an infinite one.")
     return floor, ceiling

@@ -98,7 +98,7 @@ def from_formula(
                 raise InputError(f"It uses the outcome {outcome.name!r}. Take that out.")
     groups.check_term(group, outcome.variables, ())
 
-    kept = _select(table, outcome.variables, [*_variables(equations), group], options)
+    kept = _select(table, outcome.variables, _variables(equations), group, options)
     response, response_notes = reading.of_expression(outcome, table, kept)
 
     def scale_of(terms: str) -> Equation:
@@ -173,7 +173,7 @@ def _dot(
     if "." not in tokens:
         return [], []
     taken = [table.find(given) for given in named if isinstance(given, str)]
-    taken += [str(given.name) for given in named if isinstance(given, pd.Series)]
+    taken += [table.column_that_is(given) for given in named]
     written = [token.text for token in tokens if isinstance(token, Atom)]
     return dot.columns(table, [*outcome.variables, *taken], written)
 
@@ -207,9 +207,8 @@ def from_arrays(
 
     variables = list(dict.fromkeys(name for each in used.values() for name in each))
     group_name = _add_optional(table, group, "group")
-    kept = _select(table, [outcome], [*variables, group_name], options)
-    labels = kept.variables[outcome].labels
-    response, response_notes = reading.of_column(kept.columns[outcome], outcome, labels, table, kept)
+    kept = _select(table, [outcome], variables, group_name, options)
+    response, response_notes = reading.of_column(kept.columns[outcome], kept.variables[outcome], table, kept)
     rows = len(kept.rows)
     values = stack({name: kept.columns[name] for name in names}, rows)
     notes = check_location(values, names, is_lasso, not response.has_unit)
@@ -266,10 +265,10 @@ def _add_outcome(table: Table, y: object) -> str:
 
 
 def _select(
-    table: Table, outcome: Sequence[str], others: Sequence[str | None], options: DataOptions
+    table: Table, outcome: Sequence[str], covariates: Sequence[str], group: str | None, options: DataOptions
 ) -> Selection:
-    raw = {name: table.column(name) for name in (*outcome, *others) if name is not None}
-    return select(table, raw, missing_by_column(options["missing"], outcome, table), options)
+    raw = {name: table.column(name) for name in (*outcome, *covariates, group) if name is not None}
+    return select(table, raw, missing_by_column(options["missing"], outcome, table), options, [group])
 
 
 def _finish(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,38 @@ class Prepared(Observations):
     def clustered_by(self) -> str | None:
         """The name of the units that the jackknife takes to be independent, if they are not the rows."""
         return self.sampling.cluster_name or self.groups.name
+
+    @property
+    def _is_unlabelled(self) -> bool:
+        return self.frame.index.equals(pd.RangeIndex(len(self.y)))
+
+    def difference(self, other: Self) -> str:
+        """Why the two likelihoods are not of the same observations; empty if they are."""
+        if self is other:
+            return ""
+        mend = (
+            "Drop the rows with a missing value in any model's variables, and fit each model to what is left."
+        )
+        if len(self.y) != len(other.y):
+            return f"different rows: {len(self.y):,} and {len(other.y):,}. {mend}"
+        if not (self.frame.index.equals(other.frame.index) or self._is_unlabelled or other._is_unlabelled):
+            return f"different rows, or rows in a different order. {mend}"
+        if why := self.response.difference(other.response):
+            return why
+        if not np.allclose(self.weights, other.weights, rtol=1e-12, atol=0):
+            return "different weights. Use the same for each."
+        if not self.sampling.is_like(other.sampling):
+            return "different survey designs. Give each the same weights, strata and cluster."
+        return self.groups.difference(other.groups)
+
+    def has_terms_of(self, other: Self) -> bool:
+        """Whether the two have the same columns in each equation, and the same groups."""
+        theirs = other.matrices
+        return (
+            self.groups.name == other.groups.name
+            and self.matrices.keys() == theirs.keys()
+            and all(np.array_equal(matrix, theirs[name]) for name, matrix in self.matrices.items())
+        )
 
     def __repr__(self) -> str:
         return f"<Prepared: {self.outcome!r}, {len(self.levels)} levels, X of shape {self.X.shape}>"

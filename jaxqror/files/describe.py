@@ -2,13 +2,15 @@
 
 import textwrap
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from jaxqror.data.columns.suspects import no_answers
 from jaxqror.data.columns.table import QUESTIONS, Table, coded, is_categorical
-from jaxqror.data.columns.values import Value, as_number, is_refusal, key, refusal_codes, rows_text
+from jaxqror.data.columns.values import Value, as_number, rows_text
+from jaxqror.data.columns.variables import Variable, declare
 from jaxqror.errors import InputError
 
 _MOST_LEVELS = 21  # a column with more distinct values does not have them listed
@@ -74,23 +76,19 @@ def _summary(
     few = distinct <= _MOST_LEVELS and (distinct <= present / 2 or (distinct <= 7 and kind != "number"))
     few = few and kind not in ("date", "duration")
     codes, levels = coded(column) if few or is_categorical(column) else (np.zeros(0, int), [])
-    note = _note(kind, levels, table.labels.get(name, {}), column)
+    note = _note(kind, levels, declare(table, name, column), column)
     if not few:
         unique = distinct == present and kind in ("text", "integer")
         return kind, missing, distinct, None, None, note or ("all different" if unique else "")
     return kind, missing, distinct, tuple(levels), tuple(np.bincount(codes[codes >= 0]).tolist()), note
 
 
-def _note(kind: str, levels: list[Value], labels: Mapping[str, str], column: pd.Series) -> str:
-    suspects = [level for level in levels if is_refusal(level)]
+def _note(kind: str, levels: list[Value], variable: Variable, column: pd.Series) -> str:
     if kind == "text":
         strays = [level for level in levels if as_number(level) is None]
         if 0 < len(strays) < len(levels) / 2:
             return "numbers, but also the text " + ", ".join(map(str, strays[:5]))
-    elif kind in ("integer", "number"):
-        labelled = [as_number(key(code)) for code, label in labels.items() if is_refusal(label)]
-        present = [code for code in labelled if code is not None and (column == code).any()]
-        suspects = sorted({*refusal_codes(levels), *present})
+    suspects = list(no_answers(variable, column.dropna()))
     return "may mean no answer: " + ", ".join(map(str, suspects[:5])) if suspects else ""
 
 

@@ -94,6 +94,8 @@ def takes(group: type, **other_defaults: object) -> Callable[[Function], Functio
         added = [
             inspect.Parameter(name, keyword, default=value, annotation=type_of(group, name))
             for name, value in values.items()
+            # An option that may also be given by position is in the signature already.
+            if name not in signature.parameters
         ]
         vars(function)["__signature__"] = signature.replace(parameters=[*own, *added])
         entries = "\n".join(_entry(group, name, value) for name, value in values.items())

@@ -218,7 +218,6 @@ class DataOptions(ObservationOptions, total=False):
                 "COLUMN", help="clusters of dependent rows, for cluster-robust intervals; or a survey's PSUs"
             ),
             by_row=True,
-            kept_as_given=False,
         ),
     ]
 

@@ -116,7 +116,8 @@ class ClusterOption(TypedDict, total=False):
             None,
             "Groups of dependent rows, for the jackknife.",
             "By default they are those given to `fit`. Give a variable of the formula, or a value for each "
-            "row given or each row used. False takes all observations as independent.",
+            "row given or each row used. False takes all observations as independent, or all groups if "
+            "there is a random intercept.",
             accepts="str, array or False",
             flag=Flag("COLUMN", help="a covariate that groups the jackknife's rows"),
         ),
@@ -268,7 +269,10 @@ class PredictQuantileOptions(NewGroupOption, CensoredOption, total=False): ...
 class PredictDrawsOptions(SimulationOptions, NewGroupOption, total=False): ...
 
 
-class JackknifeOptions(ClusterOption, LevelOption, ExactOption, total=False): ...
+class ErrorOptions(LevelOption, ExactOption, total=False): ...
+
+
+class JackknifeOptions(ClusterOption, ErrorOptions, total=False): ...
 
 
 class CutpointOptions(KindOfRowOption, LevelOption, total=False): ...

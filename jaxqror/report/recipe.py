@@ -36,7 +36,7 @@ def _options(record: Record) -> dict[str, object]:
     if OUTSIDE in data.dropped:
         options["subset"] = Placeholder("subset")
     if data.sampling.cluster_name is not None:
-        options["cluster"] = data.sampling.cluster_name if data.formula else Placeholder("cluster")
+        options["cluster"] = Placeholder("cluster")
     if not data.formula:
         options |= data.groups.array_options()
     options |= {name: value for name, value in vars(request.settings).items() if value is not None}

@@ -1,5 +1,6 @@
 """`Estimate`: a posterior mode or a maximum likelihood estimate, with Hessian standard errors."""
 
+from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
@@ -13,7 +14,6 @@ from jaxqror.options.results import LevelOption
 from jaxqror.results.compute import intervals
 from jaxqror.results.output import printing
 from jaxqror.results.posterior import prior_influence, uncertainty
-from jaxqror.results.posterior.warnings import data_notes
 from jaxqror.samplers.optimum import Optimum
 
 # The error of the quadrature, in the log-likelihood, from which an estimate gets a warning.
@@ -40,7 +40,9 @@ class Estimate:
     -344
     """
 
-    def __init__(self, data: Prepared, model: Model, found: Optimum, prior_kind: str | None) -> None:
+    def __init__(
+        self, data: Prepared, model: Model, found: Optimum, prior_kind: str | None, data_notes: Sequence[str]
+    ) -> None:
         self._data = data
         self._found = found
         self._prior_kind = prior_kind
@@ -49,7 +51,7 @@ class Estimate:
         self._names = model.spec.labels(columns_of(data))
         self.params = model.spec.with_cutpoints(found.params)
         self.log_likelihood = found.log_likelihood
-        self.warnings = [*data_notes(data), *self._notes()]
+        self.warnings = [*data_notes, *self._notes()]
 
     def _notes(self) -> list[str]:
         found = self._found
@@ -71,6 +73,7 @@ class Estimate:
                 "The objective is flat in some direction, as when a covariate separates a category. "
                 "The estimates and standard errors along it mean little. Use a full fit."
             )
+        notes += self._data.response.quantile_notes(float(self.model.spec.quantile), self._data.weights.sum())
         notes += self._data.groups.estimate_notes(found.params)
         if not found.rule_error < _LARGEST_QUADRATURE_ERROR:
             notes.append(

@@ -18,6 +18,7 @@ from jaxqror.options.results import (
     CurveOptions,
     CutpointOptions,
     EffectOptions,
+    ErrorOptions,
     ExactOption,
     JackknifeOptions,
     LevelOption,
@@ -413,7 +414,7 @@ class Fit:
             return table
         return table[shares[0]].rename(data.outcome)
 
-    def share_below(self, *, quantiles: float | Sequence[float] | None = None) -> pd.DataFrame:
+    def share_below(self, quantiles: float | Sequence[float] | None = None) -> pd.DataFrame:
         """The share of a continuous outcome that lies below each fitted quantile.
 
         If the model fits, about 25% of the observations lie below their 0.25 quantile, and so on.
@@ -641,7 +642,7 @@ class Fit:
         return _warned(criteria.captioned(table, self.record.data.groups.left_out), criteria.loo_notes(units))
 
     @takes(JackknifeOptions)
-    def jackknife(self, **given: Unpack[JackknifeOptions]) -> pd.DataFrame:
+    def jackknife(self, cluster: object = None, **given: Unpack[ErrorOptions]) -> pd.DataFrame:
         """Infinitesimal-jackknife standard errors, which do not assume the error distribution.
 
         Returns
@@ -659,7 +660,7 @@ class Fit:
         x1  -4.0  1.0
         x2   6.0  1.0
         """
-        options = complete(JackknifeOptions, given)
+        options = complete(JackknifeOptions, {"cluster": cluster, **given})
         exact = checks.boolean("exact", options["exact"])
         with self.record.working("jackknife"):
             table, notes = jackknife.table(self.record, options["cluster"], options["level"], exact)

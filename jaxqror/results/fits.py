@@ -13,9 +13,11 @@ from jaxqror.options.results import (
     CurveOptions,
     CutpointOptions,
     EffectOptions,
+    ErrorOptions,
     ExactOption,
     JackknifeOptions,
     LevelOption,
+    PredictDrawsOptions,
     PredictOptions,
     PredictQuantileOptions,
     QuantileEffectOptions,
@@ -24,7 +26,7 @@ from jaxqror.results.assessment import misfit
 from jaxqror.results.compute import approximation
 from jaxqror.results.fit import Fit
 from jaxqror.results.output import printing, saving
-from jaxqror.results.posterior.record import joint_intervals
+from jaxqror.results.posterior.record import Record, joint_intervals
 from jaxqror.results.quantities import prediction, summaries
 from jaxqror.results.quantities.quantiles import effects_on, of_separate_fits, pairings
 from jaxqror.results.quantities.quantiles import table as quantile_effect_table
@@ -50,7 +52,16 @@ class Fits(Mapping[float, Fit]):
     """
 
     def __init__(self, fits: Iterable[Fit]) -> None:
-        self._fits = {fit.quantile: fit for fit in fits}
+        self._fits: dict[float, Fit] = {}
+        for fit in fits:
+            if not isinstance(fit, Fit):
+                raise InputError(f"Fits takes a list of single fits, but it holds a {type(fit).__name__}.")
+            self._fits.setdefault(fit.quantile, fit)
+            if self[fit.quantile] is not fit:
+                raise InputError(
+                    f"Two of these fits are at quantile {fit.quantile:g}, and Fits holds one for each. To "
+                    "set models side by side, give compare or table a mapping from name to fit."
+                )
 
     def __getitem__(self, quantile: float) -> Fit:
         # 0.3 should find the 0.30000000000000004 that np.arange gives.
@@ -185,8 +196,25 @@ class Fits(Mapping[float, Fit]):
         return self._stacked(lambda fit: fit.predict(new, **given))
 
     @takes(PredictQuantileOptions)
-    def predict_quantile(self, new: object = None, **given: Unpack[PredictQuantileOptions]) -> pd.DataFrame:
+    def predict_quantile(
+        self,
+        new: object = None,
+        *,
+        quantile: float | Sequence[float] | None = None,
+        level: float | None = None,
+        **given: Unpack[PredictQuantileOptions],
+    ) -> pd.DataFrame:
         """Each fit's `Fit.predict_quantile`, as a column for each quantile.
+
+        Parameters
+        ----------
+        new : data frame, dict or array, optional
+            The covariates. By default, the rows fitted.
+        quantile : float or sequence of float, optional
+            Which of the fits to use. By default, all.
+        level : float, optional
+            For a continuous or bracketed outcome, also give intervals of this probability. The columns are
+            then ("mean", "lower" or "upper", quantile).
 
         Examples
         --------
@@ -198,10 +226,27 @@ class Fits(Mapping[float, Fit]):
         1           2    3
         """
         options = complete(PredictQuantileOptions, given)
-        columns = self._each(lambda fit: fit.predict_quantile(new, **options))
-        return pd.concat(columns, axis=1, names=["quantile"])
+        fits = self if quantile is None else Fits(self[share] for share in chosen(self, quantile))
+        each = Fits._each(
+            fits, lambda fit: fit.predict_quantile(new, quantile=[fit.quantile], level=level, **options)
+        )
+        table = pd.concat(each.values(), axis=1)
+        return table if level is None else table[["mean", "lower", "upper"]]
 
-    def share_below(self, *, quantiles: float | Sequence[float] | None = None) -> pd.DataFrame:
+    @takes(PredictDrawsOptions)
+    def predict_draws(self, new: object = None, **given: Unpack[PredictDrawsOptions]) -> pd.DataFrame:
+        """Each fit's `Fit.predict_draws`, with the quantile as the outer level of the index.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.predict_draws({"x1": [0.2], "x2": [0.9]}, draws=50).shape
+        (2, 50)
+        """
+        return self._stacked(lambda fit: fit.predict_draws(new, **given))
+
+    def share_below(self, quantiles: float | Sequence[float] | None = None) -> pd.DataFrame:
         """`Fit.share_below`, with each quantile from the fit at that quantile.
 
         Examples
@@ -235,6 +280,7 @@ class Fits(Mapping[float, Fit]):
         0.0
         """
         rising = [self[quantile].record for quantile in sorted(self)]
+        _check_one_model(rising)
         cases = prediction.cases(rising[0].data, new, limited=False)
         return prediction.crossing([(fit.spec, fit.draws_for(cases.rows)) for fit in rising], cases)
 
@@ -339,8 +385,24 @@ class Fits(Mapping[float, Fit]):
         each = list(self._each(lambda fit: fit.criteria(**given)).values())
         return approximation.like(pd.DataFrame(each, pd.Index(self, name="quantile")), each)
 
+    @takes(ExactOption)
+    def loo(self, **given: Unpack[ExactOption]) -> pd.DataFrame:
+        """Each fit's `Fit.loo`, with the quantile as the outer level of the index.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> fits = jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), quantile=[0.25, 0.75])
+        >>> fits.loo()["elpd"].groupby("quantile").sum().round()
+        quantile
+        0.25   -348.0
+        0.75   -348.0
+        Name: elpd, dtype: float64
+        """
+        return self._stacked(lambda fit: fit.loo(**given))
+
     @takes(JackknifeOptions)
-    def jackknife(self, **given: Unpack[JackknifeOptions]) -> pd.DataFrame:
+    def jackknife(self, cluster: object = None, **given: Unpack[ErrorOptions]) -> pd.DataFrame:
         """Each fit's `Fit.jackknife`, indexed by quantile and parameter.
 
         Examples
@@ -353,7 +415,7 @@ class Fits(Mapping[float, Fit]):
         0.25      -4.0  1.0
         0.75      -4.0  1.0
         """
-        tables = self._each(lambda fit: fit.jackknife(**given))
+        tables = self._each(lambda fit: fit.jackknife(cluster, **given))
         return approximation.like(pd.concat(tables, names=["quantile", "parameter"]), tables.values())
 
     def to_datatree(self, *, log_likelihood: bool | None = None) -> "DataTree":
@@ -408,6 +470,18 @@ class Fits(Mapping[float, Fit]):
 
     def _repr_html_(self) -> str:
         return "\n".join(printing.fit_html(fit.record) for fit in self.values())
+
+
+def _check_one_model(fits: Sequence[Record]) -> None:
+    """For a result that gives all the fits the first one's rows."""
+    first, *others = fits
+    for other in others:
+        why = first.data.difference(other.data)
+        if why or not first.data.has_terms_of(other.data):
+            raise InputError(
+                f"The fits at quantiles {first.quantile:g} and {other.quantile:g} are not of one model. They "
+                f"have {why or 'different terms. Fit all the quantiles in one call.'}"
+            )
 
 
 def chosen(fits: Fits, quantiles: object) -> list[float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxqror import checks
 from jaxqror.data.prepare import Prepared
-from jaxqror.errors import warn
+from jaxqror.errors import each_warning_once, warn
 from jaxqror.model import build
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
@@ -63,11 +63,22 @@ def request(options: Mapping[str, object], settings: Settings) -> Request:
 @one_blas_thread()
 def models(data: Prepared, quantile: object, options: ModelOptions) -> list[Model]:
     rows = Rows.of(data)
-    return [Model(rows, build.spec(data, rows, share, options)) for share in checks.quantiles(quantile)]
+    with each_warning_once():
+        return [Model(rows, build.spec(data, rows, share, options)) for share in checks.quantiles(quantile)]
 
 
 @one_blas_thread()
-def _warn_of_data(data: Prepared) -> tuple[str, ...]:
+def checked_notes(
+    data: Prepared, models: Sequence[Model], requests: Sequence[Request] = ()
+) -> tuple[str, ...]:
+    """The checks that every fit passes before any work. It gives the data's warnings, and returns them.
+
+    Each of the `requests` is to run at every quantile. A point estimate has none.
+    """
+    for asked in requests:
+        settings = asked.settings
+        choose.check(models[0], asked.method, settings, len(requests) * len(models))
+        uncertainty.of(data.sampling).check_draws(settings.draws * settings.chains, models[0].spec.size)
     notes = tuple(data_notes(data))
     for note in notes:
         warn(note)
@@ -84,11 +95,7 @@ def _sample(data: Prepared, model: Model, asked: Request, notes: tuple[str, ...]
 
 
 def fit_each(data: Prepared, models: Sequence[Model], asked: Request) -> list[Record]:
-    choose.check(models[0], asked.method, asked.settings, len(models))
-    uncertainty.of(data.sampling).check_draws(
-        asked.settings.draws * asked.settings.chains, models[0].spec.size
-    )
-    notes = _warn_of_data(data)
+    notes = checked_notes(data, models, [asked])
     records = []
     for model in models:
         record = _sample(data, model, asked, notes)
@@ -125,9 +132,7 @@ def fit_by_all(
     reasons = {method: choose.why_not(models[0], method) for method in _CROSSCHECK_METHODS}
     left_out = {method: reason for method, reason in reasons.items() if reason}
     methods = [method for method in _CROSSCHECK_METHODS if method not in left_out]
-    for method in methods:
-        choose.check(models[0], method, asked.settings, len(methods) * len(models))
-    notes = _warn_of_data(data)
+    notes = checked_notes(data, models, [replace(asked, method=method) for method in methods])
     seconds = {}
     records: dict[float, dict[str, Record]] = {}
     for model in models:
@@ -137,6 +142,9 @@ def fit_by_all(
                 data, model, replace(asked, method=method), notes
             )
             records.setdefault(quantile, {})[method] = record
-            for note in record.posterior.notes:
-                warn(f"At quantile {quantile:g}: {note}")
+        # The runs share one posterior, so the best of them gives the warnings about it.
+        best = max(records[quantile].values(), key=smallest_ess)
+        of_samplers = [note for record in records[quantile].values() for note in record.posterior.notes]
+        for note in dict.fromkeys([*of_samplers, *best.draw_notes]):
+            warn(f"At quantile {quantile:g}: {note}")
     return records, seconds, left_out

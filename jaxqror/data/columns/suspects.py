@@ -1,21 +1,12 @@
-"""Warnings about a covariate's values: codes for no answer, and one level spelt in two ways."""
+"""Warnings about a variable's values: codes for no answer, one level spelt in two ways, and rounded ids."""
 
 import numpy as np
 import pandas as pd
 
+from jaxqror.data.columns import no_answer
+from jaxqror.data.columns.no_answer import is_usual_code, refusal_codes
 from jaxqror.data.columns.table import coded, is_categorical
-from jaxqror.data.columns.values import (
-    Value,
-    as_number,
-    is_refusal,
-    is_usual_code,
-    key,
-    leading_number,
-    listing,
-    plain,
-    refusal_codes,
-    rows_text,
-)
+from jaxqror.data.columns.values import Value, as_number, key, listing, plain, rows_text
 from jaxqror.data.columns.variables import Variable, how_to_declare
 
 
@@ -40,34 +31,56 @@ def _codes_apart(column: pd.Series) -> list[float]:
     return [*below, *codes]
 
 
+def _among_numbers(variable: Variable, column: pd.Series) -> dict[Value, Value]:
+    """The suspects in a column of numbers, each with how a message shows it."""
+    labels = variable.labels
+    numbers = [number for code in labels if (number := as_number(code)) is not None]
+    present = [number for number in numbers if (column == number).any()]
+    # The few labels of an amount say nothing of its scale, so each is judged alone.
+    labelled = [code for code in present if no_answer.suspects([code], labels, variable.missing_elsewhere)]
+    shown: dict[Value, Value] = {plain(code): plain(code) for code in _codes_apart(column)}
+    shown |= {code: f"{code} = {labels[key(code)]}" for code in labelled}
+    return {code: shown[code] for code in sorted(shown, key=float)}
+
+
+def no_answers(variable: Variable, column: pd.Series) -> dict[Value, Value]:
+    """The values that look like no answer, each with how a message shows it."""
+    if is_categorical(column):
+        found = no_answer.suspects(coded(column)[1], variable.labels, variable.missing_elsewhere)
+        return dict(zip(found, found, strict=True))
+    return _among_numbers(variable, column) if column.dtype.kind in "if" else {}
+
+
+def _no_answer_notes(variable: Variable, column: pd.Series, mend: str = "") -> list[str]:
+    if not (found := no_answers(variable, column)):
+        return []
+    mend = mend or f"To drop those rows, give {how_to_declare(variable.name, list(found))}."
+    return [
+        f"{variable.name!r} has {listing(found.values())} in {rows_text(int(column.isin(found).sum()))}, "
+        f"which looks like no answer but is used as a value. {mend}"
+    ]
+
+
 def covariate_notes(variable: Variable, column: pd.Series) -> list[str]:
     """Warnings about the values of a covariate, on the rows used."""
-    name = variable.name
     notes = []
-    suspects: list[Value] = []
-    if is_categorical(column):
-        levels = coded(column)[1]
-        numbers = {level: leading_number(level) for level in levels}
-        apart = refusal_codes(sorted({n for n in numbers.values() if n is not None}))
-        suspects = named = [level for level in levels if is_refusal(level) or numbers[level] in apart]
-        spellings: dict[str, list[Value]] = {}
-        for level in levels:
-            spellings.setdefault(key(level), []).append(level)
-        if twins := next((group for group in spellings.values() if len(group) > 1), None):
-            notes.append(
-                f"{name!r} has levels that differ only in how they are typed, and each gets its own "
-                f"coefficient: {listing(twins)}. If they are one answer, spell them alike."
-            )
-    elif column.dtype.kind in "if":
-        refusals = [(as_number(code), label) for code, label in variable.labels.items() if is_refusal(label)]
-        present = [(code, label) for code, label in refusals if code is not None and (column == code).any()]
-        shown = {plain(code): f"{code} = {label}" for code, label in present}
-        suspects = sorted({*shown, *map(plain, _codes_apart(column))}, key=float)
-        named = [shown.get(code, code) for code in suspects]
-    if suspects:
+    spellings: dict[str, list[Value]] = {}
+    for level in coded(column)[1] if is_categorical(column) else ():
+        spellings.setdefault(key(level), []).append(level)
+    if twins := next((group for group in spellings.values() if len(group) > 1), None):
         notes.append(
-            f"{name!r} has {listing(named)} in {rows_text(int(column.isin(suspects).sum()))}, which looks "
-            "like no answer but is used as a value. To drop those rows, give "
-            f"{how_to_declare(name, suspects)}."
+            f"{variable.name!r} has levels that differ only in how they are typed, and each gets its own "
+            f"coefficient: {listing(twins)}. If they are one answer, spell them alike."
+        )
+    return notes + _no_answer_notes(variable, column)
+
+
+def id_notes(variable: Variable, column: pd.Series, mend: str = "") -> list[str]:
+    """Warnings about the ids of groups, clusters or strata. `mend` replaces the advice to drop rows."""
+    notes = _no_answer_notes(variable, column, mend)
+    if column.dtype.kind == "f" and column.abs().max() > 2**53:
+        notes.append(
+            f"{variable.name!r} holds long ids as floating-point numbers, which keep only 15 digits, so "
+            "distinct ids may have merged. Read the column as text or as integers, as read_table does."
         )
     return notes

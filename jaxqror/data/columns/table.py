@@ -1,8 +1,9 @@
 """One view of pandas, polars, Arrow and dict data, that converts only the columns that are asked for."""
 
 import datetime
+import sys
 import unicodedata
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,15 @@ from jaxqror.errors import InputError
 # The keys in a data frame's `attrs` under which `read_table` keeps a file's labels.
 LABELS = "value_labels"
 QUESTIONS = "variable_labels"
+_LONGEST_IN_A_FLOAT = 2**53
 _COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 class ValueLabels(dict[str, dict[str, str]]):
     """Each column's labels, by code. It is never copied, since pandas deep-copies `attrs` at every step."""
+
+    # The codes that the file declares missing in any column, each with its label there.
+    declared: frozenset[tuple[str, str]] = frozenset()
 
     def __deepcopy__(self, memo: object) -> "ValueLabels":
         return self
@@ -127,6 +132,20 @@ class Table:
             raise InputError(f"The data has no column {name!r}{role}. {suggestion(name, self.names)}")
         return found
 
+    def column_that_is(self, values: object) -> str | None:
+        """The column that a series was taken from. `data.x > 0` is called x too, but is not that column."""
+        title = getattr(values, "name", None)
+        if not isinstance(title, str) or title not in self._keys:
+            return None
+        return title if self.column(title).equals(normalise(values, title)) else None
+
+    def name_for(self, values: object, role: str) -> str:
+        """What to call an option's array: by its own name, unless it has none or that is another column's."""
+        title = getattr(values, "name", None)
+        if not isinstance(title, str) or not title:
+            return role
+        return title if title not in self._keys or self.column_that_is(values) else role
+
     def add(self, name: str, values: object) -> None:
         """Let an array from outside the data act as a column."""
         self._added[name] = self.beside(values, name)
@@ -181,17 +200,19 @@ def _series(values: Any, name: str) -> pd.Series:
         if len(table.names) == 1:
             return table.column(table.names[0])
     elif _library(values) == "pyarrow":
-        return values.to_pandas()
+        return values.to_pandas(integer_object_nulls=True)
     elif _library(values) == "polars":
         # Through NumPy, since polars needs pyarrow to reach pandas.
         if type(values.dtype).__name__ == "Enum":
             order = values.dtype.categories.to_list()
             return pd.Series(pd.Categorical(values.to_numpy(), categories=order, ordered=True))
-        values = values.to_numpy()
+        # NumPy has no missing integer, and a float would round a long identifier.
+        has_gaps = values.dtype.is_integer() and values.null_count()
+        values = values.to_list() if has_gaps or str(values.dtype).endswith("128") else values.to_numpy()
     if isinstance(values, pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Series(values, copy=True)
     if isinstance(values, np.ma.MaskedArray):
-        return _series(values.data, name).mask(np.ma.getmaskarray(values).ravel())
+        return masked(_series(values.data, name), np.ma.getmaskarray(values).ravel())
     array = np.array(values, dtype=object) if isinstance(values, list | tuple) else np.asarray(values)
     if array.ndim == 2 and array.shape[1] == 1:
         array = array[:, 0]
@@ -204,8 +225,24 @@ def _series(values: Any, name: str) -> pd.Series:
     return pd.Series(array.astype(array.dtype.newbyteorder("=")), copy=False)
 
 
+def masked(column: pd.Series, is_missing: np.ndarray) -> pd.Series:
+    """The column with these rows missing, and no other value changed."""
+    if column.dtype.kind == "b":
+        column = column.astype("boolean")
+    elif column.dtype.kind in "iu" and _is_long(column):
+        column = column.convert_dtypes()
+    return column.mask(is_missing)
+
+
+def _is_long(whole: pd.Series) -> bool:
+    return bool(((whole > _LONGEST_IN_A_FLOAT) | (whole < -_LONGEST_IN_A_FLOAT)).any())
+
+
 def normalise(values: object, name: str) -> pd.Series:
-    """Values as int64, float64, boolean, dates, or a categorical of plain values. Blank text is missing."""
+    """Values as int64, float64, boolean, dates, or a categorical of plain values. Blank text is missing.
+
+    Whole numbers that a float would round stay exact: see `of_numbers`.
+    """
     column = _series(values, name)
     dtype = column.dtype
     if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
@@ -224,7 +261,7 @@ def normalise(values: object, name: str) -> pd.Series:
         return column.astype("boolean" if column.hasnans else bool)
     if dtype.kind in "iu" and not column.hasnans and not (dtype.kind == "u" and (column >= 2**63).any()):
         return column if dtype == np.int64 else column.astype(np.int64)
-    if dtype.kind in "iuf":
+    if dtype.kind == "f" or (dtype.kind in "iu" and not _is_long(column)):
         return column if dtype == np.float64 else pd.Series(column.to_numpy(np.float64, na_value=np.nan))
     return _from_objects(column.astype(object), name)
 
@@ -243,15 +280,28 @@ def _from_objects(column: pd.Series, name: str) -> pd.Series:
     if levels and all(isinstance(level, bool) for level in levels):
         return normalise(column.astype("boolean"), name)
     if not any(isinstance(level, str) for level in levels):
-        whole = (codes >= 0).all() and all(isinstance(v, int) and abs(v) < 2**63 for v in levels)
-        try:
-            numbers = np.array(levels, np.int64) if whole else np.array([*levels, np.nan], np.float64)
-        except OverflowError:
-            raise InputError(
-                f"Column {name!r} holds a number too large to use: {shown(max(levels))}."
-            ) from None
-        return pd.Series(numbers[codes])
+        return of_numbers(codes, levels, name)
     return categorical(codes, [str(level) for level in levels], sort=True)
+
+
+def of_numbers(codes: np.ndarray, numbers: Sequence[Any], name: str) -> pd.Series:
+    """A column from each row's place among some numbers. A place of -1, or a number of None, is missing.
+
+    Long identifiers would run together as floats. They become pandas' nullable integers, or levels if they
+    are too long even for those.
+    """
+    present = [number for number in numbers if number is not None]
+    if any(isinstance(number, int) and abs(number) > sys.float_info.max for number in present):
+        raise InputError(f"Column {name!r} holds a number too large to use: {shown(max(present, key=abs))}.")
+    are_whole = all(isinstance(number, int) for number in present)
+    fit_integers = are_whole and all(abs(number) < 2**63 for number in present)
+    if fit_integers and len(present) == len(numbers) and (codes >= 0).all():
+        return pd.Series(np.array(numbers, np.int64)[codes])
+    if not are_whole or all(float(number) == number for number in present):
+        return pd.Series(np.array([*numbers, None], np.float64)[codes])
+    if fit_integers:
+        return pd.Series(pd.array([*numbers, None], "Int64")[codes])
+    return categorical(codes, ["" if number is None else number for number in numbers], sort=True)
 
 
 def categorical(

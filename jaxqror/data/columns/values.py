@@ -1,4 +1,4 @@
-"""Single values: how they are compared, shown in messages, and recognised as refusals."""
+"""Single values: how they are compared, and shown in messages."""
 
 import difflib
 import re
@@ -14,7 +14,6 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.IGNOR
 _QUOTES = str.maketrans("\u2018\u2019\u201c\u201d\u2212\u2013", "''\"\"--")
 # "1 - Poor", "1. Poor", "(1) Poor", "1=Poor"; but not "1 - 2 times", "1.5 hours" or "6 months".
 _NUMBERED = re.compile(r"\s*[(\[]?([+-]?[0-9]{1,4})(\s*[-\u2014_.:]\s*(?=[^\d\s])|\s*[=)\]]|[.:]\s)\s*\S")
-_REFUSAL_CODE = re.compile(r"-[1-9]|-?(9+[6-9]|6{2,}|7{2,}|8{2,})|[789]")
 
 
 def plain(value: object) -> Value:
@@ -22,6 +21,8 @@ def plain(value: object) -> Value:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if isinstance(value, int | np.integer):
+        return int(value)
+    if isinstance(value, Decimal) and value.is_finite() and value == value.to_integral_value():
         return int(value)
     if isinstance(value, float | np.floating | Decimal):
         number = float(value)
@@ -52,8 +53,32 @@ def key(value: object) -> str:
     """A value's text for comparison, ignoring case, spaces and the way that a number is written."""
     value = plain(value)
     number = as_number(value)
+    if isinstance(number, float) and in_single_precision(number) == number:
+        # Single precision, such as Stata's default, holds 99.9 as 99.90000153.
+        number = float(str(np.float32(number)))
     text = str(value if number is None else number)
     return "".join(unicodedata.normalize("NFKC", text).translate(_QUOTES).casefold().split())
+
+
+def in_single_precision(number: float) -> float:
+    return float(np.float32(number)) if abs(number) < 1e38 else number
+
+
+def is_among(values: np.ndarray, codes: Sequence[float]) -> np.ndarray:
+    """Which numbers are one of the codes, or are what single precision makes of one."""
+    rounded = [in_single_precision(code) for code in codes if in_single_precision(code) != code]
+    # A whole code can round to another whole number, which may be a value in its own right.
+    if any(code % 1 == 0 for code in rounded) and not _fit_single_precision(values):
+        rounded = [code for code in rounded if code % 1]
+    found = np.zeros(len(values), bool)
+    for code in map(plain, [*codes, *rounded]):
+        found |= values == code
+    return found
+
+
+def _fit_single_precision(values: np.ndarray) -> bool:
+    with np.errstate(over="ignore"):
+        return np.array_equal(values.astype(np.float32), values, equal_nan=True)
 
 
 def shown(value: object) -> str:
@@ -83,74 +108,3 @@ def suggestion(name: str, names: Sequence[str], what: str = "columns") -> str:
     if close:
         return f"Did you mean {keys[close[0]]!r}?"
     return f"The {what} are: {listing(names)}."
-
-
-def is_refusal(label: object) -> bool:
-    """Whether a label says that no answer was given."""
-    return isinstance(label, str) and bool(_PATTERN.search(_words(label[:200])))
-
-
-def is_usual_code(number: Value) -> bool:
-    """Whether a number is one that surveys use for no answer, such as 9, 99 or -1."""
-    return bool(_REFUSAL_CODE.fullmatch(str(number)))
-
-
-def refusal_codes(values: Sequence[Value]) -> list[float]:
-    """Among sorted numbers, the usual codes for no answer that lie apart from the scale, as 9 from 1 to 5."""
-    codes = [value for value in values if not isinstance(value, str)]
-    count = len(codes)
-    if count < 3 or list(codes) == [-code for code in reversed(codes)]:
-        return []
-    # How many values at each end are usual codes: negative ones at the bottom, and others at the top.
-    n_low = next((i for i, code in enumerate(codes) if code >= 0 or not is_usual_code(code)), count)
-    n_high = next((i for i, code in enumerate(reversed(codes)) if code < 0 or not is_usual_code(code)), count)
-    # Find the shortest scale, codes[low:high], whose every step is smaller than the gaps at its two ends.
-    for low in range(n_low, -1, -1):
-        for high in range(count - n_high, count + 1):
-            if high - low < 2:
-                continue
-            step = np.diff(codes[low:high]).max()
-            below = low == 0 or codes[low] - codes[low - 1] > step
-            above = high == count or codes[high] - codes[high - 1] > step
-            if below and above:
-                return [*codes[:low], *codes[high:]]
-    return []
-
-
-# Patterns are matched against `_words` of a label: lower case, with no accent, apostrophe or punctuation.
-_ANYWHERE = {
-    "English": "do ?no?t ?know|does ?no?t (know|apply)|refus(ed|al)|no ?(answer|response|opinion)"
-    "|not ?applicable|inapplicable|not (asked|ascertained|answered|stated)|can ?(no)?t (choose|say)"
-    "|decline[ds]? to|(prefer|rather) not|missing (data|value)|do ?no?t (want|wish) to (answer|say)",
-    "German": "weiss (ich |es )?nicht|keine (angabe|antwort|meinung)|(antwort|angabe) verweigert",
-    "French": "ne sai[st] pas|sans (opinion|reponse)|ne se prononce pas|(pas de|non) reponse"
-    "|refus de repondre",
-    "Spanish": "no sabe|no contesta|no responde|sin (respuesta|opinion)|prefiero no",
-    "Portuguese": "nao (sabe|sei|respondeu?|se aplica)|sem (resposta|opiniao)|prefiro nao",
-    "Italian": "non (sa|so|risponde)|nessuna (risposta|opinione)|preferisco non",
-    "Dutch": "weet (ik |het )?niet|geen (antwoord|mening)|wil (ik |het )?niet zeggen",
-    "Nordic": "vet (ej|inte|ikke)|ved ikke|en osaa sanoa|ei osaa sanoa",
-    "Polish and Czech": "nie wiem|trudno powiedziec|(odmowa|brak) odpowiedzi|nevim?|bez odpovedi",
-    "Turkish": "bilmiyor(um)?|(fikri|fikrim|cevap) yok",
-    "Russian": "не знаю|затрудняюсь ответить|нет ответа|отказ от ответа",
-    "Arabic": "لا اعرف|لا اعلم|رفض الاجابة",
-}
-# These are no answer only as a whole label: "declined sharply" is an answer.
-_ALONE = (
-    "dk|na|n a|nap|iap|dk ?(na|n a|ref|rf)|missing|skipped|not ?sure|unsure|declined|refuse|unknown|no idea"
-    "|verweigert|trifft nicht zu|refus|nsp|ns ?n[cr]|no se|no aplica|recusa|recusou|rifiuto|weigering"
-    "|不知道|不清楚|拒绝回答|拒絕回答|拒答|不适用|わからない|分からない|無回答"
-    "|모름|무응답|모름 무응답|모르겠다"
-)
-
-
-def _words(label: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", re.sub("['`\u00b4\u2018\u2019]", "", label))
-    return re.sub(r"[\W_]+", " ", _unaccented(spaced).casefold()).strip()
-
-
-def _unaccented(text: str) -> str:
-    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-
-
-_PATTERN = re.compile(_unaccented(rf"\b({'|'.join(_ANYWHERE.values())})\b|^(\d+ )?({_ALONE})( \d+)?$"))

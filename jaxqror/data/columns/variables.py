@@ -9,8 +9,18 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionDtype
 
-from jaxqror.data.columns.table import Table, categorical, coded, is_categorical
-from jaxqror.data.columns.values import Value, as_number, key, listing, plain, rows_text
+from jaxqror.data.columns import codebook
+from jaxqror.data.columns.no_answer import Declared
+from jaxqror.data.columns.table import (
+    Table,
+    categorical,
+    coded,
+    is_categorical,
+    masked,
+    normalise,
+    of_numbers,
+)
+from jaxqror.data.columns.values import Value, as_number, is_among, key, listing, plain, rows_text
 from jaxqror.errors import InputError
 from jaxqror.spelling import option
 
@@ -23,44 +33,58 @@ class Variable:
     """What is known of a variable besides its values.
 
     `missing` holds the keys of the values declared missing; `labels` maps a labelled file's codes to labels.
+    `missing_elsewhere` is what that file declares missing in any variable. It only serves warnings.
     """
 
     name: str
     missing: tuple[str, ...] = ()
     labels: dict[str, str] = field(default_factory=dict)
+    missing_elsewhere: Declared = ()
 
-    def blank(self, column: pd.Series) -> pd.Series:
-        """The column with the declared values made missing."""
+    def blank(self, column: pd.Series, *, is_id: bool = False) -> pd.Series:
+        """The column with the declared values made missing. Ids such as 1.1 and 1.10 stay text."""
         if not self.missing or column.dtype.kind in "mM":
             return column
         if not is_categorical(column):
             numbers = [{"true": 1, "false": 0}.get(word, as_number(word)) for word in self.missing]
-            hit = np.isin(column.to_numpy(float, na_value=np.nan), [n for n in numbers if n is not None])
-            if not hit.any():
-                return column
-            return (column.astype("boolean") if column.dtype.kind == "b" else column).mask(hit)
+            values = column.to_numpy(float if column.dtype.kind == "f" else np.int64, na_value=0)
+            hit = is_among(values, [number for number in numbers if number is not None])
+            return masked(column, hit) if hit.any() else column
         codes, levels = coded(column, unused=True)
-        kept = ["" if key(level) in self.missing else level for level in levels]
+        missing = set(map(key, self.missing))
+        kept = ["" if key(level) in missing else level for level in levels]
         if kept == levels:
             return column
-        numbers = [np.nan if level == "" else as_number(level) for level in kept]
-        text = any(isinstance(level, str) for level in levels) and not column.cat.ordered
-        if text and None not in numbers:
+        spelled = [as_number(level) for level in kept if level != ""]
+        is_text = any(isinstance(level, str) for level in levels) and not column.cat.ordered
+        if is_text and None not in spelled and not (is_id and len(set(spelled)) < len(spelled)):
             # Only the declared values had kept this from being a column of numbers.
-            return pd.Series(np.array([*numbers, np.nan], dtype=float)[codes])
+            return of_numbers(codes, [as_number(level) for level in kept], self.name)
         return categorical(codes, kept, ordered=bool(column.cat.ordered))
 
+    def of_new(self, column: pd.Series, levels: Sequence[Value], *, is_id: bool = False) -> pd.Series:
+        """A column of new data, in codes or labels as the fit's `levels` were, and then blanked."""
+        if self.labels and column.dtype.kind not in "bmM" and (levels or is_categorical(column)):
+            codes, found = coded(column)
+            dropped = [label for label in self.labels.values() if key(label) in self.missing]
+            known = [*levels, *dropped] if set(levels) & set(self.labels.values()) else levels
+            held = codebook.as_held(found, self.name, self.labels, known, are_typed=False)
+            if held != found:
+                column = normalise(np.array([*held, None], object)[codes], self.name)
+        return self.blank(column, is_id=is_id)
 
-def declare(name: str, column: pd.Series, values: Sequence[object], labels: Mapping[str, str]) -> Variable:
-    """A variable whose `values`, given as codes or as labels, are missing."""
-    labels = {key(code): str(label) for code, label in labels.items()}
-    keys = {key(value) for value in values}
-    if is_categorical(column):
-        names = {key(level) for level in column.cat.categories} if keys else set()
-        keys = {key(labels[word]) if word not in names and word in labels else word for word in keys}
-    else:
-        keys |= {code for code, label in labels.items() if key(label) in keys}
-    return Variable(name, tuple(sorted(keys)), labels)
+
+def levels_of(dtype: np.dtype | ExtensionDtype) -> list[Value]:
+    """Those of a categorical, used or not. Any other type has none."""
+    return dtype.categories.tolist() if isinstance(dtype, pd.CategoricalDtype) else []
+
+
+def declare(table: Table, name: str, column: pd.Series, values: Sequence[object] = ()) -> Variable:
+    """The variable of one of the table's columns. Its `values`, given as codes or as labels, are missing."""
+    labels = {key(code): str(label) for code, label in table.labels.get(name, {}).items()}
+    held = codebook.as_held([plain(value) for value in values], name, labels, levels_of(column.dtype))
+    elsewhere = getattr(table.labels, "declared", ())
+    return Variable(name, tuple(sorted(set(map(key, held)))), labels, elsewhere)
 
 
 def as_list(values: object) -> list[Any]:
@@ -82,8 +106,8 @@ def missing_by_column(missing: object, outcome: Sequence[str], table: Table) -> 
     }
 
 
-def match(found: Sequence[Value], levels: Sequence[Value], labels: Mapping[str, str]) -> list[int]:
-    """Each found value's index among the levels, or -1. It matches exactly, else by spelling or by code."""
+def match(found: Sequence[Value], levels: Sequence[Value]) -> list[int]:
+    """Each found value's index among the levels, or -1. It matches exactly, or else by spelling."""
     exact = {level: i for i, level in enumerate(levels)}
     if all(value in exact for value in found):
         return [exact[value] for value in found]
@@ -93,8 +117,6 @@ def match(found: Sequence[Value], levels: Sequence[Value], labels: Mapping[str, 
     for i, level in enumerate(levels):
         # A date is a level in its full form, which nobody types.
         loose.setdefault(key(str(level).removesuffix(" 00:00:00")), i)
-    for code, label in labels.items():
-        loose.setdefault(code, exact.get(label, -1))
     if levels and all(isinstance(level, bool) for level in levels):
         loose |= {str(int(level)): i for i, level in enumerate(levels)}
     return [exact.get(value, loose.get(key(value), -1)) for value in found]
@@ -109,16 +131,15 @@ def unseen(name: str, values: Sequence[Value], levels: Sequence[Value]) -> Input
 
 
 def conform(
-    column: pd.Series, variable: Variable, dtype: np.dtype | ExtensionDtype, seen: Sequence[Value]
+    column: pd.Series, name: str, dtype: np.dtype | ExtensionDtype, seen: Sequence[Value]
 ) -> pd.Series:
     """A column of new data, with no missing value, in the type that it had in the fit."""
-    name = variable.name
     if dtype.kind in "mM" or column.dtype.kind in "mM":
         return _times(column, name, dtype)
     if isinstance(dtype, pd.CategoricalDtype) or dtype.kind == "b":
         codes, found = coded(column)
         levels = [False, True] if dtype.kind == "b" else list(seen)
-        places = match(found, levels, variable.labels)
+        places = match(found, levels)
         if -1 in places:
             raise unseen(name, [v for v, place in zip(found, places, strict=True) if place < 0], levels)
         if not isinstance(dtype, pd.CategoricalDtype):
@@ -127,15 +148,14 @@ def conform(
         return pd.Series(pd.Categorical.from_codes(among_all[codes], dtype=dtype))
     if is_categorical(column):
         codes, found = coded(column)
-        by_label = {key(label): as_number(code) for code, label in variable.labels.items()}
-        numbers = [by_label.get(key(v)) if as_number(v) is None else as_number(v) for v in found]
+        numbers = [as_number(value) for value in found]
         if None in numbers:
             text = [value for value, number in zip(found, numbers, strict=True) if number is None]
             raise InputError(
                 f"{name!r} was a number in the fit, but the new data has {listing(text, 5)}. "
                 "Give numbers, or leave those cells empty."
             )
-        column = pd.Series(np.array(numbers, dtype=float)[codes])
+        column = of_numbers(codes, numbers, name)
     check_finite(column, name)
     return column.astype(float) if column.dtype.kind == "b" else column
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxqror.data.columns.table import Table, coded, is_categorical, is_table
 from jaxqror.data.columns.values import Value, listing
-from jaxqror.data.columns.variables import Variable, conform
+from jaxqror.data.columns.variables import Variable, conform, levels_of
 from jaxqror.data.design.arrays import array_table, has_names, stack
 from jaxqror.data.design.equation import Equation
 from jaxqror.data.design.predictors import LOCATION, Matrices
@@ -127,6 +127,11 @@ class FormulaDesign(Design):
         terms = self.equations[predictor].terms_of_columns()
         return terms if predictor == LOCATION else terms[1:]
 
+    def column(self, table: Table, variable: Variable) -> pd.Series:
+        """A variable in new data, with its codes and labels read as in the fit."""
+        column = table.column(table.require(variable.name, ", which the fit used"))
+        return variable.of_new(column, levels_of(self._dtypes[variable.name]))
+
     def matrices(self, new: object) -> tuple[Matrices, np.ndarray]:
         table = Table(new)
         widths = {LOCATION: len(self.equations[LOCATION].names)}
@@ -135,16 +140,14 @@ class FormulaDesign(Design):
         valid = np.ones(len(table), dtype=bool)
         columns = {}
         for variable in self.declared:
-            column = table.column(table.require(variable.name, ", which the fit used"))
-            columns[variable.name] = column = variable.blank(column)
-            valid &= ~pd.isna(column.array)
+            columns[variable.name] = self.column(table, variable)
+            valid &= ~pd.isna(columns[variable.name].array)
         rows = int(valid.sum())
         if rows == 0:
             return {name: np.zeros((len(table), width)) for name, width in widths.items()}, valid
-        for variable in self.declared:
-            name = variable.name
+        for name in self.variables:
             column = columns[name] if rows == len(table) else columns[name][valid].reset_index(drop=True)
-            columns[name] = conform(column, variable, self._dtypes[name], self._seen.get(name, ()))
+            columns[name] = conform(column, name, self._dtypes[name], self._seen.get(name, ()))
         matrices = {name: equation.apply(columns, rows) for name, equation in self.equations.items()}
         for name, centre in self.centres.items():
             matrices[name] = matrices[name][:, 1:] - centre

@@ -69,7 +69,7 @@ class Encoding:
         if self.levels is None:
             return self._numbers(values)
         codes, found = self._coded(values)
-        places = match(found, self.levels, {})
+        places = match(found, self.levels)
         if -1 in places:
             strangers = [value for value, place in zip(found, places, strict=True) if place < 0]
             raise unseen(self.expression.direct or self.name, strangers, self.levels)
@@ -160,7 +160,7 @@ class Encoding:
     def _reorder(
         self, codes: np.ndarray, found: list[Value], order: list[Value]
     ) -> tuple[np.ndarray, list[Value]]:
-        places = match(found, order, {})
+        places = match(found, order)
         if -1 in places:
             outside = [value for value, place in zip(found, places, strict=True) if place < 0]
             raise InputError(f"The levels in {self.name!r} leave out {listing(outside)}. List every value.")

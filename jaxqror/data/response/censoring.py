@@ -18,6 +18,10 @@ Limit = float | str | None
 # An array of NumPy's or of JAX's.
 Values = TypeVar("Values", bound=Any)
 _FAR_AWAY = 1e100
+NOT_A_LIMIT = (
+    "An indicator of the censored rows is not a limit. Give a column that holds the outcome's value in those "
+    "rows, and no limit in the others."
+)
 
 
 class Bounds(NamedTuple):
@@ -68,15 +72,23 @@ def checked_limits(censor: object, table: Table) -> tuple[Limit, Limit]:
             f"{option('censor')} takes a lower and an upper limit, such as {option('censor', (0, None))}. "
             "Each is a number, a column's name, or None."
         )
-    return _limit(given[0], "lower", -np.inf, table), _limit(given[1], "upper", np.inf, table)
+    limits = _limit(given[0], "lower", -np.inf, table), _limit(given[1], "upper", np.inf, table)
+    for limit in limits:
+        if isinstance(limit, str):
+            refuse_indicator(table.column(limit), f"The limit {limit!r}")
+    return limits
+
+
+def refuse_indicator(limit: pd.Series | np.ndarray, subject: str) -> None:
+    if limit.dtype.kind == "b":
+        raise InputError(f"{subject} is true or false. {NOT_A_LIMIT}")
 
 
 def _limit(given: object, side: str, open_end: float, table: Table) -> Limit:
     if isinstance(given, str):
         return table.require(given, f", which {option('censor')} names")
     if checks.is_several(given):
-        title = getattr(given, "name", None)
-        name = title if isinstance(title, str) else f"{side}_limit"
+        name = table.name_for(given, f"{side}_limit")
         if name not in table.names:
             table.add(name, given)
         elif not table.column(name).equals(table.beside(given, name)):

@@ -110,9 +110,15 @@ class ContinuousResponse(Response):
         is_same = np.array_equal(self.z, other.z) and np.array_equal(self.sides, other.sides)
         return "" if is_same else OTHER_UNITS
 
-    def cells_without_spread(self, cells: np.ndarray, have_own_location: bool) -> np.ndarray:
+    def cells_without_spread(self, cells: np.ndarray, have_own_location: bool, X: np.ndarray) -> np.ndarray:
         uncensored = pd.Series(np.where(self.is_exact, self.z, np.nan))
-        return uncensored.groupby(cells).nunique().to_numpy() < 2
+        is_unbounded = uncensored.groupby(cells).nunique().to_numpy() < 2
+        # With no more rows than the location has columns, it may pass through them all.
+        is_small = np.bincount(cells, self.is_exact) <= X.shape[1]
+        for cell in np.flatnonzero(is_small & ~is_unbounded):
+            rows = (cells == cell) & self.is_exact
+            is_unbounded[cell] = np.linalg.matrix_rank(X[rows]) == rows.sum()
+        return is_unbounded
 
     def quantile_notes(self, quantile: float, observations: float) -> list[str]:
         beyond = min(quantile, 1 - quantile) * observations
@@ -198,6 +204,8 @@ def code(
         if limit is None:
             notes += _pile(sign * z, weights, name, sign)
             continue
+        if np.array_equal(np.unique(limit), [0, 1]):
+            notes.append(f"The {side} limit is 0 or 1 in every row. {censoring.NOT_A_LIMIT}")
         excess = sign * (z - limit)
         reached = excess >= -rounding
         notes += _limit_notes(name, side, int(reached.sum()), int(np.sum(excess > rounding)))

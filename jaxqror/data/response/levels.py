@@ -6,19 +6,11 @@ from collections.abc import Mapping, Set, Sized
 import numpy as np
 import pandas as pd
 
+from jaxqror.data.columns import codebook, no_answer
+from jaxqror.data.columns.no_answer import is_refusal
 from jaxqror.data.columns.table import coded, is_categorical
-from jaxqror.data.columns.values import (
-    Value,
-    as_number,
-    is_refusal,
-    key,
-    leading_number,
-    listing,
-    plain,
-    refusal_codes,
-    rows_text,
-)
-from jaxqror.data.columns.variables import as_list, check_finite
+from jaxqror.data.columns.values import Value, as_number, key, leading_number, listing, plain, rows_text
+from jaxqror.data.columns.variables import Variable, as_list, check_finite
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 from jaxqror.spelling import option
@@ -27,12 +19,13 @@ _MANY = 20  # more categories than this suggest a count or a measurement
 
 
 def code_outcome(
-    column: pd.Series, name: str, levels: object, labels: Mapping[str, str], total: float, boundaries: int = 0
+    column: pd.Series, variable: Variable, levels: object, total: float, boundaries: int = 0
 ) -> tuple[np.ndarray, tuple[Value, ...], list[str]]:
     """Codes, level names and warnings, for a column with no missing value that stands for `total` rows.
 
     With known `boundaries` between the levels, a level that nobody chose keeps its place.
     """
+    name = variable.name
     if column.dtype.kind in "mM":
         raise InputError(f"Outcome {name!r} holds dates or times. Group them into ordered categories.")
     check_finite(column, name)
@@ -42,7 +35,7 @@ def code_outcome(
     codes, found = coded(column, unused=ordered)
     counts = np.bincount(codes, minlength=len(found))
     if levels is not None:
-        names, places = _by_levels(found, counts, name, levels, labels)
+        names, places = _by_levels(found, counts, variable, levels)
     elif ordered:
         names = found
         places = list(range(len(found)))
@@ -64,7 +57,7 @@ def code_outcome(
         raise InputError(
             f"Outcome {name!r} is {listing(chosen)} in every row used. It needs at least two categories."
         )
-    notes = _refusals([v for v, count in zip(found, counts, strict=True) if count], column, name, labels)
+    notes = _refusals([v for v, count in zip(found, counts, strict=True) if count], column, variable)
     notes += _same_number(found, name)
     empty = [level for level, count in zip(names, totals, strict=True) if not count]
     if empty := [level for level in empty if levels is not None or not is_refusal(level)]:
@@ -134,17 +127,38 @@ def _by_leading_number(found: list[Value], name: str) -> tuple[list[Value], list
     if len(numbered) == len(answers) and not amounts:
         places = {key(numbered[number]): i for i, number in enumerate(order)}
         return [numbered[number] for number in order], [places[key(value)] for value in found]
-    text = [value for value in found if leading_number(value) is None]
-    choices = (
-        f"Its answers, in alphabetical order, are {listing(answers, 40)}. Give {option('levels')} with "
-        "these in their own order, from the lowest."
-    )
-    if text and len(found) - len(text) > max(len(text), 1):
-        raise InputError(
-            f"Outcome {name!r} holds numbers, but also the text {listing(text)}. If that means no answer, "
-            f"give {option('missing', text[:20])}. Otherwise its order is unknown. {choices}"
+    raise _unknown_order(found, name)
+
+
+def _unknown_order(found: list[Value], name: str) -> InputError:
+    """The error for text answers. They are in a factor's own order, or else sorted."""
+    words = [value for value in found if leading_number(value) is None]
+    is_mostly_numbers = len(found) - len(words) > max(len(words), 1)
+    cause = f"holds numbers, but also the text {listing(words)}" if is_mostly_numbers else "is text"
+    sentences = [f"Outcome {name!r} {cause}, so its order is unknown."]
+    # Among numbers, a mark such as x or ? is hardly an answer.
+    marks = [word for word in words if is_mostly_numbers and len(str(word).strip()) == 1]
+    refusals = [word for word in words if is_refusal(word) or word in marks]
+    is_sorted = found == sorted(found, key=str)
+    if is_sorted and is_mostly_numbers:
+        found = sorted(found, key=lambda value: (value in words, leading_number(value) or 0))
+    if is_sorted and not is_mostly_numbers:
+        answers = sorted({key(value): value for value in reversed(found)}.values(), key=key)
+        sentences.append(
+            f"Its answers, in alphabetical order, are {listing(answers, 40)}. Give {option('levels')} with "
+            "these in their own order, from the lowest."
         )
-    raise InputError(f"Outcome {name!r} is text, so its order is unknown. {choices}")
+    else:
+        answers = [value for value in found if value not in refusals]
+        sentences.append(
+            f"If this order runs from the lowest answer, give {option('levels', answers)}. If not, list "
+            "them in the order that does."
+        )
+    if refusals:
+        sentences.append(f"To drop the rows with no answer, give {option('missing', refusals[:20])}.")
+    elif is_mostly_numbers:
+        sentences.append(f"Text that means no answer goes in {option('missing')}.")
+    return InputError(" ".join(sentences))
 
 
 def _listed_levels(levels: object) -> list[tuple[Value | None, list[Value]]]:
@@ -174,16 +188,15 @@ def _listed_levels(levels: object) -> list[tuple[Value | None, list[Value]]]:
 
 
 def _by_levels(
-    found: list[Value], counts: np.ndarray, name: str, levels: object, labels: Mapping[str, str]
+    found: list[Value], counts: np.ndarray, variable: Variable, levels: object
 ) -> tuple[list[Value], list[int]]:
+    name = variable.name
     listed = _listed_levels(levels)
     numeric = not any(isinstance(value, str) for value in found)
     spelled = {key(value): value for value in reversed(found)}
-    # A labelled column's answers may be given by label or by code.
-    if numeric:
-        aliases = {key(label): code for code, label in labels.items()}
-    else:
-        aliases = {code: key(label) for code, label in labels.items()}
+    given = [answer for _, answers in listed for answer in answers]
+    held = codebook.as_held(given, name, variable.labels, found)
+    aliases = dict(zip(map(key, given), map(key, held), strict=True))
     if all(isinstance(value, bool) for value in found):
         aliases = {"0": "false", "1": "true"}
     place: dict[str, int] = {}
@@ -191,8 +204,7 @@ def _by_levels(
     for i, (title, answers) in enumerate(listed):
         parts: list[Value] = []
         for answer in answers:
-            word = key(answer)
-            word = word if word in spelled else aliases.get(word, word)
+            word = aliases.get(key(answer), key(answer))
             if place.setdefault(word, i) != i:
                 raise InputError(
                     f"{option('levels')} lists {listing([answer])} twice. Put each answer in one level."
@@ -220,11 +232,9 @@ def _by_levels(
     return names, places
 
 
-def _refusals(found: list[Value], column: pd.Series, name: str, labels: Mapping[str, str]) -> list[str]:
-    codes = {label: code for code, label in labels.items()}
-    numbers = {value: leading_number(codes.get(str(value), value)) for value in found}
-    apart = refusal_codes(sorted({number for number in numbers.values() if number is not None}))
-    suspects = [v for v in found if numbers[v] in apart or is_refusal(v) or is_refusal(labels.get(key(v)))]
+def _refusals(found: list[Value], column: pd.Series, variable: Variable) -> list[str]:
+    name = variable.name
+    suspects = no_answer.suspects(found, variable.labels, variable.missing_elsewhere)
     if not suspects:
         return []
     return [

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxqror import checks
-from jaxqror.data.columns.packing import VALUE, Arrays, damaged, get, get_array, get_codes
+from jaxqror.data.columns import codebook
+from jaxqror.data.columns.packing import VALUE, Arrays, damaged, get, get_array, get_codes, get_optional
 from jaxqror.data.columns.suspects import covariate_notes
 from jaxqror.data.columns.table import Table
 from jaxqror.data.columns.values import rows_text
+from jaxqror.data.columns.variables import Variable
 from jaxqror.data.formula.expression import Expression
 from jaxqror.data.formula.transforms import Factor
 from jaxqror.data.response import censoring, continuous
@@ -62,23 +64,26 @@ class Reading:
         column = Table({"rows": kept.rows}).beside(values, left.name)
         if count := int(column.isna().sum()):
             raise InputError(f"Outcome {left.name!r} is undefined in {rows_text(count)}. Cover every row.")
-        labels = kept.variables[left.direct].labels if left.direct else {}
-        response, notes = reading.of_column(column, left.direct or left.name, labels, table, kept)
+        variable = kept.variables[left.direct] if left.direct else Variable(left.name)
+        response, notes = reading.of_column(column, variable, table, kept)
         if self.is_continuous:
             for name in left.variables:
                 notes += covariate_notes(kept.variables[name], kept.columns[name])
         return response, notes
 
     def of_column(
-        self, column: pd.Series, name: str, labels: Mapping[str, str], table: Table, kept: Selection
+        self, column: pd.Series, variable: Variable, table: Table, kept: Selection
     ) -> tuple[Response, list[str]]:
         """From the outcome's values in the rows that are kept."""
+        name = variable.name
         if self.is_continuous:
             bounds = censoring.bounds_in(table, self.limits).take(kept.rows)
-            return continuous.code(column, name, self.limits, bounds, kept.weights)
+            column, notes = codebook.as_numbers(column, name, variable.labels)
+            response, further = continuous.code(column, name, self.limits, bounds, kept.weights)
+            return response, notes + further
         boundaries = len(self.brackets or ())
-        codes, levels, notes = code_outcome(column, name, self.levels, labels, kept.weights.sum(), boundaries)
-        return self._categories(name, codes, levels), notes
+        codes, levels, notes = code_outcome(column, variable, self.levels, kept.weights.sum(), boundaries)
+        return replace(self._categories(name, codes, levels), value_labels=variable.labels), notes
 
     def of_numbers(self, y: np.ndarray, n_levels: object, table: Table) -> Response:
         """From numbers that are taken as they are, as `Model.from_arrays` does. There are no warnings."""
@@ -117,4 +122,5 @@ def from_stored(meta: Mapping[str, object], arrays: Arrays) -> Response:
     limits.check_categories(len(levels), name)
     codes = get_codes(arrays, "y", rows, 0, len(levels)).astype(np.int32)
     kind = next(kind for kind in _KINDS if kind.stored_as in meta)
-    return kind.from_stored(name, codes, levels, meta, arrays)
+    response = kind.from_stored(name, codes, levels, meta, arrays)
+    return replace(response, value_labels=get_optional(meta, "outcome_labels", dict, str))

@@ -73,7 +73,7 @@ class OrdinalResponse(Response):
             f"{len(other.levels)}. Use one outcome, with the same levels in the same order."
         )
 
-    def cells_without_spread(self, cells: np.ndarray, have_own_location: bool) -> np.ndarray:
+    def cells_without_spread(self, cells: np.ndarray, have_own_location: bool, X: np.ndarray) -> np.ndarray:
         is_given = np.zeros((cells.max() + 1, len(self.levels)), bool)
         is_given[cells, self.codes] = True
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -54,6 +54,7 @@ class Response(ABC):
     name: str
     codes: np.ndarray  # each row's place among the levels
     levels: tuple[Value, ...]
+    value_labels: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # of a labelled file, by code
 
     words: ClassVar[Words]
     has_unit: ClassVar[bool]  # whether the latent variable is in a unit that the user knows
@@ -122,7 +123,7 @@ class Response(ABC):
         """Why likelihoods of the two are not of the same observations; empty if they are."""
 
     @abstractmethod
-    def cells_without_spread(self, cells: np.ndarray, have_own_location: bool) -> np.ndarray:
+    def cells_without_spread(self, cells: np.ndarray, have_own_location: bool, X: np.ndarray) -> np.ndarray:
         """For rows in cells numbered from 0: whether each cell's answers leave its scale unbounded."""
 
     def quantile_notes(self, quantile: float, observations: float) -> list[str]:
@@ -143,7 +144,8 @@ class Response(ABC):
     def to_stored(self, arrays: dict[str, np.ndarray]) -> dict[str, object]:
         """Add this outcome's arrays to those of a saved fit, and return its entries."""
         arrays["y"] = self.codes
-        return {"outcome": self.name, "levels": list(self.levels)}
+        labels = {"outcome_labels": dict(self.value_labels)} if self.value_labels else {}
+        return {"outcome": self.name, "levels": list(self.levels), **labels}
 
     @classmethod
     @abstractmethod

@@ -8,6 +8,7 @@ import pandas as pd
 
 from jaxqror import checks
 from jaxqror.data.columns.packing import VALUE, Arrays, damaged, get, get_codes, get_variable
+from jaxqror.data.columns.suspects import id_notes
 from jaxqror.data.columns.table import Table, coded, is_table
 from jaxqror.data.columns.values import Value, key, listing
 from jaxqror.data.columns.variables import Variable, check_finite
@@ -145,7 +146,7 @@ class Grouping(Groups):
 
     def of_new(self, column: pd.Series) -> np.ndarray:
         """The rows' codes. Each group that was not fitted gets a negative one, as does each row with none."""
-        codes, found = coded(self.variable.blank(column))
+        codes, found = coded(self.variable.of_new(column, self.labels, is_id=True))
         exact = {label: at for at, label in enumerate(self.labels)}
         # A number may come back as its text, or the reverse; but two texts that differ are two groups.
         texts = {key(label): at for label, at in exact.items() if isinstance(label, str)}
@@ -227,7 +228,7 @@ def build(name: str | None, kept: Selection, y: np.ndarray) -> tuple[Groups, lis
     if len(labels) < 2:
         raise InputError(f"{name!r} has one value, so there are no groups to differ. Leave the groups out.")
     sizes = np.bincount(codes, kept.weights)
-    notes = []
+    notes = id_notes(kept.variables[name], column)
     if len(labels) < _FEW_GROUPS:
         notes.append(
             f"There are only {len(labels)} groups of {name!r}, so their sd rests largely on its prior, and "
@@ -257,7 +258,8 @@ def of_labels(group: object, count: int) -> Groups:
     """From an array that is taken as it is, as `Model.from_arrays` does."""
     if group is None:
         return NO_GROUPS
-    labels = np.asarray(group)
+    # NumPy would make floats of a list that has both long ids and negative ones.
+    labels = np.array(group, object) if isinstance(group, list | tuple) else np.asarray(group)
     if labels.shape != (count,) or pd.isna(labels).any():
         raise InputError("group must have a value for each row of X, and none missing.")
     codes, distinct = pd.factorize(labels, sort=True)

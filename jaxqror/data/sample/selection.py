@@ -1,15 +1,17 @@
 """Which rows are used, with their weights and clusters, and why the others are not."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from jaxqror.checks import real
+from jaxqror.data.columns import codebook
 from jaxqror.data.columns.packing import TEXT_OR_NONE, Arrays, get, get_codes
-from jaxqror.data.columns.table import Table, coded
+from jaxqror.data.columns.suspects import id_notes
+from jaxqror.data.columns.table import Table, coded, normalise
 from jaxqror.data.columns.values import key, listing, rows_text
 from jaxqror.data.columns.variables import Variable, declare
 from jaxqror.data.sample import survey
@@ -23,6 +25,7 @@ from jaxqror.spelling import option
 
 ZERO_WEIGHT = "zero weight"
 OUTSIDE = "outside the subset"
+_TRUTHS = {"true": 1, "1": 1, "false": 0, "0": 0}
 
 
 # The options that may name a column of the data, which a formula's dot then leaves out.
@@ -44,9 +47,16 @@ class Selection:
 
 
 def select(
-    table: Table, raw: Mapping[str, pd.Series], missing: Mapping[str, list[object]], options: DataOptions
+    table: Table,
+    raw: Mapping[str, pd.Series],
+    missing: Mapping[str, list[object]],
+    options: DataOptions,
+    ids: Collection[str | None] = (),
 ) -> Selection:
-    """Drop the rows outside the subset, or with a missing value or no weight, and count them by column."""
+    """Drop the rows outside the subset, or with a missing value or no weight, and count them by column.
+
+    `ids` names those of the `raw` columns that hold the ids of groups.
+    """
     is_survey = options["survey_weights"] is not None or options["strata"] is not None
     if is_survey and options["weights"] is not None:
         raise InputError(
@@ -55,21 +65,21 @@ def select(
         )
     if len(table) == 0:
         raise InputError("The data has no rows.")
-    variables, columns, notes = _blanked(table, raw, missing)
+    variables, columns, notes = _blanked(table, raw, missing, ids)
 
     # For each cause of dropping a row, the rows that it drops.
     absent = {name: pd.isna(column.array) for name, column in columns.items()}
-    weights_name, weights = _weights(table, options, missing)
+    weights_name, weights, weight_notes = _weights(table, options, missing)
     if weights_name is not None:
         absent[weights_name] = absent.get(weights_name, False) | np.isnan(weights)
         absent[ZERO_WEIGHT] = weights == 0
     if options["subset"] is not None:
-        name, column = _option(table, options["subset"], "subset", missing)
-        inside, unknown = _mask(column, name)
+        variable, column = _option(table, options["subset"], "subset", missing)
+        inside, unknown = _mask(column, variable)
         absent = {OUTSIDE: ~inside & ~unknown, **{cause: mask & inside for cause, mask in absent.items()}}
-        absent[name] = absent.get(name, False) | unknown
+        absent[variable.name] = absent.get(variable.name, False) | unknown
     rows, dropped, loss_notes = _complete_rows(absent, len(table))
-    notes += loss_notes
+    notes += weight_notes + loss_notes
 
     index = table.index
     weights = weights[rows]
@@ -77,17 +87,19 @@ def select(
         index = index[rows]
         columns = {name: pd.Series(column.array[rows], copy=False) for name, column in columns.items()}
     for name, column in columns.items():
-        if column.dtype == "boolean":
-            columns[name] = column.astype(bool)
+        if column.dtype in ("boolean", "Int64"):
+            columns[name] = normalise(column, name)
 
     sampling = INDEPENDENT
-    clusters = None
-    if options["cluster"] is not None:
-        name, column = _option(table, options["cluster"], "cluster", missing)
-        sampling = Clustered.of(_clusters(column.iloc[rows], name, options["strata"] is None), name)
-        clusters = column.rename(name)
+    clusters, cluster_notes = _units(table, options["cluster"], "cluster", missing, rows)
+    strata, strata_notes = _units(table, options["strata"], "strata", missing, rows)
+    notes += cluster_notes + strata_notes
+    if clusters is not None:
+        name = str(clusters.name)
+        sampling = Clustered.of(_clusters(clusters.iloc[rows], name, strata is None), name)
     if is_survey:
-        sampling, design_notes = survey.build(rows, _strata(table, options, missing), clusters, weights_name)
+        strata = pd.Series(np.zeros(len(table), int)) if strata is None else strata
+        sampling, design_notes = survey.build(rows, strata, clusters, weights_name)
         weights = survey.scaled(weights)
         notes += design_notes + survey.weight_notes(weights, dropped.get(ZERO_WEIGHT, 0), str(weights_name))
     return Selection(variables, columns, rows, index, weights, sampling, dropped, notes)
@@ -103,15 +115,18 @@ def sampling_from_stored(meta: Mapping[str, object], arrays: Arrays, rows: int) 
 
 
 def _blanked(
-    table: Table, raw: Mapping[str, pd.Series], missing: Mapping[str, list[object]]
+    table: Table,
+    raw: Mapping[str, pd.Series],
+    missing: Mapping[str, list[object]],
+    ids: Collection[str | None],
 ) -> tuple[dict[str, Variable], dict[str, pd.Series], list[str]]:
     """The variables, their columns with the codes for no answer made missing, and warnings."""
     variables = {}
     columns = {}
     notes = []
     for name, column in raw.items():
-        variables[name] = declare(name, column, missing.get(name, ()), table.labels.get(name, {}))
-        columns[name] = variables[name].blank(column)
+        variables[name] = declare(table, name, column, missing.get(name, ()))
+        columns[name] = variables[name].blank(column, is_id=name in ids)
         if missing.get(name) and columns[name].count() == column.count():
             notes.append(
                 f"No row of {name!r} has {listing(missing[name])}, which {option('missing')} lists. Check it."
@@ -121,23 +136,27 @@ def _blanked(
 
 def _weights(
     table: Table, options: DataOptions, missing: Mapping[str, list[object]]
-) -> tuple[str | None, np.ndarray]:
-    """The name of the weights, and one for each row given. Equal weights have no name."""
-    if options["weights"] is not None:
-        name, column = _option(table, options["weights"], "weights", missing)
-        return name, checked_weights(column, name, are_counts=True)
+) -> tuple[str | None, np.ndarray, list[str]]:
+    """The name of the weights, one for each row given, and warnings. Equal weights have no name."""
+    are_counts = options["weights"] is not None
+    given = options["weights"] if are_counts else options["survey_weights"]
     # A survey of equal weights may give a single number.
-    if options["survey_weights"] is None or 0 < real(options["survey_weights"]) < np.inf:
-        return None, np.ones(len(table))
-    name, column = _option(table, options["survey_weights"], "survey_weights", missing)
-    return name, checked_weights(column, name, are_counts=False)
+    if given is None or (not are_counts and 0 < real(given) < np.inf):
+        return None, np.ones(len(table)), []
+    variable, column = _option(table, given, "weights" if are_counts else "survey_weights", missing)
+    column, notes = codebook.as_numbers(column, variable.name, variable.labels)
+    return variable.name, checked_weights(column, variable.name, are_counts=are_counts), notes
 
 
-def _strata(table: Table, options: DataOptions, missing: Mapping[str, list[object]]) -> pd.Series:
-    if options["strata"] is None:
-        return pd.Series(np.zeros(len(table), int))
-    name, column = _option(table, options["strata"], "strata", missing)
-    return column.rename(name)
+def _units(
+    table: Table, given: object, role: str, missing: Mapping[str, list[object]], rows: np.ndarray
+) -> tuple[pd.Series | None, list[str]]:
+    """The named column of clusters or strata, if there is one; and warnings about it in the rows used."""
+    if given is None:
+        return None, []
+    variable, column = _option(table, given, role, missing)
+    mend = f"If those rows' unit is unknown, fill it in, or leave them out with {option('subset')}."
+    return column.rename(variable.name), id_notes(variable, column.iloc[rows].dropna(), mend)
 
 
 def _complete_rows(
@@ -161,10 +180,13 @@ def _complete_rows(
     return rows, dropped, []
 
 
-def _mask(column: pd.Series, name: str) -> tuple[np.ndarray, np.ndarray]:
+def _mask(column: pd.Series, variable: Variable) -> tuple[np.ndarray, np.ndarray]:
     """The rows inside the subset, and those of which that is not known."""
+    name = variable.name
+    if not set(map(key, coded(column)[1])) <= _TRUTHS.keys():
+        column, _ = codebook.as_numbers(column, name, variable.labels)
     codes, found = coded(column)
-    meanings = [{"true": 1, "1": 1, "false": 0, "0": 0}.get(key(value)) for value in found]
+    meanings = [_TRUTHS.get(key(value)) for value in found]
     if None in meanings:
         raise InputError(
             f"The subset {name!r} has the values {listing(found, 5)}. It must be true or false, or 1 or 0, "
@@ -177,17 +199,20 @@ def _mask(column: pd.Series, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _option(
     table: Table, value: object, role: str, missing: Mapping[str, list[object]]
-) -> tuple[str, pd.Series]:
-    """The name and the values of the column that an option gives."""
+) -> tuple[Variable, pd.Series]:
+    """The variable and the values of the column that an option gives."""
     _check_one_column(table, value, role)
     if not isinstance(value, str):
-        name = getattr(value, "name", None) if role != "weights" else None
-        return name if isinstance(name, str) and name else role, table.beside(value, role)
+        name = role if role == "weights" else table.name_for(value, role)
+        column = table.beside(value, role)
+        own = table.column_that_is(value)
+        return replace(declare(table, own, column), name=name) if own else Variable(name), column
     is_condition = role == "subset" and re.search("[<>=]", value)
     hint = ". It takes a column, not a condition" if is_condition else ""
     name = table.require(value, f", which {option(role)} names{hint}")
     column = table.column(name)
-    return name, declare(name, column, missing.get(name, ()), table.labels.get(name, {})).blank(column)
+    variable = declare(table, name, column, missing.get(name, ()))
+    return variable, variable.blank(column, is_id=role in ("cluster", "strata"))
 
 
 def _check_one_column(table: Table, value: object, role: str) -> None:

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from jaxqror.data.columns.values import is_refusal, listing
+from jaxqror.data.columns.no_answer import is_refusal
+from jaxqror.data.columns.values import listing
 from jaxqror.errors import InputError, warn
 from jaxqror.files.layout.cells import MISSING_AMONG_NUMBERS, read_number
 from jaxqror.files.options import Options, named

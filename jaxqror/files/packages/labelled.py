@@ -8,8 +8,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from jaxqror.data.columns.no_answer import is_refusal
 from jaxqror.data.columns.table import LABELS, ValueLabels
-from jaxqror.data.columns.values import Value, as_number, is_refusal, key, listing, plain, rows_text, shown
+from jaxqror.data.columns.values import Value, as_number, key, listing, plain, rows_text, shown
 from jaxqror.errors import InputError, warn
 from jaxqror.files.isolation import UnreadableError, read_apart, require
 from jaxqror.files.layout.cells import clean

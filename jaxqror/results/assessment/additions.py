@@ -9,6 +9,7 @@ from jaxqror.data.design.side_equations import ThresholdEquation
 from jaxqror.data.formula.parser import Atom
 from jaxqror.data.prepared import Prepared
 from jaxqror.model.predictors import LOCATION, LOG_GAPS, LOG_SCALE
+from jaxqror.results.assessment.binning import weighted_quantiles
 from jaxqror.results.assessment.score_tests import Further, Possible
 
 _SPLINE_DF = 4
@@ -86,7 +87,7 @@ def _curve(data: Prepared, name: str, chosen: np.ndarray) -> Candidate | None:
         return None
     x = values.to_numpy(float)
     written = Atom(name).written
-    median = np.median(x)
+    median = weighted_quantiles(x, data.weights, 0.5)
     from_median = (x[chosen] - median) / x.std()
     degree = min(count - 1, 3)
     basis = from_median[:, None] ** np.arange(1, degree + 1)

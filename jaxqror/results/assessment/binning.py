@@ -30,18 +30,30 @@ def as_categories(spec: Spec, params: Params, rows: Rows) -> tuple[Spec, Params,
         params = {**params, "beta": 0 * params["beta"]}
     # A boundary beyond some row's limit would not say which side that row is on.
     low, high = rows.bounds.widest_range()
-    edges = _edges(values[(values > low) & (values < high)])
+    inside = (values > low) & (values < high)
+    edges = _edges(values[inside], rows.weights[inside])
     if len(edges) < 2:
         return None
     binned = replace(rows, y=np.searchsorted(edges, values).astype(np.int32), z=None, bounds=NO_BOUNDS)
     return replace(spec, outcome=Bracketed(len(edges) + 1, len(edges)), known=edges), params, binned
 
 
-def _edges(values: np.ndarray) -> np.ndarray:
+def weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
+    """What NumPy's `quantile` gives if each value is repeated as often as its weight says."""
+    order = np.argsort(values)
+    ends = np.cumsum(weights[order])
+    rank = np.asarray(shares) * max(ends[-1] - 1, 0)
+    below, above = (
+        values[order[np.searchsorted(ends[:-1], at, side="right")]] for at in (np.floor(rank), np.ceil(rank))
+    )
+    return below + (above - below) * (rank % 1)
+
+
+def _edges(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Of bins with about equal counts. Each lies midway between two values, so that no tie is split."""
     distinct = np.unique(values)
     if len(distinct) <= 2:
         return np.zeros(0)
     middles = (distinct[1:] + distinct[:-1]) / 2
-    wanted = np.quantile(values, np.arange(1, _BINS) / _BINS)
+    wanted = weighted_quantiles(values, weights, np.arange(1, _BINS) / _BINS)
     return np.unique(middles[np.searchsorted(middles[:-1], wanted)])

@@ -14,7 +14,7 @@ from jaxqror.data.columns.values import listing, rows_text
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.sample import effective_clusters
 from jaxqror.data.sample.sampling import in_one_cluster
-from jaxqror.errors import InputError
+from jaxqror.errors import InputError, warn
 from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
 from jaxqror.results.compute import approximation, intervals
@@ -26,6 +26,7 @@ from jaxqror.results.quantities import subgroups
 from jaxqror.runtime import chunks
 from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers.driver import pick
+from jaxqror.spelling import option
 
 _FEW_CLUSTERS = 20  # fewer get a warning
 _DRAWS_A_PARAMETER = 4  # in each small set of draws, when the errors are approximated
@@ -38,6 +39,11 @@ Contrasts = list[np.ndarray]
 
 def cluster_codes(data: Prepared, cluster: object) -> np.ndarray | None:
     """Each row's cluster, numbered from 0 with no gaps; None where the observations are independent."""
+    if cluster is False and data.groups.name is not None:
+        warn(
+            f"{option('cluster', False)} cannot part the rows of a random intercept's group, so the errors "
+            f"are clustered by {data.groups.name!r}. To take the rows as independent, fit without the groups."
+        )
     names_groups = isinstance(cluster, str) and cluster == data.groups.name
     return data.groups.clusters(None if names_groups else _asked_codes(data, cluster))
 

@@ -6,7 +6,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError, warn
 from jaxqror.results.compute import approximation
 from jaxqror.results.posterior import criteria
@@ -19,29 +18,9 @@ _COLUMNS = (
 )
 
 
-def _is_unlabelled(data: Prepared) -> bool:
-    return data.frame.index.equals(pd.RangeIndex(len(data.y)))
-
-
-def _difference(one: Prepared, other: Prepared) -> str:
-    """Why the two likelihoods are not of the same observations; empty if they are."""
-    mend = "Drop the rows with a missing value in any model's variables, and fit each model to what is left."
-    if len(one.y) != len(other.y):
-        return f"different rows: {len(one.y):,} and {len(other.y):,}. {mend}"
-    if not (one.frame.index.equals(other.frame.index) or _is_unlabelled(one) or _is_unlabelled(other)):
-        return f"different rows, or rows in a different order. {mend}"
-    if why := one.response.difference(other.response):
-        return why
-    if not np.allclose(one.weights, other.weights, rtol=1e-12, atol=0):
-        return "different weights. Use the same for each."
-    if not one.sampling.is_like(other.sampling):
-        return "different survey designs. Give each the same weights, strata and cluster."
-    return one.groups.difference(other.groups)
-
-
 def _check_comparable(named: Mapping[Hashable, Record]) -> None:
     for (first, one), (second, other) in combinations(named.items(), 2):
-        if one.data is not other.data and (why := _difference(one.data, other.data)):
+        if why := one.data.difference(other.data):
             raise InputError(f"{first!r} and {second!r} cannot be compared. They have {why}")
 
 

@@ -21,9 +21,10 @@ def rows_by(data: Prepared, by: object, name: Callable[[str], str] = str) -> dic
     title = by if isinstance(by, str) else getattr(by, "name", None)
     if column.dtype.kind in "ifmM" and column.nunique() > _MOST_VALUES:
         fifths = column.groupby(pd.qcut(column, 5, labels=False, duplicates="drop"))
-        spans = [
-            " to ".join(dict.fromkeys(map(contrasts.text, (part.min(), part.max())))) for _, part in fifths
-        ]
+        ends = [(part.min(), part.max()) for _, part in fifths]
+        distinct = list(dict.fromkeys(end for pair in ends for end in pair))
+        words = dict(zip(distinct, contrasts.texts(distinct), strict=True))
+        spans = [" to ".join(dict.fromkeys(words[end] for end in pair)) for pair in ends]
         codes = fifths.ngroup().fillna(-1).astype(int)
         column = pd.Series(pd.Categorical.from_codes(codes, pd.Index(spans), ordered=True))
     return {

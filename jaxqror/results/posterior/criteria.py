@@ -190,17 +190,24 @@ def loo_notes(units: Pointwise) -> list[str]:
     ]
 
 
+def mean_notes(p_dic: float, p_waic: float, count: float, resting: str) -> list[str]:
+    """A warning if the posterior mean fits worse than it should. `resting` says what rests on it."""
+    # Near a single peak, the mean beats the average draw by half the effective number of parameters.
+    expected = min(count, p_waic)
+    if not p_dic < expected - max(3, expected / 4):
+        return []
+    return [
+        "The posterior mean is a poor point, as when it falls between modes: its log-likelihood is "
+        f"{(expected - p_dic) / 2:.1f} below what one peak would give. {resting}"
+    ]
+
+
 def notes(values: pd.Series, units: Pointwise) -> list[str]:
     """Why some of the criteria cannot be relied on."""
-    found = []
-    # Near a single peak, the mean beats the average draw by half the effective number of parameters.
-    expected = min(values["n_parameters"], values["p_waic"])
-    if values["p_dic"] < expected - max(3, expected / 4):
-        found.append(
-            "The posterior mean is a poor point, as when it falls between modes: its log-likelihood is "
-            f"{(expected - values['p_dic']) / 2:.1f} below what one peak would give. log_likelihood, aic, "
-            "bic and dic rest on it, so compare by elpd_loo or log_marginal_likelihood."
-        )
+    resting = (
+        "log_likelihood, aic, bic and dic rest on it, so compare by elpd_loo or log_marginal_likelihood."
+    )
+    found = mean_notes(values["p_dic"], values["p_waic"], values["n_parameters"], resting)
     if not values["log_marginal_likelihood_mcse"] <= 0.25:
         found.append(
             "log_marginal_likelihood has a Monte Carlo error of "

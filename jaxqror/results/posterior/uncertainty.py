@@ -221,7 +221,7 @@ class DesignUncertainty(RobustUncertainty):
         by_row = (of_fitted / np.bincount(psu, weights))[psu] + of_others.sum() / weights.sum()
         rows = criteria.of_rows(run.model, run.posterior, None, exact)
         unknown = np.full(len(weights), np.nan)
-        return rows._replace(mean=unknown, variance=unknown, elpd=rows.log_mean - by_row, pareto_k=unknown)
+        return rows._replace(elpd=rows.log_mean - by_row, pareto_k=unknown)
 
     def evidence(self, run: Run) -> dict[str, float]:
         return {}
@@ -229,12 +229,16 @@ class DesignUncertainty(RobustUncertainty):
     def criteria(self, values: Mapping[str, float], units: Pointwise, nobs: float) -> pd.Series:
         # Each parameter counts for its design effect.
         aic = -2 * values["log_likelihood"] + 2 * values["p_loo"]
-        return criteria.in_order({**values, "aic": aic}).dropna()
+        return criteria.in_order({**values, "aic": aic}).drop(["waic", "waic_se", "p_waic"]).dropna()
 
     def criteria_notes(self, values: pd.Series, units: Pointwise, prefix: str = "") -> list[str]:
+        p_dic = 2 * (values["log_likelihood"] - units.weights @ units.mean)
+        resting = "log_likelihood and aic rest on it, so compare by elpd_loo."
+        of_mean = criteria.mean_notes(p_dic, units.weights @ units.variance, values["n_parameters"], resting)
         return [
+            *(prefix + note for note in of_mean),
             "A survey's weighted likelihood is no probability of its data, so bic, dic, waic and the "
-            "marginal likelihood are left out. Compare by elpd_loo, which allows for the design."
+            "marginal likelihood are left out. Compare by elpd_loo, which allows for the design.",
         ]
 
     def exports_likelihood(self, asked: bool | None) -> bool:

@@ -54,8 +54,9 @@ def data_notes(data: Prepared) -> list[str]:
     if unbounded := _unbounded_scales(data):
         notes.append(
             f"The data do not bound the scale where {', or '.join(unbounded[:4])}: the answers there lie "
-            "wholly at one end, at the two ends, or too close together to show a spread. That scale "
-            "coefficient's size comes from the prior. Merge the level, or take the variable out of the scale."
+            "wholly at one end, at the two ends, or are too few or too close together to show a spread. "
+            "That scale coefficient's size comes from the prior. Merge the level, or take the variable out "
+            "of the scale."
         )
     return notes
 
@@ -81,7 +82,7 @@ def _unbounded_scales(data: Prepared) -> list[str]:
         codes, levels = pd.factorize(data.frame[name], sort=True)
         if name in data.design.factors or len(levels) <= 2:
             in_location = name in data.design.variables_in(LOCATION.name)
-            is_unbounded = data.response.cells_without_spread(codes, in_location)
+            is_unbounded = data.response.cells_without_spread(codes, in_location, data.X)
             found += [f"{name!r} is {shown(level)}" for level in levels[is_unbounded]]
     return found
 

@@ -1,21 +1,31 @@
 """From the options of `Fit.effects` to the comparisons that they ask for."""
 
 import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxqror import checks
+from jaxqror.data.columns import codebook
 from jaxqror.data.columns.table import Table
 from jaxqror.data.columns.values import as_number, listing, plain, suggestion
-from jaxqror.data.columns.variables import as_list, match
+from jaxqror.data.columns.variables import as_list, levels_of, match
 from jaxqror.data.prepare import Prepared
 from jaxqror.errors import InputError
 
 
 def text(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def texts(values: Sequence[object]) -> list[str]:
+    """Distinct values as distinct texts. Numbers that would look alike get all their digits."""
+    counts = Counter(map(text, values))
+    return [text(value) if counts[text(value)] == 1 else str(value) for value in values]
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,9 @@ class Contrast:
     variable: str
     values: tuple[object, object] | None = None
     change: float | None = None
+    words: tuple[str, str] | None = (
+        None  # for the values, where they must be told from those of other contrasts
+    )
 
     @property
     def is_derivative(self) -> bool:
@@ -33,7 +46,7 @@ class Contrast:
     @property
     def label(self) -> str:
         if self.values is not None:
-            return " to ".join(map(text, self.values))
+            return " to ".join(self.words or texts(self.values))
         if self.change is not None:
             return f"{'up' if self.change > 0 else 'down'} by {abs(self.change):.10g}"
         return "per unit"
@@ -70,18 +83,29 @@ def _finite(option: str, value: object) -> float:
     return number
 
 
-def value_of(data: Prepared, name: str, option: str, value: object) -> object:
-    """The user's value as the fit knows it."""
+def values_of(data: Prepared, name: str, option: str, given: Iterable[object]) -> list[object]:
+    """The user's values of a variable, as the fit knows them."""
+    values = [_scalar(name, option, value) for value in given]
+    labels = data.design.declared[data.design.variables.index(name)].labels
+    if labels:
+        values = [*codebook.as_held([*map(plain, values)], name, labels, levels_of(data.frame[name].dtype))]
+    return [_known(data, name, value) for value in values]
+
+
+def _scalar(name: str, option: str, value: object) -> object:
     value = value if math.isnan(checks.real(value)) or pd.api.types.is_scalar(value) else checks.real(value)
     if not pd.api.types.is_scalar(value) or pd.isna(value):
         wanted = (
             f"two values of {name!r}: from, and to" if option == "values" else f"plain values of {name!r}"
         )
         raise InputError(f"{option} has {value!r}. Give {wanted}.")
+    return value
+
+
+def _known(data: Prepared, name: str, value: Any) -> object:
     if name in data.design.factors:
         levels = data.design.factors[name]
-        labels = data.design.declared[data.design.variables.index(name)].labels
-        if (place := match([plain(value)], levels, labels)[0]) < 0:
+        if (place := match([plain(value)], levels)[0]) < 0:
             raise InputError(f"{name!r} has no level {value!r}. Its levels are: {listing(levels)}.")
         return levels[place]
     if (kind := data.frame[name].dtype.kind) in "mM":
@@ -107,8 +131,12 @@ def quartiles(data: Prepared, name: str) -> Contrast:
 def _usual(data: Prepared, name: str) -> list[Contrast]:
     """The default: each level against the reference, a change between two values, or the derivative."""
     if name in data.design.factors:
-        reference, *others = data.design.factors[name]
-        return [Contrast(name, (reference, level)) for level in others]
+        levels = data.design.factors[name]
+        words = texts(levels)
+        return [
+            Contrast(name, (levels[0], level), words=(words[0], word))
+            for level, word in zip(levels[1:], words[1:], strict=True)
+        ]
     column = data.frame[name]
     low = column.min()
     high = column.max()
@@ -129,10 +157,8 @@ def resolve(data: Prepared, variable: object, change: object, values: object) ->
             raise InputError(
                 "values is a pair, from and to, and needs its variable: effects('age', values=(30, 60))."
             )
-        return [
-            Contrast(name, (value_of(data, name, "values", pair[0]), value_of(data, name, "values", pair[1])))
-            for name in names
-        ]
+        ends = {name: values_of(data, name, "values", pair) for name in names}
+        return [Contrast(name, (first, second)) for name, (first, second) in ends.items()]
     if change is None:
         return [contrast for name in names for contrast in _usual(data, name)]
     if (change := _finite("change", change)) == 0:

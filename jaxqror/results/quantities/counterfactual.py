@@ -11,7 +11,7 @@ from jaxqror import spelling
 from jaxqror.data.columns.table import Table
 from jaxqror.data.columns.values import rows_text
 from jaxqror.data.columns.variables import conform
-from jaxqror.data.design.design import ArrayDesign, Design
+from jaxqror.data.design.design import ArrayDesign, Design, FormulaDesign
 from jaxqror.data.prepare import Prepared
 from jaxqror.data.response.censoring import Bounds
 from jaxqror.data.sample.sampling import INDEPENDENT, Sampling
@@ -113,9 +113,10 @@ def given(
         frame = pd.DataFrame(values, design.index(new), list(design.variables), copy=False)
         counts = _weights(Table(new if isinstance(weights, str | pd.Series) else frame), weights)
     else:
+        assert isinstance(design, FormulaDesign)
         table = Table(new)
         columns = {
-            variable.name: variable.blank(table.column(table.require(variable.name, ", which the fit used")))
+            variable.name: design.column(table, variable)
             for variable in design.declared
             if variable.name not in ignored
         }
@@ -125,7 +126,7 @@ def given(
         for variable in design.declared:
             dtype = data.frame[variable.name].dtype
             if variable.name in columns and dtype.kind in "if" and valid.any():
-                frame[variable.name] = conform(columns[variable.name], variable, dtype, ())
+                frame[variable.name] = conform(columns[variable.name], variable.name, dtype, ())
     sample = Sample(_literal(design), frame, counts, INDEPENDENT, data.response.bounds_of(new, len(frame)))
     return sample, valid & ~np.isnan(counts)
 

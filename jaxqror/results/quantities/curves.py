@@ -34,9 +34,7 @@ def _grid(data: Prepared, name: str, values: object) -> list[object]:
         listed = list(values) if checks.is_several(values) else [values]
         if not listed:
             raise InputError(f"values is empty. Give values of {name!r}, or leave it out.")
-        return list(
-            dict.fromkeys(contrasts.value_of(data, name, "The list of values", value) for value in listed)
-        )
+        return list(dict.fromkeys(contrasts.values_of(data, name, "The list of values", listed)))
     if name in data.design.factors:
         return list(coded(data.frame[name])[1])
     distinct = data.frame[name].drop_duplicates().sort_values()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jaxqror.data.columns import codebook
 from jaxqror.data.columns.values import Value, listing, plain
 from jaxqror.data.columns.variables import as_list, match
 from jaxqror.data.response.response import Response
@@ -36,16 +37,19 @@ def answers(response: Response, merge: object) -> Answers:
             f"merge is {merge!r}. Give each merged answer's name and its levels, such as "
             f"{{'high': {list(levels[-2:])!r}}}."
         )
-    merged: dict[int, Value] = {}
+    listed: list[tuple[Value, Value]] = []
     for name, given in merge.items():
         members = as_list(given)
         if not members or not all(map(pd.api.types.is_scalar, members)):
             raise InputError(f"merge gives {name!r} no list of levels. Choose among: {listing(levels)}.")
-        for member, place in zip(members, match([*map(plain, members)], levels, {}), strict=True):
-            if place < 0:
-                raise InputError(f"merge has {member!r}, but the outcome's levels are: {listing(levels)}.")
-            if merged.setdefault(place, plain(name)) != plain(name):
-                raise InputError(f"merge lists {member!r} twice. Put each level in one answer.")
+        listed += [(plain(name), plain(member)) for member in members]
+    held = codebook.as_held([member for _, member in listed], response.name, response.value_labels, levels)
+    merged: dict[int, Value] = {}
+    for (name, member), place in zip(listed, match(held, levels), strict=True):
+        if place < 0:
+            raise InputError(f"merge has {member!r}, but the outcome's levels are: {listing(levels)}.")
+        if merged.setdefault(place, name) != name:
+            raise InputError(f"merge lists {member!r} twice. Put each level in one answer.")
     kept = {str(level) for place, level in enumerate(levels) if place not in merged}
     if taken := [name for name in merged.values() if str(name) in kept]:
         raise InputError(f"merge names an answer {taken[0]!r}, which is another level. Rename it.")

@@ -25,11 +25,7 @@ def fitted_column(data: Prepared, option: str, given: object) -> pd.Series:
         if (name := Table(data.frame).find(given)) is None:
             raise InputError(
                 f"The fit did not keep a column {given!r}, only its own: {listing(data.design.variables)}. "
-                + (
-                    f"Pass {spelling.option(option, given)} to fit, or give the column's values here."
-                    if option == "cluster"
-                    else f"Give that column's values for {option}, or the data itself."
-                )
+                + _how_to_give(option, given)
             )
         return data.frame[name]
     if not hasattr(given, "__len__"):
@@ -48,6 +44,16 @@ def fitted_column(data: Prepared, option: str, given: object) -> pd.Series:
             "pass its .to_numpy() to match the rows by position."
         )
     return column.iloc[used]
+
+
+def _how_to_give(option: str, name: str) -> str:
+    """Advice for a column outside the model. Other rows would bring neither the weights nor the design."""
+    in_python = f"{option}=data[{name!r}]"
+    if option == "cluster":
+        return f"Pass {spelling.option(option, name)} to fit, or give the column's values here."
+    if spelling.are_flags():
+        return f"Put it in the formula; or, in Python, give {in_python}. Both keep any weights and design."
+    return f"Give its values, as in {in_python}. That keeps any weights and design."
 
 
 def _by_columns(
@@ -91,7 +97,7 @@ def split(columns: Mapping[str, pd.Series], rows: int) -> Iterator[tuple[list[st
         if count := int(np.sum(codes < 0)):
             warn(f"{name!r} is missing in {rows_text(count)}, which are in no subgroup.")
         cells = np.where((codes < 0) | (cells < 0), -1, cells * len(values) + codes)
-        texts.append([f"{name}={contrasts.text(value)}" for value in values])
+        texts.append([f"{name}={word}" for word in contrasts.texts(values)])
     for cell in np.unique(cells[cells >= 0]).tolist():
         places = np.unravel_index(cell, [len(each) for each in texts])
         yield [each[place] for each, place in zip(texts, places, strict=True)], np.flatnonzero(cells == cell)
@@ -108,7 +114,7 @@ def _settings(fitted: Prepared, at: object) -> dict[str, list[object]]:
     for given, values in at.items():
         (name,) = contrasts.variables(fitted, given)
         listed = values if checks.is_several(values) else [values]
-        found[name] = list(dict.fromkeys(contrasts.value_of(fitted, name, "at", value) for value in listed))
+        found[name] = list(dict.fromkeys(contrasts.values_of(fitted, name, "at", listed)))
         if not found[name]:
             raise InputError(f"at gives {name!r} no value. Give one or more.")
     return found
@@ -137,11 +143,14 @@ def resolve(
     count = len(parts) * math.prod(map(len, settings.values()))
     if not 0 < count <= MOST_GROUPS:
         raise InputError(f"by and at make {count:,} subgroups. Ask for 1 to {MOST_GROUPS}.")
+    set_to = {
+        name: dict(zip(values, contrasts.texts(values), strict=True)) for name, values in settings.items()
+    }
     samples = {}
     for (words, part), values in itertools.product(parts, itertools.product(*settings.values())):
         chosen = dict(zip(settings, values, strict=True))
-        varied = [
-            f"at {name}={contrasts.text(value)}" for name, value in chosen.items() if settings[name][1:]
-        ]
+        varied = [f"at {name}={set_to[name][value]}" for name, value in chosen.items() if settings[name][1:]]
         samples[", ".join([*words, *varied])] = part.setting(chosen)
+    if len(samples) < count:
+        raise InputError("Two subgroups of by and at would have the same label. Rename the values.")
     return samples

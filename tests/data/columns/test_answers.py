@@ -1,5 +1,6 @@
 """Labels and codes that mean no answer, answers that carry their number, and a file's row names."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 import pytest
 
 import jaxqror as jq
-from jaxqror.data.columns.values import is_refusal
+from jaxqror.data.columns.no_answer import is_refusal
+from jaxqror.data.columns.table import LABELS, ValueLabels
 from jaxqror.data.prepare import from_arrays, from_formula
 from jaxqror.errors import InputError
 
@@ -36,6 +38,9 @@ def test_labels_with_underscores_are_no_answer():
         *("No opinion", "Unsure", "DontKnow", "DON`T KNOW", "dont.know", "prefer_not_to_say", "NOT_SURE"),
         *("8. no-answer", "Unsure (8)", "Weiß ich nicht", "Sans opinion", "NS/NC", "Não sabe", "Non so"),
         *("Weet niet", "Vet ej", "Trudno powiedzieć", "Затрудняюсь ответить", "不知道", "わからない", "모름"),
+        *("Inap.", "DK (SPONT.)", "9. RF", "NIU (not in universe)", "Valid skip", "Web blank"),
+        *("-6. No post-election interview", "Inap. (not 1 in q4)", "-5. Interview breakoff", "REF/DK"),
+        *("Legitimate skip", "Item non-response", "Not reported", "Missing, not specified", "NSP (spontané)"),
     ],
 )
 def test_no_answer_in_any_spelling(label):
@@ -47,6 +52,7 @@ def test_no_answer_in_any_spelling(label):
 def test_answers_that_resemble_no_answer():
     answers = ["None", "No", "Not at all", "Declined sharply", "Neither", "Non", "Nunca", "Know a lot"]
     answers += ["Somewhat unsure", "Denmark", "No se usa", "Refuse collector", "Non sono d'accordo", "Nein"]
+    answers += ["Blank ballot", "Skip meals", "Inappropriate", "Ref. Church", "Job interview", "No, never"]
     assert [answer for answer in answers if is_refusal(answer)] == []
 
 
@@ -132,8 +138,7 @@ def test_a_numbered_answer_can_be_no_answer():
     [
         (["Low", "Mid", "High"], "'High', 'Low', 'Mid'"),
         (["low", "Mid", "high"], "'high', 'low', 'Mid'"),
-        (pd.Categorical(["Low", "Mid", "High"], ["Mid", "Low", "High"]), "'High', 'Low', 'Mid'"),
-        (["1", "2", "10", "many"], "'1', '10', '2', 'many'"),
+        (pd.Categorical(["Low", "Mid", "High"]), "'High', 'Low', 'Mid'"),
     ],
 )
 def test_the_list_of_unordered_answers_is_no_advice(values, listed):
@@ -165,3 +170,62 @@ def test_row_numbers_that_are_named_or_asked_for(survey):
     named = from_formula("y ~ .", data.rename(columns={"column_1": "id"}))
     assert named.columns[-1] == "id" and "write . - id" in named.notes[0]
     assert from_formula("y ~ .", data.assign(column_1=survey["age"])).columns[-1] == "column_1"
+
+
+@pytest.mark.parametrize(
+    ("values", "order"),
+    [
+        (pd.Categorical(["2", "3", "4", "Very glad"]), ["2", "3", "4", "Very glad"]),
+        (pd.Categorical([2, 3, "Sad", "Glad"], ["Sad", 2, 3, "Glad"]), ["Sad", 2, 3, "Glad"]),
+        (pd.Categorical(["Low", "Mid", "High"], ["Low", "Mid", "High"]), ["Low", "Mid", "High"]),
+        (["1", "2", "10", "many"], ["1", "2", "10", "many"]),
+    ],
+)
+def test_a_factors_own_order_is_offered(values, order):
+    with pytest.raises(InputError, match=re.escape(f"give levels={order}")) as caught:
+        code(values)
+    assert "missing=[" not in str(caught.value)
+    assert code(values, levels=order).levels == tuple(map(str, order))
+
+
+def labelled(labels, declared=()):
+    """The warnings for an outcome, and for a covariate, with these labels by code."""
+    answers = pd.Categorical(list(labels.values()) * 3, list(labels.values()), ordered=True)
+    table = pd.DataFrame({"v": answers, "y": np.arange(len(answers)) % 2})
+    table.attrs[LABELS] = ValueLabels(v={str(code): label for code, label in labels.items()})
+    table.attrs[LABELS].declared = frozenset(declared)
+    return [" ".join(from_formula(formula, table).notes) for formula in ("v ~ 1", "y ~ v")]
+
+
+SCALE = {1: "Never", 2: "Seldom", 3: "Often", 4: "Always"}
+
+
+@pytest.mark.parametrize(
+    ("odd", "declared"),
+    [
+        ({-1: "Filter", 0: "Not once"}, ()),
+        ({-20: "Filter"}, ()),
+        ({94: "Filter"}, ()),
+        ({6: "Filter"}, [("6", "")]),
+        ({5: "Filter"}, [("5", "filter")]),
+    ],
+)
+def test_a_code_shows_that_an_unknown_label_is_no_answer(odd, declared):
+    for notes in labelled(dict(sorted((SCALE | odd).items())), declared):
+        assert "has 'Filter' in 3 rows" in notes
+
+
+@pytest.mark.parametrize(
+    ("codes", "declared"),
+    [
+        ([-2, -1, 0, 1, 2], ()),
+        ([-2, -1, 1, 2], ()),
+        ([-1, 0, 1, 2], ()),
+        ([0, 1, 12, 52, 365], ()),
+        ([0, 25, 50, 75, 100], ()),
+        ([1, 2, 3, 4, 6], ()),
+        ([1, 2, 3, 4, 5], [("5", "refused")]),
+    ],
+)
+def test_ordinary_codes_raise_no_alarm(codes, declared):
+    assert labelled({code: f"answer {code}" for code in codes}, declared) == ["", ""]
