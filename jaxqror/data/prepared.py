@@ -115,12 +115,8 @@ class Prepared(Observations):
 
     def has_terms_of(self, other: Self) -> bool:
         """Whether the two have the same columns in each equation, and the same groups."""
-        theirs = other.matrices
-        return (
-            self.groups.name == other.groups.name
-            and self.matrices.keys() == theirs.keys()
-            and all(np.array_equal(matrix, theirs[name]) for name, matrix in self.matrices.items())
-        )
+        own, theirs = ({**each.matrices, **each.groups.parameter_labels()} for each in (self, other))
+        return own.keys() == theirs.keys() and all(np.array_equal(own[name], theirs[name]) for name in own)
 
     def __repr__(self) -> str:
         return f"<Prepared: {self.outcome!r}, {len(self.levels)} levels, X of shape {self.X.shape}>"

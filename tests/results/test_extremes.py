@@ -8,7 +8,7 @@ from scipy import stats
 
 import jaxqror as jq
 from jaxqror.data.prepare import from_formula
-from jaxqror.results.assessment.binning import weighted_quantiles
+from jaxqror.data.sample.weights import weighted_quantiles
 from jaxqror.results.posterior.warnings import data_notes
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
@@ -73,7 +73,7 @@ def test_weighted_quantiles_are_those_of_repeated_values(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("censor", [(0, None), None])
-def test_check_takes_weights_as_repeated_rows(censor):
+def test_results_take_weights_as_repeated_rows(censor):
     random = np.random.default_rng(2)
     x, error = random.normal(size=(2, 200))
     z = x + error
@@ -82,3 +82,18 @@ def test_check_takes_weights_as_repeated_rows(censor):
     weighted = jq.fit("z ~ x", data, weights="count", **options)
     repeated = jq.fit("z ~ x", data.loc[data.index.repeat(data["count"])], **options)
     pd.testing.assert_frame_equal(weighted.check(), repeated.check(), rtol=1e-3)
+    if censor:
+        assert weighted.shares("x").index.equals(repeated.shares("x").index)
+        assert weighted.probabilities("x").index.equals(repeated.probabilities("x").index)
+
+
+@pytest.mark.slow
+def test_a_mean_between_modes_is_named_under_a_design(data_folder):
+    data = pd.read_csv(data_folder / "nhanes_health.csv")
+    design = {"survey_weights": "WTMEC4YR", "strata": "SDMVSTRA", "cluster": "SDMVPSU"}
+    formula = "health ~ age + sex + race + poverty"
+    fits = {error: jq.fit(formula, data, error=error, **design) for error in ("gal", "logistic")}
+    with pytest.warns(jq.JaxqrorWarning) as caught:
+        jq.compare(fits)
+    poor = [str(each.message) for each in caught if "mean is a poor point" in str(each.message)]
+    assert [note.partition(":")[0] for note in poor] == ["For 'gal'"]

@@ -1,4 +1,4 @@
-"""A column of weights as numbers: frequencies, or a survey's sampling weights."""
+"""Weights, which are frequencies or a survey's sampling weights: their checks, and quantiles under them."""
 
 import numpy as np
 import pandas as pd
@@ -32,3 +32,14 @@ def checked_weights(column: pd.Series, name: str, *, are_counts: bool) -> np.nda
             f"give them as {option('survey_weights')}, with any {option('strata')} and {option('cluster')}."
         )
     return whole
+
+
+def weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
+    """What NumPy's `quantile` gives if each value is repeated as often as its weight says."""
+    order = np.argsort(values)
+    ends = np.cumsum(weights[order])
+    rank = np.asarray(shares) * max(ends[-1] - 1, 0)
+    below, above = (
+        values[order[np.searchsorted(ends[:-1], at, side="right")]] for at in (np.floor(rank), np.ceil(rank))
+    )
+    return below + (above - below) * (rank % 1)

@@ -8,8 +8,8 @@ import pandas as pd
 from jaxqror.data.design.side_equations import ThresholdEquation
 from jaxqror.data.formula.parser import Atom
 from jaxqror.data.prepared import Prepared
+from jaxqror.data.sample.weights import weighted_quantiles
 from jaxqror.model.predictors import LOCATION, LOG_GAPS, LOG_SCALE
-from jaxqror.results.assessment.binning import weighted_quantiles
 from jaxqror.results.assessment.score_tests import Further, Possible
 
 _SPLINE_DF = 4

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxqror.data.response.censoring import NO_BOUNDS
+from jaxqror.data.sample.weights import weighted_quantiles
 from jaxqror.model.outcomes.bracketed import Bracketed
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
@@ -36,17 +37,6 @@ def as_categories(spec: Spec, params: Params, rows: Rows) -> tuple[Spec, Params,
         return None
     binned = replace(rows, y=np.searchsorted(edges, values).astype(np.int32), z=None, bounds=NO_BOUNDS)
     return replace(spec, outcome=Bracketed(len(edges) + 1, len(edges)), known=edges), params, binned
-
-
-def weighted_quantiles(values: np.ndarray, weights: np.ndarray, shares: np.ndarray | float) -> np.ndarray:
-    """What NumPy's `quantile` gives if each value is repeated as often as its weight says."""
-    order = np.argsort(values)
-    ends = np.cumsum(weights[order])
-    rank = np.asarray(shares) * max(ends[-1] - 1, 0)
-    below, above = (
-        values[order[np.searchsorted(ends[:-1], at, side="right")]] for at in (np.floor(rank), np.ceil(rank))
-    )
-    return below + (above - below) * (rank % 1)
 
 
 def _edges(values: np.ndarray, weights: np.ndarray) -> np.ndarray:

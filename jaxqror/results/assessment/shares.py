@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.data.prepared import Prepared
+from jaxqror.data.sample.weights import weighted_quantiles
 from jaxqror.results.assessment.predictive_checks import expected_shares
 from jaxqror.results.posterior.record import Record
 from jaxqror.results.quantities import contrasts, merged_levels, subgroups
@@ -20,7 +21,7 @@ def rows_by(data: Prepared, by: object, name: Callable[[str], str] = str) -> dic
     column = subgroups.fitted_column(data, "by", by)
     title = by if isinstance(by, str) else getattr(by, "name", None)
     if column.dtype.kind in "ifmM" and column.nunique() > _MOST_VALUES:
-        fifths = column.groupby(pd.qcut(column, 5, labels=False, duplicates="drop"))
+        fifths = column.groupby(_fifths(column, data.sampling.frequencies(data.weights)))
         ends = [(part.min(), part.max()) for _, part in fifths]
         distinct = list(dict.fromkeys(end for pair in ends for end in pair))
         words = dict(zip(distinct, contrasts.texts(distinct), strict=True))
@@ -30,6 +31,14 @@ def rows_by(data: Prepared, by: object, name: Callable[[str], str] = str) -> dic
     return {
         words[0]: rows for words, rows in subgroups.split({name(str(title or "by")): column}, len(column))
     }
+
+
+def _fifths(column: pd.Series, counts: np.ndarray) -> np.ndarray:
+    """Each row's fifth, or NaN. Ties can leave fewer than five."""
+    ranks = pd.factorize(column, sort=True)[0]
+    is_known = ranks >= 0
+    edges = np.unique(weighted_quantiles(ranks[is_known], counts[is_known], np.linspace(0, 1, 6)))
+    return np.where(is_known, np.searchsorted(edges[1:], ranks), np.nan)
 
 
 def observed(data: Prepared, rows: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 from jaxqror import checks
 from jaxqror.data.columns.table import coded
 from jaxqror.data.prepare import Prepared
+from jaxqror.data.sample.weights import weighted_quantiles
 from jaxqror.errors import InputError
 from jaxqror.options.results import CurveOptions
 from jaxqror.results.compute import approximation
@@ -41,7 +42,9 @@ def _grid(data: Prepared, name: str, values: object) -> list[object]:
     if len(distinct) <= _GRID:
         return distinct.tolist()
     # Values that were observed, so that any transform can take them; but not the few furthest out.
-    low, high = data.frame[name].quantile([0.01, 0.99], interpolation="nearest")
+    ranks = pd.factorize(data.frame[name], sort=True)[0]
+    ends = weighted_quantiles(ranks, data.sampling.frequencies(data.weights), np.array([0.01, 0.99]))
+    low, high = distinct.iloc[ends.round().astype(int)]
     wanted = np.linspace(0, 1, _GRID) * (high - low) + low
     return distinct.iloc[np.unique(distinct.searchsorted(wanted).clip(max=len(distinct) - 1))].tolist()
 
