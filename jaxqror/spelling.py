@@ -1,7 +1,9 @@
-"""How a message writes an option: as a Python keyword, or as a flag while a command runs."""
+"""How we write what a user may type: an option as a Python keyword or as a flag, and a whole command."""
 
+import re
 import shlex
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -37,8 +39,30 @@ def option(name: str, value: object = ...) -> str:
     )
 
 
+def command(words: Iterable[str]) -> str:
+    """A command line for this system's shell, which on Windows is cmd.exe."""
+    return " ".join(map(_for_cmd if sys.platform == "win32" else shlex.quote, words))
+
+
+def _for_cmd(word: str) -> str:
+    """A word that passes unchanged through cmd.exe, and then through the C runtime that splits the line."""
+    if re.fullmatch(r"[\w@+=:./\\-]+", word):
+        return word
+    # cmd.exe expands %NAME% even within quotes, so each percent sign is escaped outside them.
+    return "^%".join(map(_in_double_quotes, word.split("%")))
+
+
+def _in_double_quotes(text: str) -> str:
+    # A backslash before a quote would escape it.
+    text = re.sub(r'(\\+)(?="|\Z)', r"\1\1", text)
+    # cmd.exe knows no escape within quotes. It takes a doubled quote to end them and start them again.
+    return '"' + text.replace('"', '""') + '"'
+
+
 def _quoted(word: str) -> str:
-    """In double quotes, which cmd.exe takes too, unless another shell would act on what is inside them."""
+    """In double quotes, unless the shell would act on what is inside them."""
+    if sys.platform == "win32":
+        return _for_cmd(word)
     if shlex.quote(word) == word or set(word) & set('"$`\\!'):
         return shlex.quote(word)
     return f'"{word}"'

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import TextIO
 
 from jaxqror.errors import InputError, JaxqrorWarning
+from jaxqror.runtime import pipes
 
 # The warnings of the running command, each once, for its JSON.
 warned: list[str] = []
@@ -42,8 +43,9 @@ def _put(stream: TextIO | None, text: str) -> bool:
     encoding = getattr(stream, "encoding", None) or "utf-8"
     held = text.encode(encoding, "backslashreplace").decode(encoding)
     try:
-        stream.write(held)
-        stream.flush()
+        with pipes.may_be_closed():
+            stream.write(held)
+            stream.flush()
     except OSError:
         # Python would flush the stream again as it exits, and complain.
         with contextlib.suppress(OSError, ValueError), open(os.devnull, "w") as nowhere:

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 from collections.abc import Sequence
 from importlib import import_module
 
@@ -31,6 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # again at exit, would take a quarter of a short run.
         gc.set_threshold(1_000_000)
         atexit.register(gc.freeze)
+        # The command has its own cache, and --no-cache must keep nothing on disk.
+        os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     try:
         return _run(argv)
     except InputError as error:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from jaxqror.errors import InputError
+from jaxqror.runtime import pipes
 
 _MOST_LINKS = 40  # as many symbolic links as Linux follows
 
@@ -98,7 +99,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield temporary
         with temporary.open("rb+") as written:
             if stream:
-                with _open_stream(target) as sink:
+                with pipes.may_be_closed(), _open_stream(target) as sink:
                     shutil.copyfileobj(written, sink)
                 return
             os.fsync(written.fileno())

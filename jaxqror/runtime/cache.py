@@ -1,24 +1,26 @@
-"""JAX's persistent cache of compiled programs, in a private folder of bounded size."""
+"""Where compiled programs are kept on disk: a private folder, in which our files have a bounded size.
+
+JAX's own persistent cache is not used for this. It has one folder and one size limit for the whole process,
+and those are the user's to set.
+"""
 
 import contextlib
 import os
+import re
 import sys
-import warnings
+import zlib
 from pathlib import Path
 
-from jaxqror.runtime.imports import uninterrupted
-
 LARGEST_BYTES = 200 * 2**20
-# The names of our compiled programs start with this, so JAX's warnings about them can be recognised.
-PROGRAM_PREFIX = "jaxqror_"
-_TROUBLE = f"Error %s persistent compilation cache entry for 'jit_{PROGRAM_PREFIX}"
+# The folder may hold the user's files too. Only a file with such a name is ever read or deleted.
+_OUR_FILE = re.compile(r"jaxqror_.*-[0-9a-f]{64}\.compiled")
 _folder: Path | None = None
 
 
 def enable_cache(directory: str | os.PathLike[str] | bool = True) -> Path | None:
-    """Keep compiled code on disk for later processes, as the command line does.
+    """Keep jaxqror's compiled code on disk for later processes, as the command line does.
 
-    This sets up JAX's own persistent cache, so it holds for your other JAX code too.
+    It changes no JAX setting, and leaves any other file in the folder as it is.
 
     Parameters
     ----------
@@ -40,46 +42,48 @@ def enable_cache(directory: str | os.PathLike[str] | bool = True) -> Path | None
     >>> print(jq.enable_cache(False))
     None
     """
-    with uninterrupted():
-        import jax
-        from jax.experimental.compilation_cache import compilation_cache
-
     global _folder
     _folder = _usable(directory)
-    jax.config.update("jax_enable_compilation_cache", _folder is not None)
-    if _folder is not None:
-        jax.config.update("jax_compilation_cache_dir", str(_folder))
-        jax.config.update("jax_compilation_cache_max_size", LARGEST_BYTES)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-        # JAX only warns of a damaged entry, and never replaces it. Raising the warning as an error lets
-        # `compilation` discard the entry and compile again.
-        warnings.filterwarnings("error", _TROUBLE % "reading")
-        warnings.filterwarnings("ignore", _TROUBLE % "writing")
-        _remove_leftovers(_folder)
-    compilation_cache.reset_cache()
     return _folder
 
 
-def discard(program: str) -> None:
-    """Remove the entries of a program, one of which is damaged."""
-    if _folder is not None:
-        with contextlib.suppress(OSError):
-            for entry in _folder.glob(f"jit_{program}-*"):
-                entry.unlink()
+def folder() -> Path | None:
+    """The folder in use, or None if the cache is off."""
+    return _folder
 
 
-def _remove_leftovers(folder: Path) -> None:
-    """Delete release 0.1.0's entries, and any entry that lacks its file of access time.
+def entry(folder: Path, name: str, sha256: str) -> Path:
+    """The file for a program with this name and hash."""
+    return folder / f"jaxqror_{name}-{sha256}.compiled"
 
-    A killed process can leave such an entry, and JAX then fails to write any new one.
-    """
+
+def read(entry: Path) -> bytes | None:
+    """What `write` stored. None if it is absent or damaged, which zlib's checksum shows."""
+    try:
+        content = zlib.decompress(entry.read_bytes())
+    except (OSError, zlib.error):
+        return None
     with contextlib.suppress(OSError):
-        names = set(os.listdir(folder))
-        for name in names:
-            is_entry = name.startswith("jit_") and name.endswith("-cache")
-            is_orphan = is_entry and name.removesuffix("cache") + "atime" not in names
-            if is_orphan or name.endswith(".program"):
-                (folder / name).unlink()
+        os.utime(entry)
+    return content
+
+
+def write(entry: Path, content: bytes) -> None:
+    """Store an entry, unless the disk refuses. One that is half written reads as damaged."""
+    with contextlib.suppress(OSError):
+        entry.touch(mode=0o600)
+        entry.write_bytes(zlib.compress(content, level=1))
+        _evict(entry.parent)
+
+
+def _evict(folder: Path) -> None:
+    """Delete the entries that were used least recently, until the rest are within the limit."""
+    entries = {path: path.stat() for path in folder.iterdir() if _OUR_FILE.fullmatch(path.name)}
+    total = 0
+    for path in sorted(entries, key=lambda path: entries[path].st_mtime_ns, reverse=True):
+        total += entries[path].st_size
+        if total > LARGEST_BYTES:
+            path.unlink(missing_ok=True)
 
 
 def _usable(directory: str | os.PathLike[str] | bool) -> Path | None:

@@ -2,22 +2,22 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import lru_cache
-from typing import Any, Generic, TypeVar
+from functools import lru_cache, partial
+from typing import Generic, TypeVar
 
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jax.stages import Compiled, Lowered
+from jax.stages import Compiled
 from jax.tree_util import PyTreeDef
 
-from jaxqror.runtime import cache, devices, threads
+from jaxqror.runtime import devices, executables, jax_settings, threads
 
 Items = TypeVar("Items")
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
 Layout = tuple[PyTreeDef, tuple[jax.ShapeDtypeStruct, ...]]
-Options = tuple[tuple[str, object], ...]
+Options = executables.Options
 # For XLA on a CPU. It leaves AVX-512 unused unless asked, which halves the likelihood's speed.
 _WIDE: Options = (("xla_cpu_prefer_vector_width", 512),)
 # For a program whose loops are too short to be worth splitting over cores.
@@ -35,21 +35,6 @@ def _layout(tree: object, rows: int | None = None) -> Layout:
     return structure, tuple(map(jax.ShapeDtypeStruct, shapes, dtypes))
 
 
-def _build(lowered: Lowered, options: Options, name: str) -> Compiled:
-    chosen: dict[str, Any] = dict(options)
-    try:
-        return lowered.compile(chosen)
-    except UserWarning:
-        # `enable_cache` turns JAX's warning about a damaged cache entry into this error.
-        cache.discard(name)
-        return lowered.compile(chosen)
-    except jax.errors.JaxRuntimeError as error:
-        # The options only add speed, and another XLA may not know them.
-        if "compile option" not in str(error) or not options:
-            raise
-        return _build(lowered, options[:-1], name)
-
-
 @lru_cache(maxsize=64)
 def compiled(
     function: Callable, arguments: tuple[Layout, ...], where: tuple[jax.Device, ...], options: Options
@@ -59,10 +44,12 @@ def compiled(
     def program(*args: object) -> object:
         return function(*args)
 
-    program.__name__ = cache.PROGRAM_PREFIX + function.__name__.strip("<_>")
+    name = function.__name__.strip("<_>")
+    program.__name__ = f"jaxqror_{name}"
+    # Unused arguments are kept. Otherwise programs that use different ones could share an entry of the cache.
     if len(where) == 1:
         only = jax.sharding.make_single_device_sharding(where[0])
-        jitted = jax.jit(program, in_shardings=only, out_shardings=only)
+        jitted = jax.jit(program, in_shardings=only, out_shardings=only, keep_unused=True)
     else:
         mesh = Mesh(np.array(where), (_AXIS,))
         specs = (PartitionSpec(_AXIS), PartitionSpec())
@@ -70,16 +57,22 @@ def compiled(
             jax.shard_map(program, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False),
             in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
             out_shardings=NamedSharding(mesh, specs[1]),
+            keep_unused=True,
         )
-    lowered = threads.in_float64(jitted.lower, *(jax.tree.unflatten(*argument) for argument in arguments))
+    examples = [jax.tree.unflatten(*argument) for argument in arguments]
+    lowered = jax_settings.with_ours(jitted.lower, *examples)
     tuned = (*_WIDE, *options) if where[0].platform == "cpu" else ()
-    return threads.in_background(lambda: _build(lowered, tuned, program.__name__))
+    return threads.in_background(lambda: executables.build(lowered, name, where, tuned))
 
 
 def local(function: Callable[..., Result], *example: object, options: Options = ()) -> Callable[..., Result]:
     """`function` compiled for arguments shaped like these, on one device, returning NumPy."""
     program = compiled(function, tuple(map(_layout, example)), (devices.local(),), options)
-    return lambda *args: devices.to_numpy(threads.in_float64(program.result(), *args))
+
+    def run(*args: object) -> Result:
+        return devices.to_numpy(program.result()(*args))
+
+    return partial(jax_settings.with_ours, run)
 
 
 class Spread(Generic[Items, Result]):
@@ -105,7 +98,7 @@ class Spread(Generic[Items, Result]):
         if self._mesh is None:
             self._shared: object = devices.resident(shared)
         else:
-            self._shared = threads.in_float64(self._place, shared, PartitionSpec())
+            self._shared = jax_settings.with_ours(self._place, shared, PartitionSpec())
 
     def _place(self, tree: object, spec: PartitionSpec) -> object:
         assert self._mesh is not None
@@ -136,5 +129,5 @@ class Spread(Generic[Items, Result]):
             parts = threads.in_parallel(run, starts)
         else:
             # Machines must meet in the same order, so their calls are never threaded.
-            parts = [threads.in_float64(run, start) for start in starts]
+            parts = [jax_settings.with_ours(run, start) for start in starts]
         return jax.tree.map(lambda *pieces: np.concatenate(pieces)[:count], *parts)

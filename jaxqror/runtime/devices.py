@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxqror.errors import InputError
-from jaxqror.runtime import threads
+from jaxqror.runtime import jax_settings, threads
 
 Tree = TypeVar("Tree")
 _started_in: int | None = None
@@ -22,7 +22,7 @@ def available() -> tuple[jax.Device, ...]:
             "This process was forked from one that had already run JAX, so it would hang. Start the workers "
             "with multiprocessing.get_context('spawn'), or use threads."
         )
-    chosen = jax.config.values["jax_default_device"]
+    chosen = jax.default_device.value
     if chosen is None:
         return tuple(jax.devices())
     return (jax.local_devices(backend=chosen)[0] if isinstance(chosen, str) else chosen,)
@@ -47,7 +47,7 @@ def to_numpy(tree: Tree) -> Tree:
 
 def resident(tree: Tree) -> Tree:
     """A copy on the local device, for arguments that many calls share."""
-    return threads.in_float64(jax.device_put, tree, local())
+    return jax_settings.with_ours(jax.device_put, tree, local())
 
 
 def agree(tree: Tree) -> Tree:
@@ -62,4 +62,4 @@ def agree(tree: Tree) -> Tree:
         own = leaf if np.shape(leaf) == shape else np.zeros(shape, leaf.dtype)
         return np.asarray(broadcast_one_to_all(own))
 
-    return threads.in_float64(jax.tree.map, share, tree)
+    return jax_settings.with_ours(jax.tree.map, share, tree)

@@ -1,4 +1,4 @@
-"""The cores of this process: a pool of threads in float64, and NumPy's BLAS held to one of them."""
+"""The cores of this process: a pool of threads, and NumPy's BLAS held to one of them."""
 
 import os
 import threading
@@ -6,16 +6,15 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import ParamSpec, TypeVar
+from typing import TypeVar
 
 import jax
 from threadpoolctl import ThreadpoolController
 
-from jaxqror.runtime import progress
+from jaxqror.runtime import cpu_quota, jax_settings, progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Arguments = ParamSpec("Arguments")
 
 _blas_lock = threading.Lock()
 _blas_limit = ExitStack()
@@ -24,7 +23,9 @@ _blas_holders = 0
 
 @cache
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use."""
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(visible, cpu_quota.cores() or visible)
 
 
 @cache
@@ -37,24 +38,27 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def in_float64(
-    function: Callable[Arguments, Result], *args: Arguments.args, **options: Arguments.kwargs
-) -> Result:
-    # JAX's settings belong to a thread.
-    with jax.enable_x64(True):
-        return function(*args, **options)
+def _for_the_pool(function: Callable[..., Result]) -> Callable[..., Result]:
+    """JAX's settings belong to a thread, so the pool's threads need ours and the caller's chosen device."""
+    device = jax.default_device.value
+
+    def run(*args: object) -> Result:
+        with jax.default_device(device):
+            return jax_settings.with_ours(function, *args)
+
+    return run
 
 
 def in_background(function: Callable[[], Result]) -> Future[Result]:
-    return _pool().submit(in_float64, function)
+    return _pool().submit(_for_the_pool(function))
 
 
 def in_parallel(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Map `function` over the items in threads, since XLA runs a loop of small operations on one core."""
     items = list(items)
     if len(items) == 1:
-        return [in_float64(function, items[0])]
-    return list(progress.steps(_pool().map(lambda item: in_float64(function, item), items), len(items)))
+        return [jax_settings.with_ours(function, items[0])]
+    return list(progress.steps(_pool().map(_for_the_pool(function), items), len(items)))
 
 
 @cache

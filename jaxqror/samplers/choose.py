@@ -5,7 +5,7 @@ from dataclasses import replace
 from jaxqror.errors import InputError
 from jaxqror.model.laws.gal import GAL
 from jaxqror.model.model import Model
-from jaxqror.runtime import limits
+from jaxqror.runtime import jax_settings, limits
 from jaxqror.runtime.imports import uninterrupted
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.imh import importance
@@ -49,7 +49,8 @@ def check(model: Model, method: str, settings: Settings, fits: int) -> None:
 def sample(model: Model, method: str, settings: Settings) -> Posterior:
     # optax and BlackJAX are slow to import, and the default path needs neither.
     if method == "nuts":
-        with uninterrupted():
+        # BlackJAX runs JAX as it is imported.
+        with uninterrupted(), jax_settings.ours():
             from jaxqror.samplers import nuts
 
         return nuts.sample(model, settings)

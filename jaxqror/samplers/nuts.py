@@ -25,7 +25,7 @@ from jaxqror.gal.special import Numeric
 from jaxqror.model import coordinates
 from jaxqror.model.coordinates import Frame
 from jaxqror.model.model import Model
-from jaxqror.runtime import compilation, devices
+from jaxqror.runtime import compilation, devices, jax_settings
 from jaxqror.samplers import driver
 from jaxqror.samplers.driver import Posterior, Trace
 from jaxqror.samplers.settings import Settings
@@ -80,7 +80,7 @@ def _fresh(size: int, is_dense: bool) -> Adaptation:
 
 @cache
 def _layout(size: int, is_dense: bool) -> Adaptation:
-    with jax.enable_x64(True):
+    with jax_settings.ours():
         return jax.eval_shape(lambda: _fresh(size, is_dense))
 
 
@@ -167,7 +167,8 @@ def start(model: Model, settings: Settings) -> tuple[Chain, Shared]:
 def _phases(warmup: int) -> np.ndarray:
     if warmup == 0:
         return np.zeros(0, np.int32)
-    slow, window_ends = np.asarray(build_schedule(warmup), bool).T
+    with jax_settings.ours():
+        slow, window_ends = np.asarray(build_schedule(warmup), bool).T
     phases = np.where(window_ends, _WINDOW_END, np.where(slow, _SLOW, _FAST))
     return np.r_[phases[:-1], _WARMUP_END]
 

@@ -1,3 +1,5 @@
+import errno
+import html
 import io
 import os
 import signal
@@ -5,6 +7,8 @@ import subprocess
 import sys
 from argparse import Namespace
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -12,6 +16,7 @@ import pytest
 import jaxqror as jq
 from jaxqror import spelling
 from jaxqror.commands import console, outputs
+from jaxqror.runtime import atomic, pipes
 
 COMMANDS = "describe", "fit", "summary", "predict", "effects", "compare", "crosscheck"
 posix = pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
@@ -60,6 +65,70 @@ def test_a_closed_pipe_is_quiet(start):
     process.stdin.write("a,b\n1,2\n3,4\n")
     process.stdin.close()
     assert (process.stderr.read(), process.wait(300)) == ("", 141)
+
+
+@pytest.fixture
+def on_windows(monkeypatch):
+    """Only these modules are told so, since the libraries would look for Windows itself."""
+    for module in (pipes, spelling):
+        monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
+
+
+class InvalidArgument(io.StringIO):
+    """A stream that fails as a closed pipe does on Windows."""
+
+    def write(self, _):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+
+def test_a_closed_pipe_is_quiet_on_windows_too(run, on_windows):
+    with mock.patch.object(sys, "stdout", InvalidArgument()):
+        assert run("describe", "example:study1") == (141, "", "")
+
+
+def test_so_is_a_closed_pipe_that_was_named_as_a_file(on_windows, monkeypatch):
+    monkeypatch.setattr(atomic, "is_stream", lambda _: True)
+    monkeypatch.setattr(atomic, "_open_stream", lambda _: InvalidArgument())
+    with pytest.raises(BrokenPipeError):
+        outputs.write_file("pipe", "table")
+
+
+def test_an_invalid_name_of_a_file_on_windows_is_not_a_closed_pipe(on_windows):
+    refusal = mock.patch.object(os, "replace", side_effect=OSError(errno.EINVAL, "Invalid argument"))
+    with refusal, pytest.raises(jq.InputError, match="Invalid argument"):
+        outputs.write_file("what?.csv", "table")
+
+
+@posix
+def test_elsewhere_an_invalid_argument_is_reported(run):
+    with mock.patch.object(sys, "stdout", InvalidArgument()):
+        run("describe", "example:study1").refused("Invalid argument")
+
+
+@pytest.mark.parametrize(
+    "word, quoted",
+    [
+        (r"C:\data\wave1.csv", r"C:\data\wave1.csv"),
+        ("y~x+(1|g)", '"y~x+(1|g)"'),
+        ("Don't know", '"Don\'t know"'),
+        ('y ~ I(a == "R&D")', '"y ~ I(a == ""R&D"")"'),
+        ("C:\\my data\\", r'"C:\my data\\"'),
+        (r"a\"b", r'"a\\""b"'),
+        ("a %in% b", '"a "^%"in"^%" b"'),
+        ("", '""'),
+    ],
+)
+def test_a_word_is_quoted_for_cmd_on_windows(on_windows, word, quoted):
+    assert spelling.command(["jaxqror", word]) == f"jaxqror {quoted}"
+    with spelling.as_flags():
+        assert spelling.option("missing", word) == f"--missing {quoted}"
+
+
+@pytest.mark.slow
+def test_a_report_records_the_command_for_cmd_on_windows(run, on_windows):
+    assert run("fit", "example:study1", "y ~ x1", "--draws", "100", "--report", "r.html").status == 0
+    page = html.unescape(Path("r.html").read_text("utf-8"))
+    assert '<pre>jaxqror fit example:study1 "y ~ x1" --draws 100 --report r.html</pre>' in page
 
 
 # Each stands in for a command: one is deep in compiled code, as when compiling, and one is writing a file.

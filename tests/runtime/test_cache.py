@@ -1,10 +1,14 @@
 import os
 import subprocess
 import sys
+import warnings
+import zlib
+from unittest import mock
 
 import jax
 import numpy as np
 import pytest
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 import jaxqror as jq
 from jaxqror.runtime import cache, compilation
@@ -16,7 +20,9 @@ import sys, warnings, jax, jaxqror as jq
 from jaxqror.runtime import compilation
 warnings.simplefilter("ignore", jq.JaxqrorWarning)
 compiled = []
-jax.monitoring.register_event_listener(lambda event, **_: "cache_misses" in event and compiled.append(1))
+jax.monitoring.register_event_duration_secs_listener(
+    lambda event, *_, **__: "backend_compile" in event and compiled.append(1)
+)
 jq.enable_cache()
 fit = jq.fit("y ~ x1", jq.datasets.simulate_study1(int(sys.argv[1])))
 root = compilation.local(jax.lax.linalg.cholesky, fit.model.X[:1, :1])
@@ -25,9 +31,41 @@ print(fit.draws["beta"].sum() * root(fit.model.X[:1, :1])[0, 0], len(compiled))
 
 
 @pytest.fixture(autouse=True)
-def cache_off_afterwards():
+def no_other_cache(share_compiled_code):
+    # The suite's own JAX cache would supply the programs that these tests expect to be compiled.
+    jax.config.update("jax_compilation_cache_dir", None)
+    reset_cache()
     yield
     jq.enable_cache(False)
+
+
+@pytest.fixture
+def jaxs_cache(tmp_path, no_other_cache):
+    """The folder of a JAX cache that the user has set up. The next test gets the suite's settings again."""
+    folder = tmp_path / "theirs"
+    folder.mkdir(mode=0o700)
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_compilation_cache_max_size", -1)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    reset_cache()
+    return folder
+
+
+def add_one(name):
+    """Compile a new function with this name, as a later process would, and apply it to 1."""
+
+    def add(x):
+        return x + 1
+
+    add.__name__ = name
+    return compilation.local(add, np.zeros(1))(np.ones(1)).item()
+
+
+def run_their_program():
+    def theirs(x):
+        return 3 * x
+
+    jax.jit(theirs)(np.ones(2))
 
 
 def run(folder, rows=1234):
@@ -47,7 +85,7 @@ def test_a_later_process_compiles_nothing_and_a_damaged_entry_is_replaced(tmp_pa
     assert compiled == "5"
     assert folder.stat().st_mode & 0o777 == 0o700
     assert run(folder, rows=300)[1] == "0"
-    cut, flipped, *_ = sorted(folder.glob("*-cache"))
+    cut, flipped, *_ = sorted(folder.iterdir())
     cut.write_bytes(cut.read_bytes()[:100])
     *whole, last = flipped.read_bytes()
     flipped.write_bytes(bytes([*whole, last ^ 1]))
@@ -61,7 +99,8 @@ def test_it_can_be_turned_off(tmp_path, monkeypatch):
     assert jq.enable_cache() is None
     assert jq.enable_cache(tmp_path / "mine") == tmp_path / "mine"
     assert jq.enable_cache(False) is None
-    assert not jax.config.jax_enable_compilation_cache
+    assert add_one("a") == 2
+    assert list(tmp_path.rglob("*")) == [tmp_path / "mine"]
 
 
 def test_a_folder_that_is_shared_or_cannot_be_made_is_not_used(tmp_path):
@@ -76,29 +115,66 @@ def test_a_folder_that_cannot_be_written_does_no_harm(tmp_path):
     assert compilation.local(lambda x: x + 1, np.zeros(1))(np.ones(1)).tolist() == [2]
 
 
-def test_the_least_recently_used_entries_go_and_other_files_stay(tmp_path, monkeypatch):
-    def use(name):
-        def add(x):
-            return x + 1
-
-        add.__name__ = name
-        compilation.local(add, np.zeros(1))(np.ones(1))
-        return next(folder.glob(f"*_{name}-*-cache"))
-
+def test_the_least_recently_used_entries_go(tmp_path, monkeypatch):
     folder = jq.enable_cache(tmp_path / "cache")
-    (folder / "notes.txt").write_bytes(b"x" * 50_000)
-    monkeypatch.setattr(cache, "LARGEST_BYTES", int(2.5 * use("a").stat().st_size))
-    jq.enable_cache(folder)
-    _, first, third = use("b"), use("a"), use("c")
-    assert {*folder.glob("*-cache"), *folder.glob("*.txt")} == {first, third, folder / "notes.txt"}
+    for age, name in enumerate("ab"):
+        add_one(name)
+        (entry,) = folder.glob(f"jaxqror_{name}-*")
+        os.utime(entry, (age, age))
+    monkeypatch.setattr(cache, "LARGEST_BYTES", int(2.5 * entry.stat().st_size))
+    add_one("a")
+    add_one("c")
+    assert sorted(entry.name.split("-")[0] for entry in folder.iterdir()) == ["jaxqror_a", "jaxqror_c"]
 
 
-def test_an_entry_that_a_killed_process_left_does_not_stop_later_ones(tmp_path):
+def test_the_users_files_and_jax_cache_outlast_our_size_limit(jaxs_cache, monkeypatch):
+    run_their_program()
+    for name in ("talk.program", "notes-cache", "jaxqror_notes.compiled"):
+        (jaxs_cache / name).write_text("mine")
+    before = {path: path.read_bytes() for path in jaxs_cache.iterdir()}
+    monkeypatch.setattr(cache, "LARGEST_BYTES", 1)
+    assert jq.enable_cache(jaxs_cache) == jaxs_cache
+    assert add_one("a") == 2
+    assert len(before) == 4
+    assert {path: path.read_bytes() for path in before} == before
+    assert not list(jaxs_cache.glob("jaxqror_a-*"))
+
+
+@pytest.mark.parametrize("choice", ["ours", "file/unusable", False])
+def test_the_users_settings_stay_and_their_programs_go_to_their_own_cache(jaxs_cache, tmp_path, choice):
+    (tmp_path / "file").touch()
+    settings = dict(jax.config.values)
+    filters = list(warnings.filters)
+    jq.enable_cache(choice and tmp_path / choice)
+    run_their_program()
+    assert dict(jax.config.values) == settings
+    assert warnings.filters == filters
+    assert [path.parent for path in tmp_path.rglob("*jit_theirs*")] == [jaxs_cache]
+
+
+def test_a_program_from_the_users_jax_cache_is_not_copied_in_a_form_that_cannot_run(jaxs_cache, tmp_path):
+    assert add_one("a") == 2
+    folder = jq.enable_cache(tmp_path / "ours")
+    assert [add_one("a"), add_one("a")] == [2, 2]
+    assert list(folder.iterdir()) == []
+
+
+@pytest.mark.parametrize("damaged", [b"", b"x", zlib.compress(b"no program")], ids=["empty", "cut", "other"])
+def test_an_entry_is_used_again_unless_it_is_damaged(tmp_path, damaged):
     folder = jq.enable_cache(tmp_path / "cache")
-    (folder / "jit_jaxqror_half-0-cache").write_bytes(b"x")
-    jq.enable_cache(folder)
-    compilation.local(lambda x: x + 2, np.zeros(1))(np.ones(1))
-    assert [entry.name.split("-")[0] for entry in folder.glob("*-cache")] == ["jit_jaxqror_lambda"]
+    add_one("a")
+    (entry,) = folder.iterdir()
+    entry.write_bytes(damaged)
+    assert add_one("a") == 2
+    with mock.patch.object(jax.stages.Lowered, "compile", side_effect=AssertionError("compiled again")):
+        assert add_one("a") == 2
+
+
+def test_programs_that_differ_only_in_the_argument_they_use_have_their_own_entries(tmp_path):
+    jq.enable_cache(tmp_path / "cache")
+    arguments = (np.array(1.0), np.array(5.0))
+    assert compilation.local(lambda a, b: 2 * a, *arguments)(*arguments) == 2
+    assert compilation.local(lambda a, b: 2 * b, *arguments)(*arguments) == 10
 
 
 @pytest.mark.slow

@@ -1,9 +1,9 @@
 """``jaxqror fit``."""
 
-import shlex
 from argparse import Namespace
 
 import jaxqror as jq
+from jaxqror import spelling
 from jaxqror.commands import inputs
 from jaxqror.commands.subcommands import summary
 
@@ -12,5 +12,5 @@ def run(arguments: Namespace) -> int:
     summary.check(arguments, [arguments.file, inputs.prior_file(arguments)])
     data, options = inputs.data_and_options(arguments)
     result = jq.fit(arguments.formula, data, **options)
-    summary.present(result, arguments, shlex.join(["jaxqror", *arguments.words]))
+    summary.present(result, arguments, spelling.command(["jaxqror", *arguments.words]))
     return 0
