@@ -1,12 +1,13 @@
 import csv
 import io
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from jaxqror import spelling
+from jaxqror import JaxqrorWarning, read_table, spelling
 
 
 @pytest.fixture
@@ -18,6 +19,20 @@ def at_the_command_line():
 @pytest.fixture
 def samples():
     return Path(__file__).parent / "samples"
+
+
+@pytest.fixture
+def read_aloud():
+    """Gives a table as lists with None for missing, and all that was said about it."""
+
+    def read(source, **options):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", JaxqrorWarning)
+            frame = read_table(io.StringIO(source) if isinstance(source, str) else source, **options)
+        said = "\n".join(str(warning.message) for warning in caught if warning.category is JaxqrorWarning)
+        return frame.astype(object).where(frame.notna(), None).to_dict("list"), said
+
+    return read
 
 
 @pytest.fixture

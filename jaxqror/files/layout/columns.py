@@ -13,7 +13,8 @@ from jaxqror.data.columns.values import as_number, key, listing, plain, rows_tex
 from jaxqror.errors import InputError, warn
 from jaxqror.files.layout.cells import MISSING_AMONG_NUMBERS, MISSING_ANYWHERE, Number, clean, read_number
 from jaxqror.files.layout.header import Header, unique_names
-from jaxqror.files.layout.marks import are_codes, are_lists, choose_mark, decimal_marks
+from jaxqror.files.layout.ids import are_ids
+from jaxqror.files.layout.marks import are_lists, choose_mark, decimal_marks
 from jaxqror.files.options import Options
 from jaxqror.spelling import option
 
@@ -190,9 +191,9 @@ def _as_numbers(
 ) -> pd.Series | None:
     """The column's numbers, or None to leave it as text."""
     cells = column.values
-    if are_codes(cells, readings, where) or (
-        not options.decimal and are_lists(cells, marks, delimiter, where)
-    ):
+    if not options.decimal and are_lists(cells, marks, delimiter, where):
+        return None
+    if are_ids(cells, readings, where):
         return None
     mark = choose_mark(cells, readings, marks, delimiter, where)
     if mark is None:
@@ -208,8 +209,9 @@ def _numbers(values: list[float], codes: np.ndarray, options: Options) -> pd.Ser
         # Long identifiers would run together as floats.
         if all(isinstance(value, int) and abs(value) < 2**63 for value in values):
             return pd.Series(np.array(values, dtype=np.int64)[codes])
-        if all(isinstance(value, int) or value != value for value in values):
-            return text_column([str(value) if value == value else None for value in values], codes)
+        found = {value for value in values if value == value}
+        if all(isinstance(value, int) for value in found) or len(set(map(float, found))) < len(found):
+            return text_column([str(plain(value)) if value == value else None for value in values], codes)
     return pd.Series(tidy_numbers(np.array(values, dtype=float)[codes], options), copy=False)
 
 

@@ -13,7 +13,6 @@ from jaxqror.files.layout.cells import Number
 from jaxqror.spelling import option
 
 _PAIR = re.compile(r"([1-9]|1[0-9]),([1-9]|1[0-9]|20)")
-_PADDED = re.compile(r"[+-]?0[0-9]+")
 
 
 def _proven(readings: Iterable[Number | None]) -> set[str]:
@@ -32,27 +31,6 @@ def _ticked(cells: Iterable[object]) -> list[str]:
 def decimal_marks(cells: Sequence[object], readings: Sequence[Number | None]) -> set[str]:
     """The decimal marks that a column proves."""
     return _proven(readings) - ({","} if _ticked(cells) else set())
-
-
-def _is_padded(cell: object) -> bool:
-    """Whether it is a whole number with a zero in front."""
-    return isinstance(cell, str) and cell[:1] in "0+-" and bool(_PADDED.fullmatch(cell))
-
-
-def are_codes(cells: Sequence[object], readings: Sequence[Number | None], where: str) -> bool:
-    """Whether cells such as 01 and 1 would run together as numbers."""
-    if not any(map(_is_padded, cells)):
-        return False
-    spellings: dict[float | None, str] = {}
-    for cell, number in zip(cells, readings, strict=True):
-        text = str(plain(cell))
-        if number and text.lstrip("+-").isdigit() and spellings.setdefault(number.point, text) != text:
-            warn(
-                f"{where} has both {spellings[number.point]!r} and {text!r}, so it was read as text codes. "
-                "If they are one number, write them alike."
-            )
-            return True
-    return False
 
 
 def are_lists(cells: Sequence[object], marks: frozenset[str], delimiter: str | None, where: str) -> bool:

@@ -4,11 +4,12 @@ The first rows decide the layout. pandas then parses the plain numbers, which is
 every other column comes back as its distinct cells, to be judged by the shared rules.
 """
 
+import functools
 import io
 import itertools
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO
 
@@ -16,12 +17,14 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.errors import InputError, warn
+from jaxqror.files.failure import unreadable
 from jaxqror.files.layout.cells import MISSING_ANYWHERE, clean, read_number
 from jaxqror.files.layout.columns import Cells, Column, assemble
 from jaxqror.files.layout.header import SAMPLE_ROWS, Header, find_header
+from jaxqror.files.layout.ids import could_be_dotted
 from jaxqror.files.layout.marks import decimal_marks
 from jaxqror.files.options import Options
-from jaxqror.files.source import Bytes, damaged, size
+from jaxqror.files.source import Bytes, size
 from jaxqror.files.text import dialect
 from jaxqror.files.text.charset import choose_encoding
 from jaxqror.runtime import limits
@@ -51,6 +54,12 @@ class _Text:
         finally:
             text.detach()
 
+    def holds(self, pattern: str, line: int) -> bool:
+        """Whether the pattern occurs on this line or a later one."""
+        with self.from_line(line) as rest:
+            chunks = iter(lambda: rest.read(2**20) + rest.readline(), "")
+            return any(re.search(pattern, chunk) for chunk in chunks)
+
 
 def read_text(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
     """Read delimited text."""
@@ -76,10 +85,12 @@ def read_text(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
     decimal = options.decimal or ("," if marks == {","} and delimiter != "," else ".")
     usual = options.decimal is not None or (delimiter == "," and "," not in marks)
     plain = set(proofs) - _padded_columns(text, start, delimiter, set(proofs))
+    holds = functools.cache(functools.partial(text.holds, line=start))
     while True:
         with text.from_line(start) as rest:
             frame = _parse(rest, delimiter, decimal, shape, plain, options, name)
         doubtful = {j for j in plain if not _is_final(frame[j], usual or proofs[j] == {decimal})}
+        doubtful |= {j for j in plain - doubtful if _may_merge_ids(frame[j], decimal, options, holds)}
         if not doubtful:
             break
         plain -= doubtful
@@ -183,10 +194,8 @@ def _padded_columns(text: _Text, start: int, delimiter: str, plain: set[int]) ->
     mark = re.escape(delimiter)
     # It starts with the zero, and looks back from there, since that makes the search quick.
     padded = re.compile(rf'0(?<![^{mark}" \n+-]0)[0-9]+(?![^{mark}" \n])')
-    with text.from_line(start) as rest:
-        chunks = iter(lambda: rest.read(2**20) + rest.readline(), "")
-        if not plain or not any(map(padded.search, chunks)):
-            return set()
+    if not plain or not text.holds(padded.pattern, start):
+        return set()
     widths: dict[int, set[int]] = {j: set() for j in plain}
     found = set()
     with text.from_line(start) as rest:
@@ -234,14 +243,30 @@ def _parse(
                 **(_EXACT if decimal == "." else {}),
             )
     except (ValueError, OverflowError) as error:
-        raise damaged(name, error) from error
+        raise unreadable(name, "csv", error) from error
     if len(frame) != shape.rows:
         raise InputError(f"The quotes in {name} leave it unclear where its rows end. Save it again as CSV.")
     return frame
 
 
 def _is_final(column: pd.Series, settled: bool) -> bool:
-    """Whether pandas' reading stands: not text, not a long identifier, and no decimal mark in doubt."""
-    if column.dtype.kind == "f":
-        return settled and not (np.abs(column.to_numpy()) >= 2**53).any()
-    return column.dtype.kind == "i"
+    """Whether pandas read numbers, with no decimal mark in doubt."""
+    return column.dtype.kind == "i" or (column.dtype.kind == "f" and settled)
+
+
+def _may_merge_ids(column: pd.Series, decimal: str, options: Options, holds: Callable[[str], bool]) -> bool:
+    """Whether different ids may have become one number, so that the cells must be seen as they were written.
+
+    `holds` searches the whole text, so it is asked only if the numbers leave a doubt.
+    """
+    numbers = column.to_numpy()
+    is_long = bool((np.abs(numbers) >= 2**53).any())
+    if numbers.dtype.kind == "i":
+        # A missing value would turn them into floats.
+        return is_long and bool(options.na_keys)
+    if is_long:
+        return True
+    if could_be_dotted(numbers):
+        return holds(rf"{re.escape(decimal)}[1-9][0-9]*0(?![0-9])")
+    are_whole = not (numbers > np.floor(numbers)).any()
+    return are_whole and (holds("e(?<=[0-9]e)[0-9]") or holds("E(?<=[0-9]E)[0-9]"))
