@@ -1,6 +1,7 @@
 """Parquet files, through pyarrow."""
 
 import json
+import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -9,8 +10,10 @@ import pandas as pd
 
 from jaxqror.data.columns.values import key, listing
 from jaxqror.errors import InputError, warn
+from jaxqror.files.failure import damaged, unreadable
 from jaxqror.files.options import Options
-from jaxqror.files.source import Bytes, damaged
+from jaxqror.files.parquet_order import restore_orders
+from jaxqror.files.source import Bytes
 from jaxqror.runtime import limits
 from jaxqror.spelling import option
 
@@ -24,6 +27,9 @@ def read_parquet(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
         import pyarrow.parquet as pq
     except ImportError:
         raise InputError(f"{name} is a Parquet file, which needs pyarrow: pip install pyarrow") from None
+    stream.seek(-4, os.SEEK_END)
+    if stream.read() != b"PAR1":
+        raise damaged(name)
     try:
         meta = pq.read_metadata(stream)
         limits.check_file_shape(meta.num_rows, meta.num_columns, name)
@@ -33,17 +39,24 @@ def read_parquet(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
         table = pq.read_table(stream, use_threads=False, pre_buffer=False, use_pandas_metadata=True)
         table.validate(full=True)
         frame, odd = _to_pandas(table)
+        # A formula can only reach columns, so a named index becomes one.
+        named = [level for level in frame.index.names if level is not None and level not in frame.columns]
+        frame = frame.reset_index(level=named) if named else frame
+        _restore_long_ids(frame, table)
+        unordered = restore_orders(frame, pq.ParquetFile(stream, pre_buffer=False))
         about = table.schema.pandas_metadata or {}
         ordered = [c["name"] for c in about.get("columns", ()) if (c.get("metadata") or {}).get("ordered")]
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise damaged(name, error) from error
+        raise unreadable(name, "parquet", error) from error
     if odd:
         warn(f"{name} has columns that pandas cannot hold, which were left out: {listing(odd)}.")
-    # A formula can only reach columns, so a named index becomes one.
-    named = [level for level in frame.index.names if level is not None and level not in frame.columns]
-    frame = frame.reset_index(level=named) if named else frame
+    if unordered:
+        warn(
+            f"{name} was saved with an order for {listing(unordered)}, but the file does not hold that "
+            f"order, so the categories are unordered. For an outcome, give the fit's {option('levels')}."
+        )
     if lost := [
         title for title, dtype in frame.dtypes.items() if str(title) in ordered and dtype != "category"
     ]:
@@ -73,6 +86,28 @@ def _to_pandas(table: "pyarrow.Table") -> tuple[pd.DataFrame, list[str]]:
     return frame, odd
 
 
+def _restore_long_ids(frame: pd.DataFrame, table: "pyarrow.Table") -> None:
+    """Make exact the whole numbers past 2**53 that came as floats or decimals, and would run together."""
+    import pyarrow.compute as pc
+    from pyarrow import types
+
+    for title, dtype in frame.dtypes.items():
+        if dtype.kind not in "fO" or table.column_names.count(str(title)) != 1:
+            continue
+        column = table[str(title)]
+        if not types.is_integer(column.type) and not types.is_decimal(column.type):
+            continue
+        low, high = (bound or 0 for bound in pc.min_max(column).as_py().values())
+        values = column.to_pylist() if max(-low, high) > 2**53 else []
+        whole = [None if value is None else int(value) for value in values]
+        if not values or whole != values:
+            continue
+        if low >= -(2**63) and high < 2**63:
+            frame[title] = pd.array(whole, dtype="Int64")
+        else:
+            frame[title] = [None if value is None else str(value) for value in whole]
+
+
 def mask_values(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
     """Apply `na_values` to a table that already has its types."""
     for title in frame.columns if options.na_keys else ():
@@ -82,5 +117,9 @@ def mask_values(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
             continue
         hit = np.array([*(key(value) in options.na_keys for value in distinct), False])[codes]
         if hit.any():
-            frame[title] = frame[title].mask(hit)
+            column = frame[title]
+            if column.dtype.kind in "iu" and max(-int(column.min()), int(column.max())) > 2**53:
+                # NumPy's integers would become floats, in which long ids run together.
+                column = column.convert_dtypes()
+            frame[title] = column.mask(hit)
     return frame
