@@ -81,11 +81,7 @@ def rows_of(sheet: Sheet, name: str) -> Iterator[Row]:
         if row:
             width = max(width, len(row))
             limits.check_file_shape(count, width, name, sheet=True)
-        yield [_unescape(cell) if isinstance(cell, str) else cell for cell in row]
-
-
-def _unescape(text: str) -> str:
-    return text.replace("_x000D_", "").replace("_x000d_", "")
+        yield row
 
 
 def uncomputed(name: str, place: str) -> InputError:

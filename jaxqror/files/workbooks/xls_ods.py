@@ -9,9 +9,10 @@ from xml.parsers import expat
 import pandas as pd
 
 from jaxqror.errors import InputError
+from jaxqror.files.failure import unreadable
 from jaxqror.files.isolation import read_apart, require
 from jaxqror.files.options import KINDS, Options
-from jaxqror.files.source import Bytes, damaged
+from jaxqror.files.source import Bytes
 from jaxqror.files.workbooks import calamine
 from jaxqror.files.workbooks.sheets import Row, Sheet, choose_sheet, rows_of, sheet_table, uncomputed
 from jaxqror.runtime import limits
@@ -45,12 +46,7 @@ def read_xls_or_ods(stream: Bytes, name: str, kind: str, options: Options) -> pd
     except (InputError, MemoryError, ImportError, Warning):
         raise
     except Exception as error:
-        if kind == "ods":
-            raise damaged(name, error) from error
-        raise InputError(
-            f"{damaged(name, error)} Besides an old Excel workbook, it could be one with a password, or "
-            "another Office document."
-        ) from error
+        raise unreadable(name, kind, error) from error
     unseen = outline.sheets[sheet.title]
     if unseen.uncomputed:
         raise uncomputed(name, unseen.uncomputed[0])

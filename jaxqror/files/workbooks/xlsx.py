@@ -12,9 +12,11 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from jaxqror.errors import InputError, warn
+from jaxqror.files.failure import unreadable
 from jaxqror.files.options import Options
-from jaxqror.files.source import WORKBOOK_PART, Bytes, damaged
+from jaxqror.files.source import WORKBOOK_PART, Bytes
 from jaxqror.files.workbooks.calamine import Merged
+from jaxqror.files.workbooks.ooxml import as_transitional, open_workbook, unescape
 from jaxqror.files.workbooks.sheets import Sheet, choose_sheet, rows_of, sheet_table, uncomputed
 from jaxqror.runtime import limits
 
@@ -31,13 +33,12 @@ _MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]{1,3})(\d+):\1(\d+)""")
 
 def read_xlsx(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
     """Read one sheet."""
-    import openpyxl
-
     try:
+        stream = as_transitional(stream)
         with warnings.catch_warnings():
             # About styles and extensions, which are not read.
             warnings.filterwarnings("ignore", module="openpyxl")
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+            book = open_workbook(stream)
             sheets = [
                 Sheet(sheet.title, sheet.sheet_state == "visible", functools.partial(_cells, sheet))
                 for sheet in book.worksheets
@@ -51,14 +52,15 @@ def read_xlsx(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:
-        raise damaged(name, error) from error
+        raise unreadable(name, "xlsx", error) from error
     return sheet_table(rows, merged, name, options)
 
 
 def _cells(sheet: "Worksheet") -> Iterator[Sequence[object]]:
     # The size that a sheet declares is often wrong, and would cut rows off.
     sheet.reset_dimensions()
-    return sheet.iter_rows(values_only=True)
+    for row in sheet.iter_rows(values_only=True):
+        yield [unescape(cell) if isinstance(cell, str) and "_x" in cell else cell for cell in row]
 
 
 def _locate(archive: zipfile.ZipFile, title: str) -> tuple[str, bool]:

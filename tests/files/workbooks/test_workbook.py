@@ -122,6 +122,62 @@ def test_no_data(rows, message):
         read_table(workbook(data=rows))
 
 
+def test_a_strict_workbook_is_read(samples, read_aloud):
+    day = pd.Timestamp("2020-01-01")
+    expected = {"y": [1, 2, None, 3], "s": ["a", None, "é", "b"], "d": [day] * 4}
+    assert read_aloud(samples / "strict.xlsx") == (expected, "")
+
+
+def with_shared_strings(texts):
+    """A column of text that is kept as Excel keeps it, in a table apart from the sheet."""
+    book = workbook(data=[["y", "t"], *([1, 1000 + i] for i in range(len(texts)))])
+    book = rewrite(book, rb't="n"><v>100(\d)', rb't="s"><v>\1')
+    kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    part = f'<Override PartName="/xl/sharedStrings.xml" ContentType="{kind}"/></Types>'
+    book = rewrite(book, b"</Types>", part.encode())
+    items = "".join(f"<si><t>{text}</t></si>" for text in texts)
+    with zipfile.ZipFile(book, "a") as archive:
+        space = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+        archive.writestr("xl/sharedStrings.xml", f'<sst xmlns="{space}">{items}</sst>')
+    book.seek(0)
+    return book
+
+
+def test_escapes_in_text_stand_for_their_characters():
+    meanings = {
+        "a_x000A_b": "a\nb",
+        "a_x000D__x000a_b": "a\nb",
+        "a_x0009_b": "a\tb",
+        "a_x005F_x000A_b": "a_x000A_b",
+        "box005F_1": "box005F_1",
+        "_xD83D__xDE00_": "\U0001f600",
+        "q_x1_a": "q_x1_a",
+    }
+    inline = workbook(data=[["y", "t"], *([1, text] for text in meanings)])
+    strict = rewrite(
+        with_shared_strings(meanings),
+        rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006",
+        rb"purl.oclc.org/ooxml/\1",
+    )
+    for book in (inline, with_shared_strings(meanings), strict):
+        assert read_table(book, skip_rows=0)["t"].tolist() == list(meanings.values())
+
+
+def test_ids_in_cells_of_text_stay_apart(read_aloud):
+    dotted = [f"1.{count}" for count in range(1, 13)]
+    long = [str(202401010000000000 + count) for count in range(11)] + [None]
+    # Excel turns what is typed into a number, unless that is prevented.
+    typed = [text if text == "1.10" else float(text) for text in dotted]
+    rows = [["dotted", "typed", "long"], *zip(dotted, typed, long, strict=True)]
+    assert read_aloud(workbook(data=rows))[0] == {"dotted": dotted, "typed": dotted, "long": long}
+
+
+def test_a_workbook_that_the_library_refuses_is_not_called_damaged(cells):
+    book = rewrite(workbook(data=cells), b'patternType="gray125"', b'patternType="dotted"')
+    with pytest.raises(InputError, match=r"could not be read.*save it from there"):
+        read_table(book)
+
+
 def test_damaged_sheet(cells):
     with pytest.raises(InputError, match="damaged"):
         read_table(rewrite(workbook(data=cells), b"</sheetData>", b""))
