@@ -10,38 +10,37 @@ import pandas as pd
 
 from jaxqror.data.columns.no_answer import is_refusal
 from jaxqror.data.columns.table import LABELS, ValueLabels
-from jaxqror.data.columns.values import Value, as_number, key, listing, plain, rows_text, shown
+from jaxqror.data.columns.values import Value, as_number, key, listing, plain, shown
 from jaxqror.errors import InputError, warn
+from jaxqror.files.failure import unreadable
 from jaxqror.files.isolation import UnreadableError, read_apart, require
 from jaxqror.files.layout.cells import clean
 from jaxqror.files.layout.columns import set_questions, text_column, tidy_numbers
 from jaxqror.files.layout.header import unique_names
 from jaxqror.files.options import KINDS, Options
 from jaxqror.files.packages import readstat, rframes
-from jaxqror.files.packages.variable import Clock, Code, Stored, Variable
-from jaxqror.files.source import Bytes, damaged, size
+from jaxqror.files.packages.times import as_times
+from jaxqror.files.packages.variable import Code, Stored, Variable
+from jaxqror.files.source import Bytes, size
 from jaxqror.files.workbooks.sheets import find_sheet
 from jaxqror.runtime import limits
 from jaxqror.spelling import option
 
 Result = TypeVar("Result")
-_FIRST_DAY = np.datetime64("0001-01-01", "us")
-_AFTER_LAST_DAY = np.datetime64("10000-01-01", "us")
 _ENCODINGS = "such as utf-8, cp1252, cp1250 or cp1251"
 
 
 def read_labelled(stream: Bytes, name: str, kind: str, options: Options) -> pd.DataFrame:
     """Read an SPSS, Stata or SAS file."""
     load = functools.partial(readstat.load, name=name, kind=kind, encoding=options.encoding)
-    return _table(_load(load, stream, name, options), name, options)
+    return _table(_load(load, stream, name, kind, options), name, options)
 
 
 def read_r(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
     """Read one data frame of an R file."""
     require("rdata", "rdata", f"{name} is {KINDS['r']}")
-    frames = _load(
-        functools.partial(rframes.load, name=name, encoding=options.encoding), stream, name, options
-    )
+    load = functools.partial(rframes.load, name=name, encoding=options.encoding)
+    frames = _load(load, stream, name, "r", options)
     titles = list(frames)
     if not titles:
         raise InputError(f"{name} holds no data frame. In R, save one with saveRDS(as.data.frame(x), path).")
@@ -54,16 +53,16 @@ def read_r(stream: Bytes, name: str, options: Options) -> pd.DataFrame:
     return _table(frames[titles[at]], name, options)
 
 
-def _load(load: Callable[[str], Result], stream: Bytes, name: str, options: Options) -> Result:
+def _load(load: Callable[[str], Result], stream: Bytes, name: str, kind: str, options: Options) -> Result:
     length = size(stream)
     try:
         # A .zsav file is compressed within, and holds far more than its size suggests.
         return read_apart(load, stream, 20 * length if stream.read(4) == b"$FL3" else length)
     except UnreadableError as error:
-        raise damaged(name, error) from error
+        raise unreadable(name, kind, error) from error
     except UnicodeError as error:
         if options.encoding is None:
-            raise damaged(name, error) from error
+            raise unreadable(name, kind, error) from error
         raise InputError(
             f"The text in {name} is not valid {options.encoding}. "
             f"Give its true {option('encoding')}, {_ENCODINGS}."
@@ -80,11 +79,8 @@ def _table(stored: Stored, name: str, options: Options) -> pd.DataFrame:
             f"Some text in {name} was read as Windows-1252, which gives {shown(stored.doubtful)}. If that is "
             f"misspelt, give {option('encoding')}, {_ENCODINGS}."
         )
-    if stored.left_out:
-        warn(
-            f"{name} has columns without one plain value a row, which were left out: "
-            f"{listing(stored.left_out)}."
-        )
+    for note in stored.notes:
+        warn(note)
     titles = unique_names([variable.name for variable in variables], name)
     columns = {}
     labels = ValueLabels()
@@ -95,7 +91,9 @@ def _table(stored: Stored, name: str, options: Options) -> pd.DataFrame:
             truths = pd.Series(variable.values).astype("boolean")
             columns[title] = truths if truths.hasnans else truths.astype(bool)
         elif variable.clock and variable.values.dtype.kind == "f":
-            columns[title] = _times(variable, variable.clock, f"Column {title!r} of {name}", options)
+            columns[title] = as_times(
+                _counts(variable, options), variable.clock, f"Column {title!r} of {name}"
+            )
         else:
             columns[title], kept = _column(variable, options)
             if kept:
@@ -115,23 +113,13 @@ def _factor(variable: Variable, levels: list[str], options: Options) -> pd.Serie
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(kept), ordered=variable.ordered))
 
 
-def _times(variable: Variable, clock: Clock, where: str, options: Options) -> pd.Series:
-    """Dates or durations. The missing codes go first, since any number would pass for some day."""
+def _counts(variable: Variable, options: Options) -> np.ndarray:
+    """A time's numbers without the missing codes, since any number would pass for some day."""
     counts = tidy_numbers(variable.values, options).astype(float)
     for low, high in variable.missing:
         if not isinstance(low, str) and not isinstance(high, str):
             counts[~((counts < low) | (counts > high))] = np.nan
-    start = np.datetime64(clock.start or "1970-01-01", "us")
-    with np.errstate(over="ignore"):
-        micro = np.round(counts * (clock.seconds * 1e6))
-    odd = (micro < (_FIRST_DAY - start).astype(float)) | (micro >= (_AFTER_LAST_DAY - start).astype(float))
-    if odd.any():
-        warn(
-            f"{where} has a value that cannot be a {'date' if clock.start else 'duration'}, such as "
-            f"{counts[odd][0]:g}, in {rows_text(int(odd.sum()))}. It was read as missing there."
-        )
-    spans = np.where(odd, np.nan, micro).astype("timedelta64[us]")
-    return pd.Series(start + spans if clock.start else spans)
+    return counts
 
 
 def _column(variable: Variable, options: Options) -> tuple[pd.Series, dict[str, str]]:

@@ -9,40 +9,46 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxqror.data.columns.values import listing
 from jaxqror.errors import InputError
+from jaxqror.files.failure import damaged
+from jaxqror.files.packages.clocks import clock_of
 from jaxqror.files.packages.decoding import Decoder
-from jaxqror.files.packages.variable import Clock, Code, Stored, Variable
+from jaxqror.files.packages.variable import Code, Stored, Variable
 from jaxqror.runtime import limits
 
 if TYPE_CHECKING:
     from pyreadstat import metadata_container as Metadata
 
-_DAY = 86_400
-# For each package, patterns for the display formats that mark a number as a date or a duration.
-_SPSS = {
-    r"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR": Clock(1, "1582-10-14"),
-    r"[DM]?TIME": Clock(1),
-}
-_STATA = {
-    r"%-?t[cC](?i:hh)[HhMSs:.am_]*$": Clock(0.001),
-    r"%-?t[cC]": Clock(0.001, "1960-01-01"),
-    r"%-?t?d": Clock(_DAY, "1960-01-01"),
-}
-_SAS = {
-    r"DATETIME|DATEAMPM|MDYAMPM|DTDATE|(E|B|IS)8601D[TNZ]": Clock(1, "1960-01-01"),
-    r"DATE|YYMMDD|MMDDYY|DDMMYY|WEEKDAT[EX]|WORDDAT[EX]|MONYY|(E|B|IS)8601DA": Clock(_DAY, "1960-01-01"),
-    r"(TIME|TIMEAMPM|HHMM|MMSS|TOD|(E|B|IS)8601TM)[\d.]*$": Clock(1),
-}
-_CLOCKS = {"sav": _SPSS, "por": _SPSS, "dta": _STATA, "xpt": _SAS, "sas7bdat": _SAS}
 # Programs declare these encodings, or none, whatever the text is really in.
 _UNRELIABLE = (None, "WINDOWS-1252", "ISO-8859-1")
 _UNICODE_STATA = re.compile(rb"<stata_dta><header><release>1(1[89]|2)")
 # Each byte comes back as one character, to be decoded here: the library knows other encodings than Python.
 _BYTES = "ISO-8859-1"
+# The library's words for a file that ends before its header says that it does.
+_ENDS_EARLY = "Unable to (read from|seek within) file"
+_LACKS_ROWS = "expected number of rows"
+
+Columns = dict[str, list[Code | None]]
+Read = Callable[..., tuple[Columns, "Metadata"]]
 
 
 def load(path: str, name: str, kind: str, encoding: str | None) -> Stored:
     """The file's variables."""
+    import pyreadstat
+
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        _check_end(content, name, kind)
+    try:
+        return _load(path, name, kind, encoding)
+    except pyreadstat.ReadstatError as error:
+        # In a sound SAS data set, the library also misses rows if it does not know their kind of page.
+        if re.search(_ENDS_EARLY, str(error)) or (_LACKS_ROWS in str(error) and kind != "sas7bdat"):
+            raise damaged(name, error) from None
+        raise
+
+
+def _load(path: str, name: str, kind: str, encoding: str | None) -> Stored:
     import pyreadstat
 
     read = functools.partial(
@@ -60,13 +66,17 @@ def load(path: str, name: str, kind: str, encoding: str | None) -> Stored:
         limits.check_file_shape(meta.number_rows or 0, meta.number_columns, name)
         # Some writers leave the count out.
         most = 0 if meta.number_rows else limits.MAX_FILE_CELLS // max(meta.number_columns, 1) + 1
-        columns, meta = read(row_limit=most, **settings)
+        columns, meta, binary = _read_columns(functools.partial(read, row_limit=most, **settings), meta, kind)
         rows = len(next(iter(columns.values()), ()))
         with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-            _check_whole(content, name, kind, rows, meta)
+            _check_rows(content, name, kind, rows, meta)
         text = _recoder(decoder) if decoder else str
         variables = [_variable(title, columns.pop(title), meta, kind, text) for title in list(columns)]
-        return Stored(variables, decoder.doubtful if decoder else "")
+        note = (
+            f"{name} has strL columns of binary data, or of text that is not UTF-8, which were left out: "
+            f"{listing(map(text, binary))}. To keep such text, convert it with Stata's 'unicode translate'."
+        )
+        return Stored(variables, decoder.doubtful if decoder else "", (note,) if binary else ())
 
     with open(path, "rb") as file:
         is_unicode = bool(_UNICODE_STATA.match(file.read(40)))
@@ -81,6 +91,29 @@ def load(path: str, name: str, kind: str, encoding: str | None) -> Stored:
             raise
     # One text that is not in the declared encoding need not cost the whole file.
     return attempt(Decoder(None, claims_otherwise=is_unicode or kind in ("sav", "sas7bdat")))
+
+
+def _read_columns(read: Read, meta: "Metadata", kind: str) -> tuple[Columns, "Metadata", list[str]]:
+    """The columns and their metadata, and the names of Stata's long strings that had to be left out.
+
+    The library decodes each long string as UTF-8, even one that holds a picture.
+    """
+
+    def fails(title: str) -> bool:
+        try:
+            read(usecols=[title])
+        except UnicodeError:
+            return True
+        return False
+
+    try:
+        return *read(), []
+    except UnicodeError:
+        long = [title for title, width in meta.variable_storage_width.items() if kind == "dta" and not width]
+        binary = list(filter(fails, long))
+        if not binary:
+            raise
+    return *read(usecols=[title for title in meta.column_names if title not in binary]), binary
 
 
 def _recoder(decoder: Decoder) -> Callable[[str], str]:
@@ -102,26 +135,36 @@ def _variable(
         array = np.array([text(value) if isinstance(value, str) else "" for value in values], dtype=object)
     else:
         array = np.array(values, dtype=float)
-    shown_as = meta.original_variable_types.get(title) or ""
     spans = [span for span in meta.missing_ranges.get(title, ()) if isinstance(span, dict)]
     labels = meta.variable_value_labels.get(title, {})
+    clock = clock_of(meta.original_variable_types.get(title) or "", kind)
+    if clock and clock.per_year and labels and all(v in labels for v in values if v is not None and v == v):
+        # Stata shows the labels, such as "Wave 2", in place of the periods.
+        clock = None
     return Variable(
         text(title or ""),
         array,
         question=text(meta.column_names_to_labels.get(title) or ""),
         labels={code(value): text(label or "") for value, label in labels.items()},
         missing=[(code(span["lo"]), code(span["hi"])) for span in spans],
-        clock=next((clock for start, clock in _CLOCKS[kind].items() if re.match(start, shown_as)), None),
+        clock=clock,
     )
 
 
-def _check_whole(content: mmap.mmap, name: str, kind: str, rows: int, meta: "Metadata") -> None:
-    """Damage that pyreadstat does not report."""
+def _check_end(content: mmap.mmap, name: str, kind: str) -> None:
+    """Refuse a file that lacks the ending which its format requires."""
     end = content[-4096:]
     # Stata's labels come last, so a file cut short would read as one with bare codes.
     cut = content[:11] == b"<stata_dta>" and b"</stata_dta>" not in end
     cut |= kind == "por" and not end.rstrip(b"\r\n\x1a\0 ").endswith(b"Z")
-    cut |= kind == "sas7bdat" and rows < (meta.number_rows or 0)
+    cut |= kind == "xpt" and len(content) % 80 > 0
+    if cut:
+        raise damaged(name)
+
+
+def _check_rows(content: mmap.mmap, name: str, kind: str, rows: int, meta: "Metadata") -> None:
+    """Refuse a SAS file that lacks rows, which pyreadstat does not report."""
+    cut = kind == "sas7bdat" and rows < (meta.number_rows or 0)
     if kind == "xpt":
         header = content.find(b"HEADER RECORD*******OBS")
         if content.find(b"HEADER RECORD*******MEMB", header) >= 0:
@@ -130,7 +173,7 @@ def _check_whole(content: mmap.mmap, name: str, kind: str, rows: int, meta: "Met
         after = header + 80 + rows * sum(meta.variable_storage_width.values())
         is_version_8 = b"V8" in content[header : header + 28]
         stated_rows = content[header + 48 : header + 80].split()[0] if is_version_8 else b"0"
-        ends_badly = bool(not rows or len(content) % 80 or content[after:].strip(b" \0\x1a"))
+        ends_badly = bool(not rows or content[after:].strip(b" \0\x1a"))
         cut = ends_badly or int(stated_rows[:15]) > rows
     if cut:
-        raise ValueError("its end is missing")
+        raise damaged(name)

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxqror.data.columns.values import listing
+from jaxqror.files.failure import damaged
 from jaxqror.files.packages.decoding import Decoder
 from jaxqror.files.packages.variable import Clock, Code, Stored, Variable
 from jaxqror.runtime import limits
@@ -17,13 +19,16 @@ if TYPE_CHECKING:
 _LATIN1 = 1 << 2
 _UTF8 = 1 << 3
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+# The parts of lubridate's Period, in seconds. Its year has 365.25 days, and its month is a twelfth of that.
+_PERIOD = {"minute": 60, "hour": 3600, "day": 86_400, "month": 2_629_800, "year": 31_557_600}
+_STATA_MISSING = 2_147_483_621  # From here up, the codes in Stata's labels are . and .a to .z.
 
 
 def load(path: str, name: str, encoding: str | None) -> dict[str, Stored]:
     """Each data frame of the file, by its name in R."""
-    from rdata.parser import parse_data
+    from jaxqror.files.packages.rparser import parse
 
-    root = parse_data(Path(path).read_bytes()).object
+    root = parse(Path(path).read_bytes(), name)
     reader = _Reader(Decoder(encoding))
     found = dict(reader.pairs(root)) if root.info.type.name == "LIST" else {"": root}
     return {
@@ -96,14 +101,45 @@ class _Reader:
         )
         variables = []
         left_out = []
-        for title, item in zip(titles, frame.value, strict=True):
+        notes = []
+        label_sets = self.stata_labels(about)
+        if any(label_sets) and len(label_sets) != len(titles):
+            notes.append(
+                f"{name} has Stata's value labels, but columns were added or removed since, so the labels "
+                "cannot be matched to them and were not read. To keep them, read the .dta file itself."
+            )
+        if len(label_sets) != len(titles):
+            label_sets = [{}] * len(titles)
+        for title, item, value_labels in zip(titles, frame.value, label_sets, strict=True):
             if item.info.type.name in ("LGL", "INT", "REAL", "STR") and len(item.value) == rows:
-                variables.append(self.variable(title, item, questions.get(title, "")))
+                variable = self.variable(title, item, questions.get(title, ""), name)
+                variable.labels = variable.labels or value_labels
+                variables.append(variable)
             else:
                 left_out.append(title)
-        return Stored(variables, self.decoder.doubtful, tuple(left_out))
+        if left_out:
+            notes.append(
+                f"{name} has columns without one plain value a row, which were left out: {listing(left_out)}."
+            )
+        return Stored(variables, self.decoder.doubtful, tuple(notes))
 
-    def variable(self, title: str, item: "RObject", question: str) -> Variable:
+    def labels(self, item: "RObject") -> dict[Code, str]:
+        """Value labels, from a vector of codes whose names are the labels."""
+        names = self.texts(self.attributes(item).get("names"))
+        return dict(zip(self.codes(item), names, strict=False)) if names else {}
+
+    def stata_labels(self, about: dict[str, "RObject"]) -> list[dict[Code, str]]:
+        """The value labels that read.dta keeps on the table, for each column that it read, in order."""
+        table = about.get("label.table")
+        if table is None or table.info.type.name != "VEC":
+            return []
+        sets = {}
+        for title, item in zip(self.texts(self.attributes(table).get("names")), table.value, strict=False):
+            labels = self.labels(item).items() if item.info.type.name in ("INT", "REAL") else ()
+            sets[title] = {code: label for code, label in labels if float(code) < _STATA_MISSING}
+        return [sets.get(title, {}) if title else {} for title in self.texts(about.get("val.labels"))]
+
+    def variable(self, title: str, item: "RObject", question: str, name: str) -> Variable:
         about = self.attributes(item)
         classes = self.classes(item)
         variable = Variable(title, self.values(item), " ".join(self.texts(about.get("label"))) or question)
@@ -112,15 +148,27 @@ class _Reader:
             variable.levels = self.texts(about.get("levels"))
             variable.ordered = "ordered" in classes
             if ((variable.values < 1) | (variable.values > len(variable.levels))).any():
-                raise ValueError(f"the factor {title!r} has a code with no level")
+                raise damaged(name, f"the factor {title!r} has a code with no level")
         elif (labels := about.get("labels") or about.get("value.labels")) and labels.info.type.name != "VEC":
-            names = self.texts(self.attributes(labels).get("names"))
-            variable.labels = dict(zip(self.codes(labels), names, strict=False))
+            variable.labels = self.labels(labels)
         variable.missing = [(code, code) for code in self.codes(about.get("na_values"))]
         if len(span := self.codes(about.get("na_range"))) == 2:
             variable.missing.append((span[0], span[1]))
-        if "Date" in classes or "POSIXct" in classes:
-            variable.clock = Clock(_SECONDS["days" if "Date" in classes else "secs"], "1970-01-01")
-        elif "difftime" in classes:
-            variable.clock = Clock(_SECONDS[self.texts(about["units"])[0]])
+        if "Period" in classes and _PERIOD.keys() <= about.keys():
+            # The vector itself holds only the seconds.
+            variable.values += sum(self.values(about[part]) * length for part, length in _PERIOD.items())
+            variable.clock = Clock(1)
+        else:
+            variable.clock = self.clock(classes, about)
         return variable
+
+    def clock(self, classes: list[str], about: dict[str, "RObject"]) -> Clock | None:
+        if "Date" in classes:
+            return Clock(_SECONDS["days"], "1970-01-01")
+        if "POSIXct" in classes:
+            zones = self.texts(about.get("tzone"))
+            return Clock(1, "1970-01-01", zone=zones[0] if zones else "")
+        if "difftime" in classes:
+            return Clock(_SECONDS[self.texts(about["units"])[0]])
+        # This is data.table's time of day.
+        return Clock(1) if "ITime" in classes else None

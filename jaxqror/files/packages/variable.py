@@ -13,6 +13,13 @@ class Clock(NamedTuple):
 
     seconds: float
     start: str | None = None
+    # For a count of periods, how many make a year. They are whole months, or else `seconds` long.
+    per_year: int = 0
+    # A format such as HH:MM is used both for time stamps and for durations.
+    shows_day: bool = True
+    leap_seconds: bool = False
+    # Where the times were taken, or "" if that is not known. The count itself is in UTC.
+    zone: str = "UTC"
 
 
 @dataclass
@@ -36,4 +43,5 @@ class Stored(NamedTuple):
 
     variables: list[Variable]
     doubtful: str = ""
-    left_out: tuple[str, ...] = ()
+    # Warnings about what could not be read.
+    notes: tuple[str, ...] = ()

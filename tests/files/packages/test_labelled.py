@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -144,3 +146,38 @@ def test_file_cut_short(tmp_path, saved, write):
     write(pd.DataFrame({"x": np.arange(500) + 0.5}), tmp_path / "whole")
     with pytest.raises(InputError, match="damaged or cut short"):
         read_table(saved((tmp_path / "whole").read_bytes()[:-1000]))
+
+
+def test_a_stata_column_of_pictures_costs_only_itself(samples, read_aloud):
+    columns, said = read_aloud(samples / "binary-strl.dta")
+    assert columns == {"y": [1, 2, 3]} and "left out: 'photo'" in said
+
+
+def test_long_stata_text_that_is_not_utf8_costs_only_itself(tmp_path, saved, read_aloud):
+    frame = pd.DataFrame({"y": [1, 2], "good": ["tea", "milk"], "bad": ["CafX", "Bar"]})
+    frame.to_stata(tmp_path / "a", version=117, write_index=False, convert_strl=["good", "bad"])
+    columns, said = read_aloud(saved((tmp_path / "a").read_bytes().replace(b"CafX", b"Caf\xe9")))
+    assert columns == {"y": [1, 2], "good": ["tea", "milk"]} and "left out: 'bad'" in said
+
+
+def test_a_stata_file_of_a_later_release_is_not_called_damaged(tmp_path, saved, codes):
+    codes.to_stata(tmp_path / "a", version=118)
+    with pytest.raises(InputError, match=r"could not be read.*saveold"):
+        read_table(saved((tmp_path / "a").read_bytes().replace(b"<release>118", b"<release>129")))
+
+
+@pytest.mark.skipif(not hasattr(pyreadstat, "write_sas7bdat"), reason="written only from pyreadstat 1.3.8")
+def test_rows_deleted_in_sas_are_not_data(tmp_path, saved):
+    frame = pd.DataFrame({"y": [1.0, 2.0, 3.0], "text": ["a" * 60, "b" * 60, "c" * 60]})
+    pyreadstat.write_sas7bdat(frame, tmp_path / "a", row_compress=True)
+    content = bytearray((tmp_path / "a").read_bytes())
+    # The first page has a pointer for each part: its offset, its length, and 4 if it is a compressed row.
+    (page,) = struct.unpack_from("<I", content, 200)
+    (count,) = struct.unpack_from("<H", content, page + 36)
+    pointers = range(page + 40, page + 40 + 24 * count, 24)
+    rows = [pointer for pointer in pointers if content[pointer + 16] == 4]
+    # SAS marks a deleted row with 5, and counts such rows in the first part.
+    content[rows[1] + 16] = 5
+    (first_part,) = struct.unpack_from("<Q", content, pointers[0])
+    struct.pack_into("<Q", content, page + first_part + 56, 1)
+    assert read_table(saved(bytes(content)))["y"].tolist() == [1, 3]
