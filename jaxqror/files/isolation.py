@@ -93,7 +93,7 @@ def _attempt(read: Callable[[str], Result], path: str) -> Result | Exception:
     except UnicodeError as error:
         return UnicodeError(str(error))
     except MemoryError:
-        return UnreadableError("or else it needs more memory than there is")
+        return UnreadableError("its reader needs more memory than it may take")
     except KeyboardInterrupt:
         raise
     except BaseException as error:  # A panic in Rust is not an Exception.

@@ -11,6 +11,7 @@ from typing import IO, Protocol
 
 from jaxqror.data.columns.values import listing, suggestion
 from jaxqror.errors import InputError
+from jaxqror.files.failure import damaged, unreadable
 from jaxqror.runtime import limits
 
 Bytes = IO[bytes]
@@ -135,7 +136,9 @@ def unpack(stream: Bytes, name: str, text: bool = False) -> tuple[Bytes, str]:
         except (InputError, MemoryError):
             raise
         except Exception as error:
-            raise damaged(name, error) from error
+            # A zip archive may use a method that Python lacks. The other packings have only one.
+            lacking = not packing or isinstance(error, ImportError)
+            raise (unreadable(name, "archive", error) if lacking else damaged(name, error)) from error
         if isinstance(inner, str):
             return stream, inner
         stream = inner
@@ -144,13 +147,6 @@ def unpack(stream: Bytes, name: str, text: bool = False) -> tuple[Bytes, str]:
 
 def _recognise(head: bytes, formats: dict[bytes, str]) -> str | None:
     return next((word for magic, word in formats.items() if re.match(magic, head)), None)
-
-
-def damaged(name: str, error: Exception) -> InputError:
-    """The error for a file that its library gave up on."""
-    message = str(error).strip()
-    reason = message.splitlines()[0][:200].rstrip(".") if message else type(error).__name__
-    return InputError(f"{name} is damaged or cut short ({reason}). Save or download it again.")
 
 
 def _decompress(stream: Bytes, packing: str, name: str) -> Bytes:

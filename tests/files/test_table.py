@@ -148,3 +148,11 @@ def test_survey_site_export(data_folder):
 def test_clean_real_files_match_pandas(data_folder, name):
     path = data_folder / f"{name}.csv"
     assert_frame_equal(read_table(path), pd.read_csv(path, sep=";" if "-red" in name else ","))
+
+
+def test_an_archive_with_another_method_is_not_called_damaged(saved):
+    content = bytearray(zipped(b"y,x\n1,2\n", ["survey.csv"]))
+    # Windows packs large files with method 9, Deflate64.
+    content[content.index(b"PK\x01\x02") + 10] = 9
+    with pytest.raises(InputError, match=r"could not be read.*unpacked file"):
+        read_table(saved(bytes(content)))
