@@ -102,7 +102,7 @@ class _Reader:
         variables = []
         left_out = []
         notes = []
-        label_sets = self.stata_labels(about)
+        label_sets = self.stata_labels(frame)
         if any(label_sets) and len(label_sets) != len(titles):
             notes.append(
                 f"{name} has Stata's value labels, but columns were added or removed since, so the labels "
@@ -128,8 +128,9 @@ class _Reader:
         names = self.texts(self.attributes(item).get("names"))
         return dict(zip(self.codes(item), names, strict=False)) if names else {}
 
-    def stata_labels(self, about: dict[str, "RObject"]) -> list[dict[Code, str]]:
+    def stata_labels(self, frame: "RObject") -> list[dict[Code, str]]:
         """The value labels that read.dta keeps on the table, for each column that it read, in order."""
+        about = self.attributes(frame)
         table = about.get("label.table")
         if table is None or table.info.type.name != "VEC":
             return []
@@ -137,6 +138,10 @@ class _Reader:
         for title, item in zip(self.texts(self.attributes(table).get("names")), table.value, strict=False):
             labels = self.labels(item).items() if item.info.type.name in ("INT", "REAL") else ()
             sets[title] = {code: label for code, label in labels if float(code) < _STATA_MISSING}
+        factors = [set(self.texts(self.attributes(item).get("levels"))) for item in frame.value]
+        if any(named and set(named.values()) <= levels for named in sets.values() for levels in factors):
+            # The labels have become factors. Numbers that were made from those are no longer Stata's codes.
+            return []
         return [sets.get(title, {}) if title else {} for title in self.texts(about.get("val.labels"))]
 
     def variable(self, title: str, item: "RObject", question: str, name: str) -> Variable:

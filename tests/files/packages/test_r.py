@@ -59,6 +59,10 @@ def test_labels_are_not_matched_to_columns_that_have_moved(awkward):
     assert columns == {"health": [2, 1, 3]} and "cannot be matched" in said
 
 
+def test_labels_are_not_given_to_numbers_made_from_a_factor(awkward):
+    assert awkward("recoded") == ({"smokes": ["Yes", "No", "No"], "drinks": [2, 1, 1]}, "")
+
+
 def test_other_objects_of_a_workspace_are_passed_over(samples, read_aloud, awkward):
     assert read_aloud(samples / "r" / "workspace.RData") == ({"a": [1, 2, 3], "b": [2.5, 1, 3]}, "")
     assert awkward("last") == ({"y": ["b", "a"]}, "")

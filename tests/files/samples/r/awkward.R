@@ -24,6 +24,11 @@ stata <- foreign::read.dta(path, convert.factors = FALSE)
 narrowed <- stata
 narrowed$age <- NULL
 
+smokes <- haven::labelled(c(1, 0, 0), c(No = 0, Yes = 1))
+haven::write_dta(data.frame(smokes = smokes, drinks = smokes), path, version = 12)
+recoded <- foreign::read.dta(path)
+recoded$drinks <- as.integer(recoded$drinks)
+
 health <- haven::labelled(c(2, 1, 3), c(Poor = 1, Fair = 2, Good = 3))
 haven::write_sav(data.frame(health = health), path)
 spss <- foreign::read.spss(path, use.value.labels = FALSE, to.data.frame = TRUE)
@@ -40,5 +45,5 @@ others <- list(
 many <- paste0("x", 1:1200)
 for (name in many) assign(name, 1)
 last <- data.frame(y = factor(c("b", "a")))
-frames <- c("compact", "long", "times", "stata", "narrowed", "spss")
+frames <- c("compact", "long", "times", "stata", "narrowed", "recoded", "spss")
 save(list = c(frames, "others", many, "last"), file = "awkward.RData")
