@@ -42,7 +42,7 @@ def load(path: str, name: str, kind: str, encoding: str | None) -> Stored:
     try:
         return _load(path, name, kind, encoding)
     except pyreadstat.ReadstatError as error:
-        # In a sound SAS data set, the library also misses rows if it does not know their kind of page.
+        # A sound SAS data set can also seem to lack rows: https://github.com/Roche/pyreadstat/issues/3
         if re.search(_ENDS_EARLY, str(error)) or (_LACKS_ROWS in str(error) and kind != "sas7bdat"):
             raise damaged(name, error) from None
         raise
@@ -68,8 +68,8 @@ def _load(path: str, name: str, kind: str, encoding: str | None) -> Stored:
         most = 0 if meta.number_rows else limits.MAX_FILE_CELLS // max(meta.number_columns, 1) + 1
         columns, meta, binary = _read_columns(functools.partial(read, row_limit=most, **settings), meta, kind)
         rows = len(next(iter(columns.values()), ()))
-        with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-            _check_rows(content, name, kind, rows, meta)
+        if kind == "xpt":
+            _check_transport(path, name, rows, meta)
         text = _recoder(decoder) if decoder else str
         variables = [_variable(title, columns.pop(title), meta, kind, text) for title in list(columns)]
         note = (
@@ -162,10 +162,9 @@ def _check_end(content: mmap.mmap, name: str, kind: str) -> None:
         raise damaged(name)
 
 
-def _check_rows(content: mmap.mmap, name: str, kind: str, rows: int, meta: "Metadata") -> None:
-    """Refuse a SAS file that lacks rows, which pyreadstat does not report."""
-    cut = kind == "sas7bdat" and rows < (meta.number_rows or 0)
-    if kind == "xpt":
+def _check_transport(path: str, name: str, rows: int, meta: "Metadata") -> None:
+    """Refuse an .xpt file that lacks rows or has several tables. pyreadstat reports neither."""
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         header = content.find(b"HEADER RECORD*******OBS")
         if content.find(b"HEADER RECORD*******MEMB", header) >= 0:
             raise InputError(f"{name} holds several SAS data sets. Export the one that you need by itself.")
@@ -173,7 +172,5 @@ def _check_rows(content: mmap.mmap, name: str, kind: str, rows: int, meta: "Meta
         after = header + 80 + rows * sum(meta.variable_storage_width.values())
         is_version_8 = b"V8" in content[header : header + 28]
         stated_rows = content[header + 48 : header + 80].split()[0] if is_version_8 else b"0"
-        ends_badly = bool(not rows or content[after:].strip(b" \0\x1a"))
-        cut = ends_badly or int(stated_rows[:15]) > rows
-    if cut:
-        raise damaged(name)
+        if not rows or content[after:].strip(b" \0\x1a") or int(stated_rows[:15]) > rows:
+            raise damaged(name)
