@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from jaxqror.data.columns.table import masked
 from jaxqror.data.columns.values import key, listing
 from jaxqror.errors import InputError, warn
 from jaxqror.files.failure import damaged, unreadable
@@ -117,9 +118,5 @@ def mask_values(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
             continue
         hit = np.array([*(key(value) in options.na_keys for value in distinct), False])[codes]
         if hit.any():
-            column = frame[title]
-            if column.dtype.kind in "iu" and max(-int(column.min()), int(column.max())) > 2**53:
-                # NumPy's integers would become floats, in which long ids run together.
-                column = column.convert_dtypes()
-            frame[title] = column.mask(hit)
+            frame[title] = masked(frame[title], hit)
     return frame

@@ -170,7 +170,7 @@ def draw(key: Array, integrand: Integrand, at: Placement, nodes: Numeric | int) 
     def offer(index: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
         t, log_weight = node(index + shift, nodes)
         v = at.centre + at.width * t
-        noise = jax.random.gumbel(jax.random.fold_in(key, index), v.shape)
+        noise = jax.random.gumbel(jax.random.fold_in(key, index), v.shape, mode="low")
         value = integrand.log_density(v) + log_weight + noise
         return jnp.maximum(value, best[0]), jnp.where(value > best[0], v, best[1])
 

@@ -3,9 +3,7 @@
 import doctest
 import inspect
 
-import jax
 import pytest
-from jax.experimental.compilation_cache import compilation_cache
 
 import jaxqror as jq
 from jaxqror.runtime import cache
@@ -56,15 +54,9 @@ def test_every_public_function_class_and_method_has_an_example():
 
 @pytest.fixture
 def cache_settings_restored(monkeypatch):
-    """An example may call `enable_cache`, which changes settings of the whole process."""
+    """An example may call `enable_cache`, which holds for the whole process."""
     monkeypatch.setenv("JAXQROR_CACHE", "off")
     monkeypatch.setattr(cache, "_folder", cache._folder)
-    before = {name: value for name, value in jax.config.values.items() if "cache" in name}
-    yield
-    for name, value in before.items():
-        if jax.config.values[name] != value:
-            jax.config.update(name, value)
-    compilation_cache.reset_cache()
 
 
 @pytest.mark.slow

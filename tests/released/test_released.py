@@ -149,7 +149,13 @@ def test_every_name_takes_the_arguments_that_it_took(folder):
         if released is not None:
             by_position = [part for part in released if part[1] != "KEYWORD_ONLY"]
             assert today[name][: len(by_position)] == by_position, name
-            assert [part for part in released if part not in today[name]] == [], name
+            # An argument that may now also be given by position still takes its keyword.
+            by_keyword = [
+                [own, "KEYWORD_ONLY", default]
+                for own, kind, default in today[name]
+                if kind == "POSITIONAL_OR_KEYWORD"
+            ]
+            assert [part for part in released if part not in today[name] + by_keyword] == [], name
             assert [part for part in today[name] if part not in released and part[2] is None] == [], name
 
 

@@ -300,3 +300,23 @@ def test_the_default_prior_of_the_scale_follows_any_linear_recoding(poll, poll_m
     }
     moved = {**point, "scale": np.linalg.solve(recode, point["scale"])}
     assert_allclose(other.log_posterior(moved) - one.log_posterior(point), np.log(1000))
+
+
+@pytest.mark.slow
+def test_slopes_are_those_of_an_uncentred_scale_times_a_constant():
+    random = np.random.default_rng(4)
+    x = random.normal(size=400)
+    w = random.uniform(1, 3, 400)
+    y = np.digitize(2 * x + np.exp(0.4 * w) * random.logistic(size=400), [-1, 1])
+
+    def deviance(point):
+        """Of the model as clm states it."""
+        slope, of_scale, *cuts = point
+        below = stats.logistic.cdf((np.array(cuts) - slope * x[:, None]) / np.exp(of_scale * w)[:, None])
+        return -np.log(np.diff(below, prepend=0, append=1)[np.arange(400), y]).sum()
+
+    slope, of_scale, *_ = optimize.minimize(deviance, [2, 0.4, -1, 1]).x
+    options = {"scale": "w", "cutpoint": None, "error": "logistic", "objective": "likelihood"}
+    found = jq.optimize("y ~ x", {"y": y, "x": x, "w": w}, **options).params
+    assert_allclose(found["scale"], of_scale, rtol=1e-3)
+    assert_allclose(found["beta"][1], slope * np.exp(-w.mean() * of_scale), rtol=1e-3)

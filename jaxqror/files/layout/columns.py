@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.data.columns.table import QUESTIONS
-from jaxqror.data.columns.values import as_number, key, listing, plain, rows_text
+from jaxqror.data.columns.values import as_number, is_among, key, listing, plain, rows_text
 from jaxqror.errors import InputError, warn
 from jaxqror.files.layout.cells import MISSING_AMONG_NUMBERS, MISSING_ANYWHERE, Number, clean, read_number
 from jaxqror.files.layout.header import Header, unique_names
@@ -218,7 +218,7 @@ def _numbers(values: list[float], codes: np.ndarray, options: Options) -> pd.Ser
 def tidy_numbers(values: np.ndarray, options: Options) -> np.ndarray:
     """Numbers with the user's codes made missing; integers if they are all whole."""
     codes = [number for word in options.na_keys if (number := as_number(word)) is not None]
-    if codes and (hit := np.isin(values, codes)).any():
+    if codes and (hit := is_among(values, codes)).any():
         values = np.where(hit, np.nan, values)
     if values.dtype.kind == "f" and all((part == np.round(part)).all() for part in (values[:64], values)):
         return values.astype(np.int64) if (np.abs(values) <= 2**53).all() else values

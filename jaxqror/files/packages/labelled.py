@@ -2,8 +2,8 @@
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Mapping
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -84,6 +84,7 @@ def _table(stored: Stored, name: str, options: Options) -> pd.DataFrame:
     titles = unique_names([variable.name for variable in variables], name)
     columns = {}
     labels = ValueLabels()
+    labels.declared = frozenset(pair for variable in variables for pair in _declared_codes(variable))
     for title, variable in zip(titles, variables, strict=True):
         if variable.levels is not None:
             columns[title] = _factor(variable, variable.levels, options)
@@ -102,6 +103,19 @@ def _table(stored: Stored, name: str, options: Options) -> pd.DataFrame:
     frame.attrs[LABELS] = labels
     set_questions(frame, dict(zip(titles, (variable.question for variable in variables), strict=True)))
     return frame
+
+
+def _declared_codes(variable: Variable) -> Iterator[tuple[str, str]]:
+    """The keys of a variable's missing codes, each with that of its label."""
+    for low, high in variable.missing:
+        codes = [low] if low == high else []
+        codes += [code for code in variable.labels if _is_within(code, low, high)]
+        yield from ((key(code), key(variable.labels.get(code, ""))) for code in codes)
+
+
+def _is_within(code: Any, low: Any, high: Any) -> bool:
+    """An open end of a range may be NaN."""
+    return isinstance(code, str) == isinstance(low, str) and not (code < low or code > high)
 
 
 def _factor(variable: Variable, levels: list[str], options: Options) -> pd.Series:
@@ -137,8 +151,7 @@ def _column(variable: Variable, options: Options) -> tuple[pd.Series, dict[str, 
     def declared(code: Value) -> bool:
         if code == "" or (options.na_keys and {key(code), key(labels.get(code, code))} & options.na_keys):
             return True
-        # An open end of a range may be NaN. Codes and bounds are both text, or both numbers.
-        return any(not (code < low or code > high) for low, high in bounds)  # type: ignore[operator]
+        return any(_is_within(code, low, high) for low, high in bounds)
 
     if not text and not labels and not bounds:
         return pd.Series(tidy_numbers(variable.values, options), copy=False), {}

@@ -181,3 +181,22 @@ def test_rows_deleted_in_sas_are_not_data(tmp_path, saved):
     (first_part,) = struct.unpack_from("<Q", content, pointers[0])
     struct.pack_into("<Q", content, page + first_part + 56, 1)
     assert read_table(saved(bytes(content)))["y"].tolist() == [1, 3]
+
+
+def test_a_code_is_found_among_statas_single_precision_floats(tmp_path):
+    path = tmp_path / "floats.dta"
+    values = np.array([99.9, 1.5, 2.25, 0.1] * 3, np.float32)
+    pd.DataFrame({"y": [0, 1] * 6, "v": values}).to_stata(path, write_index=False)
+    assert read_table(path, na_values=[99.9])["v"].isna().tolist() == [True, False, False, False] * 3
+    assert from_formula("y ~ v", read_table(path), missing={"v": [99.9]}).dropped == {"v": 3}
+
+
+def test_a_code_that_is_declared_missing_elsewhere_gets_a_warning(tmp_path):
+    path = tmp_path / "declared.sav"
+    frame = pd.DataFrame({name: [1.0, 2, 3, 4] * 3 for name in "abc"})
+    scale = {1: "Low", 2: "Mid", 3: "High"}
+    labels = {"a": scale | {4: "Filter"}, "b": scale | {4: "Filter"}, "c": scale | {4: "Top"}}
+    pyreadstat.write_sav(frame, path, variable_value_labels=labels, missing_ranges={"a": [4]})
+    table = read_table(path)
+    assert "missing=['Filter']" in from_formula("b ~ 1", table).notes[0]
+    assert from_formula("c ~ 1", table).notes == ()
