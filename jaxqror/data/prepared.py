@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -115,6 +115,8 @@ class Prepared(Observations):
 
     def has_terms_of(self, other: Self) -> bool:
         """Whether the two have the same columns in each equation, and the same groups."""
+        own: dict[str, Any]
+        theirs: dict[str, Any]
         own, theirs = ({**each.matrices, **each.groups.parameter_labels()} for each in (self, other))
         return own.keys() == theirs.keys() and all(np.array_equal(own[name], theirs[name]) for name in own)
 

@@ -4,13 +4,13 @@ import json
 import os
 from pathlib import Path
 
-import jax
 import pandas as pd
 import pytest
 
 import jaxqror as jq
 from jaxqror.commands import parser
 from jaxqror.options.fitting import METHODS
+from jaxqror.runtime import cache
 
 FORMULA, QUICK = "y ~ x1 + x2", ("--draws", 400)
 COUNTS = [42, 81, 99, 78]
@@ -201,10 +201,9 @@ def test_a_file_that_fails_loses_no_other_output(run, csv, passed, monkeypatch):
 def test_the_cache_is_on_unless_refused(run, csv, passed, monkeypatch, tmp_path):
     monkeypatch.setenv("JAXQROR_CACHE", str(tmp_path / "kept"))
     run("fit", csv, FORMULA, "--no-cache")
-    assert not jax.config.jax_enable_compilation_cache and not Path("kept").exists()
+    assert cache.folder() is None and not Path("kept").exists()
     run("fit", csv, FORMULA)
-    assert jax.config.jax_enable_compilation_cache
-    assert jax.config.jax_compilation_cache_dir == str(tmp_path / "kept")
+    assert cache.folder() == tmp_path / "kept"
 
 
 def test_describe(run, csv):

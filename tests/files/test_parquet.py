@@ -98,5 +98,7 @@ def test_what_polars_saved(tmp_path):
     columns = {"y": pl.Series(["Good", "Poor", None], dtype=pl.Enum(LEVELS)), "id": [*LONG, None]}
     pl.DataFrame(columns).write_parquet(tmp_path / "a")
     frame = read_table(tmp_path / "a")
-    assert frame["y"].dtype == pd.CategoricalDtype(LEVELS, ordered=True)
+    # Older versions of polars do not mark an Enum as ordered.
+    is_marked = pq.read_schema(tmp_path / "a").field("y").type.ordered
+    assert frame["y"].dtype == pd.CategoricalDtype(LEVELS, ordered=is_marked)
     assert frame["id"].dropna().tolist() == LONG

@@ -149,6 +149,11 @@ def test_file_cut_short(tmp_path, saved, write):
 
 
 def test_a_stata_column_of_pictures_costs_only_itself(samples, read_aloud):
+    if pyreadstat.__version__ == "1.3.6":
+        # That version cannot open this file at all.
+        with pytest.raises(InputError, match=r"could not be read.*may be sound.*saveold"):
+            read_table(samples / "binary-strl.dta")
+        return
     columns, said = read_aloud(samples / "binary-strl.dta")
     assert columns == {"y": [1, 2, 3]} and "left out: 'photo'" in said
 
