@@ -113,11 +113,13 @@ class Prepared(Observations):
             return "different survey designs. Give each the same weights, strata and cluster."
         return self.groups.difference(other.groups)
 
+    def _terms(self) -> dict[str, Any]:
+        return {**self.matrices, **self.groups.parameter_labels()}
+
     def has_terms_of(self, other: Self) -> bool:
         """Whether the two have the same columns in each equation, and the same groups."""
-        own: dict[str, Any]
-        theirs: dict[str, Any]
-        own, theirs = ({**each.matrices, **each.groups.parameter_labels()} for each in (self, other))
+        own = self._terms()
+        theirs = other._terms()
         return own.keys() == theirs.keys() and all(np.array_equal(own[name], theirs[name]) for name in own)
 
     def __repr__(self) -> str:
