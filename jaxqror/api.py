@@ -42,7 +42,7 @@ def fit(formula: str, data: object, **given: Any) -> Fit | Fits:
     ----------
     formula : str
         Such as ``"PID ~ selfLR + age + C(educ)"``. Put other names in backticks. ``+ (1 | id)`` adds
-        a random intercept.
+        a random intercept, and ``+ (1 + week | id)`` a slope too. Groupings may be nested or crossed.
     data : pandas or polars DataFrame, Arrow table, or dict of arrays
         Rows with a missing value in a variable that is used are dropped, and counted.
 
@@ -162,6 +162,7 @@ def optimize(formula: str, data: object, **given: Unpack[OptimizeOptions]) -> Es
         raise InputError("optimize takes one quantile. Call it once for each.")
     prepared = prepare.from_formula(formula, data, context=callers_names(), **_for_data(options))
     (model,) = fitting.models(prepared, options["quantile"], options)
+    model.spec.groups.check_optimizable()
     notes = fitting.checked_notes(prepared, [model])
     with one_blas_thread():
         model, found = optimum.find_accurately(model, with_prior=with_prior)

@@ -46,7 +46,7 @@ def runner(
             QUANTILE,
             options["cutpoint"],
             W,
-            prepared.groups.codes,
+            next(iter(prepared.groups.codes), None),
             prepared.response.z,
             prepared.matrices.get("thresholds"),
         ),

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxqror.data import store  # noqa: F401  (it teaches pickle and copy how to handle a Prepared)
-from jaxqror.data.columns.suspects import covariate_notes
+from jaxqror.data.columns.suspects import covariate_notes, id_notes
 from jaxqror.data.columns.table import LABELS, QUESTIONS, Table, attribute
 from jaxqror.data.columns.variables import missing_by_column
 from jaxqror.data.design import side_equations
@@ -18,15 +18,19 @@ from jaxqror.data.design.arrays import array_table, join_side, stack
 from jaxqror.data.design.collinearity import check_location
 from jaxqror.data.design.design import ArrayDesign, Design, FormulaDesign
 from jaxqror.data.design.equation import Equation
+from jaxqror.data.design.loadings import Loadings, are_needed
 from jaxqror.data.design.predictors import LOCATION, Predictor, SideEquation, centred
 from jaxqror.data.design.side_equations import JoinedScale, ScaleEquation
 from jaxqror.data.formula import dot, parser, random_terms
 from jaxqror.data.formula.expression import Expression, Scope
 from jaxqror.data.formula.parser import Atom
+from jaxqror.data.formula.random_terms import RandomTerm
 from jaxqror.data.prepared import Prepared, applicable, location_names
 from jaxqror.data.response.options import Reading
 from jaxqror.data.response.response import Response
 from jaxqror.data.sample import groups
+from jaxqror.data.sample.grouping import Ids
+from jaxqror.data.sample.groups import Groups
 from jaxqror.data.sample.selection import COLUMN_OPTIONS, Selection, select
 from jaxqror.errors import InputError
 from jaxqror.options.declaration import complete
@@ -72,8 +76,9 @@ def from_formula(
     context = {} if context is None else context
     scope = Scope(table, context)
     reading = Reading.checked(options, table)
-    fixed, group = random_terms.split(formula)
-    group = groups.find_column(table, group)
+    fixed, terms = random_terms.split(formula)
+    terms = groups.resolve(table, terms)
+    id_names = groups.id_names(terms)
     left, right = parser.split(fixed, table.names)
     sides = side_equations.asked_for(options)
     tokens = {LOCATION: right}
@@ -83,7 +88,7 @@ def from_formula(
 
     with _quoting_hinted(formula, table.names):
         outcome = Expression(left, Scope(table, context))
-        named = [group, *reading.limits, *(options.get(name) for name in COLUMN_OPTIONS)]
+        named = [*id_names, *reading.limits, *(options.get(name) for name in COLUMN_OPTIONS)]
         dotted, notes = _dot(table, [token for each in tokens.values() for token in each], outcome, named)
         equations = {LOCATION: Equation(right, dotted, scope)}
     location = equations[LOCATION]
@@ -96,9 +101,14 @@ def from_formula(
             equations[side.name] = side.equation(tokens[side.name], dotted, scope)
             if outcome.variables and set(outcome.variables) <= set(equations[side.name].variables):
                 raise InputError(f"It uses the outcome {outcome.name!r}. Take that out.")
-    groups.check_term(group, outcome.variables, ())
+    loadings = Loadings(terms, scope) if are_needed(terms) else None
+    of_slopes = loadings.variables if loadings else []
+    if name := next((name for name in outcome.variables if name in id_names), None):
+        raise InputError(f"The formula groups by its outcome, {name!r}. Group by another column.")
+    if outcome.direct in of_slopes:
+        raise InputError(f"The outcome {outcome.direct!r} also has a slope. Take it out of the brackets.")
 
-    kept = _select(table, outcome.variables, _variables(equations), group, options)
+    kept = _select(table, outcome.variables, [*_variables(equations), *of_slopes], id_names, options)
     response, response_notes = reading.of_expression(outcome, table, kept)
 
     def scale_of(terms: str) -> Equation:
@@ -114,7 +124,7 @@ def from_formula(
     sides = applicable(sides, response)
     equations = {LOCATION: location} | {side.name: equations[side.name] for side in sides}
     # A saved fit is checked against its variables in this order.
-    names = _variables(equations)
+    names = list(dict.fromkeys([*_variables(equations), *of_slopes]))
     X = location.learn(kept.columns, kept.weights)
     with _bases_suspected(location, kept):
         notes += location.notes + check_location(X, location.names, is_lasso, not response.has_unit)
@@ -124,10 +134,21 @@ def from_formula(
             _learn_side(side, equations[side.name], side.text(fixed), kept, predictors)
 
     declared = [kept.variables[name] for name in names]
-    design = FormulaDesign(declared, kept.columns, equations, predictors.centres, dotted, scope.borrowed)
-    groups.check_term(group, (), design.factors.keys() & location.variables)
+    row_groups = _groups(terms, kept, loadings)
+    predictors.notes += loadings.notes if loadings else []
+    design = FormulaDesign(
+        declared, kept.columns, equations, predictors.centres, dotted, scope.borrowed, loadings
+    )
+    groups.check_terms(row_groups, design.factors.keys() & location.variables)
     frame = pd.DataFrame({name: kept.columns[name] for name in names}, pd.RangeIndex(len(X)), copy=False)
-    return _finish(table, kept, response, response_notes, predictors, design, frame, group)
+    return _finish(table, kept, response, response_notes, predictors, design, frame, row_groups)
+
+
+def _groups(terms: Sequence[RandomTerm], kept: Selection, loadings: Loadings | None = None) -> Groups:
+    if terms:
+        kept.sampling.check_groups()
+    ids = {name: Ids.of(kept.variables[name], kept.columns[name]) for name in groups.id_names(terms)}
+    return groups.build(terms, ids, loadings, kept.columns, kept.weights)
 
 
 def _variables(equations: Mapping[str, Equation]) -> list[str]:
@@ -206,8 +227,8 @@ def from_arrays(
                 used[side.name], side_notes[side.name] = join_side(table, is_named, side, outcome)
 
     variables = list(dict.fromkeys(name for each in used.values() for name in each))
-    group_name = _add_optional(table, group, "group")
-    kept = _select(table, [outcome], variables, group_name, options)
+    terms = [] if group is None else [RandomTerm("1", (_add_column(table, group, "group"),))]
+    kept = _select(table, [outcome], variables, groups.id_names(terms), options)
     response, response_notes = reading.of_column(kept.columns[outcome], kept.variables[outcome], table, kept)
     rows = len(kept.rows)
     values = stack({name: kept.columns[name] for name in names}, rows)
@@ -238,7 +259,7 @@ def from_arrays(
     is_numbered = isinstance(X, pd.DataFrame) and not is_named
     design = ArrayDesign(declared, used, predictors.centres, is_named, is_numbered)
     frame = pd.DataFrame(values, columns=variables, copy=False)
-    return _finish(table, kept, response, response_notes, predictors, design, frame, group_name)
+    return _finish(table, kept, response, response_notes, predictors, design, frame, _groups(terms, kept))
 
 
 def _add_column(table: Table, values: object, usual: str) -> str:
@@ -251,10 +272,6 @@ def _add_column(table: Table, values: object, usual: str) -> str:
     return name
 
 
-def _add_optional(table: Table, values: object, usual: str) -> str | None:
-    return None if values is None else _add_column(table, values, usual)
-
-
 def _add_outcome(table: Table, y: object) -> str:
     if isinstance(title := getattr(y, "name", None), str) and title in table.names:
         raise InputError(f"The outcome {title!r} is also a column of X. Take it out of X.")
@@ -265,10 +282,10 @@ def _add_outcome(table: Table, y: object) -> str:
 
 
 def _select(
-    table: Table, outcome: Sequence[str], covariates: Sequence[str], group: str | None, options: DataOptions
+    table: Table, outcome: Sequence[str], covariates: Sequence[str], ids: Sequence[str], options: DataOptions
 ) -> Selection:
-    raw = {name: table.column(name) for name in (*outcome, *covariates, group) if name is not None}
-    return select(table, raw, missing_by_column(options["missing"], outcome, table), options, [group])
+    raw = {name: table.column(name) for name in (*outcome, *covariates, *ids)}
+    return select(table, raw, missing_by_column(options["missing"], outcome, table), options, ids)
 
 
 def _finish(
@@ -279,13 +296,14 @@ def _finish(
     predictors: _Predictors,
     design: Design,
     frame: pd.DataFrame,
-    group_name: str | None,
+    row_groups: Groups,
 ) -> Prepared:
     notes = kept.notes + response_notes
     for variable in design.declared:
         notes += covariate_notes(variable, kept.columns[variable.name])
-    row_groups, group_notes = groups.build(group_name, kept, response.values)
-    notes += group_notes + predictors.notes
+    for name in row_groups.ids:
+        notes += id_notes(kept.variables[name], kept.columns[name])
+    notes += row_groups.data_notes(response.values, kept.weights) + predictors.notes
     notes += side_equations.unused_answer_notes(design, frame, response.codes, response.levels)
     location, *sides = predictors.made.values()
     location = replace(location, columns=location_names(location.columns, sides, row_groups))

@@ -30,7 +30,7 @@ class Observations:
 
     @property
     def matrices(self) -> dict[str, np.ndarray]:
-        return {name: predictor.matrix for name, predictor in self.predictors.items()}
+        return {name: predictor.matrix for name, predictor in self.predictors.items()} | self.groups.matrices
 
     @property
     def X(self) -> np.ndarray:

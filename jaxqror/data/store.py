@@ -73,8 +73,8 @@ def from_stored(
     weights = get_array(arrays, "weights", "f", (rows,)).astype(np.float64)
     if not sampling.are_valid(weights):
         raise damaged("a weight is out of range, or is not a count")
-    row_groups = groups.from_stored(meta, arrays, rows)
-    learned = stored_design.read(meta, arrays, weights, row_groups, trusted, context or {})
+    ids = groups.stored_ids(meta, arrays, rows)
+    learned = stored_design.read(meta, arrays, weights, ids, trusted, context or {})
     for note in learned.notes:
         warn(note)
     learned.frame.index = _unpack_index(get(meta, "index", list), arrays, rows)
@@ -83,7 +83,7 @@ def from_stored(
         response=response,
         predictors=learned.predictors,
         weights=weights,
-        groups=row_groups,
+        groups=learned.groups,
         sampling=sampling,
         design=learned.design,
         frame=learned.frame,

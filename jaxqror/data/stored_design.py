@@ -14,6 +14,7 @@ import pandas as pd
 from jaxqror.data.columns.packing import (
     TEXT_OR_NONE,
     Arrays,
+    as_stored_values,
     damaged,
     get,
     get_array,
@@ -27,12 +28,16 @@ from jaxqror.data.columns.values import listing
 from jaxqror.data.columns.variables import Variable
 from jaxqror.data.design.design import ArrayDesign, Design, FormulaDesign
 from jaxqror.data.design.equation import Equation
+from jaxqror.data.design.loadings import Loadings, are_needed
 from jaxqror.data.design.predictors import LOCATION, Predictor, SideEquation, centred
 from jaxqror.data.design.side_equations import SIDE_EQUATIONS
 from jaxqror.data.formula import parser, random_terms
 from jaxqror.data.formula.expression import Scope, constant
+from jaxqror.data.formula.random_terms import RandomTerm
 from jaxqror.data.prepared import Prepared, location_names
-from jaxqror.data.sample.groups import Groups, check_stored_term
+from jaxqror.data.sample import groups
+from jaxqror.data.sample.grouping import Ids
+from jaxqror.data.sample.groups import Groups
 from jaxqror.errors import InputError
 from jaxqror.runtime import limits
 from jaxqror.spelling import option
@@ -45,6 +50,7 @@ class Learned(NamedTuple):
     design: Design
     predictors: dict[str, Predictor]
     frame: pd.DataFrame
+    groups: Groups
     notes: Sequence[str] = ()
 
 
@@ -69,6 +75,7 @@ def write(prepared: Prepared, arrays: dict[str, np.ndarray]) -> dict[str, object
     for name, predictor in prepared.side_predictors.items():
         sides[name] = {"formula": predictor.text, "columns": list(predictor.columns)}
         arrays[f"{name}_check"] = _fingerprint(predictor.matrix)
+    arrays |= {f"{name}_check": _fingerprint(matrix) for name, matrix in prepared.groups.matrices.items()}
     if isinstance(design, FormulaDesign):
         for at, entry in enumerate(variables):
             entry |= pack(prepared.frame.iloc[:, at], f"variable_{at}", arrays)
@@ -101,7 +108,7 @@ def read(
     meta: Mapping[str, object],
     arrays: Arrays,
     weights: np.ndarray,
-    groups: Groups,
+    ids: Mapping[str, Ids],
     trusted: bool,
     context: Mapping[str, object],
 ) -> Learned:
@@ -117,11 +124,11 @@ def read(
     if any((kind.name in meta) != (f"{kind.name}_check" in arrays) for kind in SIDE_EQUATIONS):
         raise damaged("a part of an equation is absent")
     if get(meta, "formula", TEXT_OR_NONE) is None:
-        return _from_matrix(meta, arrays, variables, weights)
+        return _from_matrix(meta, arrays, variables, weights, ids)
     raw = {names[at]: unpack(entry, f"variable_{at}", arrays, rows) for at, entry in enumerate(entries)}
     frame = pd.DataFrame(raw, pd.RangeIndex(rows), copy=False)
     scope = Scope(Table(frame), _callers_names(meta, trusted, context), trusted, is_saved=True)
-    return _from_formula(meta, arrays, variables, frame, weights, groups, scope)
+    return _from_formula(meta, arrays, variables, frame, weights, ids, scope)
 
 
 def _sides(meta: Mapping[str, object], text_type: type) -> list[SideEquation]:
@@ -129,7 +136,11 @@ def _sides(meta: Mapping[str, object], text_type: type) -> list[SideEquation]:
 
 
 def _from_matrix(
-    meta: Mapping[str, object], arrays: Arrays, variables: list[Variable], weights: np.ndarray
+    meta: Mapping[str, object],
+    arrays: Arrays,
+    variables: list[Variable],
+    weights: np.ndarray,
+    ids: Mapping[str, Ids],
 ) -> Learned:
     names = [variable.name for variable in variables]
     columns = tuple(get(meta, "columns", list))
@@ -155,7 +166,9 @@ def _from_matrix(
     design = ArrayDesign(
         variables, used, centres, get(meta, "named", bool), get_optional(meta, "numbered", bool)
     )
-    return Learned(design, predictors, pd.DataFrame(values, columns=names, copy=False))
+    with as_stored_values():
+        row_groups = groups.build([RandomTerm("1", tuple(ids))] if ids else [], ids)
+    return Learned(design, predictors, pd.DataFrame(values, columns=names, copy=False), row_groups)
 
 
 def _from_formula(
@@ -164,14 +177,18 @@ def _from_formula(
     variables: list[Variable],
     frame: pd.DataFrame,
     weights: np.ndarray,
-    groups: Groups,
+    ids: Mapping[str, Ids],
     scope: Scope,
 ) -> Learned:
     """A fit that was made under the first release's reading of its formula keeps that reading."""
     formula = get(meta, "formula", str)
     dot = get(meta, "dot", list, str)
-    fixed, group = random_terms.split(formula)
-    check_stored_term(groups, group)
+    fixed, terms = random_terms.split(formula)
+    with as_stored_values():
+        terms = groups.resolve(Table(dict.fromkeys(ids, 0)), terms)
+    if groups.id_names(terms) != list(ids):
+        raise damaged("its groups are not those of its formula")
+    loadings = Loadings(terms, scope, stored=True) if are_needed(terms) else None
     location = Equation(parser.split(fixed)[1], dot, scope, stored=True)
     equations = {LOCATION: location}
     sides = _sides(meta, str)
@@ -179,9 +196,15 @@ def _from_formula(
         with side.blamed():
             equations[side.name] = side.equation(parser.split_terms(str(side.given)), dot, scope, stored=True)
     columns = {name: scope.table.column(name) for name in scope.table.names}
-    used = list(dict.fromkeys(name for equation in equations.values() for name in equation.variables))
+    parts: list[Equation | Loadings] = [*equations.values(), *filter(None, [loadings])]
+    used = list(dict.fromkeys(name for part in parts for name in part.variables))
     if used != list(columns) or any(column.hasnans for column in columns.values()):
         raise damaged("its variables are not those of its formula")
+    with as_stored_values():
+        row_groups = groups.build(terms, ids, loadings, columns, weights)
+    for name, matrix in row_groups.matrices.items():
+        if not _has_fingerprint(matrix, arrays, f"{name}_check"):
+            raise _changed()
     try:
         X = location.learn(columns, weights)
         predictors = {}
@@ -191,7 +214,7 @@ def _from_formula(
             matrix, centres[side.name] = centred(equation.learn(columns, weights)[:, 1:], weights)
             predictors[side.name] = Predictor(matrix, side.column_names(equation.names[1:]), str(side.given))
             _check_fitted(predictors[side.name], meta[side.name], arrays, f"{side.name}_check")
-        names = location_names(location.names, predictors.values(), groups)
+        names = location_names(location.names, predictors.values(), row_groups)
         predictors = {LOCATION: Predictor(X, names, formula), **predictors}
         _check_fitted(predictors[LOCATION], meta, arrays, "check")
     except InputError:
@@ -203,9 +226,9 @@ def _from_formula(
             "-flag for 'not flag', for one). The fit keeps the columns that were fitted. Fit the model again."
         )
         scope = replace(scope, first_reading=True)
-        return _from_formula(meta, arrays, variables, frame, weights, groups, scope)._replace(notes=[note])
-    design = FormulaDesign(variables, columns, equations, centres, dot, scope.borrowed)
-    return Learned(design, predictors, frame)
+        return _from_formula(meta, arrays, variables, frame, weights, ids, scope)._replace(notes=[note])
+    design = FormulaDesign(variables, columns, equations, centres, dot, scope.borrowed, loadings)
+    return Learned(design, predictors, frame, row_groups)
 
 
 def _callers_names(
@@ -234,14 +257,22 @@ def _is_fitted(predictor: Predictor, entry: object, arrays: Arrays, check: str) 
     """Whether a predictor has the names and the fingerprint of the one that was fitted."""
     if not predictor.columns or list(predictor.columns) != get(entry, "columns", list, str):
         return False
-    actual = _fingerprint(predictor.matrix)
+    return _has_fingerprint(predictor.matrix, arrays, check)
+
+
+def _has_fingerprint(matrix: np.ndarray, arrays: Arrays, check: str) -> bool:
+    actual = _fingerprint(matrix)
     expected = get_array(arrays, check, "f", actual.shape)
     return bool((np.abs(actual - expected) <= 1e-8 * np.abs(actual).max(axis=0)).all())
 
 
 def _check_fitted(predictor: Predictor, entry: object, arrays: Arrays, check: str) -> None:
     if not _is_fitted(predictor, entry, arrays, check):
-        raise InputError(
-            "The saved formula no longer gives the design matrix that was fitted. Either the file is "
-            "damaged, or a function that the formula uses has changed. Fit the model again."
-        )
+        raise _changed()
+
+
+def _changed() -> InputError:
+    return InputError(
+        "The saved formula no longer gives the design matrix that was fitted. Either the file is "
+        "damaged, or a function that the formula uses has changed. Fit the model again."
+    )

@@ -27,31 +27,31 @@ class LinearAxes(NamedTuple):
 
 
 class SdAxis(NamedTuple):
-    """For the sd of groups, whose log has a long tail toward zero: sd = noise * sinh(knee * softplus(r)).
+    """For each sd of groups, whose log has a long tail toward zero: sd = noise * sinh(knee * softplus(r)).
 
     Near zero r is the log of the sd. Where the data begin to show the sd, r is the sd itself. Once the sd
     outweighs the noise in a group's mean, r is the log again.
     """
 
-    noise: Float[np.ndarray, ""]
-    knee: Float[np.ndarray, ""]
-    first_guess: Float[np.ndarray, ""]  # at the sd
+    noise: Float[np.ndarray, " size"]
+    knee: Float[np.ndarray, " size"]
+    first_guess: Float[np.ndarray, " size"]  # at the sd
 
     @property
     def basis(self) -> np.ndarray:
-        return np.eye(1)
+        return np.eye(len(self.noise))
 
     @property
-    def start(self) -> Float[np.ndarray, "1"]:
-        return self.coordinates(np.log([self.first_guess]))
+    def start(self) -> Float[np.ndarray, " size"]:
+        return self.coordinates(np.log(self.first_guess))
 
-    def real(self, coordinates: Float[Numeric, "*points 1"]) -> tuple[Numeric, Numeric]:
-        """The log of the sd, and the log Jacobian."""
+    def real(self, coordinates: Float[Numeric, "*points size"]) -> tuple[Numeric, Numeric]:
+        """The logs of the sds, and the log Jacobian."""
         xp = namespace(coordinates)
-        r = coordinates[..., 0]
-        softplus = xp.logaddexp(r, 0)
-        log_sd = xp.log(self.noise * xp.sinh(self.knee * softplus))
-        return log_sd, r - softplus + xp.log(self.knee / xp.tanh(self.knee * softplus))
+        softplus = xp.logaddexp(coordinates, 0)
+        noise, knee = (xp.broadcast_to(each, softplus.shape) for each in (self.noise, self.knee))
+        log_slopes = coordinates - softplus + xp.log(knee / xp.tanh(knee * softplus))
+        return xp.log(noise * xp.sinh(knee * softplus)), log_slopes.sum(axis=-1)
 
     def coordinates(self, real: np.ndarray) -> np.ndarray:
         softplus = np.arcsinh(np.exp(real) / self.noise) / self.knee

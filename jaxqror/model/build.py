@@ -8,9 +8,11 @@ from jaxqror import checks
 from jaxqror.data.prepared import Observations
 from jaxqror.data.response.response import Response
 from jaxqror.errors import warn
-from jaxqror.model import groups, laws, predictors
+from jaxqror.model import laws, predictors
 from jaxqror.model.blocks import Beta, Block, Columns, Delta, Gamma, Sigma
 from jaxqror.model.distributions import Fields
+from jaxqror.model.groups.groups import Groups
+from jaxqror.model.groups.kinds import groups_of
 from jaxqror.model.lasso import LassoRate, ShrunkBeta
 from jaxqror.model.outcomes.kinds import OUTCOME_OF
 from jaxqror.model.outcomes.outcome import Outcome
@@ -49,16 +51,31 @@ def spec(data: Observations, rows: Rows, quantile: float, options: ModelOptions)
     if priors.kind_of(prior) in ("scaled", "lasso"):
         error_sd = float(laws.named(error).at(np.array(quantile), np.zeros(())).sd())
         guide = outcome.guide(rows, known, quantile, error_sd)
-        return assemble(rows, identified, quantile, error, is_lasso, lambda block: block.scaled_prior(guide))
+        return assemble(
+            rows,
+            groups_of(data),
+            identified,
+            quantile,
+            error,
+            is_lasso,
+            lambda block: block.scaled_prior(guide),
+        )
     stated = prior if isinstance(prior, Prior) else Prior()
     columns = columns_of(data)
     return assemble(
-        rows, identified, quantile, error, is_lasso, lambda block: block.stated_prior(stated, columns, rows)
+        rows,
+        groups_of(data),
+        identified,
+        quantile,
+        error,
+        is_lasso,
+        lambda block: block.stated_prior(stated, columns, rows),
     )
 
 
 def assemble(
     rows: Rows,
+    row_groups: Groups,
     identified: Identified,
     quantile: float,
     error: str,
@@ -67,7 +84,6 @@ def assemble(
 ) -> Spec:
     """A specification from options that are already checked. Its blocks are in the order of every table."""
     outcome, known = identified
-    row_groups = groups.of_rows(rows)
     _, *sides = predictors.present(rows.matrices)
     blocks = (
         (ShrunkBeta if is_lasso else Beta)(rows.X.shape[1:], True),
@@ -81,5 +97,19 @@ def assemble(
     distributions = {block.name: block.prior(prior_of(block), quantile) for block in blocks}
     normaliser = sum(distributions[block.name].log_normaliser() for block in blocks if block.is_free)
     return Spec(
-        error, outcome, blocks, np.array(quantile), known, distributions, np.array(normaliser), row_groups
+        error,
+        outcome,
+        blocks,
+        np.array(quantile),
+        known,
+        distributions,
+        np.array(normaliser),
+        row_groups,
+        _extremes(rows),
     )
+
+
+def _extremes(rows: Rows) -> np.ndarray:
+    """The loadings of the rows in which some effect's is largest or smallest."""
+    loadings = rows.loadings
+    return loadings[np.r_[loadings.argmin(axis=0), loadings.argmax(axis=0)]]

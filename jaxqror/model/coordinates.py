@@ -88,13 +88,20 @@ def locate_given(spec: Spec, frame: Frame, theta: Numeric, gamma: Numeric, error
     return Located(params, log_jacobian)
 
 
-def log_density(model: Model, frame: Frame, theta: Float[Array, " size+intercepts"]) -> Float[Array, ""]:
-    """The log posterior of theta, up to the marginal likelihood. Any sampled intercepts follow theta."""
+def locate_with_effects(model: Model, frame: Frame, theta: Float[Array, " size+effects"]) -> Located:
+    """`locate` at one point. The coordinates of any sampled effects of the groups follow the others."""
     spec = model.spec
     count = size(spec, frame)
     params, log_jacobian = locate(spec, frame, theta[:count])
-    intercepts, of_intercepts = spec.groups.locate(theta[count:], lambda: spec.integrand(params, model.rows))
-    return spec.log_posterior({**params, **intercepts}, model.rows) + log_jacobian + of_intercepts
+    given = spec.regression(params), spec.observed(params, model.rows), model.rows
+    effects, of_effects = spec.groups.locate(theta[count:], *given)
+    return Located({**params, **effects}, log_jacobian + of_effects)
+
+
+def log_density(model: Model, frame: Frame, theta: Float[Array, " size+effects"]) -> Float[Array, ""]:
+    """The log posterior of theta, up to the marginal likelihood."""
+    params, log_jacobian = locate_with_effects(model, frame, theta)
+    return model.spec.log_posterior(params, model.rows) + log_jacobian
 
 
 def theta_of(spec: Spec, frame: Frame, params: Params) -> Float[np.ndarray, "points size"]:

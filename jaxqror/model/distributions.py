@@ -61,6 +61,10 @@ class Distribution(ABC):
     def contains(self, value: Numeric) -> Bool[Numeric, "*points"] | bool:
         return True
 
+    def extent(self) -> tuple[float, float]:
+        """The range of each of its values."""
+        return -math.inf, math.inf
+
     def from_real(self, real: Numeric) -> tuple[Numeric, Numeric | float]:
         """A value in the support, and the log Jacobian."""
         return real, 0.0
@@ -131,6 +135,9 @@ class Positive(Distribution):
     def contains(self, value: Numeric) -> Bool[Numeric, "*points"]:
         return value > 0
 
+    def extent(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
     def from_real(self, real: Numeric) -> tuple[Numeric, Numeric]:
         return namespace(real).exp(real), real
 
@@ -160,6 +167,38 @@ class HalfNormal(Positive):
     def room(self, value: np.ndarray) -> np.ndarray:
         """The likelihood is even in an sd, so it has its curvature at zero too."""
         return np.maximum(value, self.scale / 10)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class HalfNormals(Positive):
+    """Of a vector, whose entries are independent."""
+
+    scale: Float[np.ndarray, " k"]
+
+    fields: ClassVar = ("scale",)
+
+    def log_kernel(self, value: Numeric, *given: Numeric) -> Float[Numeric, "*points"]:
+        return -((value / self.scale) ** 2).sum(axis=-1) / 2
+
+    def log_normaliser(self) -> float:
+        return float(np.log(math.sqrt(2 / math.pi) / self.scale).sum())
+
+    @classmethod
+    def read(cls, stored: Stored, size: int) -> Fields:
+        if not ((scale := stored.array("scale", size)) > 0).all():
+            raise damaged("a prior is improper")
+        return {"scale": scale}
+
+    def describe(self) -> str:
+        words = [f"{scale:.3g}" for scale in self.scale]
+        return f"half-normal({words[0] if len(set(words)) == 1 else ', '.join(words)})"
+
+    def contains(self, value: Numeric) -> Bool[Numeric, "*points"]:
+        return namespace(value).all(value > 0, axis=-1)
+
+    def from_real(self, real: Numeric) -> tuple[Numeric, Numeric]:
+        return namespace(real).exp(real), real.sum(axis=-1)
 
 
 @jax.tree_util.register_dataclass
@@ -203,6 +242,9 @@ class StretchedBeta(Distribution):
 
     def contains(self, value: Numeric) -> Bool[Numeric, "*points"]:
         return (value > self.lower) & (value < self.upper)
+
+    def extent(self) -> tuple[float, float]:
+        return float(self.lower), float(self.upper)
 
     def from_real(self, real: Numeric) -> tuple[Numeric, Numeric]:
         xp = namespace(real, self.a)

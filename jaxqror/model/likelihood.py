@@ -14,6 +14,7 @@ from jaxtyping import Bool, Float
 from jaxqror.gal.special import Numeric, log, namespace
 from jaxqror.model.laws.law import Law
 from jaxqror.model.predictors import LOCATION, LOG_SCALE, OF_LATENT, LinearPredictor
+from jaxqror.model.random_effects import RandomEffects
 from jaxqror.model.rows import Rows
 
 Tree = TypeVar("Tree")
@@ -143,8 +144,7 @@ class Regression(NamedTuple):
     coefficients: dict[str, Float[Numeric, " k *points"]]  # of each linear predictor that the model has
     sigma: Float[Numeric, "*points"]
     law: Law
-    group_sd: Float[Numeric, "*points"] | None = None
-    intercepts: Float[Numeric, " groups *points"] | None = None  # of the groups, unless integrated out
+    effects: RandomEffects | None = None
 
     def linear(self, predictor: LinearPredictor, rows: Rows) -> Float[Numeric, " n *points"]:
         value = rows.matrices[predictor.name] @ self.coefficients[predictor.name]
@@ -154,7 +154,7 @@ class Regression(NamedTuple):
 
     def location(self, rows: Rows) -> Float[Numeric, " n *points"]:
         location = self.linear(LOCATION, rows)
-        return location if self.intercepts is None else location + self.intercepts[rows.group]
+        return location if self.effects is None else location + self.effects.shift(rows)
 
     def scale(self, rows: Rows) -> Float[Numeric, "#n *points"]:
         if LOG_SCALE.name in self.coefficients:
@@ -190,16 +190,7 @@ class Regression(NamedTuple):
 
     def group_vectors(self) -> list[Numeric]:
         """The parameters of the groups' distribution."""
-        return [] if self.group_sd is None else [self.group_sd[None]]
-
-    def with_new_groups(self, rows: Rows, random: np.random.Generator) -> "Regression":
-        """At one point, with an intercept drawn for each of the rows' groups that was not fitted."""
-        if self.group_sd is None:
-            return self
-        assert rows.group is not None
-        new = self.group_sd * random.standard_normal(-rows.group.min(initial=0))
-        # The codes of new groups are negative, and so count from the end.
-        return self._replace(intercepts=new if self.intercepts is None else np.r_[self.intercepts, new])
+        return [] if self.effects is None else [self.effects.root.ravel()]
 
 
 def side_by_side(points: Tree) -> Tree:

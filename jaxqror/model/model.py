@@ -96,7 +96,8 @@ class Model:
         """Each row's log probability, before weights; NaN for a parameter out of range.
 
         With a random intercept, there is one value for each group, in sorted order. The group's intercept is
-        integrated out.
+        integrated out. With slopes or several groupings, it is each row's given the point's "effects". Those
+        are in the order of the rows of `Fit.group_effects`.
 
         Examples
         --------
@@ -161,16 +162,17 @@ class Model:
     def _point(self, params: Mapping[str, ArrayLike]) -> Params:
         """The user's parameters, checked, with the values of the fixed blocks filled in."""
         values = {block.name: jnp.full(block.shape, block.fixed_at) for block in self.spec.blocks}
-        for block in self.spec.free:
-            if block.name not in params:
-                raise InputError(f"The point has no {block.name!r}. Give it one of shape {block.shape}.")
-            value = jnp.asarray(params[block.name], dtype=float)
-            if value.shape != block.shape:
+        shapes = {block.name: block.shape for block in self.spec.free}
+        shapes |= {name: (count,) for name, count in self.spec.groups.kept.items()}
+        for name, shape in shapes.items():
+            if name not in params:
+                raise InputError(f"The point has no {name!r}. Give it one of shape {shape}.")
+            values[name] = jnp.asarray(params[name], dtype=float)
+            if values[name].shape != shape:
                 raise InputError(
-                    f"{block.name} has shape {value.shape}, but this model needs {block.shape}. "
+                    f"{name} has shape {values[name].shape}, but this model needs {shape}. "
                     "For several points at once, use jax.vmap."
                 )
-            values[block.name] = value
         self._warn_of_unused(params, values)
         return values
 

@@ -23,8 +23,15 @@ LOG_GAPS = LinearPredictor(ThresholdEquation.name, Thresholds)
 # Those that decide the distribution of z. The gaps decide only how z is seen.
 OF_LATENT = (LOCATION, LOG_SCALE)
 PREDICTORS = (*OF_LATENT, LOG_GAPS)
+# A variable with a random slope moves the loadings too. They have no coefficients, so they are not listed.
+LOADINGS = LinearPredictor(predictors.LOADINGS, PredictorBlock)  # type: ignore[type-abstract]
 
 
 def present(matrices: predictors.Matrices) -> list[LinearPredictor]:
     """Those that have a matrix, in order."""
     return [predictor for predictor in PREDICTORS if predictor.name in matrices]
+
+
+def moved(matrices: predictors.Matrices) -> list[LinearPredictor]:
+    """All that a variable can move: those that are `present`, and any loadings."""
+    return [predictor for predictor in (*PREDICTORS, LOADINGS) if predictor.name in matrices]

@@ -64,13 +64,12 @@ class Integrand(NamedTuple):
 
     @classmethod
     def of(cls, regression: Regression, seen: Ends, rows: Rows, count: int) -> "Integrand":
-        assert rows.group is not None and regression.group_sd is not None
+        assert regression.effects is not None
         sizes = jax.ops.segment_sum(rows.weights, rows.group, count)
         location = regression.location(rows)
+        sd = regression.effects.root[0, 0]
         scale = regression.scale(rows)
-        return cls(
-            regression.law, location, scale, seen, rows.weights, rows.group, regression.group_sd, sizes
-        )
+        return cls(regression.law, location, scale, seen, rows.weights, rows.group, sd, sizes)
 
     def by_group(self, values: Float[Numeric, " n *more"]) -> Float[Array, " groups *more"]:
         """Weighted sums."""

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from jaxqror.data.design.predictors import LOCATION, Matrices
+from jaxqror.data.design.predictors import LOADINGS, LOCATION, Matrices
 from jaxqror.data.prepared import Observations
 from jaxqror.data.response.censoring import NO_BOUNDS, Bounds
 from jaxqror.gal.special import Numeric
@@ -25,10 +25,13 @@ class Rows:
     matrices: dict[str, Float[np.ndarray, "n columns"]]  # of each linear predictor that the model has
     y: Int[np.ndarray, " n"]
     weights: Float[np.ndarray, " n"]
-    group: Int[np.ndarray, " n"] | None = None  # from 0; negative for a group that was not fitted
+    # For each grouping, the row's group from 0. It is negative for a group that was not fitted.
+    groups: tuple[Int[np.ndarray, " n"], ...] = ()
     z: Float[np.ndarray, " n"] | None = None  # a continuous outcome's value, or the limit that it reached
     bounds: Bounds = NO_BOUNDS  # its limits, which only predictions need
     offsets: dict[str, Float[np.ndarray, " n"]] = field(default_factory=dict)  # of any linear predictor
+    # The sum of the row's effects that were not fitted, in its sds. Averages set it to a rule's nodes.
+    node: Float[np.ndarray, " n"] | None = None
 
     @classmethod
     def of(cls, data: Observations) -> "Rows":
@@ -47,6 +50,17 @@ class Rows:
         """The location's matrix."""
         return self.matrices[LOCATION]
 
+    @property
+    def group(self) -> Int[np.ndarray, " n"]:
+        """The groups of a model that has one grouping."""
+        (codes,) = self.groups
+        return codes
+
+    @property
+    def loadings(self) -> Float[np.ndarray, "n effects"]:
+        """What each of the groups' effects multiplies. A lone intercept has no matrix of its own."""
+        return self.matrices[LOADINGS] if LOADINGS in self.matrices else np.ones((len(self), 1))
+
     def with_X(self, X: Float[np.ndarray, "n k"]) -> "Rows":
         return replace(self, matrices={**self.matrices, LOCATION: X})
 
@@ -57,17 +71,19 @@ class Rows:
     @property
     def has_only_predictors(self) -> bool:
         """Whether a row's distribution follows from its linear predictors, with no group or limits."""
-        return self.group is None and self.z is None
+        return not self.groups and self.z is None
 
     def in_fitted_group(self) -> Bool[np.ndarray, " n"]:
-        return np.zeros(len(self), bool) if self.group is None else self.group >= 0
+        """Of any grouping."""
+        return np.any([np.zeros(len(self), bool), *(codes >= 0 for codes in self.groups)], axis=0)
 
     def in_new_group(self) -> Bool[np.ndarray, " n"]:
-        return np.zeros(len(self), bool) if self.group is None else self.group < 0
+        """Of any grouping."""
+        return np.any([np.zeros(len(self), bool), *(codes < 0 for codes in self.groups)], axis=0)
 
     def with_one_new_group(self) -> "Rows":
         """With all groups that were not fitted as one, so that their equal rows can be merged."""
-        return self if self.group is None else replace(self, group=np.maximum(self.group, -1))
+        return replace(self, groups=tuple(np.maximum(codes, -1) for codes in self.groups))
 
     def __len__(self) -> int:
         return len(self.y)
@@ -112,7 +128,7 @@ class Rows:
 
     def parts(self, size: int) -> Iterator["Rows"]:
         """Sets of up to so many rows that are independent of each other. A larger group stays whole."""
-        if self.group is None:
+        if not self.groups:
             yield from (self.take(slice(start, start + size)) for start in range(0, len(self), size))
             return
         order = np.argsort(self.group, kind="stable")

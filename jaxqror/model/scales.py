@@ -59,18 +59,39 @@ def unexplained(X: np.ndarray, values: np.ndarray, weights: np.ndarray) -> float
     return float(min(abs(root[k, k]) * np.sqrt(count / (count - k)), 1))
 
 
-def within_groups(X: np.ndarray, values: np.ndarray, weights: np.ndarray, group: np.ndarray | None) -> float:
-    """The share of the residual sd that an intercept for each group leaves; 1 with too few rows to tell."""
-    k = X.shape[1]
-    count = weights.sum()
-    if group is None or (left := count - (group.max() + 1) - k) < _FEWEST_DEGREES:
+def within_groups(rows: Rows, values: np.ndarray) -> float:
+    """The share of the residual sd that is left within groups; 1 with too few rows to tell."""
+    if not rows.groups:
         return 1.0
-    sizes = np.maximum(np.bincount(group, weights), 1e-300)
-    both = np.column_stack([X, values])
-    means = np.column_stack([np.bincount(group, column * weights) / sizes for column in both.T])
-    pooled = _residual_sd(both, weights) / np.sqrt(count - k)
-    within = _residual_sd(both - means[group], weights) / np.sqrt(left)
-    return float(min(within / pooled, 1)) if within > 1e-9 * pooled else 1.0
+    weights = rows.weights
+    pooled = np.column_stack([rows.X, values])
+    degrees = left = weights.sum() - rows.X.shape[1]
+    within = pooled
+    for codes in rows.groups:
+        within, used = _less_groups(within, rows.loadings, codes, weights)
+        left -= used
+    if left < _FEWEST_DEGREES:
+        return 1.0
+    share = (
+        _residual_sd(within, weights) / max(_residual_sd(pooled, weights), 1e-300) * np.sqrt(degrees / left)
+    )
+    return float(min(share, 1)) if share > 1e-9 else 1.0
+
+
+def _less_groups(
+    columns: np.ndarray, loadings: np.ndarray, codes: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """The residuals of a regression on the loadings in each group, and the degrees of freedom used."""
+    used = 0
+    left = np.column_stack([loadings, columns])
+    for loading in loadings.T:
+        direction, left = left[:, 0], left[:, 1:]
+        squares = np.bincount(codes, weights * direction**2)
+        is_new = squares > 1e-12 * np.bincount(codes, weights * loading**2)
+        products = np.column_stack([np.bincount(codes, weights * direction * column) for column in left.T])
+        left = left - direction[:, None] * (products / np.where(is_new, squares, np.inf)[:, None])[codes]
+        used += int(is_new.sum())
+    return left, used
 
 
 def _residual_sd(columns: np.ndarray, weights: np.ndarray) -> float:

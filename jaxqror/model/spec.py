@@ -14,12 +14,12 @@ from jaxqror.gal.special import Numeric, namespace
 from jaxqror.model import laws
 from jaxqror.model.blocks import Block, Columns, PredictorBlock
 from jaxqror.model.distributions import Distribution
-from jaxqror.model.groups import Groups
+from jaxqror.model.groups.groups import Groups
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Ends, Regression
 from jaxqror.model.outcomes.cutpoints import Cutpoints, RowCutpoints, SharedCutpoints
 from jaxqror.model.outcomes.outcome import Outcome
-from jaxqror.model.predictors import LOG_GAPS, OF_LATENT, PREDICTORS, LinearPredictor
+from jaxqror.model.predictors import LOADINGS, LOG_GAPS, OF_LATENT, PREDICTORS, LinearPredictor
 from jaxqror.model.quadrature import Integrand
 from jaxqror.model.rows import Rows
 from jaxqror.model.scales import Guide
@@ -42,6 +42,7 @@ class Spec:
     priors: dict[str, Distribution]
     log_normaliser: Float[np.ndarray, ""]  # of the free blocks' priors
     groups: Groups = field(metadata={"static": True})
+    extreme_loadings: Float[np.ndarray, "rows effects"]  # they bound the sd that the groups add to a row
     blur: Float[np.ndarray, ""] | None = None  # see `for_curvature`
 
     @property
@@ -66,8 +67,8 @@ class Spec:
     def predictors(self) -> list[LinearPredictor]:
         return [predictor for predictor in PREDICTORS if predictor.block.name in self.priors]
 
-    def with_sampled_groups(self) -> "Spec":
-        return replace(self, groups=self.groups.sampled())
+    def with_sampled_groups(self, *, is_whitened: bool = True) -> "Spec":
+        return replace(self, groups=self.groups.sampled(is_whitened=is_whitened))
 
     def with_nodes(self, nodes: int) -> "Spec":
         """The same model, with another quadrature rule for any groups."""
@@ -105,9 +106,7 @@ class Spec:
             if predictor in OF_LATENT
         }
         law = law or self.law_at(params["gamma"])
-        return Regression(
-            coefficients, params["sigma"], law, params.get("group_sd"), params.get("intercepts")
-        )
+        return Regression(coefficients, params["sigma"], law, self.groups.effects(params))
 
     def cutpoints(self, params: Params) -> Float[Numeric, "*points cuts"]:
         return self.outcome.cutpoints(self.known, params["delta"])
@@ -124,13 +123,23 @@ class Spec:
     def coefficients(
         self, predictor: LinearPredictor, params: Params
     ) -> Float[Numeric, "*points columns components"]:
+        if predictor is LOADINGS:
+            # Each column of the loadings is a component of its own.
+            count = self.groups.loadings
+            return np.broadcast_to(np.eye(count), (*np.shape(params["sigma"]), count, count))
         return self._block_of(predictor).matrix(params[predictor.block.name])
 
     def directions(self, predictor: LinearPredictor) -> Float[np.ndarray, "components all"]:
-        """A unit vector for each of a predictor's components, among the location, log scale and log gaps."""
+        """A unit vector for each of a predictor's components.
+
+        All the components are the location, the log scale, any log gaps and any loadings.
+        """
         gaps = self._block_of(LOG_GAPS).components if LOG_GAPS in self.predictors else 0
+        units = np.eye(len(OF_LATENT) + gaps + self.groups.loadings)
+        if predictor is LOADINGS:
+            return units[len(OF_LATENT) + gaps :]
         first = PREDICTORS.index(predictor)
-        return np.eye(len(OF_LATENT) + gaps)[first : first + self._block_of(predictor).components]
+        return units[first : first + self._block_of(predictor).components]
 
     def observed(self, params: Params, rows: Rows) -> Ends:
         return self.outcome.observed(self.row_cutpoints(params), rows, self.blur)

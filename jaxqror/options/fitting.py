@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 ERRORS = ("gal", "al", "normal", "logistic")
 OUTCOMES = ("ordinal", "continuous")
-METHODS = ("auto", "imh", "gibbs", "gibbs-printed", "nuts")
+METHODS = ("auto", "imh", "gibbs", "gibbs-printed", "nuts", "nuts-noncentred")
 _COLUMN = Flag("COLUMN")
 
 

@@ -36,7 +36,9 @@ class Prior:
         For each column of the thresholds, every orthonormal contrast of its coefficients is normal, with mean
         zero and this sd.
     group_sd_scale : float
-        The sd of the groups' intercepts is half-normal with this scale.
+        The sd of each effect of the groups is half-normal with this scale.
+    group_cor_shape : float
+        The correlation matrix of a grouping's effects is LKJ with this shape.
     lasso : (shape, rate), optional
         Make each slope of a standardised column Laplace with rate eta, where eta^2 is Gamma(shape, rate).
         Only the intercept then keeps the normal prior.
@@ -62,6 +64,7 @@ class Prior:
     scale_cov: Values = 1.0
     thresholds_sd: float = 0.5
     group_sd_scale: float = 10**0.5
+    group_cor_shape: float = 2.0
     lasso: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:

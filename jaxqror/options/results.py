@@ -90,10 +90,11 @@ class NewGroupOption(TypedDict, total=False):
         object,
         Option(
             None,
-            "For a fit with a random intercept, each row's group.",
+            "For a fit with groups, each row's group.",
             "By default it is the data's own column, if there is one. A row whose group is absent or was "
-            "not fitted is averaged over the distribution of groups. False does that for all rows.",
-            accepts="label, array or False",
+            "not fitted is averaged over the distribution of groups. False does that for all rows. With "
+            "several columns of ids, give a mapping from some of their names to any of these.",
+            accepts="label, array, mapping or False",
         ),
     ]
 

@@ -123,8 +123,10 @@ def _parts(fits: list[Fit], level: float, labels: bool | Mapping[str, str]) -> d
     response = data.response
     parts: dict[str, object] = dict.fromkeys(_OPTIONAL_PARTS)
     parts["coefficients"] = draw(lambda: plots.coefficients(together, level=level, labels=labels))
-    if data.groups.name is not None:
-        parts["group"] = data.groups.name
+    if data.groups.left_out is not None:
+        parts["group"] = " and each ".join(grouping.name for grouping in data.groups.groupings)
+        parts["left_out"] = data.groups.left_out
+        parts["variance_shares"] = _html(source.variance_shares(level=level), digits=2)
         parts["group_effects"] = draw(lambda: plots.group_effects(together, level=level))
     if response.offers("quantile_curves") and data.design.variables:
         parts["curves"] = draw(lambda: plots.quantile_curves(source, level=level, labels=labels))

@@ -27,7 +27,7 @@ from jaxqror.options.results import (
     PredictQuantileOptions,
     QuantileEffectOptions,
 )
-from jaxqror.results.assessment import jackknife, misfit, quantile_calibration
+from jaxqror.results.assessment import jackknife, misfit, quantile_calibration, slope_tests
 from jaxqror.results.assessment import shares as share_tables
 from jaxqror.results.compute.approximate_average import Averager
 from jaxqror.results.compute.approximation import Table
@@ -44,6 +44,7 @@ from jaxqror.results.quantities import (
     merged_levels,
     prediction,
     summaries,
+    variance_shares,
 )
 from jaxqror.results.quantities import cutpoints as cutpoint_tables
 from jaxqror.results.quantities.quantiles import effects_on, wants_censored
@@ -206,12 +207,13 @@ class Fit:
 
     @takes(LevelOption)
     def group_effects(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
-        """Each group's own intercept, as its distance from the average group on the latent scale.
+        """Each group's own intercept and slopes, as distances from the average group on the latent scale.
 
         Returns
         -------
         DataFrame
-            For each group, the posterior mean, sd, lower and upper; and nobs, its observations.
+            For each group, the posterior mean, sd, lower and upper; and nobs, its observations. With slopes
+            or several groupings, the index is the grouping, the effect and the group.
 
         Examples
         --------
@@ -223,6 +225,27 @@ class Fit:
         (24, ['mean', 'sd', 'lower', 'upper', 'nobs'])
         """
         return self.record.groups.effects(tail(_level(given)))
+
+    @takes(LevelOption)
+    def variance_shares(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
+        """Each grouping's share of the latent variance that the covariates leave, and the error's share.
+
+        With one random intercept, the groups' share is the intraclass correlation.
+
+        Returns
+        -------
+        DataFrame
+            The posterior mean, sd, lower and upper of each share. The variances are averages over the rows.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> anes = jq.datasets.load("anes96")
+        >>> fit = jq.fit("PID ~ selfLR + (1 | income)", anes, error="normal")
+        >>> fit.variance_shares()["mean"].round().to_dict()
+        {'income': 0.0, 'error': 1.0}
+        """
+        return variance_shares.table(self.record, _level(given))
 
     @takes(LevelOption)
     def hypothesis(self, hypothesis: str | Sequence[str], **given: Unpack[LevelOption]) -> pd.DataFrame:
@@ -312,7 +335,8 @@ class Fit:
             spread_ratio, about how many times wider the answers are at one end of the variable than the
             model allows, with its score test's spread_p; shares_gap, the share of answers that the model
             misplaces within the variable's levels or fifths, with shares_p; a verdict; and level_gap, the
-            largest gap in one answer's share within one level, with level_p.
+            largest gap in one answer's share within one level, with level_p. With groups, slope_p tests
+            whether the variable's slope differs between them, and slope_term is then the term to write.
 
         Examples
         --------
@@ -322,7 +346,8 @@ class Fit:
         {'x1': 'no departure', 'x2': 'no departure'}
         """
         with one_blas_thread():
-            return self.record.labelled(misfit.of(self.record).table())
+            table, notes = slope_tests.added_to(misfit.of(self.record).table(), self.record)
+        return _warned(self.record.labelled(table), notes)
 
     @takes(PredictOptions)
     def predict(self, new: object = None, **given: Unpack[PredictOptions]) -> pd.DataFrame:
@@ -600,7 +625,8 @@ class Fit:
             log_likelihood, at the posterior mean; aic, bic, dic and waic, where lower is better; elpd_loo
             and log_marginal_likelihood, where higher is better. Then waic_se, elpd_loo_se,
             log_marginal_likelihood_mcse, n_parameters, p_dic, p_waic, p_loo and max_pareto_k.
-            With groups, waic and elpd_loo leave out a whole group. A survey has only those that suit one.
+            With one random intercept, waic and elpd_loo leave out a whole group. A multilevel fit has only
+            those two, which leave out one observation. A survey has only the criteria that suit one.
 
         Examples
         --------
@@ -614,7 +640,7 @@ class Fit:
         exact = checks.boolean("exact", complete(ExactOption, given)["exact"])
         with self.record.working("criteria"):
             values = self.record.criteria(exact)
-        notes = self.record.uncertainty.criteria_notes(values, self.record.pointwise(exact))
+        notes = self.record.criteria_notes(values, self.record.pointwise(exact))
         return _warned(criteria.captioned(values, self.record.data.groups.left_out), notes)
 
     @takes(ExactOption)

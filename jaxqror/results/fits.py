@@ -124,6 +124,20 @@ class Fits(Mapping[float, Fit]):
         return self._stacked(lambda fit: fit.group_effects(**given))
 
     @takes(LevelOption)
+    def variance_shares(self, **given: Unpack[LevelOption]) -> pd.DataFrame:
+        """Each fit's `Fit.variance_shares`, indexed by quantile and source.
+
+        Examples
+        --------
+        >>> import jaxqror as jq
+        >>> anes = jq.datasets.load("anes96")
+        >>> fits = jq.fit("PID ~ selfLR + (1 | income)", anes, error="normal", quantile=[0.25, 0.75])
+        >>> fits.variance_shares()["mean"].unstack().shape
+        (2, 2)
+        """
+        return self._stacked(lambda fit: fit.variance_shares(**given))
+
+    @takes(LevelOption)
     def hypothesis(self, hypothesis: str | Sequence[str], **given: Unpack[LevelOption]) -> pd.DataFrame:
         """Each fit's `Fit.hypothesis`, indexed by quantile and hypothesis.
 

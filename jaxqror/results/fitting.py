@@ -27,7 +27,6 @@ from jaxqror.runtime.threads import one_blas_thread
 from jaxqror.samplers import choose
 from jaxqror.samplers.settings import Settings
 
-_CROSSCHECK_METHODS = ("gibbs", "imh", "nuts")
 # In a cross-check the Gibbs sampler, which mixes slowest, starts at this thinning. It runs again with more
 # thinning until its smallest effective sample size is close enough to the target.
 _GIBBS_THINNING = 4
@@ -129,9 +128,9 @@ def fit_by_all(
     data: Prepared, models: Sequence[Model], asked: Request
 ) -> tuple[dict[float, dict[str, Record]], dict[tuple[float, str], float], dict[str, str]]:
     """The records by quantile and sampler, their seconds, and why any sampler was left out."""
-    reasons = {method: choose.why_not(models[0], method) for method in _CROSSCHECK_METHODS}
+    reasons = {method: choose.why_not(models[0], method) for method in models[0].spec.groups.samplers}
     left_out = {method: reason for method, reason in reasons.items() if reason}
-    methods = [method for method in _CROSSCHECK_METHODS if method not in left_out]
+    methods = [method for method in reasons if method not in left_out]
     notes = checked_notes(data, models, [replace(asked, method=method) for method in methods])
     seconds = {}
     records: dict[float, dict[str, Record]] = {}

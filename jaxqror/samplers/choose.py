@@ -25,7 +25,7 @@ def why_not(model: Model, method: str) -> str:
         return f"the paper's steps have none for {further[0].feature}"
     if method == "imh" and spec.is_lasso:
         return "its proposal is near normal, and the lasso's posterior has a ridge at each zero"
-    return ""
+    return spec.groups.why_not(method)
 
 
 def check(model: Model, method: str, settings: Settings, fits: int) -> None:
@@ -48,12 +48,12 @@ def check(model: Model, method: str, settings: Settings, fits: int) -> None:
 
 def sample(model: Model, method: str, settings: Settings) -> Posterior:
     # optax and BlackJAX are slow to import, and the default path needs neither.
-    if method == "nuts":
+    if method.startswith("nuts"):
         # BlackJAX runs JAX as it is imported.
         with uninterrupted(), jax_settings.ours():
             from jaxqror.samplers import nuts
 
-        return nuts.sample(model, settings)
+        return nuts.sample(model, settings, method)
     if method in ("gibbs", "gibbs-printed"):
         from jaxqror.samplers.gibbs import sampler as gibbs
 

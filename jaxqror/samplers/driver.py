@@ -1,7 +1,7 @@
 """One driver for every sampler: warm-up, thinning, and chunks short enough for a progress bar."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -16,6 +16,9 @@ from jaxqror.samplers.settings import Settings
 
 State = TypeVar("State")
 Result = TypeVar("Result")
+_MOST_WITH_EFFECTS = 2048
+_FEWEST_WITH_EFFECTS = 256
+_MOST_CELLS = 2**23  # effects times draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,8 @@ class Posterior:
     stats: dict[str, np.ndarray]
     info: dict[str, Any]
     notes: tuple[str, ...] = ()
+    # The groups' effects that the sampler kept, as (draw, effect).
+    effects: dict[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -40,10 +45,23 @@ class Posterior:
     def flat(self, most: int | None = None) -> dict[str, np.ndarray]:
         """The draws with the chains joined end to end, thinned evenly to at most `most`."""
         count = min(most or self.size, self.size)
-        chosen = slice(None) if count == self.size else np.arange(count) * self.size // count
+        chosen = slice(None) if count == self.size else evenly_spaced(count, self.size)
         return {
             name: array.reshape(self.size, *array.shape[2:])[chosen] for name, array in self.draws.items()
         }
+
+    def with_effects(self) -> dict[str, np.ndarray]:
+        """The draws, end to end, at which the groups' effects were kept; with those effects."""
+        return self.flat(len(next(iter(self.effects.values())))) | self.effects
+
+
+def evenly_spaced(count: int, size: int) -> np.ndarray:
+    return np.arange(count) * size // count
+
+
+def draws_with_effects(effects: int) -> int:
+    """The most draws that hold so many effects of the groups. Each takes memory for every effect."""
+    return int(np.clip(_MOST_CELLS // effects, _FEWEST_WITH_EFFECTS, _MOST_WITH_EFFECTS))
 
 
 class Trace(NamedTuple):

@@ -174,7 +174,7 @@ def test_power_outside_i_is_named(survey):
         ("y ~ 0", "no terms"),
         ("y ~ x**2**2", "cannot follow a number"),
         ("y ~ 2*x", "not a term"),
-        ("y ~ x + (x | g)", "Random slopes"),
+        ("y ~ x + (x | nowhere)", "which the formula groups by"),
         ("y ~ I(age^2)", r"Write \*\*"),
         ("y ~ factor(g)", "calls factor"),
         ("y ~ np.log(g)", "'g' holds text"),

@@ -85,11 +85,17 @@ def test_a_known_group_gets_its_own_intercept_and_any_other_the_population(fit, 
 
 def test_the_rows_of_one_new_group_share_its_intercept(fit):
     new = pd.DataFrame({"x": 0.0, "id": ["new", "new", "other", None, None, "g23"]})
-    drawn = fit.predict_draws(new, draws=1200).to_numpy(int)
-    together = np.corrcoef(drawn)
-    assert together[0, 1] > 0.2 and np.abs([together[0, 2], together[3, 4]]).max() < 0.03 + 4.5 / 1200**0.5
+    drawn = fit.predict_draws(new, draws=4800).to_numpy(int)
+    tolerance = 4.5 / 4800**0.5
+    # Two rows covary by the variance of their mean answer, given what they share.
+    means = _chances(fit, [0.0])[:, :, 0] @ np.arange(4)
+    by_draw = means @ PRIOR
+    of_one_group = np.mean(means**2 @ PRIOR) - by_draw.mean() ** 2
+    expected = np.array([of_one_group, by_draw.var(), by_draw.var()]) / drawn[:5].var()
+    assert expected[0] > expected[1] + 2 * tolerance
+    assert_allclose(np.corrcoef(drawn)[[0, 0, 3], [1, 2, 4]], expected, atol=tolerance)
     errors = drawn.mean(axis=1) - fit.predict(new) @ np.arange(4)
-    assert np.abs(errors / drawn.std(axis=1)).max() < 4.5 / 1200**0.5
+    assert np.abs(errors / drawn.std(axis=1)).max() < tolerance
 
 
 def test_effects_average_over_the_population_of_groups(fit):

@@ -152,17 +152,6 @@ def test_the_printed_sweep_draws_beta_afresh_and_ours_overrelaxes_it(x64):
         assert_allclose(np.corrcoef(draws[1:], draws[:-1])[0, 1], expected, atol=0.07)
 
 
-def test_only_a_nuts_chain_in_a_mode_of_no_weight_is_moved():
-    from jaxqror.samplers import nuts
-
-    chains, _ = nuts.start(jq.fit(FORMULA, STUDY, draws=10).model, Settings())
-    energies = np.random.default_rng(0).normal([[103], [100], [145], [106]], 2, (4, 200))
-    moved, count = nuts.rescue(chains, energies)
-    assert count == 1
-    assert_array_equal(moved.position, chains.position[[0, 1, 1, 3]])
-    assert_array_equal(moved.key, chains.key)
-
-
 @pytest.mark.slow
 def test_nuts_leaves_the_trap_in_the_education_data(data_folder):
     case = CASES["education", 0.5, "gal"]

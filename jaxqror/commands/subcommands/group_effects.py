@@ -10,7 +10,7 @@ def run(arguments: Namespace) -> int:
     outputs.check(arguments, arguments.fits)
     fits = jq.Fits(inputs.each(inputs.load(arguments.fits[0], arguments)))
     table = fits.group_effects(level=arguments.level)
-    outputs.deliver(table.rename_axis(["quantile", "group"]), arguments, level=arguments.level)
+    outputs.deliver(table.rename_axis([*table.index.names[:-1], "group"]), arguments, level=arguments.level)
     if arguments.plot:
         from jaxqror.report.figures import canvas, groups
 

@@ -21,7 +21,8 @@ def run(arguments: Namespace) -> int:
     result = inputs.load(arguments.fits[0], arguments)
     data = inputs.each(result)[0].record.data
     data.sampling.check_other_clusters(arguments.cluster)
-    if arguments.cluster not in (None, data.sampling.cluster_name, data.groups.name, *data.frame):
+    saved_columns = (data.sampling.cluster_name, data.groups.name, *data.frame)
+    if arguments.cluster not in (None, *saved_columns):
         raise InputError(
             f"The saved fit holds only the model's variables, and {arguments.cluster!r} is not one. "
             "Fit again with --cluster, which keeps that column."

@@ -11,7 +11,8 @@ from jaxqror.data.columns.values import Value, listing
 from jaxqror.data.columns.variables import Variable, conform, levels_of
 from jaxqror.data.design.arrays import array_table, has_names, stack
 from jaxqror.data.design.equation import Equation
-from jaxqror.data.design.predictors import LOCATION, Matrices
+from jaxqror.data.design.loadings import Loadings
+from jaxqror.data.design.predictors import LOADINGS, LOCATION, Matrices
 from jaxqror.errors import InputError, warn
 from jaxqror.runtime import limits
 
@@ -86,13 +87,19 @@ class FormulaDesign(Design):
         centres: Matrices,
         dot: Sequence[str],
         borrowed: Mapping[str, object],
+        loadings: Loadings | None = None,
     ) -> None:
-        super().__init__(variables, {name: each.variables for name, each in equations.items()}, centres)
+        # All that gives a matrix.
+        self._parts: dict[str, Equation | Loadings] = {
+            **equations,
+            **({LOADINGS: loadings} if loadings else {}),
+        }
+        super().__init__(variables, {name: each.variables for name, each in self._parts.items()}, centres)
         self.equations = dict(equations)
         self._columns: dict[str, dict[str, list[int]]] = {}
         self.dot = tuple(dot)
         self.borrowed = dict(borrowed)
-        self._encodings = [encoding for each in equations.values() for encoding in each.encodings]
+        self._encodings = [encoding for each in self._parts.values() for encoding in each.encodings]
         self.code = tuple(dict.fromkeys(e.name for e in self._encodings if not e.expression.listed))
         # Whether the first release would compute some term otherwise.
         self.revised = bool(equations[LOCATION].gaps) or any(e.expression.revised for e in self._encodings)
@@ -134,7 +141,7 @@ class FormulaDesign(Design):
 
     def matrices(self, new: object) -> tuple[Matrices, np.ndarray]:
         table = Table(new)
-        widths = {LOCATION: len(self.equations[LOCATION].names)}
+        widths = {name: len(part.names) for name, part in self._parts.items()}
         widths |= {name: len(centre) for name, centre in self.centres.items()}
         limits.check_design(len(table), sum(widths.values()))
         valid = np.ones(len(table), dtype=bool)
@@ -148,7 +155,7 @@ class FormulaDesign(Design):
         for name in self.variables:
             column = columns[name] if rows == len(table) else columns[name][valid].reset_index(drop=True)
             columns[name] = conform(column, name, self._dtypes[name], self._seen.get(name, ()))
-        matrices = {name: equation.apply(columns, rows) for name, equation in self.equations.items()}
+        matrices = {name: part.apply(columns, rows) for name, part in self._parts.items()}
         for name, centre in self.centres.items():
             matrices[name] = matrices[name][:, 1:] - centre
         return {name: _padded(matrix, valid) for name, matrix in matrices.items()}, valid

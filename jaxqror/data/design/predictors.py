@@ -16,6 +16,8 @@ from jaxqror.errors import InputError
 from jaxqror.spelling import option
 
 LOCATION = "location"
+# The matrix of what the groups' effects multiply, if there is more than one intercept.
+LOADINGS = "loadings"
 # A matrix for each predictor that a model has, by name, the location's first.
 Matrices = Mapping[str, np.ndarray]
 

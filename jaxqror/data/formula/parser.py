@@ -140,7 +140,7 @@ def _closing(formula: str, start: int) -> int:
 
 def _check_order(tokens: Sequence[Atom | str]) -> None:
     if "|" in tokens:
-        raise ValueError("a | can stand only in the formula's own random intercept, (1 | id)")
+        raise ValueError("a | can stand only in the formula's own terms for groups, such as (1 | id)")
     after_value = False
     depth = 0
     previous = None

@@ -64,7 +64,7 @@ class ClusteredGroups(Clustered):
         return totals / weights.sum()
 
     def _text(self) -> str:
-        return f"{super()._text()}. Those that involve a fitted group's own intercept are the posterior's"
+        return f"{super()._text()}. Those that involve a fitted group's own effects are the posterior's"
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,9 @@ class CrossedClusters(Sampling):
 
     def error_notes(self, predictors: Mapping[str, Predictor], weights: np.ndarray) -> list[str]:
         return [
-            f"A group of the random intercept lies in several clusters of {self.cluster_name!r}, so the "
+            f"A group lies in several clusters of {self.cluster_name!r}, so the "
             "intervals are the posterior's, and are not cluster-robust. Give clusters of whole groups, or "
-            f"leave out {option('cluster')} or the random intercept."
+            f"leave out {option('cluster')} or the groups."
         ]
 
     def facts(self) -> list[tuple[str, str]]:

@@ -1,72 +1,156 @@
-"""The groups of a random intercept: each row's group, and the groups of new rows."""
+"""The groups of a model: none, one random intercept, or any other set of groupings and effects."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+from itertools import combinations
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from jaxqror import checks
-from jaxqror.data.columns.packing import VALUE, Arrays, damaged, get, get_codes, get_variable
-from jaxqror.data.columns.suspects import id_notes
-from jaxqror.data.columns.table import Table, coded, is_table
-from jaxqror.data.columns.values import Value, key, listing
-from jaxqror.data.columns.variables import Variable, check_finite
+from jaxqror.data.columns.packing import Arrays, get
+from jaxqror.data.columns.table import Table, is_table
+from jaxqror.data.columns.values import listing
+from jaxqror.data.columns.variables import Variable
+from jaxqror.data.design.loadings import Effects, Loadings
+from jaxqror.data.design.predictors import LOADINGS
+from jaxqror.data.formula.random_terms import RandomTerm
+from jaxqror.data.sample import group_notes
 from jaxqror.data.sample.clusters import hold_whole_groups
+from jaxqror.data.sample.grouping import INTERCEPT, Grouping, Ids
 from jaxqror.data.sample.sampling import Sampling
-from jaxqror.data.sample.selection import Selection
-from jaxqror.errors import InputError, warn
+from jaxqror.errors import InputError
 from jaxqror.options.declaration import Placeholder
-
-_FEW_GROUPS = 10
 
 
 class Groups:
-    """No groups. `Grouping` overrides every method, so that callers need not ask which they have."""
+    """No groups. Its subclasses have some, and callers need not ask which they have."""
 
-    name: str | None = None
-    codes: np.ndarray | None = None  # of each row used, from 0
-    labels: tuple[Value, ...] = ()
-    format: ClassVar[int] = 1  # the first format of saved fit that holds it
+    groupings: tuple[Grouping, ...] = ()
+    format = 1  # the first format of saved fit that holds it
+    # When fits are compared, cross-validation leaves out what the highest of these leaves out.
+    precedence: ClassVar[int] = 0
+
+    @cached_property
+    def outer(self) -> Grouping | None:
+        """The grouping whose groups are independent, since they hold whole groups of any other."""
+        return next((each for each in self.groupings if all(map(each.holds, self.groupings))), None)
+
+    @property
+    def name(self) -> str | None:
+        return None if self.outer is None else self.outer.name
+
+    @property
+    def ids(self) -> dict[str, Ids]:
+        return {ids.variable.name: ids for grouping in self.groupings for ids in grouping.ids}
+
+    @property
+    def codes(self) -> tuple[np.ndarray, ...]:
+        """For each grouping, each row's group."""
+        return tuple(grouping.codes for grouping in self.groupings)
+
+    @property
+    def matrices(self) -> dict[str, np.ndarray]:
+        """Any loadings."""
+        return {}
+
+    def loadings(self) -> list[np.ndarray]:
+        """For each grouping, a column for each of its effects."""
+        return [np.ones((len(codes), 1)) for codes in self.codes]
 
     @property
     def left_out(self) -> str | None:
-        """A caption that says what cross-validation leaves out, if that is not one observation."""
+        """A caption that says what cross-validation leaves out, if there are groups."""
         return None
 
     def units(self, otherwise: np.ndarray | None) -> np.ndarray | None:
-        """Each row's independent unit: its group, or else what is given."""
+        """What cross-validation and the tests of a fit take as independent: each row's group, or as given."""
         return otherwise
 
     def clusters(self, asked: np.ndarray | None) -> np.ndarray | None:
         """Each row's cluster for the jackknife, given those that the user asked for."""
+        if asked is None and self.groupings and self.outer is None:
+            raise InputError(
+                "The groups are crossed, so the rows fall into no independent clusters, which the jackknife "
+                "needs. Use the posterior's intervals, or give clusters that hold whole groups."
+            )
+        if asked is None:
+            return None if self.outer is None else self.outer.codes
+        for grouping in self.groupings:
+            if not hold_whole_groups(asked, grouping.codes):
+                raise InputError(
+                    f"A group of {grouping.name!r} lies in several clusters. Give clusters of whole groups."
+                )
         return asked
 
     def sampling(self, given: Sampling) -> Sampling:
         """What the rows' sampling becomes beside these groups."""
+        for codes in self.codes:
+            given = given.with_groups(codes)
         return given
 
     def difference(self, other: "Groups") -> str:
         """Why fits with the two cannot be compared; empty if they can."""
         return ""
 
-    def of_rows(self, new: object, group: object, index: pd.Index) -> np.ndarray | None:
+    def of_rows(self, new: object, group: object, index: pd.Index) -> tuple[np.ndarray, ...]:
         """The codes of the rows to predict for, from the option `group`. None stands for the fit's rows."""
-        if group is not None and group is not False:
-            raise InputError("group is for a fit with a random intercept. Leave it out.")
-        return None
+        if not self.groupings and group is not None and group is not False:
+            raise InputError("group is for a fit with groups, such as (1 | id). Leave it out.")
+        if not self.groupings or (new is None and group is None):
+            return self.codes
+        named = self._named(group)
+        found = {}
+        for name, ids in self.ids.items():
+            given = named.get(name)
+            if given is None and new is None:
+                found[name] = ids.codes
+            else:
+                found[name] = ids.of_new(_column(new, name, given, index))
+        return tuple(grouping.of_new(found) for grouping in self.groupings)
+
+    def _named(self, group: object) -> Mapping[str, object]:
+        """The option `group`, by column."""
+        names = list(self.ids)
+        if isinstance(group, Mapping) and set(group) <= set(names):
+            return group
+        if group is None or group is False or (len(names) == 1 and not isinstance(group, Mapping)):
+            return dict.fromkeys(names, group)
+        raise InputError(
+            f"The groups are given by {listing(names)}. Give group as a mapping from some of those to their "
+            f"labels, or to False for a new group: {{{names[-1]!r}: False}}."
+        )
 
     def columns(self) -> dict[str, pd.Index]:
         """Each row's label, under the name of its column."""
-        return {}
+        return {name: pd.Index(ids.labels, name=name)[ids.codes] for name, ids in self.ids.items()}
 
     def parameter_labels(self) -> dict[str, list[str]]:
         """The labels of the groups' blocks of parameters."""
-        return {}
+        labels = {
+            "group_sd": [label for grouping in self.groupings for label in grouping.sd_labels],
+            "group_cor": [label for grouping in self.groupings for label in grouping.correlation_labels],
+        }
+        return {block: own for block, own in labels.items() if own}
+
+    def data_notes(self, y: np.ndarray, weights: np.ndarray) -> list[str]:
+        notes = group_notes.of_repeated_labels(self.groupings)
+        for grouping, loadings in zip(self.groupings, self.loadings(), strict=True):
+            notes += group_notes.of_grouping(grouping, loadings, y, weights)
+        return notes
 
     def draw_notes(self, draws: Mapping[str, np.ndarray]) -> list[str]:
         """Warnings about the posterior."""
-        return []
+        notes = []
+        first = 0
+        for grouping in self.groupings:
+            last = first + len(grouping.effects.names)
+            notes += group_notes.of_sds(grouping, np.atleast_3d(draws["group_sd"])[..., first:last])
+            first = last
+        if labels := self.parameter_labels().get("group_cor"):
+            notes += group_notes.of_correlations(labels, draws["group_cor"])
+        return notes
 
     def estimate_notes(self, params: Mapping[str, Any]) -> list[str]:
         """Warnings about a point estimate."""
@@ -74,109 +158,66 @@ class Groups:
 
     def facts(self, weights: np.ndarray) -> list[tuple[str, str]]:
         """Lines for a printout."""
-        return []
+        lines = []
+        for grouping in self.groupings:
+            sizes = np.bincount(grouping.codes, weights)
+            span = " to ".join(dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max())))
+            noun = "observations" if sizes.max() > 1 else "observation"
+            lines.append(("Groups", f"{len(sizes):,} of {grouping.name}, with {span} {noun} each"))
+        return lines
 
     def array_options(self) -> dict[str, object]:
         """The options of `fit_arrays` that state the groups."""
-        return {}
+        return {"group": Placeholder("group")} if self.groupings else {}
 
     def as_json(self) -> dict[str, object] | None:
-        return None
+        each: list[dict[str, object]] = [
+            {"name": grouping.name, "count": grouping.count, "effects": list(grouping.effects.names)}
+            for grouping in self.groupings
+        ]
+        return {**each[0], "groupings": each} if each else None
 
     def to_stored(self, arrays: dict[str, np.ndarray]) -> dict[str, object]:
-        """Add the groups' arrays to those of a saved fit, and return their entries."""
-        return {}
+        """Add the ids' arrays to those of a saved fit, and return their entries."""
+        every = list(self.ids.values())
+        if self.format > 2:
+            return {"ids": [ids.to_stored(arrays, f"ids_{at}") for at, ids in enumerate(every)]}
+        return {"grouping": every[0].to_stored(arrays, "group")} if every else {}
 
 
 NO_GROUPS = Groups()
 
 
-class Grouping(Groups):
-    """The groups of one variable."""
+def _column(new: object, name: str, given: object, index: pd.Index) -> pd.Series:
+    """New rows' ids: as given, or else from the rows' own column. Where they are absent, they are missing."""
+    if given is None and is_table(new) and (found := Table(new).find(name)):
+        return Table(new).column(found)
+    if given is None or given is False:
+        return pd.Series(np.full(len(index), np.nan))
+    by_row = given if checks.is_several(given) else [given] * len(index)
+    return Table(pd.DataFrame(index=index)).beside(by_row, "group")
 
-    name: str
-    codes: np.ndarray
-    format: ClassVar[int] = 2
 
-    def __init__(self, variable: Variable, codes: np.ndarray, labels: Sequence[Value]) -> None:
-        self.variable = variable
-        self.name = variable.name
-        self.codes = codes.astype(np.int32)
-        self.labels = tuple(labels)
+class RandomIntercept(Groups):
+    """One grouping with an intercept alone. It can be integrated out, so a whole group is the unit."""
 
-    @property
-    def index(self) -> pd.Index:
-        return pd.Index(self.labels, name=self.name)
+    precedence: ClassVar[int] = 1
+
+    def __init__(self, ids: Sequence[Ids]) -> None:
+        self.groupings = (Grouping(ids, Effects()),)
+        self.format = 2 if len(ids) == 1 else 3
 
     @property
     def left_out(self) -> str:
         return f"leaving out each {self.name}"
 
     def units(self, otherwise: np.ndarray | None) -> np.ndarray:
-        return self.codes
-
-    def clusters(self, asked: np.ndarray | None) -> np.ndarray:
-        if asked is None:
-            return self.codes
-        if not hold_whole_groups(asked, self.codes):
-            raise InputError(
-                f"A group of {self.name!r} lies in several clusters. Give clusters of whole groups."
-            )
-        return asked
-
-    def sampling(self, given: Sampling) -> Sampling:
-        return given.with_groups(self.codes)
+        return self.groupings[0].codes
 
     def difference(self, other: Groups) -> str:
-        if other.codes is None or np.array_equal(self.codes, other.codes):
+        if not isinstance(other, RandomIntercept) or np.array_equal(self.codes, other.codes):
             return ""
         return "different groups, and a whole group is what is left out. Compare their criteria() instead."
-
-    def of_rows(self, new: object, group: object, index: pd.Index) -> np.ndarray:
-        if new is None and group is None:
-            return self.codes
-        if group is None and is_table(new) and (name := Table(new).find(self.name)):
-            column = Table(new).column(name)
-        elif group is None or group is False:
-            column = pd.Series(np.full(len(index), np.nan))
-        else:
-            by_row = group if checks.is_several(group) else [group] * len(index)
-            column = Table(pd.DataFrame(index=index)).beside(by_row, "group")
-        return self.of_new(column).astype(np.int32)
-
-    def of_new(self, column: pd.Series) -> np.ndarray:
-        """The rows' codes. Each group that was not fitted gets a negative one, as does each row with none."""
-        codes, found = coded(self.variable.of_new(column, self.labels, is_id=True))
-        exact = {label: at for at, label in enumerate(self.labels)}
-        # A number may come back as its text, or the reverse; but two texts that differ are two groups.
-        texts = {key(label): at for label, at in exact.items() if isinstance(label, str)}
-        numbers = {key(label): at for label, at in exact.items() if not isinstance(label, str)}
-        places = [
-            exact.get(value, (numbers if isinstance(value, str) else texts).get(key(value), -1 - at))
-            for at, value in enumerate(found)
-        ]
-        if unseen := [value for value, place in zip(found, places, strict=True) if place < 0]:
-            warn(
-                f"The fit has no {self.name} {listing(unseen, 4)}, so those rows are predicted for a new "
-                "group, averaged over the groups' distribution."
-            )
-        return np.where(codes < 0, -1 - len(found) - np.arange(len(codes)), np.array([*places, 0])[codes])
-
-    def columns(self) -> dict[str, pd.Index]:
-        return {self.name: self.index[self.codes]}
-
-    def parameter_labels(self) -> dict[str, list[str]]:
-        return {"group_sd": [f"sd({self.name})"]}
-
-    def draw_notes(self, draws: Mapping[str, np.ndarray]) -> list[str]:
-        lowest, middle, highest = np.quantile(draws["group_sd"], [0.025, 0.5, 0.975])
-        # A density that is still high at zero puts its 2.5% point very near there.
-        if lowest > 0.1 * middle:
-            return []
-        return [
-            f"The data do not show that the groups of {self.name!r} differ: their sd may be zero, and is "
-            f"below {highest:.2g}. Its mean and lower end are above zero only because an sd cannot be less."
-        ]
 
     def estimate_notes(self, params: Mapping[str, Any]) -> list[str]:
         if not params["group_sd"] < 0.01 * params["sigma"]:
@@ -186,72 +227,74 @@ class Grouping(Groups):
             "hold. The rest is as without the groups. A full fit gives the sd an interval."
         ]
 
-    def facts(self, weights: np.ndarray) -> list[tuple[str, str]]:
-        sizes = np.bincount(self.codes, weights)
-        span = " to ".join(dict.fromkeys(f"{size:,.0f}" for size in (sizes.min(), sizes.max())))
-        noun = "observations" if sizes.max() > 1 else "observation"
-        return [("Groups", f"{len(sizes):,} of {self.name}, with {span} {noun} each")]
 
-    def array_options(self) -> dict[str, object]:
-        return {"group": Placeholder("group")}
+class Multilevel(Groups):
+    """Slopes, or several groupings. Their effects are sampled, and given those the rows are independent."""
 
-    def as_json(self) -> dict[str, object]:
-        return {"name": self.name, "count": len(self.labels)}
+    format = 3
+    precedence: ClassVar[int] = 2
 
-    def to_stored(self, arrays: dict[str, np.ndarray]) -> dict[str, object]:
-        arrays["group"] = self.codes
-        variable = {"name": self.name, "missing": list(self.variable.missing), "labels": self.variable.labels}
-        return {"grouping": {**variable, "groups": list(self.labels)}}
+    def __init__(self, groupings: Sequence[Grouping], loadings: np.ndarray) -> None:
+        self.groupings = tuple(groupings)
+        self._loadings = loadings
 
+    @property
+    def matrices(self) -> dict[str, np.ndarray]:
+        return {LOADINGS: self._loadings}
 
-def find_column(table: Table, name: str | None) -> str | None:
-    """The column that a formula's ``(1 | name)`` means, if it has one."""
-    return None if name is None else table.require(name, ", which the formula groups by")
+    def loadings(self) -> list[np.ndarray]:
+        ends = np.cumsum([len(grouping.effects.names) for grouping in self.groupings])
+        return np.hsplit(self._loadings, ends[:-1])
 
-
-def check_term(name: str | None, outcome: Collection[str], factors: Collection[str]) -> None:
-    """Refuse groups that are also the outcome, or a factor of the location."""
-    if name in outcome:
-        raise InputError(f"The formula groups by its outcome, {name!r}. Group by another column.")
-    if name in factors:
-        raise InputError(f"{name!r} is both a factor and the groups of (1 | ...). Keep one of the two.")
+    @property
+    def left_out(self) -> str:
+        return "leaving out one observation of a known group"
 
 
-def build(name: str | None, kept: Selection, y: np.ndarray) -> tuple[Groups, list[str]]:
-    """The groups of the variable of this name, if there is one, in the rows used; and the warnings."""
-    if name is None:
-        return NO_GROUPS, []
-    kept.sampling.check_groups()
-    column = kept.columns[name]
-    check_finite(column, name)
-    codes, labels = coded(column)
-    if len(labels) < 2:
-        raise InputError(f"{name!r} has one value, so there are no groups to differ. Leave the groups out.")
-    sizes = np.bincount(codes, kept.weights)
-    notes = id_notes(kept.variables[name], column)
-    if len(labels) < _FEW_GROUPS:
-        notes.append(
-            f"There are only {len(labels)} groups of {name!r}, so their sd rests largely on its prior, and "
-            "so do the intervals of the intercept and of anything that is constant within groups. If only "
-            "these groups matter, use them as a factor instead."
-        )
-    if np.sum(sizes - 1) < 0.05 * len(sizes):
-        notes.append(
-            f"{np.mean(sizes == 1):.0%} of the groups of {name!r} have one row, so the groups' sd can hardly "
-            "be told from the error's, and both rest on the prior and the error's law. Check the column, or "
-            "leave the groups out."
-        )
-    elif np.array_equal(y, y[np.unique(codes, return_index=True)[1]][codes]):
-        notes.append(
-            f"The outcome never varies within a group of {name!r}, so the data do not bound the groups' sd "
-            "against the error's, and the sizes reported come from the prior. Fit one row for each group."
-        )
-    return Grouping(kept.variables[name], codes, labels), notes
+def build(
+    terms: Sequence[RandomTerm],
+    ids: Mapping[str, Ids],
+    loadings: Loadings | None = None,
+    columns: Mapping[str, pd.Series] | None = None,
+    weights: np.ndarray | None = None,
+) -> Groups:
+    """The groups of these terms. Any `loadings` are learned from the `columns` of the rows used."""
+    if not terms:
+        return NO_GROUPS
+    groups: Groups = RandomIntercept([ids[name] for name in terms[0].by])
+    if loadings is not None:
+        assert columns is not None and weights is not None
+        matrix = loadings.learn(columns, weights)
+        each = [Grouping([ids[name] for name in by], own) for by, own in loadings.effects().items()]
+        groups = Multilevel(each, matrix)
+    for grouping in groups.groupings:
+        if grouping.count < 2:
+            raise InputError(
+                f"{grouping.name!r} has one value, so there are no groups to differ. Leave the groups out."
+            )
+    for one, other in combinations(groups.groupings, 2):
+        if one.holds(other) and other.holds(one) and set(one.effects.names) & set(other.effects.names):
+            raise InputError(f"{one.name!r} and {other.name!r} have the same groups. Keep one of the two.")
+    return groups
 
 
-def check_stored_term(groups: Groups, name: str | None) -> None:
-    if (name is None) != (groups.name is None):
-        raise damaged("its groups are not those of its formula")
+def resolve(table: Table, terms: Sequence[RandomTerm]) -> list[RandomTerm]:
+    """The terms, with their columns named as the table has them."""
+    role = ", which the formula groups by"
+    return [term._replace(by=tuple(table.require(name, role) for name in term.by)) for term in terms]
+
+
+def id_names(terms: Sequence[RandomTerm]) -> list[str]:
+    return list(dict.fromkeys(name for term in terms for name in term.by))
+
+
+def check_terms(groups: Groups, factors: Collection[str]) -> None:
+    """Refuse groups whose intercepts are also a factor of the location."""
+    for grouping in groups.groupings:
+        if grouping.name in factors and INTERCEPT in grouping.effects.names:
+            raise InputError(
+                f"{grouping.name!r} is both a factor and the groups of (1 | ...). Keep one of the two."
+            )
 
 
 def of_labels(group: object, count: int) -> Groups:
@@ -263,15 +306,12 @@ def of_labels(group: object, count: int) -> Groups:
     if labels.shape != (count,) or pd.isna(labels).any():
         raise InputError("group must have a value for each row of X, and none missing.")
     codes, distinct = pd.factorize(labels, sort=True)
-    return Grouping(Variable("group"), codes, distinct.tolist())
+    return RandomIntercept([Ids(Variable("group"), codes, tuple(distinct.tolist()))])
 
 
-def from_stored(meta: Mapping[str, object], arrays: Arrays, rows: int) -> Groups:
-    if "grouping" not in meta:
-        return NO_GROUPS
-    entry = meta["grouping"]
-    labels = get(entry, "groups", list, VALUE)
-    codes = get_codes(arrays, "group", rows, 0, len(labels))
-    if len(set(labels)) < max(len(labels), 2) or not np.bincount(codes, minlength=len(labels)).all():
-        raise damaged("a group is empty, or two have one name")
-    return Grouping(get_variable(entry), codes, labels)
+def stored_ids(meta: Mapping[str, object], arrays: Arrays, rows: int) -> dict[str, Ids]:
+    entries = {"group": meta["grouping"]} if "grouping" in meta else {}
+    if "ids" in meta:
+        entries = {f"ids_{at}": entry for at, entry in enumerate(get(meta, "ids", list))}
+    found = [Ids.from_stored(entry, arrays, array, rows) for array, entry in entries.items()]
+    return {ids.variable.name: ids for ids in found}

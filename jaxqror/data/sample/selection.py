@@ -51,7 +51,7 @@ def select(
     raw: Mapping[str, pd.Series],
     missing: Mapping[str, list[object]],
     options: DataOptions,
-    ids: Collection[str | None] = (),
+    ids: Collection[str] = (),
 ) -> Selection:
     """Drop the rows outside the subset, or with a missing value or no weight, and count them by column.
 
@@ -118,7 +118,7 @@ def _blanked(
     table: Table,
     raw: Mapping[str, pd.Series],
     missing: Mapping[str, list[object]],
-    ids: Collection[str | None],
+    ids: Collection[str],
 ) -> tuple[dict[str, Variable], dict[str, pd.Series], list[str]]:
     """The variables, their columns with the codes for no answer made missing, and warnings."""
     variables = {}

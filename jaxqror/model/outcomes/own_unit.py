@@ -54,7 +54,7 @@ class OwnUnit(Outcome):
         flat = mean + spread * (NormalDist().inv_cdf(quantile) - mean_score)
         stand_ins = self.stand_ins(known, rows)
         noise = spread * max(scales.unexplained(rows.X, stand_ins, rows.weights), _LEAST_NOISE)
-        within = scales.within_groups(rows.X, stand_ins, rows.weights, rows.group)
+        within = scales.within_groups(rows, stand_ins)
         return Guide(rows, quantile, np.zeros(0), spread, flat, noise, error_sd, within)
 
 

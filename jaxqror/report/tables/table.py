@@ -311,9 +311,9 @@ def _note(fits: Mapping[Key, Fit], options: TableOptions) -> str:
     note = f"Posterior means at quantile p, with {what}."
     if len({fit.quantile for fit in fits.values()}) > 1:
         note += next(iter(fits.values())).record.data.response.words.in_columns
-    names = [fit.record.data.groups.name for fit in fits.values()]
-    if options["criteria"] and any(names):
-        note += f" With groups, WAIC and LOO leave out a whole {plain(next(filter(None, names)))}."
+    left_out = dict.fromkeys(filter(None, (fit.record.data.groups.left_out for fit in fits.values())))
+    if options["criteria"] and left_out:
+        note += f" With groups, WAIC and LOO are from {plain(', or '.join(left_out))}."
     return note
 
 

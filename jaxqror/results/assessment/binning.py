@@ -7,6 +7,7 @@ import numpy as np
 from jaxqror.data.response.censoring import NO_BOUNDS
 from jaxqror.data.sample.weights import weighted_quantiles
 from jaxqror.model.outcomes.bracketed import Bracketed
+from jaxqror.model.predictors import LOCATION
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 
@@ -27,7 +28,8 @@ def as_categories(spec: Spec, params: Params, rows: Rows) -> tuple[Spec, Params,
         return spec, params, rows
     values = rows.z
     if rows.bounds.are_absent:
-        values = values - rows.X @ params["beta"]
+        values = values - rows.X @ params["beta"] - rows.offsets.get(LOCATION.name, 0)
+        rows = replace(rows, offsets={})
         params = {**params, "beta": 0 * params["beta"]}
     # A boundary beyond some row's limit would not say which side that row is on.
     low, high = rows.bounds.widest_range()

@@ -15,12 +15,10 @@ from jaxqror.data.prepare import Prepared
 from jaxqror.data.sample import effective_clusters
 from jaxqror.data.sample.sampling import in_one_cluster
 from jaxqror.errors import InputError, warn
-from jaxqror.model.model import Model
 from jaxqror.model.rows import Rows
 from jaxqror.results.compute import approximation, intervals
 from jaxqror.results.compute.draw_regression import DrawRegression, evenly, whitened
 from jaxqror.results.compute.tiles import Reduction, Tiles
-from jaxqror.results.posterior.group_effects import Intercepts
 from jaxqror.results.posterior.record import Record
 from jaxqror.results.quantities import subgroups
 from jaxqror.runtime import chunks
@@ -101,12 +99,9 @@ def _covariances(contrasts: Contrasts) -> Reduction:
     return covariances
 
 
-def _of_groups(model: Model, found: Intercepts, codes: np.ndarray) -> Influences:
-    assert model.rows.group is not None
-    covariances = _covariances(_over_halves(model.spec.reported(found.draws)))
-    each = covariances(np.asarray(found.groups.log_likelihood).T)
-    sums = np.zeros((codes.max() + 1, each.shape[1]))
-    np.add.at(sums, codes[np.unique(model.rows.group, return_index=True)[1]], each)
+def _of_groups(fit: Record, codes: np.ndarray) -> Influences:
+    draws, totals = fit.groups.by_cluster(codes)
+    sums = _covariances(_over_halves(fit.spec.reported(draws)))(totals)
     yield sums.reshape(len(sums), 2, -1), np.ones(len(sums))
 
 
@@ -147,7 +142,7 @@ def _estimate(fit: Record, codes: np.ndarray | None, exact: bool) -> tuple[np.nd
     rows = fit.model.rows
     draws = np.concatenate(fit.stacked())
     if fit.spec.groups.count and codes is not None:
-        influences = _of_groups(fit.model, fit.groups.intercepts, codes)
+        influences = _of_groups(fit, codes)
     else:
         if (
             not exact

@@ -1,6 +1,7 @@
 """For each variable, whether the answers' spread or their shares depart from the fitted model."""
 
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -11,8 +12,9 @@ import pandas as pd
 from jaxqror.data.columns.values import listing, shown
 from jaxqror.data.prepare import Prepared
 from jaxqror.model.evaluation.curvature import Differentiator
+from jaxqror.model.groups.groups import Groups
 from jaxqror.model.model import Model
-from jaxqror.model.predictors import LOG_SCALE
+from jaxqror.model.predictors import LOCATION, LOG_SCALE
 from jaxqror.model.spec import Params
 from jaxqror.results.assessment import additions, advice, binning, score_tests
 from jaxqror.results.assessment.additions import Addition, Candidate, in_scale
@@ -21,7 +23,7 @@ from jaxqror.results.assessment.tested_rows import TestedRows, units_of
 from jaxqror.results.compute.tiles import centre
 from jaxqror.results.posterior.record import Record
 from jaxqror.runtime.threads import one_blas_thread
-from jaxqror.samplers.driver import Posterior
+from jaxqror.samplers.driver import Posterior, pick
 from jaxqror.spelling import option
 
 # On a large sample everything is significant, so a departure must also be large enough to matter.
@@ -39,6 +41,23 @@ class SpreadTest(NamedTuple):
     p_value: float
     differs: bool
     step: np.ndarray  # the one-step estimate of the coefficients
+
+
+def _tested_point(model: Model, posterior: Posterior) -> tuple[Params, Model]:
+    """The parameters at which a model is tested, and the model as the tests see it.
+
+    Effects that the fit kept are fixed at one draw, as an offset. If the model is right, the rows are then
+    independent, as they are given the true effects.
+    """
+    if not posterior.effects:
+        return centre(posterior.flat()), model
+    draws = posterior.with_effects()
+    point = pick(draws, np.argsort(draws["gamma"], kind="stable")[len(draws["gamma"]) // 2])
+    regression = model.spec.regression(point)
+    offset = regression.location(model.rows) - regression.linear(LOCATION, model.rows)
+    matrices = {predictor.name: model.rows.matrices[predictor.name] for predictor in model.spec.predictors}
+    rows = replace(model.rows, matrices=matrices, groups=(), offsets={LOCATION.name: np.asarray(offset)})
+    return point, Model(rows, replace(model.spec, groups=Groups()))
 
 
 class Checker:
@@ -60,20 +79,20 @@ class Checker:
         """A continuous outcome is bracketed from here on."""
         if not self._candidates:
             return Misfit()
-        point = centre(posterior.flat())
-        categories = binning.as_categories(self._model.spec, point, self._rows)
+        point, whole = _tested_point(self._model, posterior)
+        categories = binning.as_categories(whole.spec, point, whole.rows.take(self._chosen))
         if categories is None:
             return Misfit()
         tested = TestedRows(self._data, self._chosen, *categories, self._differentiate)
-        return TestedMisfit(tested, self._candidates, partial(self._residuals, point, tested))
+        return TestedMisfit(tested, self._candidates, partial(self._residuals, whole, point, tested))
 
-    def _residuals(self, point: Params, tested: TestedRows) -> Residuals:
+    def _residuals(self, whole: Model, point: Params, tested: TestedRows) -> Residuals:
         """Use all the rows. A sample could miss a rare level, and would not match the user's cross-tab."""
         rows = tested.rows
         chance = tested.found.chance
         count = len(self._chosen)
         if count < len(self._data.y):
-            categories = binning.as_categories(self._model.spec, point, self._model.rows)
+            categories = binning.as_categories(whole.spec, point, whole.rows)
             assert categories is not None
             spec, params, rows = categories
             parts = (rows.take(slice(at, at + count)) for at in range(0, len(rows), count))

@@ -29,8 +29,8 @@ def table(named: Mapping[Hashable, Record], index_name: str, exact: bool) -> pd.
     _check_comparable(named)
     fits = list(named.values())
     sampling = fits[0].data.sampling
-    # If any fit has groups, all are judged by leaving out whole groups.
-    groups = max((fit.data.groups for fit in fits), key=lambda groups: len(groups.labels))
+    # All the fits are judged by leaving out the same units.
+    groups = max((fit.data.groups for fit in fits), key=lambda groups: groups.precedence)
     units = []
     rows = []
     notes = []
@@ -38,12 +38,13 @@ def table(named: Mapping[Hashable, Record], index_name: str, exact: bool) -> pd.
         with fit.working("criteria"):
             row = fit.criteria(exact)
             own = fit.pointwise(exact)
-        if groups.codes is not None:
-            own = fit.groups.pointwise_by(groups.codes)
+        shared = fit.groups.pointwise_beside(groups)
+        if shared is not None:
+            own = shared
             row.update(criteria.predictive(own, sampling))
         units.append(own)
         rows.append(row)
-        notes += fit.uncertainty.criteria_notes(row, own, f"For {label!r}: ")
+        notes += fit.criteria_notes(row, own, f"For {label!r}: ")
     for note in dict.fromkeys(notes):
         warn(note)
 
@@ -53,8 +54,12 @@ def table(named: Mapping[Hashable, Record], index_name: str, exact: bool) -> pd.
     table["elpd_diff"] = table["elpd_loo"] - rows[best]["elpd_loo"]
     table["elpd_diff_se"] = [sampling.error_of_sum(own.elpd - units[best].elpd, own.weights) for own in units]
     if "log_marginal_likelihood" in table:
-        table["log_bayes_factor"] = table["log_marginal_likelihood"] - rows[best]["log_marginal_likelihood"]
-        errors = np.hypot(table["log_marginal_likelihood_mcse"], rows[best]["log_marginal_likelihood_mcse"])
-        table["log_bayes_factor_mcse"] = np.where([fit is fits[best] for fit in fits], 0, errors)
+        table["log_bayes_factor"] = (
+            table["log_marginal_likelihood"] - table["log_marginal_likelihood"].iloc[best]
+        )
+        errors = np.hypot(
+            table["log_marginal_likelihood_mcse"], table["log_marginal_likelihood_mcse"].iloc[best]
+        )
+        table["log_bayes_factor_mcse"] = errors * [fit is not fits[best] for fit in fits]
     table = table.iloc[order][[column for column in _COLUMNS if column in table]]
     return approximation.like(criteria.captioned(table, groups.left_out), rows)

@@ -42,7 +42,7 @@ def expected_shares(fit: Record, chosen: np.ndarray, level: float) -> Float[np.n
     if not isinstance(survey, PsuSampling):
         return intervals.Intervals(level).of(replicated_shares(fit, chosen))[:, [0, 2, 3]]
     # A group's own intercept would absorb its residuals, so each row is predicted for a new group.
-    rows = replace(fit.model.rows, group=fit.data.groups.of_rows(None, False, fit.data.frame.index))
+    rows = replace(fit.model.rows, groups=fit.data.groups.of_rows(None, False, fit.data.frame.index))
     count = len(fit.data.levels)
     chances = fit.tiles(_DRAWS).probabilities(rows.take(chosen), lambda draws: draws.mean(axis=1)[:, None], 1)
     residuals = np.zeros((len(rows), count))

@@ -66,11 +66,10 @@ class Test(NamedTuple):
 def possible(spec: Spec, params: Params, rows: Rows, differentiate: Differentiator) -> Possible:
     """Any random intercept is averaged over. The tests allow for dependence in a group by clustering."""
     population = group_quadrature.population(spec, params, _NODES_APART)
-    point = population.with_intercepts(params)
     chance = np.zeros(())
     slopes = np.zeros(())
-    for version, share in population.versions(replace(rows, group=None)):
-        found = _given_intercepts(spec, point, version, differentiate)
+    for version, share in population.versions(replace(rows, groups=())):
+        found = _given_intercepts(spec, params, version, differentiate)
         chance = chance + share * found.chance
         slopes = slopes + share * found.chance * found.slopes
     return Possible(chance, slopes / np.maximum(chance, 1e-300), found.cutpoints)

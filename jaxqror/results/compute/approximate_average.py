@@ -16,10 +16,10 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from jaxqror.model.likelihood import Regression
-from jaxqror.model.predictors import LinearPredictor
+from jaxqror.model.predictors import LOADINGS, LinearPredictor
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
-from jaxqror.results.compute import approximation
+from jaxqror.results.compute import approximation, group_quadrature
 from jaxqror.results.compute.draw_regression import DrawRegression, evenly, whitened
 from jaxqror.results.compute.intervals import Draws
 from jaxqror.results.compute.kernels import Measure
@@ -82,7 +82,10 @@ class Cells:
 
         scale = at.scale(rows) + np.zeros(len(rows))
         error_sd = np.median(scale) * at.law.sd()
-        codes = _halved(np.stack([at.location(rows) / error_sd, np.log(scale)]), rows.weights, halvings)
+        axes = [at.location(rows) / error_sd, np.log(scale)]
+        if LOADINGS.name in rows.matrices and at.effects:
+            axes += list((rows.loadings @ at.effects.root).T / error_sd)
+        codes = _halved(np.stack(axes), rows.weights, halvings)
         _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
         weights = np.bincount(codes, rows.weights)
         shares = rows.weights / np.maximum(weights, 1e-300)[codes]
@@ -197,7 +200,8 @@ class Averager(NamedTuple):
         """
         count, free = self.spec.stack(self.draws).shape
         found: dict[tuple, tuple[Draws, float]] = {}
-        rows = _distinct(frames)
+        versions = len(group_quadrature.population(self.spec, self.draws).shares)
+        rows = _distinct(frames, versions)
 
         def wanted(most: float = math.inf) -> list[tuple] | None:
             """The keys whose error is too large, but at most `most`. None, before any attempt, is all."""
@@ -205,7 +209,7 @@ class Averager(NamedTuple):
                 return None
             return [key for key, (_, error) in found.items() if approximation.TOLERANCE < error <= most]
 
-        attempts = () if self.exact or rows <= approximation.MANY_ROWS else _ATTEMPTS
+        attempts = () if self.exact or rows * versions <= approximation.MANY_ROWS else _ATTEMPTS
         for effort in attempts:
             regressors = free if effort.is_linear else 0
             few = max(effort.draws, round_up(_DRAWS_A_REGRESSOR * regressors, _FEW_WIDTH))
@@ -222,8 +226,8 @@ class Averager(NamedTuple):
         return Averages({key: draws for key, (draws, _) in found.items()}, largest)
 
 
-def _distinct(frames: Collection[pd.DataFrame]) -> int:
+def _distinct(frames: Collection[pd.DataFrame], versions: int) -> int:
     """The number of distinct rows. If there are too few rows to approximate, repeats are counted too."""
-    if (count := sum(map(len, frames))) <= approximation.MANY_ROWS:
+    if (count := sum(map(len, frames))) * versions <= approximation.MANY_ROWS:
         return count
     return sum(pd.util.hash_pandas_object(frame, index=False).nunique() for frame in frames if frame.size)

@@ -33,10 +33,11 @@ def saves_time(draws: int, fewer: int) -> bool:
     return draws >= _LEAST_SAVING * fewer
 
 
-def are_many(rows: Rows) -> bool:
-    """Whether many rows are distinct. Repeated ones cost nothing."""
-    return len(rows) > MANY_ROWS and any(
-        len(some.distinct()[0]) > MANY_ROWS for some in (rows.take(slice(4 * MANY_ROWS)), rows)
+def are_many(rows: Rows, versions: int = 1) -> bool:
+    """Whether many rows are distinct, if each counts so many times. Repeated ones cost nothing."""
+    most = MANY_ROWS // versions
+    return len(rows) > most and any(
+        len(some.distinct()[0]) > most for some in (rows.take(slice(4 * most)), rows)
     )
 
 

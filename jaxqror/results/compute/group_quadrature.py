@@ -1,4 +1,7 @@
-"""A quadrature rule over the random intercept's distribution, to average over a group that was not fitted."""
+"""A quadrature rule to average over groups that were not fitted.
+
+In one row, the effects of all such groups add up to one normal variable. So the rule has one dimension.
+"""
 
 import math
 from dataclasses import replace
@@ -17,35 +20,21 @@ _NEGLIGIBLE_WEIGHT = 1e-7
 
 
 class Nodes(NamedTuple):
-    places: Float[np.ndarray, " nodes"]  # in units of the groups' sd
+    places: Float[np.ndarray, " nodes"]  # in sds of that variable
     shares: Float[np.ndarray, " nodes"]
 
-    def with_intercepts(self, draws: Params) -> Params:
-        """The draws with an intercept for each node, followed by those of any fitted groups."""
-        at_nodes = np.multiply.outer(draws["group_sd"], self.places)
-        fitted = draws.get("intercepts", at_nodes[..., :0])
-        return {**draws, "intercepts": np.concatenate([at_nodes, fitted], axis=-1)}
-
     def versions(self, rows: Rows) -> list[tuple[Rows, float]]:
-        """A copy of the rows for each intercept that they may have, with that intercept's probability.
-
-        Either all the rows are in fitted groups, and there is one copy, or none is.
-        """
-        if rows.group is not None and rows.group[0] >= 0:
-            return [(replace(rows, group=rows.group + len(self.shares)), 1.0)]
-        return [
-            (replace(rows, group=np.full(len(rows), node, np.int32)), share)
-            for node, share in enumerate(self.shares.tolist())
-        ]
+        """A copy of the rows for each node, with its probability; or one, if all their groups were fitted."""
+        if rows.groups and not rows.in_new_group().any():
+            return [(rows, 1.0)]
+        pairs = zip(self.places.tolist(), self.shares.tolist(), strict=True)
+        return [(replace(rows, node=np.full(len(rows), place)), share) for place, share in pairs]
 
 
 class NoNodes:
     """For a model with no groups, in which a row has one version."""
 
     shares = np.ones(1)
-
-    def with_intercepts(self, draws: Params) -> Params:
-        return draws
 
     def versions(self, rows: Rows) -> list[tuple[Rows, float]]:
         return [(rows, 1.0)]
@@ -65,7 +54,10 @@ def nodes(spec: Spec, draws: Params, apart: float = 0.25) -> Nodes:
     # A skewed error has a steep side, which is narrower than its sd. So has a row of small scale.
     error_sd = draws["sigma"] * np.minimum(spec.law_at(draws["gamma"]).sd(), 4)
     narrowest = error_sd / 2 if "scale" in draws else error_sd
-    ratio = float(np.quantile(draws["group_sd"] / narrowest, 0.9))
+    effects = spec.groups.effects(draws)
+    assert effects is not None
+    widest = np.linalg.norm(spec.extreme_loadings @ effects.root, axis=-1).max(axis=-1)
+    ratio = float(np.quantile(widest / narrowest, 0.9))
     count = int(np.clip(math.ceil((math.pi * ratio / apart) ** 2), _FEWEST_NODES, _MOST_NODES))
     places, weights = roots_hermitenorm(count)
     kept = weights > _NEGLIGIBLE_WEIGHT

@@ -15,6 +15,7 @@ from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import Regression, standardise
 from jaxqror.model.outcomes.cutpoints import Cutpoints
 from jaxqror.model.outcomes.outcome import Outcome
+from jaxqror.model.predictors import LOADINGS
 from jaxqror.model.rows import Rows
 
 # A tile is computed in strips of rows, of about this many numbers, whose intermediate arrays stay in cache.
@@ -124,7 +125,11 @@ def measures(rows: Rows, draws: TileDraws, measure: Measure, direction: Array | 
         if direction is None:
             return at(location, scale)
         in_gaps = direction[2:]
-        steps = direction[0] + 0 * location, direction[1] * scale, in_gaps
+        in_location = direction[0] + 0 * location
+        if LOADINGS.name in strip.matrices and (effects := regression.effects):
+            in_gaps, in_loadings = jnp.split(in_gaps, [len(in_gaps) - len(effects.root)])
+            in_location += effects.slope(strip, in_loadings)
+        steps = in_location, direction[1] * scale, in_gaps
         return jax.jvp(at, (location, scale, jnp.zeros_like(in_gaps)), steps)[1]
 
     return _by_strips(of_strip, rows, max(cutpoints.values.size, regression.sigma.size))

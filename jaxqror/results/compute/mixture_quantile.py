@@ -27,7 +27,7 @@ class _Search(NamedTuple):
 
 
 def mixture_quantile(
-    share: Float[Array, ""], law: Law, scale: Float[Array, "rows draws"], sd: Float[Array, "1 draws"]
+    share: Float[Array, ""], law: Law, scale: Float[Array, "rows draws"], sd: Float[Array, "#rows draws"]
 ) -> Float[Array, "rows draws"]:
     """The quantile of u + scale * e, where u is normal with this sd.
 

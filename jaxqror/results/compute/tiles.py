@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from jaxqror.model.likelihood import side_by_side
+from jaxqror.model.likelihood import Regression, side_by_side
 from jaxqror.model.predictors import LinearPredictor
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
@@ -57,11 +57,17 @@ def _filled(array: np.ndarray, height: int) -> np.ndarray:
     return full
 
 
+def _padded(regression: Regression) -> Regression:
+    """With coefficients for the columns that `_filled` adds to the rows' matrices."""
+    coefficients = jax.tree.map(lambda leaf: _filled(leaf, len(leaf)), regression.coefficients)
+    return regression._replace(coefficients=coefficients)
+
+
 class Tiles:
     """A model's draws, end to end, split into tiles. `size` is their number.
 
-    With groups, a row takes its group's intercept from the draws. A row with no group, or one below 0, is
-    averaged over the population of groups.
+    With groups, a row takes the effects of its fitted groups from the draws. It is averaged over the
+    population of groups where it has no group, or one below 0.
     """
 
     def __init__(
@@ -82,10 +88,8 @@ class Tiles:
         self._tiles = []
         self.nodes = nodes or group_quadrature.population(spec, draws)
         for chosen in self._chosen:
-            some = self.nodes.with_intercepts(
-                {name: np.asarray(values[chosen]) for name, values in draws.items()}
-            )
-            regression = jax.tree.map(lambda leaf: _filled(leaf, len(leaf)), spec.regression(some))
+            some = {name: np.asarray(values[chosen]) for name, values in draws.items()}
+            regression = _padded(spec.regression(some))
             tile = jax.tree.map(
                 np.ascontiguousarray, side_by_side(TileDraws(regression, spec.row_cutpoints(some)))
             )
@@ -175,15 +179,22 @@ class Tiles:
         found = np.empty((len(first), width, answers.max() + 1))
         cuts = [[boundary(tile.cutpoints, at) for tile in self._tiles] for at in range(count - 1)]
 
-        tails = [
-            self._across_draws(signed_tails, at_boundary(rows, at), each) for at, each in enumerate(cuts)
-        ]
+        is_new = rows.in_new_group()[first]
+        # A row in a new group has a node, and so a program of its own. Each starts to compile here.
+        tails = {
+            has_node: [
+                self._across_draws(signed_tails, at_boundary(rows.take(first[is_new == has_node]), at), each)
+                for at, each in enumerate(cuts)
+            ]
+            for has_node in set(is_new.tolist())
+        }
 
         def masses(block: Rows) -> Iterator[np.ndarray]:
             # The cdf is held as a whole part, 0 or 1, and a signed tail, so a small mass keeps its digits.
+            own = tails[bool(block.in_new_group()[0])]
             lower = np.zeros((1, 1))
             for level in range(count):
-                upper = tails[level](at_boundary(block, level)) if level < count - 1 else -np.zeros((1, 1))
+                upper = own[level](at_boundary(block, level)) if level < count - 1 else -np.zeros((1, 1))
                 mass = upper - lower
                 mass += np.signbit(upper) > np.signbit(lower)
                 yield np.abs(mass, out=mass)
@@ -209,7 +220,6 @@ class Tiles:
                 else:
                     found[some, :, answer] = reduce(mass)
 
-        is_new = rows.in_new_group()[first]
         blocks = [*self._in_blocks(np.flatnonzero(is_new)), *self._in_blocks(np.flatnonzero(~is_new))]
         threads.in_parallel(fill, blocks)
         return found[place]
@@ -268,7 +278,7 @@ class Tiles:
     ) -> Float[np.ndarray, "n outputs"]:
         """A measure at the posterior's centre; or its derivative along one of `Spec.directions`."""
         point = {name: values[None] for name, values in self.centre.items()}
-        regression = jax.tree.map(lambda leaf: _filled(leaf, 1), self.spec.regression(point))
+        regression = _padded(self.spec.regression(point))
         rest = (
             side_by_side(TileDraws(regression, self.spec.row_cutpoints(point))),
             measure,
@@ -305,5 +315,6 @@ class Tiles:
         each = [
             self._sums(measure, rows, weights, direction, partial(by_move, component))
             for component, direction in enumerate(self.spec.directions(predictor))
+            if component == 0 or coefficients[..., component].any()
         ]
         return np.sum(each, axis=0)

@@ -63,8 +63,16 @@ def _datasets(fit: Record, log_likelihood: bool) -> dict[str, xr.Dataset]:
         units = fit.groups.unit_likelihoods()
         coords = {name: (units.dimension, labels) for name, labels in units.labels.items()}
         found["log_likelihood"] = xr.Dataset({"y": ((*_SAMPLE, units.dimension), units.values)}, coords)
+        if units.draws is not None:
+            found["log_likelihood"].coords["draw"] = units.draws
         if units.observed is not None:
             found["observed_data"] = xr.Dataset({"y": (units.dimension, units.observed)}, coords)
+    for title, (values, places, labels) in fit.groups.kept_effects().items():
+        by_level = {
+            name: ("entry", labels.get_level_values(name).astype(str).to_numpy(str)) for name in labels.names
+        }
+        effects = {"effects": ((*_SAMPLE, "entry"), values.copy())}
+        found[title] = xr.Dataset(effects, {"draw": places, **by_level})
     attrs = {
         "inference_library": "jaxqror",
         "inference_library_version": __version__,
@@ -75,8 +83,15 @@ def _datasets(fit: Record, log_likelihood: bool) -> dict[str, xr.Dataset]:
         "method": fit.posterior.method,
     }
     sample = {"chain": np.arange(chains), "draw": np.arange(length)}
+    # The groups' effects, and what is computed from them, already have the places of their own draws.
     return {
-        name: (group if name == "observed_data" else group.assign_coords(sample)).assign_attrs(attrs)
+        name: group.assign_coords(
+            {
+                axis: places
+                for axis, places in sample.items()
+                if axis in group.dims and axis not in group.coords
+            }
+        ).assign_attrs(attrs)
         for name, group in found.items()
     }
 

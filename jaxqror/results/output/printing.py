@@ -13,6 +13,7 @@ from jaxqror.data.prepare import Prepared
 from jaxqror.data.response.response import Facts
 from jaxqror.model.spec import Spec
 from jaxqror.results.posterior.record import Record
+from jaxqror.results.quantities import variance_shares
 
 # In characters: a line of the printout, the column of labels such as "Model", and the longest parameter name
 # that shares a line with its numbers.
@@ -97,7 +98,7 @@ def _sampler(fit: Record) -> str:
         parts.append(
             f"intercepts integrated by {info['quadrature_nodes']} nodes, to {info['quadrature_error']:.1g}"
         )
-    if method == "nuts":
+    if method.startswith("nuts"):
         depth = (
             f"tree depth {info['mean_tree_depth']:.1f} on average and {info['largest_tree_depth']} at most"
         )
@@ -148,7 +149,7 @@ def implied_facts(fit: Record) -> Facts:
     if fit.data.response.offers("cutpoints"):
         means = fit.posterior.draws["cutpoints"].mean(axis=(0, 1))
         facts.append(("Cut-points", ", ".join(f"{value:.4g}" for value in means)))
-    return [*facts, ("Skewness", f"{skew['mean']:.2f} ({how})")]
+    return [*facts, *variance_shares.facts(fit), ("Skewness", f"{skew['mean']:.2f} ({how})")]
 
 
 def significant(values: list[float], scale: float) -> list[str]:

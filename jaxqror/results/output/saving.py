@@ -6,7 +6,7 @@ The names of the blocks, and of their priors' fields, are part of the format.
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -27,6 +27,7 @@ from jaxqror.errors import InputError, warn
 from jaxqror.model import build
 from jaxqror.model.blocks import Block
 from jaxqror.model.distributions import Fields
+from jaxqror.model.groups.kinds import groups_of
 from jaxqror.model.lasso import ShrunkBeta
 from jaxqror.model.model import Model
 from jaxqror.model.quadrature import RULES
@@ -90,6 +91,7 @@ def _stored_fit(fit: Record) -> tuple[dict[str, object], dict[str, np.ndarray]]:
     arrays = {
         **{f"prior/{name}": value for name, value in prior.items() if value.ndim},
         **{f"draws/{block.name}": posterior.draws[block.name] for block in spec.blocks},
+        **{f"groups/{name}": array for name, array in posterior.effects.items()},
         **{f"stats/{name}": array for name, array in posterior.stats.items()},
     }
     return entry, arrays
@@ -168,7 +170,9 @@ def _model(data: Prepared, entry: object, arrays: Arrays) -> Model:
     rows = Rows.of(data)
     is_lasso = ShrunkBeta.is_among(prior_arrays)
     try:
-        return Model(rows, build.assemble(rows, (outcome, known), quantile, error, is_lasso, prior_of))
+        return Model(
+            rows, build.assemble(rows, groups_of(data), (outcome, known), quantile, error, is_lasso, prior_of)
+        )
     except OverflowError:
         raise damaged("its prior is out of range") from None
 
@@ -188,6 +192,16 @@ def _draws(spec: Spec, arrays: Arrays) -> dict[str, np.ndarray]:
     return draws
 
 
+def _effects(spec: Spec, arrays: Arrays, posterior: Posterior) -> dict[str, np.ndarray]:
+    found = {}
+    for name, count in spec.groups.kept.items():
+        draws = get(arrays, name, np.ndarray).size // count
+        if not 0 < draws <= posterior.size or draws % posterior.shape[0]:
+            raise damaged("the draws of its groups' effects do not suit its chains")
+        found[name] = get_floats(arrays, name, draws, count)
+    return found
+
+
 def _sampler_info(entry: object, sampler: str) -> dict[str, object]:
     info = {
         name: float(value) if name not in _WORDS and value in ("nan", "inf", "-inf") else value
@@ -195,7 +209,7 @@ def _sampler_info(entry: object, sampler: str) -> dict[str, object]:
     }
     moves = [name.removeprefix("acceptance_") for name in info if name.startswith("acceptance_")]
     needed = [
-        *_REPORTED.get(sampler, ()),
+        *_REPORTED.get(sampler.removesuffix("-noncentred"), ()),
         *(f"acceptance_{move}" for move in moves),
         *(f"tuning_{move}" for move in moves if move != "jump"),
     ]
@@ -229,6 +243,7 @@ def _fit(data: Prepared, data_notes: tuple[str, ...], entry: Mapping[str, object
     posterior = Posterior(sampler, _draws(model.spec, arrays), stats, _sampler_info(entry, sampler), notes)
     if any(a.shape != posterior.shape for a in stats.values()) or not all(isinstance(n, str) for n in notes):
         raise damaged("the sampler's statistics or warnings do not suit its draws")
+    posterior = replace(posterior, effects=_effects(model.spec, _under(arrays, "groups/"), posterior))
     model_notes = get_optional(entry, "model_warnings", list)
     return Record(
         data, model, posterior, _request(entry, *posterior.shape), data_notes, tuple(map(str, model_notes))

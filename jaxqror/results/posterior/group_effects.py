@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxqror.data.sample.groups import Grouping
+from jaxqror.data.sample.grouping import Grouping
 from jaxqror.model.evaluation.integrator import ByGroup, Integrator
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params
@@ -16,20 +16,12 @@ from jaxqror.samplers import driver
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.settings import Settings
 
-_MOST_DRAWS = 2048
-_FEWEST_DRAWS = 256
-_MOST_CELLS = 2**23  # groups times draws
 _AT_ONCE = 64  # the draws between two reports of progress
 
 
 class Intercepts(NamedTuple):
     draws: dict[str, np.ndarray]  # of the parameters, end to end
     groups: ByGroup
-
-
-def draw_count(groups: int) -> int:
-    """How many draws get intercepts. Each costs a pass over the rows, and memory for each group."""
-    return int(np.clip(_MOST_CELLS // groups, _FEWEST_DRAWS, _MOST_DRAWS))
 
 
 def _in_parts(model: Model, posterior: Posterior, draws: Params, settings: Settings) -> Iterator[ByGroup]:
@@ -48,7 +40,7 @@ def _in_parts(model: Model, posterior: Posterior, draws: Params, settings: Setti
 
 
 def compute(model: Model, posterior: Posterior, settings: Settings) -> Intercepts:
-    draws = posterior.flat(draw_count(model.spec.groups.count))
+    draws = posterior.flat(driver.draws_with_effects(model.spec.groups.count))
     parts = _in_parts(model, posterior, draws, settings)
     return Intercepts(draws, jax.tree.map(lambda *pieces: np.concatenate(pieces), *parts))
 

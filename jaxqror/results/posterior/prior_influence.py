@@ -8,7 +8,6 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxqror.data.columns.values import listing
-from jaxqror.model.distributions import Distribution, Positive, StretchedBeta
 from jaxqror.model.spec import Spec
 from jaxqror.results.compute.draw_regression import whitened
 from jaxqror.results.posterior.run import Run
@@ -50,13 +49,7 @@ def notes(run: Run, qualifier: str) -> list[str]:
     ]
 
 
-def _range(prior: Distribution) -> tuple[float, float]:
-    if isinstance(prior, StretchedBeta):
-        return float(prior.lower), float(prior.upper)
-    return 0.0 if isinstance(prior, Positive) else -np.inf, np.inf
-
-
 def within_range(spec: Spec, values: Float[np.ndarray, " labels"]) -> Float[np.ndarray, " labels"]:
     """One end of each parameter's interval, moved to the edge of its range if it lies beyond."""
-    ranges = [_range(spec.priors[block.name]) for block in spec.free for _ in block.labels({})]
+    ranges = [spec.priors[block.name].extent() for block in spec.free for _ in block.labels({})]
     return np.clip(values, *np.transpose(ranges))

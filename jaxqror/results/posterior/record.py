@@ -50,11 +50,8 @@ class Record(Run):
         return self.posterior.flat(max(asked, self.uncertainty.fewest_draws(self.spec.size)))
 
     def draws_for(self, rows: Rows) -> dict[str, np.ndarray]:
-        """All the draws; or those that have the groups' intercepts, if some of these rows need them."""
-        if not rows.in_fitted_group().any():
-            return self.flat()
-        intercepts = self.groups.intercepts
-        return {**intercepts.draws, "intercepts": np.asarray(intercepts.groups.intercepts)}
+        """All the draws; or those that have the groups' effects, if some of these rows need them."""
+        return self.groups.with_effects if rows.in_fitted_group().any() else self.flat()
 
     def tiles(self, draws: int | None = None) -> Tiles:
         return Tiles(self.spec, self.flat(draws))
@@ -108,9 +105,20 @@ class Record(Run):
 
     def criteria(self, exact: bool = False) -> pd.Series:
         units = self.pointwise(exact)
-        values = self._criteria_of_whole | criteria.predictive(units, self.data.sampling)
-        table = self.uncertainty.criteria(values, units, self.model.weights.sum())
+        values = criteria.predictive(units, self.data.sampling)
+        if self.groups.has_likelihood:
+            table = self.uncertainty.criteria(
+                self._criteria_of_whole | values, units, self.model.weights.sum()
+            )
+        else:
+            table = criteria.in_order({**values, "n_parameters": self.spec.size}).dropna()
         return approximation.stated(table, units.added_error)
+
+    def criteria_notes(self, values: pd.Series, units: Pointwise, prefix: str = "") -> list[str]:
+        """Warnings about the criteria. `prefix` starts those that are about this fit alone."""
+        if "log_likelihood" in values:
+            return self.uncertainty.criteria_notes(values, units, prefix)
+        return [prefix + note for note in criteria.loo_notes(units)]
 
     @cached_property
     @one_blas_thread()

@@ -172,11 +172,10 @@ class ClusterUncertainty(RobustUncertainty):
 
 
 class ClusteredGroupsUncertainty(ClusterUncertainty):
-    """With a random intercept, a cluster's log-likelihood is the sum of its groups'."""
+    """With groups, a cluster's log-likelihood has their effects integrated out."""
 
     def _summed(self, model: Model, by_group: np.ndarray) -> Totals:
         """From log-likelihoods as (point, group)."""
-        assert model.rows.group is not None
         first_rows = np.unique(model.rows.group, return_index=True)[1]
         totals = self.sampling.take(first_rows).totals(by_group.T)
         return lambda reduce: reduce(totals)
@@ -189,8 +188,8 @@ class ClusteredGroupsUncertainty(ClusterUncertainty):
         return self._summed(model, np.asarray(integrator.by_group(points, random).log_likelihood))
 
     def _draws_and_totals(self, groups: GroupResults) -> tuple[Params, Totals]:
-        found = groups.intercepts
-        return found.draws, self._summed(groups.run.model, np.asarray(found.groups.log_likelihood))
+        draws, totals = groups.by_cluster(self.sampling.psu)
+        return draws, lambda reduce: reduce(totals)
 
 
 class DesignUncertainty(RobustUncertainty):

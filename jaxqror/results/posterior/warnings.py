@@ -17,6 +17,7 @@ from jaxqror.samplers.chain_statistics import Diagnostics
 
 LARGEST_R_HAT = 1.01
 SMALLEST_ESS = 400
+_FEWEST_CROSSINGS = 20  # between two modes, in all the chains
 
 
 def _listed(names: Sequence[str], chosen: np.ndarray) -> str:
@@ -67,6 +68,7 @@ def draw_notes(run: Run) -> list[str]:
     notes = [*run.posterior.notes, *convergence_notes(run.names, run.diagnostics, run.posterior.method)]
     if len(found := modes_of(run)) > 1:
         notes.append(mode_note(found))
+        notes += crossing_notes(draws["gamma"], [place for place, _ in found])
     for block in run.spec.free:
         prior = run.spec.priors[block.name]
         if isinstance(block, Coefficients) and isinstance(prior, Normal):
@@ -156,6 +158,22 @@ def mode_note(found: Sequence[tuple[float, float]]) -> str:
         "Posterior means may fall between them, so report intervals, effects or predictions, and look at "
         "the densities."
     )
+
+
+def crossing_notes(gamma: np.ndarray, peaks: Sequence[float]) -> list[str]:
+    """A warning if the chains, as (chain, draw), seldom moved from one mode to another."""
+    crossings = []
+    for left, right in pairwise(peaks):
+        # Only a draw beyond a peak says which mode a chain is in, so that none is counted in the valley.
+        sides = (chain[(chain <= left) | (chain >= right)] >= right for chain in gamma)
+        crossings.append(sum(np.count_nonzero(np.diff(side)) for side in sides))
+    if min(crossings) >= _FEWEST_CROSSINGS:
+        return []
+    return [
+        f"The chains crossed between gamma's modes only {min(crossings)} times, so the share of the draws in "
+        "each mode is not its probability. Ask for more draws. If that does not help, compare the results "
+        "with those of another error, such as 'logistic'."
+    ]
 
 
 def prior_notes(names: Sequence[str], draws: np.ndarray, prior: Normal, kind: str) -> list[str]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from jaxqror.data.prepared import Prepared
-from jaxqror.model.predictors import LinearPredictor
+from jaxqror.model.predictors import LinearPredictor, moved
 from jaxqror.model.rows import Rows
 from jaxqror.results.compute.approximate_average import Summer
 from jaxqror.results.compute.intervals import Draws
@@ -50,8 +50,8 @@ def derivatives(
     """
     if not names:
         return {}
-    predictors = tiles.spec.predictors
-    each_range = [np.ptp(data.predictors[predictor.name].matrix, axis=0) for predictor in predictors]
+    predictors = moved(data.matrices)
+    each_range = [np.ptp(data.matrices[predictor.name], axis=0) for predictor in predictors]
     ranges = np.concatenate(each_range)
     edges = np.cumsum([0, *map(len, each_range)])
     spreads = {name: float(data.frame[name].std()) for name in names}

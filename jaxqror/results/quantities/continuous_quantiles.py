@@ -12,7 +12,6 @@ from jaxtyping import Float
 from jaxqror.data.response.censoring import NO_BOUNDS
 from jaxqror.model.laws.law import Law
 from jaxqror.model.likelihood import side_by_side
-from jaxqror.model.predictors import LOCATION
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results.compute.intervals import Intervals
@@ -64,7 +63,9 @@ def _errors(spec: Spec, gamma: np.ndarray, shares: Sequence[float]) -> Float[np.
 
 
 def _distinct_scales(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    return replace(rows.unanswered().with_X(rows.X[:, :0]), group=None, bounds=NO_BOUNDS).distinct()
+    """Rows have the same spread if they differ only in their location, or in which fitted group they are."""
+    kinds = tuple(codes < 0 for codes in rows.groups)
+    return replace(rows.unanswered().with_X(rows.X[:, :0]), groups=kinds, bounds=NO_BOUNDS).distinct()
 
 
 def means(spec: Spec, draws: Params, rows: Rows, shares: Sequence[float]) -> Float[np.ndarray, "quantiles n"]:
@@ -86,16 +87,14 @@ def _for_new_groups(spec: Spec, draws: Params, rows: Rows, share: float) -> Floa
     regression = side_by_side(spec.regression(draws))
     first, place = _distinct_scales(rows)
     scales = np.broadcast_to(regression.scale(rows.take(first)), (len(first), regression.sigma.size))
+    assert regression.effects is not None
+    sds = np.asarray(regression.effects.sd_of_new(rows.take(first)))
     offsets = np.empty(scales.shape)
     for part in chunks.slices(len(first), 1, _MIXTURE_ROWS):
-        arguments = (
-            np.array(share),
-            regression.law,
-            np.resize(scales[part], (_MIXTURE_ROWS, scales.shape[1])),
-            regression.group_sd,
-        )
+        filled = (np.resize(each[part], (_MIXTURE_ROWS, each.shape[1])) for each in (scales, sds))
+        arguments = np.array(share), regression.law, *filled
         offsets[part] = compilation.local(mixture_quantile, *arguments)(*arguments)[: len(offsets[part])]
-    return regression.linear(LOCATION, rows) + offsets[place]
+    return np.asarray(regression.location(rows) + offsets[place])
 
 
 def predict(

@@ -16,7 +16,7 @@ from jaxqror.data.prepare import Prepared
 from jaxqror.data.response.censoring import Bounds
 from jaxqror.data.sample.sampling import INDEPENDENT, Sampling
 from jaxqror.errors import InputError, warn
-from jaxqror.model.predictors import LOCATION, PREDICTORS, present
+from jaxqror.model.predictors import LOCATION, PREDICTORS, moved
 from jaxqror.model.rows import Rows
 
 # Relative to a variable's spread, this step leaves truncation and rounding errors both near 1e-13.
@@ -89,7 +89,7 @@ class Sample:
     def all_matrices(self) -> np.ndarray:
         """Those of the linear predictors, side by side."""
         matrices = self.rows().matrices
-        return np.hstack([matrices[predictor.name] for predictor in present(matrices)])
+        return np.hstack([matrices[predictor.name] for predictor in moved(matrices)])
 
 
 def _literal(design: Design) -> Design:

@@ -48,7 +48,7 @@ def cases(data: Prepared, new: object, group: object = None, *, limited: bool = 
         matrices, is_complete = data.design.matrices(new)
         rows = Rows.new(matrices, None, response.bounds_of(new, len(is_complete)))
         index = data.design.index(new)
-    return Cases(replace(rows, group=data.groups.of_rows(new, group, index)), is_complete, index)
+    return Cases(replace(rows, groups=data.groups.of_rows(new, group, index)), is_complete, index)
 
 
 def _over_draws(tiles: Tiles, rows: Rows, answers: Answers, reduce: Reduction, width: int) -> np.ndarray:
@@ -63,7 +63,7 @@ def _by_intervals(
 ) -> Iterator[tuple[np.ndarray | slice, Intervals | None]]:
     """The rows in sets, each with its intervals.
 
-    A fitted group's intercept rests on one cluster, so the rows of that group get posterior intervals.
+    A fitted group's effect rests on one cluster, so the rows of that group get posterior intervals.
     """
     is_fitted = rows.in_fitted_group()
     if intervals is None or not is_fitted.any():
@@ -108,7 +108,9 @@ def probabilities(
     count = len(answers.names)
     error = 0.0
     needs_all_draws = exact or intervals or rows.in_fitted_group().any()
-    may_shorten = not needs_all_draws and approximation.are_many(rows.unanswered())
+    may_shorten = not needs_all_draws and approximation.are_many(
+        rows.with_one_new_group().unanswered(), tiles.versions
+    )
     if may_shorten and (few := approximation.balanced(model, tiles.draws)):
         found, errors = _from_few_draws(tiles, rows, answers, few)
         again = ~(errors <= approximation.TOLERANCE)
@@ -145,8 +147,11 @@ def predictive_draws(fit: Record, asked: Cases, count: int, seed: int) -> pd.Dat
     cutpoints = fit.spec.row_cutpoints(draws)
     columns = {}
     for column, draw in enumerate(np.resize(random.permutation(len(draws["cutpoints"])), count)):
-        regression = pick(regressions, draw).with_new_groups(rows, random)
-        latent = regression.location(rows) + regression.scale(rows) * regression.law.draw(random, len(rows))
+        regression = pick(regressions, draw)
+        location = regression.location(rows)
+        if regression.effects:
+            location = location + regression.effects.draw_new(rows, fit.spec.groups.widths, random)
+        latent = location + regression.scale(rows) * regression.law.draw(random, len(rows))
         values = fit.spec.outcome.of_latent(np.asarray(latent), pick(cutpoints, draw), rows)
         columns[column] = response.column(values, asked.is_complete)
     return pd.DataFrame(columns, asked.labels, copy=False).rename_axis(columns="draw")

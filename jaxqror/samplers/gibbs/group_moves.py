@@ -11,7 +11,8 @@ from jaxtyping import Float
 
 from jaxqror.gal.special import Numeric
 from jaxqror.model.distributions import HalfNormal
-from jaxqror.model.groups import Groups, SampledGroups
+from jaxqror.model.groups.groups import Groups
+from jaxqror.model.groups.intercept import SampledGroups
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params, Spec
 
@@ -53,7 +54,6 @@ class InterceptMoves(GroupMoves):
         self, key: Array, given: WeightedRegression, normal: DrawNormal, params: Params, model: Model
     ) -> tuple[Array, Params]:
         """The coefficients with the intercepts integrated out, and then the intercepts given those."""
-        assert model.rows.group is not None
         by_row = jnp.column_stack([given.weighted_design.T, given.weights, given.weights * given.target])
         sums = jax.ops.segment_sum(by_row, model.rows.group, model.spec.groups.count)
         cross = sums[:, :-2]

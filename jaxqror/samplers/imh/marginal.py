@@ -19,7 +19,8 @@ from jaxqror.model.evaluation.curvature import Expansion
 from jaxqror.model.evaluation.evaluator import Evaluator
 from jaxqror.model.evaluation.independent import IndependentRows
 from jaxqror.model.evaluation.integrator import Integrator
-from jaxqror.model.groups import Groups, IntegratedGroups
+from jaxqror.model.groups.groups import Groups
+from jaxqror.model.groups.intercept import IntegratedGroups
 from jaxqror.model.laws.law import Law
 from jaxqror.model.model import Model
 from jaxqror.model.spec import Params, Spec

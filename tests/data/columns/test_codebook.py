@@ -127,7 +127,7 @@ def test_codes_and_labels_give_the_same_result(seed):
             covariate.design.matrix({"v": some})[0].tolist(),
             contrasts.values_of(covariate, "v", "at", some),
             merged_levels.answers(outcome.response, {"merged": some}).of_level.tolist(),
-            grouped.groups.of_rows(None, some, pd.RangeIndex(2)).tolist(),
+            grouped.groups.of_rows(None, some, pd.RangeIndex(2))[0].tolist(),
         ]
 
     with warnings.catch_warnings():

@@ -35,7 +35,7 @@ def units_in_each_role(data, **options):
         in_subgroup[rows] = at
     clusters = from_formula("y ~ 1", data, cluster="id", **options).sampling.clusters
     return [
-        *map(partition, (grouped.groups.codes, clusters, stratified.stratum[stratified.psu], in_subgroup))
+        *map(partition, (grouped.groups.codes[0], clusters, stratified.stratum[stratified.psu], in_subgroup))
     ]
 
 
@@ -43,9 +43,9 @@ def test_long_ids_beside_a_missing_one_stay_distinct():
     table = jq.read_table(FILES / "long-ids.parquet")
     assert len(set(from_formula("y ~ x", table, cluster="psu").sampling.clusters)) == 30
     grouped = from_formula("y ~ x + (1 | psu)", table)
-    assert list(grouped.groups.labels) == sorted(table["psu"].dropna().unique().tolist())
-    assert len(grouped.groups.labels) == 30
-    assert copy.deepcopy(grouped).groups.labels == grouped.groups.labels
+    assert list(grouped.groups.groupings[0].labels) == sorted(table["psu"].dropna().unique().tolist())
+    assert len(grouped.groups.groupings[0].labels) == 30
+    assert copy.deepcopy(grouped).groups.groupings[0].labels == grouped.groups.groupings[0].labels
 
 
 COLUMNS = {
@@ -81,7 +81,7 @@ def test_a_missing_code_takes_no_other_id_with_it(survey, spell):
             "id": [code if unit == 5 else id for unit, id in zip(UNIT, ids, strict=True)],
         }
         groups = from_formula("y ~ (1 | id)", data, missing={"id": [code]}).groups
-        assert_array_equal(partition(groups.codes), partition(UNIT[UNIT != 5]))
+        assert_array_equal(partition(groups.codes[0]), partition(UNIT[UNIT != 5]))
 
 
 def test_new_rows_find_their_long_id(survey):
@@ -89,7 +89,7 @@ def test_new_rows_find_their_long_id(survey):
     groups = from_formula("y ~ (1 | id)", data).groups
     design = from_formula("y ~ C(id)", data).design
     for ids in pd.array([LONG + 1, LONG + 2, None], "Int64"), [str(LONG + 1), str(LONG + 2), None]:
-        assert groups.of_rows({"id": ids}, None, pd.RangeIndex(3))[:2].tolist() == [1, 2]
+        assert groups.of_rows({"id": ids}, None, pd.RangeIndex(3))[0][:2].tolist() == [1, 2]
         assert design.matrix({"id": ids})[0][:2].tolist() == [[1, 1, 0], [1, 0, 1]]
 
 

@@ -118,20 +118,22 @@ def test_a_subset_is_the_same_by_name_or_mask_and_its_rows_are_not_called_missin
     ],
 )
 def test_the_random_intercept_is_taken_out_of_the_formula(formula, fixed, name):
-    assert random_terms.split(formula) == (fixed, name)
+    found, terms = random_terms.split(formula)
+    assert (found, [term.by for term in terms]) == (fixed, [(name,)] if name else [])
 
 
 @pytest.mark.parametrize(
     ("formula", "options", "words"),
     [
-        ("y ~ x + (x | id)", {}, "Random slopes are not supported"),
-        ("y ~ x + (1 + x | id)", {}, "Random slopes are not supported"),
-        ("y ~ x + (0 + np.log(w) | id)", {}, "Random slopes are not supported"),
-        ("y ~ x + (1 | id) + (1 | psu)", {}, "second grouping"),
-        ("y ~ x + (1 | psu/id)", {}, "second grouping"),
-        ("y ~ x + (1 | psu:id)", {}, "one column's name"),
-        ("y ~ x * (1 | id)", {}, "a term of its own"),
-        ("y ~ x | id", {}, "a term of its own"),
+        ("y ~ x + (1 | psu + id)", {}, "one column's name"),
+        ("y ~ x + (1 | C(id))", {}, "one column's name"),
+        ("y ~ x + (1 | id) + (x | id)", {}, "one effect repeats the others"),
+        ("y ~ x + (1 | id) + (1 | stratum:id)", {}, "have the same groups"),
+        ("y ~ x + (1 + y | id)", {}, "also has a slope"),
+        ("y ~ x + (1 + xx | id)", {}, r"In \(1 \+ xx \| id\): .*Did you mean 'x'"),
+        ("y ~ x + (C(id) | psu)", {}, "60 effects in all"),
+        ("y ~ x * (1 | id)", {}, "a term of their own"),
+        ("y ~ x | id", {}, "a term of their own"),
         ("y ~ x + (1 | Id)", {}, "Did you mean 'id'"),
         ("y ~ x + (1 | y)", {}, "groups by its outcome"),
         ("y ~ stratum + (1 | stratum)", {}, "both a factor and the groups"),
@@ -161,15 +163,15 @@ def test_the_groups_column_is_no_covariate_and_its_missing_rows_are_dropped():
         ("scale[x]",),
         {"id": 8},
     )
-    assert found.groups.labels == (*range(7), *range(9, 60))
+    assert found.groups.groupings[0].labels == (*range(7), *range(9, 60))
     by_arrays = from_arrays(data[["x"]], data.y, group=data.id.mask(data.id == 8))
     assert_array_equal(by_arrays.groups.codes, found.groups.codes)
 
 
 def test_a_new_rows_group_is_found_as_a_number_or_as_its_text_but_texts_stay_apart():
-    numbers = from_formula("y ~ x + (1 | id)", DATA).groups
+    numbers = from_formula("y ~ x + (1 | id)", DATA).groups.ids["id"]
     assert numbers.of_new(pd.Series(pd.Categorical(["3", "59"]))).tolist() == [3, 59]
-    texts = from_formula("y ~ x + (1 | stratum)", DATA).groups
+    texts = from_formula("y ~ x + (1 | stratum)", DATA).groups.ids["stratum"]
     with pytest.warns(jq.JaxqrorWarning, match="no stratum 'B', 'z'"):
         codes = texts.of_new(pd.Series(pd.Categorical(["b", "B", "z", "z", None, None])))
     assert codes[0] == 1 and codes[1:].max() < 0 and codes[2] == codes[3] and len(set(codes)) == 5
@@ -180,5 +182,5 @@ def test_designs_and_groups_survive_the_stored_form():
     again = pickle.loads(pickle.dumps(survey))
     assert_array_equal(again.weights, survey.weights)
     assert (again.sampling.degrees, again.sampling.strata_name) == (16, "stratum")
-    grouped = pickle.loads(pickle.dumps(from_formula("y ~ (1 | stratum) + x", DATA))).groups
+    grouped = pickle.loads(pickle.dumps(from_formula("y ~ (1 | stratum) + x", DATA))).groups.groupings[0]
     assert grouped.labels == tuple("abcd") and grouped.codes[61] == 1
