@@ -29,6 +29,7 @@ NOISY_COLUMNS = {
     "spread_p": (0.001, 0.5),
     "shares_p": (0.001, 0.5),
     "level_p": (0.001, 0.5),
+    "slope_p": (0.005, 0.5),
     "statistic": (0.3, 0.1),
     "p_positive": (0.03, 0),
     "elpd_diff": (0.5, 0),
