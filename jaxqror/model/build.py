@@ -1,6 +1,7 @@
 """From checked observations and the options of a model to its specification. Nothing here compiles."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -48,29 +49,14 @@ def spec(data: Observations, rows: Rows, quantile: float, options: ModelOptions)
     error = checks.choice("error", options["error"], ERRORS)
     prior = options["prior"]
     is_lasso = priors.is_lasso(prior)
+    given_prior = partial(assemble, rows, groups_of(data), identified, quantile, error, is_lasso)
     if priors.kind_of(prior) in ("scaled", "lasso"):
         error_sd = float(laws.named(error).at(np.array(quantile), np.zeros(())).sd())
         guide = outcome.guide(rows, known, quantile, error_sd)
-        return assemble(
-            rows,
-            groups_of(data),
-            identified,
-            quantile,
-            error,
-            is_lasso,
-            lambda block: block.scaled_prior(guide),
-        )
+        return given_prior(lambda block: block.scaled_prior(guide))
     stated = prior if isinstance(prior, Prior) else Prior()
     columns = columns_of(data)
-    return assemble(
-        rows,
-        groups_of(data),
-        identified,
-        quantile,
-        error,
-        is_lasso,
-        lambda block: block.stated_prior(stated, columns, rows),
-    )
+    return given_prior(lambda block: block.stated_prior(stated, columns, rows))
 
 
 def assemble(

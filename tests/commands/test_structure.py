@@ -32,7 +32,8 @@ def test_a_survey_design_gives_the_librarys_errors(run):
 def test_groups_are_listed_drawn_and_used_in_predictions(run, tmp_path):
     DATA.to_csv("data.csv", index=False)
     (fit,) = run("fit", "data.csv", "y ~ x + (1 | id)", *MODEL, "--save", "fit", "--json").json["fits"]
-    assert fit["groups"] == {"name": "id", "count": 24} and "sd(id)" in fit["summary"]
+    grouping = {"name": "id", "count": 24, "effects": ["Intercept"]}
+    assert fit["groups"] == {**grouping, "groupings": [grouping]} and "sd(id)" in fit["summary"]
     rows, loaded = run("group-effects", "fit", "--json", "--plot", "groups.png").json["rows"], jq.load("fit")
     assert_allclose([row["mean"] for row in rows], loaded.group_effects()["mean"])
     assert rows[3]["group"] == 3 and (tmp_path / "groups.png").stat().st_size > 5000

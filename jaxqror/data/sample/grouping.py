@@ -104,6 +104,8 @@ class Grouping:
 
     def of_new(self, ids: Mapping[str, np.ndarray]) -> np.ndarray:
         """The codes of new rows, from what `Ids.of_new` gave. Each new group gets a negative code."""
+        if len(self.ids) == 1:
+            return ids[self.ids[0].variable.name].astype(np.int32)
         found, place = _distinct([ids[each.variable.name] for each in self.ids])
         fitted = {tuple(combination): at for at, combination in enumerate(self._combinations.tolist())}
         combinations = list(map(tuple, found.tolist()))
