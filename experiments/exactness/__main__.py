@@ -3,7 +3,7 @@
 import argparse
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from experiments.exactness import calibration, conditionals, geweke, wrong
-from experiments.exactness.truth import small_world
+from experiments.exactness import calibration, conditionals, geweke, multilevel, wrong
+from experiments.exactness.truth import World, small_world
 from experiments.paper import output
 from jaxqror.samplers.gibbs import sweep
 
@@ -120,20 +120,26 @@ def _histograms(ranks: pd.DataFrame) -> Any:
     return figure
 
 
+def _trials(first_seed: int) -> Iterator[tuple[str, str, str, World, bool, int]]:
+    """The sampler, the case, its label, the model, whether the sampler is right, and a seed."""
+    seeds = count(first_seed)
+    for method in METHODS:
+        for case, (quantile, more, right) in _CASES.items():
+            label = method + f", {case}" * bool(more) + ", no Jacobian" * (not right)
+            yield method, case, label, small_world(30, quantile, **more), right, next(seeds)
+    for case in multilevel.KINDS:
+        yield "nuts", case, f"nuts, {case}", multilevel.world(30, 0.25, case), True, next(seeds)
+
+
 def _calibration(args: argparse.Namespace) -> pd.DataFrame:
     rows = []
     ranks = []
-    seeds = count(100 * args.seed)
-    for method in METHODS:
-        for case, (quantile, more, right) in _CASES.items():
-            seed = next(seeds)
-            world = small_world(30, quantile, **more)
-            if method not in args.methods or case not in args.cases:
-                continue
+    for method, case, label, world, right, seed in _trials(100 * args.seed):
+        if method in args.methods and case in args.cases:
+            quantile = world.quantile
             replications = args.replications if right else max(args.replications // 5, 100)
             believed = None if right else wrong.without_jacobian(world)
             result = calibration.run(method, world, replications=replications, seed=seed, believed=believed)
-            label = method + f", {case}" * bool(more) + ", no Jacobian" * (not right)
             row = {"sampler": label, "quantile": str(quantile), "replications": replications}
             row |= {"median thinning": int(np.median(result.thinning)), "least ESS": int(result.ess.min())}
             row["least uniform"] = result.p_values.min().idxmin()
@@ -153,7 +159,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     add = parser.add_argument
     add("--only", nargs="+", choices=list(parts), default=list(parts), help="run these parts alone")
     add("--methods", nargs="+", choices=METHODS, default=METHODS, help="the samplers to calibrate")
-    add("--cases", nargs="+", choices=list(_CASES), default=list(_CASES), help="the models to calibrate on")
+    cases = [*_CASES, *multilevel.KINDS]
+    add("--cases", nargs="+", choices=cases, default=cases, help="the models to calibrate on")
     add("--worlds", nargs="+", choices=list(_WORLDS), default=list(_WORLDS), help="those for Geweke's test")
     add("--replications", type=int, default=300, help="of each calibration (300)")
     add("--seed", type=int, default=0)

@@ -24,6 +24,7 @@ class Params(NamedTuple):
     intercepts: Any = None
     lasso_rate: Any = None
     thresholds: Any = None  # the contrasts of kappa
+    group_cor: Any = None
 
     @classmethod
     def of(cls, named: dict[str, Any]) -> "Params":

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from experiments.exactness import calibration, wrong
+from experiments.exactness import calibration, multilevel, wrong
 from experiments.exactness.truth import small_world
 
 # A right sampler fails with about this probability.
@@ -99,3 +99,10 @@ def test_the_fewest_replications_catch_a_wrong_centre_or_spread_nine_times_in_te
     power = np.mean([test(ranks) < threshold for ranks in trials])
     # The true powers are 0.98 or more, which is 8 Monte Carlo errors above this.
     assert power > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", multilevel.KINDS)
+def test_ranks_are_uniform_in_a_multilevel_model(kind):
+    result = calibration.run("nuts", multilevel.world(30, 0.25, kind), replications=100, seed=4)
+    assert result.p_value > LEVEL, result.p_values
