@@ -60,7 +60,7 @@ def evenly_spaced(count: int, size: int) -> np.ndarray:
 
 
 def draws_with_effects(effects: int) -> int:
-    """The most draws that hold so many effects of the groups. Each takes memory for every effect."""
+    """How many draws may keep the groups' effects, given the number of effects. Memory sets the limit."""
     return int(np.clip(_MOST_CELLS // effects, _FEWEST_WITH_EFFECTS, _MOST_WITH_EFFECTS))
 
 

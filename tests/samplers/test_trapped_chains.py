@@ -2,15 +2,27 @@
 
 import jax
 import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
 
+import jaxqror as jq
 from jaxqror.results.posterior.warnings import crossing_notes
 from jaxqror.samplers import trapped_chains
 from jaxqror.samplers.metric import Mass
+from jaxqror.samplers.settings import Settings
 
 
+@pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
 def test_only_a_chain_in_a_mode_of_no_weight_is_moved():
+    from jaxqror.samplers import nuts
+
+    chains, _ = nuts.start(jq.fit("y ~ x1 + x2", jq.datasets.load("study1"), draws=10).model, Settings())
     energies = np.random.default_rng(0).normal([[103], [100], [145], [106]], 2, (4, 200))
-    assert trapped_chains.by_energy(energies).tolist() == [0, 1, 1, 3]
+    rescuer = nuts._Rescuer(np.zeros(400), has_effects=False)
+    moved = rescuer.after(chains, {"energy": energies, "log_density": -energies}, 0)
+    assert rescuer.count == 1
+    assert_array_equal(moved.position, chains.position[[0, 1, 1, 3]])
+    assert_array_equal(moved.key, chains.key)
 
 
 def test_a_low_mode_keeps_its_chain_if_it_is_wide_enough_to_matter():

@@ -13,7 +13,7 @@ from jaxqror.data.columns.table import coded
 from jaxqror.data.columns.values import Value, key, listing
 from jaxqror.data.columns.variables import Variable, check_finite
 from jaxqror.data.design.loadings import Effects
-from jaxqror.data.formula.parser import Atom
+from jaxqror.data.formula.random_terms import RandomTerm
 from jaxqror.data.sample.clusters import hold_whole_groups
 from jaxqror.errors import warn
 
@@ -94,9 +94,10 @@ class Grouping:
         return pd.Index(self.labels, name=self.name)
 
     def term_with(self, slope: str) -> str:
-        """The term of a formula that adds this slope. It takes in an intercept that stands alone."""
-        by = ":".join(Atom(ids.variable.name).written for ids in self.ids)
-        return f"({1 if self.effects.names == (INTERCEPT,) else 0} + {slope} | {by})"
+        """The formula's term that adds this slope. If the groups have only an intercept, it includes that."""
+        intercept = 1 if self.effects.names == (INTERCEPT,) else 0
+        by = tuple(ids.variable.name for ids in self.ids)
+        return str(RandomTerm(f"{intercept} + {slope}", by))
 
     def holds(self, other: "Grouping") -> bool:
         """Whether each of the other's groups lies within one of these."""

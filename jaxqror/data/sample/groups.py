@@ -29,7 +29,7 @@ class Groups:
 
     groupings: tuple[Grouping, ...] = ()
     format = 1  # the first format of saved fit that holds it
-    # When fits are compared, cross-validation leaves out what the highest of these leaves out.
+    # In a comparison, the fit with the highest precedence decides what cross-validation leaves out.
     precedence: ClassVar[int] = 0
 
     @cached_property

@@ -15,7 +15,7 @@ from jaxqror.options.prior import Prior
 
 
 def _sd_axis(guide: Guide, counts: np.ndarray, units: np.ndarray) -> SdAxis:
-    """For effects that have so many groups each. A unit is an effect that moves z by about 1."""
+    """`counts` holds each effect's number of groups. `units` holds the size of it that moves z by 1."""
     noise = guide.noise * np.sqrt(counts / guide.rows.weights.sum())
     return SdAxis(noise * units, 0.25 * counts**-0.25, guide.noise / 2 * units)
 

@@ -5,6 +5,7 @@ right. A missing slope makes those of one group rise or fall together with the v
 the sum of their products within groups, which is the score of the slope's variance.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -68,23 +69,24 @@ def _test(scores: np.ndarray, column: np.ndarray, codes: np.ndarray, weights: np
 
 
 def tests(fit: Record) -> dict[str, SlopeTest]:
-    """For each variable that has one column and varies within groups: its test in the likeliest grouping."""
+    """For each variable that has one column and varies within groups: the test with its smallest p-value."""
     data = fit.data
     found: dict[str, list[SlopeTest]] = {}
-    scores = None
+    # Each is computed once, and only if some test needs it.
+    candidates = cache(lambda: additions.candidates(data, np.arange(len(data.y))))
+    scores = cache(lambda: _scores(fit))
     for grouping, loadings in zip(data.groups.groupings, data.groups.loadings(), strict=True):
         codes = grouping.codes
-        for name, (terms, columns) in additions.candidates(data, np.arange(len(data.y))).items():
+        sizes = np.bincount(codes, data.weights)
+        for name, (terms, columns) in candidates().items():
             column = columns[:, 0]
-            within = (
-                column - (np.bincount(codes, data.weights * column) / np.bincount(codes, data.weights))[codes]
-            )
+            means = np.bincount(codes, data.weights * column) / sizes
+            within = column - means[codes]
             is_there = any(np.allclose(own - own[0], column - column[0]) for own in loadings.T)
             if columns.shape[1] > 1 or is_there or np.abs(within).max() < 1e-9 * np.ptp(column):
                 continue
-            scores = _scores(fit) if scores is None else scores
             within /= np.sqrt(np.average(within**2, weights=data.weights))
-            p_value, size = np.median([_test(each, within, codes, data.weights) for each in scores], axis=0)
+            p_value, size = np.median([_test(each, within, codes, data.weights) for each in scores()], axis=0)
             found.setdefault(name, []).append(
                 SlopeTest(p_value, size, grouping.name, grouping.term_with(terms[0]))
             )

@@ -23,6 +23,8 @@ from jaxqror.samplers import driver
 # The cells of the pointwise log-likelihood that are computed at once.
 _CELLS_AT_ONCE = 2**23
 
+HAS_NO_GROUPS = "This fit has no groups. Add a random intercept to its formula: + (1 | id)."
+
 
 class UnitLikelihoods(NamedTuple):
     """The log-likelihood of each independent unit at every draw, as ArviZ takes it."""
@@ -43,7 +45,7 @@ class KeptEffects(NamedTuple):
 class GroupResults:
     """For a fit with no groups, whose independent units are its observations."""
 
-    has_likelihood: ClassVar[bool] = True  # whether that of the parameters alone can be computed
+    has_likelihood: ClassVar[bool] = True  # whether the likelihood can be computed without the effects
 
     def __init__(self, run: Run) -> None:
         self.run = run
@@ -63,7 +65,7 @@ class GroupResults:
         return self.run.posterior.flat()
 
     def effects(self, tail: float) -> pd.DataFrame:
-        raise InputError("This fit has no groups. Add a random intercept to its formula: + (1 | id).")
+        raise InputError(HAS_NO_GROUPS)
 
     def kept_effects(self) -> dict[str, KeptEffects]:
         """Any effects that the sampler kept, under the name that they are exported by."""

@@ -5,6 +5,7 @@ import pandas as pd
 
 from jaxqror.errors import InputError
 from jaxqror.model.likelihood import side_by_side
+from jaxqror.results.posterior.groups import HAS_NO_GROUPS
 from jaxqror.results.posterior.record import Record
 
 _MOST_ROWS = 512  # a scale equation's variance is averaged over a stratified sample of so many
@@ -35,7 +36,7 @@ def _shares(fit: Record) -> pd.DataFrame | None:
 def table(fit: Record, level: float) -> pd.DataFrame:
     shares = _shares(fit)
     if shares is None:
-        raise InputError("This fit has no groups. Add a random intercept to its formula: + (1 | id).")
+        raise InputError(HAS_NO_GROUPS)
     intervals = fit.intervals(level)
     values = intervals.of(shares.to_numpy(copy=True)).clip(0, 1)
     return pd.DataFrame(values, shares.columns, list(intervals.columns))
