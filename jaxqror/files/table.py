@@ -9,14 +9,12 @@ import pandas as pd
 from jaxqror import datasets
 from jaxqror.errors import InputError
 from jaxqror.files.options import KINDS, Options, named
-from jaxqror.files.packages.labelled import read_labelled, read_r
 from jaxqror.files.parquet import mask_values, read_parquet
-from jaxqror.files.source import open_source, unpack
+from jaxqror.files.source import Bytes, open_source, unpack
 from jaxqror.files.text.delimited import read_text
-from jaxqror.files.workbooks.xls_ods import read_xls_or_ods
-from jaxqror.files.workbooks.xlsx import read_xlsx
 from jaxqror.options.declaration import complete, takes
 from jaxqror.options.reading import ReadingOptions
+from jaxqror.runtime.imports import uninterrupted
 
 __all__ = ["read_table"]
 # Pairs of a general name for `format` and a further kind of file that the name covers.
@@ -78,16 +76,26 @@ def read_table(
         try:
             if kind == "csv":
                 return read_text(stream, name, options)
-            if kind == "xlsx":
-                return read_xlsx(stream, name, options)
-            if kind in ("xls", "ods"):
-                return read_xls_or_ods(stream, name, kind, options)
-            if kind == "r":
-                return read_r(stream, name, options)
-            if kind == "parquet":
-                return read_parquet(stream, name, options)
-            return read_labelled(stream, name, kind, options)
+            return _read_binary(stream, name, kind, options)
         except MemoryError:
             raise InputError(
                 f"There is not enough memory to read {name}. Save only the columns that the model needs."
             ) from None
+
+
+def _read_binary(stream: Bytes, name: str, kind: str, options: Options) -> pd.DataFrame:
+    # A text file should not wait for these imports.
+    with uninterrupted():
+        from jaxqror.files.packages.labelled import read_labelled, read_r
+        from jaxqror.files.workbooks.xls_ods import read_xls_or_ods
+        from jaxqror.files.workbooks.xlsx import read_xlsx
+
+    if kind == "xlsx":
+        return read_xlsx(stream, name, options)
+    if kind in ("xls", "ods"):
+        return read_xls_or_ods(stream, name, kind, options)
+    if kind == "r":
+        return read_r(stream, name, options)
+    if kind == "parquet":
+        return read_parquet(stream, name, options)
+    return read_labelled(stream, name, kind, options)

@@ -4,6 +4,7 @@ The values are ArviZ's, and the tests hold them to it. Importing it would take a
 command, and its loop over parameters a third of a compiled fit.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from statistics import NormalDist
 from typing import NamedTuple
@@ -51,9 +52,11 @@ def _normal_scores(series: Series) -> Series:
     scores = np.empty((len(series), series[0].size))
     table = _blom_scores(series[0].size)
     for score, values in zip(scores, series, strict=True):
-        _, place, counts = np.unique(values.ravel(), return_inverse=True, return_counts=True)
-        # A run of ties has the mean rank r = cumsum - (counts - 1) / 2, which is entry 2 (r - 1).
-        score[:] = table[2 * np.cumsum(counts) - counts - 1][place]
+        order = np.argsort(values, axis=None)
+        ordered = values.take(order)
+        edges = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1], True])
+        # A run of ties between two edges has the mean rank r = (their sum + 1) / 2, which is entry 2 (r - 1).
+        score[order] = np.repeat(table[edges[:-1] + edges[1:] - 1], np.diff(edges))
     return scores.reshape(series.shape)
 
 
@@ -98,10 +101,16 @@ def _ess(series: Series, lags: int = _FIRST_LAGS) -> Each:
     return chains * length / np.where(varies, time, 1)
 
 
-def _ess_below(series: Series, share: float) -> Each:
-    """The effective sample size for the quantile at `share`."""
-    is_below = series <= np.quantile(series, share, axis=(1, 2), keepdims=True)
-    return _ess(_halves(is_below).astype(float))
+def _sorted(series: Series) -> Float[np.ndarray, "free draws"]:
+    """NumPy finds a quantile several times faster if it first sorts the draws."""
+    return np.sort(series.reshape(len(series), -1))
+
+
+def _ess_below(series: Series, shares: Sequence[float]) -> Each:
+    """The smallest effective sample size of the quantiles at these shares."""
+    halves = _halves(series)
+    quantiles = np.quantile(_sorted(series), shares, axis=1)
+    return np.min([_ess((halves <= each[:, None, None]).astype(float)) for each in quantiles], axis=0)
 
 
 @np.errstate(all="ignore")
@@ -115,7 +124,7 @@ def _diagnose(series: Series) -> Diagnostics:
     halves = _halves(series)
     scores = _normal_scores(halves)
     bulk = _ess(scores)
-    tail = np.minimum(_ess_below(series, 0.05), _ess_below(series, 0.95))
+    tail = _ess_below(series, [0.05, 0.95])
     if series.shape[1] == 1:
         # R-hat needs two chains, so a lone one is compared with itself, half against half.
         half = series.shape[-1] // 2
@@ -123,7 +132,7 @@ def _diagnose(series: Series) -> Diagnostics:
         scores = _normal_scores(halves)
     if halves.shape[-1] < _FEWEST_DRAWS // 2:
         return Diagnostics(bulk, tail, np.full(len(series), np.nan))
-    folded = _normal_scores(np.abs(halves - np.median(halves, axis=(1, 2), keepdims=True)))
+    folded = _normal_scores(np.abs(halves - np.median(_sorted(halves), axis=1)[:, None, None]))
     r_hat_bulk = _r_hat(scores)
     r_hat_folded = _r_hat(folded)
     return Diagnostics(bulk, tail, np.where(r_hat_folded > r_hat_bulk, r_hat_folded, r_hat_bulk))
@@ -150,7 +159,7 @@ def error_of_quantile(draws: Draws, share: float) -> Each:
     """The Monte Carlo error of a quantile: half the gap between the draws one sd either side in rank."""
     from scipy.special import betaincinv
 
-    ess = np.concatenate([_ess_below(series, share) for series in _in_parts(draws)])
+    ess = np.concatenate([_ess_below(series, [share]) for series in _in_parts(draws)])
     ordered = np.sort(np.concatenate(draws), axis=0)
 
     def rank_at(probability: float) -> np.ndarray:

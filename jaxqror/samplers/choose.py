@@ -10,7 +10,6 @@ from jaxqror.runtime.imports import uninterrupted
 from jaxqror.samplers.driver import Posterior
 from jaxqror.samplers.imh import importance
 from jaxqror.samplers.imh import sampler as imh
-from jaxqror.samplers.selection import sampler as selection
 from jaxqror.samplers.settings import Settings
 from jaxqror.spelling import option
 
@@ -57,6 +56,8 @@ def check(model: Model, method: str, settings: Settings, fits: int) -> None:
 
 def sample(model: Model, method: str, settings: Settings) -> Posterior:
     if model.spec.selection:
+        from jaxqror.samplers.selection import sampler as selection
+
         return selection.sample(model, settings)
     # optax and BlackJAX are slow to import, and the default path needs neither.
     if method.startswith("nuts"):

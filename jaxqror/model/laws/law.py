@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,6 +18,10 @@ class Tail(NamedTuple):
     is_upper: Bool[Array, "*n"]
     exponent: Float[Array, "*n"]
     mantissa: Float[Array, "*n"]
+
+    def cdf(self) -> Float[Array, "*n"]:
+        mass = self.mantissa * exp(self.exponent)
+        return jnp.where(self.is_upper, 1 - mass, mass)
 
 
 def _log_difference(one: Tail, other: Tail) -> Float[Array, "*n"]:
@@ -84,9 +89,10 @@ class Law(ABC):
         return jnp.where(is_tail, exponent, 0) + log(mass)
 
     def cdf(self, x: Float[Array, "*n"]) -> Float[Array, "*n"]:
-        is_upper, exponent, mantissa = self.tail(x)
-        mass = mantissa * exp(exponent)
-        return jnp.where(is_upper, 1 - mass, mass)
+        return self.tail(x).cdf()
+
+    def cdf_and_density(self, x: Float[Array, "*n"]) -> tuple[Array, Array]:
+        return jax.jvp(self.cdf, (x,), (jnp.ones_like(x),))
 
     def _tail_anywhere(self, x: Float[Array, "*n"]) -> Tail:
         infinite = jnp.isinf(x)

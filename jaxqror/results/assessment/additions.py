@@ -143,18 +143,19 @@ def for_a_control(data: Prepared, own: dict[Addition, Candidate]) -> dict[Additi
 
 def scores(equation: str, columns: np.ndarray, found: Possible) -> Further:
     """The scores of the coefficients that these columns would get."""
-    in_location, in_log_scale, in_lower, in_upper = found.slopes
+    in_location, in_log_scale, in_lower, in_upper = found.slopes.swapaxes(1, 2)
+    by_column = np.ascontiguousarray(columns.T)
     if equation != LOG_GAPS.name:
         slopes = in_location if equation == LOCATION.name else in_log_scale
-        return lambda at, y: columns[at] * slopes[at, y, None]
+        return lambda part: np.multiply(by_column[:, None, part], slopes[:, part], order="C")
     gaps = np.diff(found.cutpoints.values)
     moves = np.tri(len(gaps) + 1, len(gaps), -1) * gaps
     moves -= moves.mean(axis=0)
     # Each gap grows at the cost of the last. The two ends of the scale never move.
-    moves = np.pad(moves[:, :-1] - moves[:, -1:], ((1, 1), (0, 0)))
+    moves = np.pad(moves[:, :-1] - moves[:, -1:], ((1, 1), (0, 0))).T[..., None]
 
-    def of_gaps(at: np.ndarray, y: np.ndarray) -> np.ndarray:
-        slopes = in_lower[at, y, None] * moves[y] + in_upper[at, y, None] * moves[y + 1]
-        return (columns[at, :, None] * slopes[:, None]).reshape(len(at), -1)
+    def of_gaps(part: slice) -> np.ndarray:
+        slopes = in_lower[:, part] * moves[:, :-1] + in_upper[:, part] * moves[:, 1:]
+        return np.multiply(by_column[:, None, None, part], slopes, order="C").reshape(-1, *slopes.shape[1:])
 
     return of_gaps

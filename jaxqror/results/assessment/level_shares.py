@@ -44,10 +44,11 @@ class CrossTab:
         self._is_answer = np.eye(answer.max() + 1)[answer]
         self._expected = chance @ self._is_answer
 
-    def scores(self, at: np.ndarray, y: np.ndarray) -> Float[np.ndarray, "rows cells"]:
-        """Of a parameter for each cell, if the rows `at` gave the answers `y`."""
-        surprises = self._is_answer[y] - self._expected[at]
-        return (self._in_bin[at, :, None] * surprises[:, None]).reshape(len(at), -1)
+    def scores(self, part: slice) -> Float[np.ndarray, "cells answers rows"]:
+        """Of a parameter for each cell, for each answer that these rows could give."""
+        surprises = np.subtract(self._is_answer.T[..., None], self._expected[part].T[:, None], order="C")
+        cells = np.multiply(self._in_bin[part].T.copy()[:, None, None], surprises)
+        return cells.reshape(-1, *surprises.shape[1:])
 
     def gap(self) -> float:
         """The share of the answers that would have to move for the levels to match the model."""

@@ -41,8 +41,9 @@ class Possible(NamedTuple):
     cutpoints: Cutpoints  # at the same point
 
 
-# (some rows' positions, an answer for each) -> the scores of the further parameters
-Further = Callable[[np.ndarray, np.ndarray], Float[np.ndarray, "rows further"]]
+# For some rows, the scores that each answer would give the further parameters.
+# The rows come last, since NumPy is slow when the last axis is short.
+Further = Callable[[slice], Float[np.ndarray, "further levels rows"]]
 
 
 def chi_square_tail(statistic: float, df: int) -> float:
@@ -100,17 +101,42 @@ def _given_intercepts(spec: Spec, params: Params, rows: Rows, differentiate: Dif
     )
 
 
-def _bends(chance: Float[np.ndarray, "n levels"]) -> Float[np.ndarray, "n levels bends"]:
+def _bends(chance: Float[np.ndarray, "levels n"]) -> Float[np.ndarray, "bends levels n"]:
     """The scores of adding F (1 - F) logit(F)^k to the error's cdf F, in every row alike.
 
     A law of the wrong shape looks like a spread that changes with the location, unless its shape is freed.
     """
-    below = np.cumsum(chance, axis=1)[:, :-1]
-    above = np.cumsum(chance[:, ::-1], axis=1)[:, -2::-1]
+    below = np.cumsum(chance, axis=0)[:-1]
+    above = np.cumsum(chance[::-1], axis=0)[-2::-1]
     logit = np.log(np.maximum(below, 1e-300)) - np.log(np.maximum(above, 1e-300))
-    added = np.stack(list(accumulate([below * above, *[logit] * (len(_BEND_SDS) - 1)], np.multiply)), axis=-1)
+    added = np.array(list(accumulate([below * above, *[logit] * (len(_BEND_SDS) - 1)], np.multiply)))
     changes = np.diff(added, axis=1, prepend=0, append=0)
-    return np.where(chance[..., None] > 1e-12, changes / np.maximum(chance, 1e-12)[..., None], 0)
+    return np.where(chance > 1e-12, changes / np.maximum(chance, 1e-12), 0)
+
+
+def _own_scores(spec: Spec, rows: Rows, found: Possible) -> Further:
+    """Those of the bends, and then of the model's own parameters."""
+    # Centring keeps a column such as the calendar year from passing for the intercept.
+    is_constant = np.ptp(rows.X, axis=0) == 0
+    centred = rows.with_X(rows.X - np.where(is_constant, 0, rows.X.mean(axis=0)) * is_constant.any())
+    n_levels = spec.outcome.n_levels
+
+    def of_some(part: slice) -> np.ndarray:
+        y, at = np.mgrid[:n_levels, part].reshape(2, -1)
+        designs = curvature.designs(spec, found.cutpoints, replace(centred.take(at), y=y))
+        location, scale, lower, upper = (
+            np.multiply(design.T, slopes[part].T.ravel(), order="C")
+            for design, slopes in zip(designs, found.slopes, strict=True)
+        )
+        of_model = np.concatenate([location, scale, (lower + upper)[1:]])
+        return np.concatenate([_bends(found.chance[part].T), of_model.reshape(len(of_model), n_levels, -1)])
+
+    return of_some
+
+
+def _count(further: Further) -> int:
+    """The number of parameters."""
+    return len(further(slice(0, 1)))
 
 
 def _inverse_root(matrix: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -132,32 +158,24 @@ class Scores:
         spec: Spec,
         rows: Rows,
         found: Possible,
-        further: Further,
+        further: Sequence[Further],
         units: Int[np.ndarray, " n"] | None,
     ) -> None:
-        # Centring keeps a column such as the calendar year from passing for the intercept.
-        has_intercept = (np.ptp(rows.X, axis=0) == 0).any()
-        centre = np.where(np.ptp(rows.X, axis=0) > 0, rows.X.mean(axis=0), 0) * has_intercept
-        centred = rows.with_X(rows.X - centre)
+        own_scores = _own_scores(spec, rows, found)
         n_levels = spec.outcome.n_levels
-        first_bend = further(np.zeros(1, int), rows.y[:1]).shape[1]
+        first_bend = sum(map(_count, further))
         count = first_bend + len(_BEND_SDS)
+        width = first_bend + _count(own_scores)
         self._bends = list(range(first_bend, count))
 
         def of_some(part: slice) -> tuple[np.ndarray, np.ndarray]:
             """The information in these rows, and the scores of the answers that they gave."""
-            at, y = np.divmod(np.arange(part.start * n_levels, part.stop * n_levels), n_levels)
-            designs = curvature.designs(spec, found.cutpoints, replace(centred.take(at), y=y))
-            location, scale, lower, upper = (
-                d * s[part].reshape(-1, 1) for d, s in zip(designs, found.slopes, strict=True)
-            )
-            of_bends = _bends(found.chance[part]).reshape(len(at), -1)
-            each = np.hstack([further(at, y), of_bends, location, scale, (lower + upper)[:, 1:]])
-            given = each[y == rows.y[at]]
-            each *= np.sqrt(rows.weights[part, None] * found.chance[part]).reshape(-1, 1)
-            return each.T @ each, given
+            each = np.concatenate([scores(part) for scores in (*further, own_scores)])
+            given = each[:, rows.y[part], np.arange(each.shape[-1])]
+            each *= np.sqrt(rows.weights[part] * found.chance[part].T, order="C")
+            flat = each.reshape(width, -1)
+            return flat @ flat.T, given.T
 
-        width = len(of_some(slice(0, 1))[0])
         information = np.zeros((width, width))
         total = np.zeros(width)
         squares = np.zeros((width, width))
@@ -223,14 +241,9 @@ class NamedScores(Generic[Key]):
         each: Mapping[Key, Further],
         units: Int[np.ndarray, " n"] | None,
     ) -> None:
-        first = np.zeros(1, int)
-        ends = pairwise(np.cumsum([0, *(further(first, first).shape[1] for further in each.values())]))
+        ends = pairwise(np.cumsum([0, *map(_count, each.values())]))
         self._places = {key: range(*pair) for key, pair in zip(each, ends, strict=True)}
-
-        def together(at: np.ndarray, y: np.ndarray) -> np.ndarray:
-            return np.hstack([further(at, y) for further in each.values()])
-
-        self._scores = Scores(spec, rows, found, together, units)
+        self._scores = Scores(spec, rows, found, list(each.values()), units)
 
     def test(self, tested: Key, given: Iterable[Key], as_pearson: bool = False) -> Test:
         """Test one set, with the others that are `given` estimated too."""

@@ -6,7 +6,7 @@ then gives every other draw's, and its leave-one-out residuals give the error.
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
@@ -20,10 +20,10 @@ from jaxqror.model.predictors import LOADINGS, LinearPredictor
 from jaxqror.model.rows import Rows
 from jaxqror.model.spec import Params, Spec
 from jaxqror.results.compute import approximation, group_quadrature
-from jaxqror.results.compute.draw_regression import DrawRegression, evenly, spline_basis, whitened
+from jaxqror.results.compute.draw_regression import DrawRegression, evenly, spline_basis, whitened, whitening
 from jaxqror.results.compute.intervals import Draws
 from jaxqror.results.compute.kernels import Measure
-from jaxqror.results.compute.tiles import Tiles
+from jaxqror.results.compute.tiles import USUAL_WIDTH, Tiles
 from jaxqror.runtime import progress
 from jaxqror.runtime.chunks import round_up
 from jaxqror.runtime.threads import one_blas_thread
@@ -32,9 +32,9 @@ from jaxqror.samplers.driver import pick
 _FEW_WIDTH = 32  # the draws in a tile, when all the rows are evaluated at a few draws
 _ALL_WIDTH = 2048  # the same, when a few rows are evaluated at all the draws
 _DRAWS_A_REGRESSOR = 3  # the fewest chosen draws for each parameter that is a regressor
-# An average is exact up to this multiple of `approximation.AFFORDABLE`. Below that cost, the
-# posterior is usually too wide for any attempt to pass, and the attempts would only add to the time.
-_COST_FACTOR = 4
+# Rows are few up to this multiple of `approximation.affordable_rows`. Their posterior is too wide for
+# `_ATTEMPTS`, which would only add to the time.
+_FEW_ROWS = 4
 _OUTLYING = 8  # one chosen draw in this many is taken from the posterior's tails
 
 
@@ -45,6 +45,7 @@ class Effort(NamedTuple):
     draws: int
     is_linear: bool  # whether the parameters are regressors
     mends: float = math.inf  # the largest error that it is tried on
+    is_for_few_rows: bool = False
 
 
 _ATTEMPTS = (
@@ -54,6 +55,8 @@ _ATTEMPTS = (
     Effort(9, 768, True),
     Effort(10, 1536, True),
 )
+# It uses the programs of the exact average, since compiling others would take longer than it saves.
+_FOR_FEW_ROWS = Effort(7, USUAL_WIDTH, True, is_for_few_rows=True)
 # From an average to the numbers that a table shows of it. It is linear.
 Shown = Callable[[Draws], Draws]
 
@@ -83,10 +86,11 @@ class Cells:
     """The rows merged into cells of similar location and scale.
 
     `rows` holds each cell's weighted mean row, with the total weight of its members. The rows given must not
-    be in fitted groups.
+    be in fitted groups. With `spread`, a root of the posterior covariance of beta, the rows of a cell also
+    stay close at the other draws.
     """
 
-    def __init__(self, at: Regression, rows: Rows, halvings: int) -> None:
+    def __init__(self, at: Regression, rows: Rows, halvings: int, spread: np.ndarray | None = None) -> None:
         from scipy import sparse
 
         scale = at.scale(rows) + np.zeros(len(rows))
@@ -94,6 +98,8 @@ class Cells:
         axes = [at.location(rows) / error_sd, np.log(scale)]
         if LOADINGS.name in rows.matrices and at.effects:
             axes += list((rows.loadings @ at.effects.root).T / error_sd)
+        if spread is not None:
+            axes += list(spread @ rows.X.T / error_sd)
         codes = _halved(np.stack(axes), rows.weights, halvings)
         _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
         weights = np.bincount(codes, rows.weights)
@@ -124,9 +130,11 @@ class Sketch:
         self._chosen = np.union1d(evenly(few_draws - len(outlying), len(white)), outlying)
         linear = (white, spline_basis(np.asarray(draws["gamma"]))) if effort.is_linear else ()
         self._fixed = np.column_stack([distances / distances.mean(), *linear])
-        self._all = Tiles(spec, draws, width=_ALL_WIDTH)
         self._halvings = effort.halvings
-        self._few = Tiles(spec, pick(draws, self._chosen), self._all.nodes, _FEW_WIDTH)
+        self._spread = whitening(np.asarray(draws["beta"]))[0] if effort.is_for_few_rows else None
+        all_width, few_width = (USUAL_WIDTH,) * 2 if effort.is_for_few_rows else (_ALL_WIDTH, _FEW_WIDTH)
+        self._all = Tiles(spec, draws, width=all_width)
+        self._few = Tiles(spec, pick(draws, self._chosen), self._all.nodes, few_width)
         self.spec = spec
         self.versions = self._all.versions
         self.by_row = self._all.by_row
@@ -136,7 +144,8 @@ class Sketch:
         return self._all.centre
 
     def _cells(self, rows: Rows) -> Cells:
-        return Cells(self.spec.regression(self.centre), rows, self._halvings + len(rows.matrices) - 1)
+        halvings = self._halvings + len(rows.matrices) - 1
+        return Cells(self.spec.regression(self.centre), rows, halvings, self._spread)
 
     def total(self, measure: Measure, rows: Rows) -> Draws:
         few = self._cells(rows).rows
@@ -193,6 +202,23 @@ class Averager(NamedTuple):
     spec: Spec
     draws: Params
     exact: bool
+    # Whether the measure and its slope have no jumps. On few rows, jumps make an average hard to predict.
+    is_smooth: bool = False
+
+    def _attempts(self, frames: Collection[pd.DataFrame]) -> Iterator[Effort]:
+        """Those that would save time, each with enough draws for its regressors."""
+        if self.exact:
+            return
+        count, free = self.spec.stack(self.draws).shape
+        versions = len(group_quadrature.population(self.spec, self.draws).shares)
+        affordable = approximation.affordable_rows(self.spec, count, versions)
+        rows = _distinct(frames, affordable)
+        for_few_rows = (_FOR_FEW_ROWS,) if self.is_smooth and rows > affordable else ()
+        for effort in _ATTEMPTS if rows > _FEW_ROWS * affordable else for_few_rows:
+            regressors = free if effort.is_linear else 0
+            few = max(effort.draws, round_up(_DRAWS_A_REGRESSOR * regressors, _FEW_WIDTH))
+            if approximation.saves_time(count, few + count * len(frames) * 2**effort.halvings // rows):
+                yield effort._replace(draws=few)
 
     @one_blas_thread()
     def run(
@@ -206,11 +232,7 @@ class Averager(NamedTuple):
         `work` returns, by key, linear functions of averages over the rows of `frames`. Its second argument
         lists the keys that are needed, or is None for all.
         """
-        count, free = self.spec.stack(self.draws).shape
         found: dict[tuple, tuple[Draws, float]] = {}
-        versions = len(group_quadrature.population(self.spec, self.draws).shares)
-        most = most_exact_rows(self.spec, count, versions)
-        rows = _distinct(frames, most)
 
         def wanted(worst: float = math.inf) -> list[tuple] | None:
             """The keys whose error is too large, but at most `worst`. None, before any attempt, is all."""
@@ -218,14 +240,10 @@ class Averager(NamedTuple):
                 return None
             return [key for key, (_, error) in found.items() if approximation.TOLERANCE < error <= worst]
 
-        attempts = () if self.exact or rows <= most else _ATTEMPTS
-        for effort in attempts:
-            regressors = free if effort.is_linear else 0
-            few = max(effort.draws, round_up(_DRAWS_A_REGRESSOR * regressors, _FEW_WIDTH))
-            cost = few + count * len(frames) * 2**effort.halvings // rows
+        for effort in self._attempts(frames):
             keys = wanted(effort.mends)
-            if keys != [] and approximation.saves_time(count, cost):
-                sketch = Sketch(self.spec, self.draws, effort._replace(draws=few))
+            if keys != []:
+                sketch = Sketch(self.spec, self.draws, effort)
                 with progress.part(0.8):
                     found |= {key: sketch.finish(each, shown) for key, each in work(sketch, keys).items()}
         keys = wanted()
@@ -237,9 +255,9 @@ class Averager(NamedTuple):
         )
 
 
-def most_exact_rows(spec: Spec, draws: int, versions: int = 1) -> int:
-    """The most distinct rows over which an average is always exact."""
-    return _COST_FACTOR * approximation.affordable_rows(spec, draws, versions)
+def most_exact_rows(spec: Spec, draws: int) -> int:
+    """The most distinct rows over which an average that is not smooth is always exact."""
+    return _FEW_ROWS * approximation.affordable_rows(spec, draws)
 
 
 def _distinct(frames: Collection[pd.DataFrame], most: int) -> int:

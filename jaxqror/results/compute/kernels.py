@@ -48,15 +48,26 @@ def boundary(cutpoints: Cutpoints, index: int) -> Boundary | None:
     return Boundary(cutpoints, np.array([index])) if len(cutpoints.values) else None
 
 
+def _cdf(law: Law, errors: Array) -> Array:
+    """With the law's own density as its slope. Nothing here is differentiated in the law itself."""
+
+    def with_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+        value, density = law.cdf_and_density(*primals)
+        return value, density * tangents[0]
+
+    cdf = jax.custom_jvp(law.cdf)
+    cdf.defjvp(with_slope)
+    return cdf(errors)
+
+
 class Cumulative(NamedTuple):
     """P(y <= j) at each cut-point, or at each of a censored row's limits."""
 
     def given(self, law: Law) -> OfRows:
         def of(rows: Rows, location: Numeric, scale: Numeric, cutpoints: Numeric) -> Array:
             ends = cutpoints if cutpoints.size else jnp.stack(rows.bounds.finite(), axis=1)[..., None]
-            return jax.tree.map(lambda leaf: leaf[None], law).cdf(
-                standardise(ends, location[:, None], scale[:, None])
-            )
+            errors = standardise(ends, location[:, None], scale[:, None])
+            return _cdf(jax.tree.map(lambda leaf: leaf[None], law), errors)
 
         return of
 

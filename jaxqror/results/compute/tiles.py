@@ -34,6 +34,7 @@ from jaxqror.samplers import driver
 
 # The rows times the draws of a tile: enough work to be worth the cost of a call.
 _TILE = 65536
+USUAL_WIDTH = 512  # the draws in a tile
 _MANY_DRAWS = 32768  # with more draws than this, tiles are wider and have fewer rows
 _COLUMNS = 16  # matrices are padded to a multiple of this width, so that models share compiled code
 Reduction = Callable[[Float[np.ndarray, "rows draws"]], Float[np.ndarray, "rows width"]]
@@ -72,7 +73,11 @@ class Tiles:
     """
 
     def __init__(
-        self, spec: Spec, draws: Params, nodes: group_quadrature.Population | None = None, width: int = 512
+        self,
+        spec: Spec,
+        draws: Params,
+        nodes: group_quadrature.Population | None = None,
+        width: int = USUAL_WIDTH,
     ) -> None:
         stacked = spec.stack(draws)
         self.spec = spec

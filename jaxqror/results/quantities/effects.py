@@ -234,7 +234,7 @@ def table(
 
     def pooled(shown: Shown, comparison: Difference) -> Effects:
         def of(part: Record) -> Effects:
-            averager = summaries.averager(part, options)
+            averager = summaries.averager(part, options)._replace(is_smooth=True)
             return compute(averager, Cumulative(), part.data, variable, options, shown, comparison)
 
         return of_imputations(fit.each(of))

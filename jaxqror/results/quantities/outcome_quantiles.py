@@ -31,9 +31,8 @@ class Interpolated(NamedTuple):
         return lambda *row: self.of(jnp.asarray(below(*row)))
 
     def of(self, below: Float[Array, "rows cuts draws"]) -> Float[Array, "rows quantiles draws"]:
-        cuts = [below[:, cut] for cut in range(below.shape[1])]
-
         def at(share: Numeric) -> Array:
+            cuts = [below[:, cut] for cut in range(below.shape[1])]
             passed = jnp.zeros(())
             lower = jnp.zeros(())
             upper = jnp.ones(())
@@ -43,7 +42,7 @@ class Interpolated(NamedTuple):
                 upper = jnp.where(falling < share, upper, falling)
             return passed + (share - lower) / (upper - lower)
 
-        # Outside a loop, XLA may compute the cdf again for each share.
+        # Outside a loop, XLA may compute the cdf again for each share and each cut-point.
         return jnp.swapaxes(lax.map(at, self.shares), 0, 1)
 
 

@@ -4,13 +4,15 @@ gamma is the one hard direction: it can have several modes, and the likelihood h
 Given gamma, the likelihood is log-concave in (beta / sigma, cut-points / sigma).
 
 The grid is in u, the logit of gamma's position in its range. A node is one value of u, with the mode and
-the precision of the other parameters there. The profile is the set of all nodes.
+the precision of the other parameters there. The profile is the set of all nodes. Newton's method finds some
+of them, and those between are interpolated by parabolas, which costs no pass over the rows.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxqror.model import coordinates
 from jaxqror.model.coordinates import Frame
@@ -20,7 +22,7 @@ _COARSE_STEP = 0.8  # the first grid's spacing in u
 _REACH = 4.0  # that grid always reaches this |u|, which leaves out 2% of gamma's range at each end
 _FURTHEST = 14.0  # and it stops once it has passed this |u|
 _HOPELESS = 1000.0  # beyond `_REACH`, it stops at a log density this far below the best
-_MOST_NODES = 120
+_MOST_NODES = 120  # that are found by Newton's method
 _MOST_STEPS = 60  # Newton steps for one node
 _SMALL_GAIN = 0.1  # a Newton step that predicts a smaller gain in log density is the last, and is not checked
 
@@ -35,6 +37,8 @@ class Surface(NamedTuple):
     slack: float = 0.1
     # The loss of log density, at the peak, that interpolating between nodes may cause.
     tolerance: float = 0.04
+    # The pieces into which interpolation may cut the interval between two nodes that were found.
+    pieces: int = 4
 
 
 class Profile(NamedTuple):
@@ -135,28 +139,45 @@ def stack(nodes: list[Profile]) -> Profile:
     return Profile(*map(np.array, zip(*sorted(nodes, key=lambda each: each.u), strict=True)))
 
 
-def _losses(profile: Profile) -> np.ndarray:
-    """For each interval, the log density lost by linear interpolation, discounted where mass is low."""
-    width = np.diff(profile.u)
+class _Sags(NamedTuple):
+    """For each interval, how far a parabola through its two nodes lies below their chord, at the middle.
 
-    def second_derivative(values: np.ndarray) -> np.ndarray:
-        slopes = np.diff(values, axis=0) / width[:, None]
-        return np.diff(slopes, axis=0) / ((width[1:] + width[:-1]) / 2)[:, None]
+    The first axis is for two parabolas: through the node before the interval, and through the node after it.
+    """
 
-    def interpolation_error(curvatures: np.ndarray) -> np.ndarray:
-        at_left = np.r_[curvatures[0], curvatures]
-        at_right = np.r_[curvatures, curvatures[-1]]
-        return np.maximum(at_left, at_right) * width**2 / 8
+    peak: Float[np.ndarray, "2 intervals 1"]
+    mode: Float[np.ndarray, "2 intervals d"]
 
-    peak = np.maximum(profile.peak, profile.peak.max() - 1e12)
-    in_height = interpolation_error(np.abs(second_derivative(peak[:, None])[:, 0]))
+    @classmethod
+    def of(cls, profile: Profile) -> "_Sags":
+        width = np.diff(profile.u)[:, None]
+
+        def sags(values: np.ndarray) -> np.ndarray:
+            slopes = np.diff(values, axis=0) / width
+            second = np.diff(slopes, axis=0) / ((width[1:] + width[:-1]) / 2)
+            return np.array([np.r_[second[:1], second], np.r_[second, second[-1:]]]) * width**2 / 8
+
+        peak = np.maximum(profile.peak, profile.peak.max() - 1e12)
+        return cls(sags(peak[:, None]), sags(profile.mode))
+
+
+def _losses(profile: Profile, pieces: int) -> np.ndarray:
+    """For each interval, the log density lost by interpolation, discounted where mass is low."""
+
+    def error(sags: np.ndarray) -> np.ndarray:
+        """That of the straight pieces; or else that of the parabolas, which their disagreement shows."""
+        of_pieces = np.linalg.norm(sags, axis=-1).max(axis=0) / pieces**2
+        return np.maximum(of_pieces, np.linalg.norm(sags[0] - sags[1], axis=-1) / 2)
+
+    sags = _Sags.of(profile)
     # The error in the mode is measured in posterior standard deviations.
-    whitened = np.einsum("ni,nij->nj", second_derivative(profile.mode), profile.root[1:-1])
-    in_mode = interpolation_error(np.linalg.norm(whitened, axis=1))
-    # A narrow peak may hide between two low nodes, but it exceeds them by a few times the error at most.
+    roots = np.array([profile.root[:-1], profile.root[1:]])
+    in_mode = error(np.einsum("sni,snij->snj", sags.mode, roots))
+    # A narrow peak may hide between two low nodes, but it exceeds them by a few times the sag at most.
     mass = profile.log_mass
-    depth = np.minimum(np.maximum(mass[1:], mass[:-1]) + 3 * in_height - mass.max(), 0)
-    return (in_height + in_mode**2 / 2) * np.exp(depth / 2) * (width > 1e-5)
+    highest = np.maximum(mass[1:], mass[:-1]) + 3 * np.abs(sags.peak).max(axis=(0, 2))
+    depth = np.minimum(highest - mass.max(), 0)
+    return (error(sags.peak) + in_mode**2 / 2) * np.exp(depth / 2) * (np.diff(profile.u) > 1e-5)
 
 
 def refine(
@@ -168,7 +189,7 @@ def refine(
     """
     while True:
         grid = stack(nodes)
-        losses = _losses(corrected(grid))
+        losses = _losses(corrected(grid), surface.pieces)
         most_new = min(6, _MOST_NODES - len(nodes))
         worst = [at for at in np.argsort(-losses)[:most_new] if losses[at] > surface.tolerance]
         if not worst:
@@ -178,7 +199,24 @@ def refine(
             nodes.append(node(surface, grid.u[pair].mean(), grid.mode[pair].mean(axis=0), grid.peak.max()))
 
 
+def _interpolated(surface: Surface, grid: Profile) -> list[Profile]:
+    """Further nodes, in each interval where a straight line loses too much and the parabolas do not."""
+    sags = _Sags.of(grid)
+    wanted = np.ceil(np.sqrt(_losses(grid, 1) / surface.tolerance))
+    is_smooth = _losses(grid, surface.pieces) <= surface.tolerance
+    nodes = []
+    for at in np.flatnonzero(is_smooth & (wanted > 1)):
+        pieces = min(wanted[at], surface.pieces)
+        for along in np.arange(1, pieces) / pieces:
+            chord = Profile(*((1 - along) * part[at] + along * part[at + 1] for part in grid))
+            peak, mode = (4 * along * (1 - along) * sag[:, at].mean(axis=0) for sag in sags)
+            nodes.append(chord._replace(peak=chord.peak - peak[0], mode=chord.mode - mode))
+    return nodes
+
+
 def profile(surface: Surface) -> Profile:
     if not surface.spec.law.has_shape:
         return stack([node(surface, 0.0, surface.frame.start)])
-    return refine(surface, coarse(surface))
+    nodes = coarse(surface)
+    grid = refine(surface, nodes)
+    return stack(nodes + _interpolated(surface, grid))

@@ -86,8 +86,10 @@ def intervals_and_centres(proposal: Proposal, u: np.ndarray) -> tuple[np.ndarray
 def _place(proposal: Proposal, u: np.ndarray) -> tuple[Groups, np.ndarray]:
     """The draws in each interval, and each draw's centre."""
     interval, centre = intervals_and_centres(proposal, u)
-    occupied = np.flatnonzero(np.bincount(interval)).tolist()
-    return [(at, np.flatnonzero(interval == at)) for at in occupied], centre
+    # NumPy sorts short integers in one pass.
+    order = np.argsort(interval.astype(np.int16), kind="stable")
+    each = np.split(order, np.cumsum(np.bincount(interval))[:-1])
+    return [(at, members) for at, members in enumerate(each) if len(members)], centre
 
 
 def _draw_u(random: np.random.Generator, proposal: Proposal, count: int) -> np.ndarray:

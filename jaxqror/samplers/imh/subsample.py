@@ -65,7 +65,7 @@ def approximate(marginal: Marginal, likelihood: IndependentRows) -> Profile:
     whole = Surface(spec, frame, marginal.curvature)
     curvature = partial(marginal.curvature, expand=partial(likelihood.expansion, instead=sample))
     # The subsample's nodes are found precisely: they are cheap, and any may be the best once corrected.
-    rough = Surface(spec, frame, curvature, slack=0, tolerance=0.01)
+    rough = Surface(spec, frame, curvature, slack=0, tolerance=0.01, pieces=1)
     if not spec.law.has_shape:
         return profile.stack([profile.node(whole, 0.0, profile.profile(rough).mode[0])])
     nodes = profile.coarse(rough)
