@@ -8,6 +8,7 @@ import os
 import platform
 from importlib import metadata
 
+from experiments import layouts
 from experiments.benchmark import (
     analysis,
     extensions,
@@ -53,6 +54,7 @@ SECTIONS = {
     "million": scale.report_million,
     "results": scale.report_results,
     "loop": scale.report_loop,
+    "layouts": layouts.report,
 }
 
 # Parts of the section "samplers".

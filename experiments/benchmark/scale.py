@@ -75,15 +75,17 @@ def _loop() -> pd.Series:
     data = jq.datasets.load("anes96")
     random = np.random.default_rng(0)
     resident = {}
-    for count in range(1, 201):
+    for count in range(1, 101):
         sample = data.sample(
             int(np.exp(random.uniform(np.log(300), np.log(9000)))), replace=True, random_state=random
         )
         # Jitter keeps resampled rows distinct, so that the compiled shapes really vary.
         sample["age"] = sample["age"] + random.random(len(sample))
-        jq.fit("PID ~ selfLR + age + educ + income", sample, draws=_DRAWS, seed=count).summary()
+        fit = jq.fit("PID ~ selfLR + age + educ + income", sample, draws=_DRAWS, seed=count)
+        fit.summary()
+        fit.effects("age")
         resident[count] = measure.resident_mib()
-    return pd.Series(resident)[[1, 25, 50, 100, 150, 200]]
+    return pd.Series(resident)[[1, 25, 50, 75, 100]]
 
 
 def report_loop() -> None:

@@ -19,7 +19,12 @@ from jaxqror.results.compute import approximation
 
 TRIALS = 200
 _ROWS = 1500
-_CALLS = ("effects", "quantile_effects", "predict", "criteria", "jackknife")
+# Each shortcut's call, and a limit on exact work that makes it apply.
+_SHORTCUTS = {
+    "effects": ("effects", 0),
+    "effects, few rows": ("effects", 2**22),
+    **{call: (call, 0) for call in ("quantile_effects", "predict", "criteria", "jackknife")},
+}
 
 
 def _fit(seed: int) -> jq.Fit:
@@ -34,11 +39,11 @@ def _fit(seed: int) -> jq.Fit:
 
 
 @contextmanager
-def _forced(call: str) -> Iterator[None]:
+def _forced(call: str, affordable: int) -> Iterator[None]:
     """On so few rows, the jackknife's shortcut would always be found too rough."""
     tolerance = np.inf if call == "jackknife" else approximation.TOLERANCE
     with (
-        mock.patch.multiple(approximation, AFFORDABLE=0, TOLERANCE=tolerance),
+        mock.patch.multiple(approximation, AFFORDABLE=affordable, TOLERANCE=tolerance),
         mock.patch.object(jackknife, "_MANY_ROWS", 0),
     ):
         yield
@@ -62,9 +67,9 @@ def trials(seeds: range) -> pd.DataFrame:
     found = []
     for seed in seeds:
         fit = _fit(seed)
-        for call in _CALLS:
-            with _forced(call):
-                found.append((call, *difference(fit, call)))
+        for name, (call, affordable) in _SHORTCUTS.items():
+            with _forced(call, affordable):
+                found.append((name, *difference(fit, call)))
     return pd.DataFrame(found, columns=["call", "stated", "largest"])
 
 

@@ -178,6 +178,7 @@ def test_the_file_behind_standard_input_is_not_overwritten(run, csv, no_sampling
         run("fit", "-", FORMULA, "--table", csv).refused("would overwrite the input")
 
 
+@pytest.mark.slow
 def test_one_run_saves_tabulates_and_reports(run, csv, fits):
     files = "--save", "f.jq", "--table", "t.tex", "--report", "r.html"
     result = run("fit", csv, FORMULA, *QUICK, "--cluster", "school", *files)

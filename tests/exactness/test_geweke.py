@@ -26,6 +26,7 @@ def test_a_move_that_drops_its_correction_is_caught(kernel):
 
 
 @pytest.mark.parametrize("quantile", [0.25, 0.95])
+@pytest.mark.slow
 def test_the_sweep_keeps_the_joint_distribution(quantile):
     result = geweke.run(sweep.sweep, small_world(5, quantile, n_levels=5), **SIZE)
     assert result.p_value > 1e-4, result.errors.abs().nlargest(3)
@@ -33,6 +34,7 @@ def test_the_sweep_keeps_the_joint_distribution(quantile):
     assert result.outside == 0
 
 
+@pytest.mark.slow
 def test_a_dropped_jacobian_is_caught():
     assert geweke.run(sweep.sweep, WORLD, believed=wrong.without_jacobian(WORLD), **SIZE).p_value < 1e-6
 

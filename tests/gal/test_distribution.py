@@ -50,7 +50,7 @@ def test_moments_bounds_and_conversions_match_the_reference(moments):
     assert_allclose(gal.from_p_alpha(*columns(moments, "p", "alpha")), [quantile, gamma], rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", [*LOGS, "ppf"])
+@pytest.mark.parametrize("name", [*LOGS, pytest.param("ppf", marks=pytest.mark.slow)])
 def test_gradients_and_hessians_match_finite_differences(name):
     function = jax.jit(lambda v: getattr(gal, name)(*v))
     gradient, hessian = jax.jit(jax.grad(function)), jax.jit(jax.hessian(function))

@@ -58,6 +58,7 @@ def test_each_row_may_have_its_own_cutpoints_and_what_is_invalid_gives_nan():
 
 
 @pytest.mark.parametrize("make", [ours.GAL, lambda *law: ours.OrderedGAL(np.tile(CUTS, (3, 1)), *law)])
+@pytest.mark.slow
 def test_batch_shapes_broadcast_and_survive_jit_and_expand(make):
     law = make(np.array([[0.25], [0.5]]), 0.3, np.zeros(3), 2.0)
     draws = law.sample(jax.random.key(0), (5,))

@@ -55,6 +55,7 @@ def test_the_parts_of_a_law_agree(name, x64):
     # X holds the points where each law's tail changes sides.
     assert_allclose(jax.jit(jax.vmap(jax.grad(law.cdf)))(X), density(X), atol=1e-14)
     assert_allclose(*(jax.jit(jax.vmap(f))(X) for f in (jax.hessian(law.cdf), jax.grad(density))), atol=1e-13)
+    assert_allclose(jax.jit(law.cdf_and_density)(X), [law.cdf(X), density(X)], atol=1e-14)
     errors = law.draw(np.random.default_rng(0), 20_000)
     assert stats.kstest(errors, jax.jit(law.cdf)).pvalue > 1e-4
     assert abs(errors.var() - law.sd() ** 2) < 4.5 * stats.sem((errors - errors.mean()) ** 2)

@@ -30,6 +30,7 @@ def model_of(formula, data=DATA, prior="paper", **options):
     return fitting.models(prepared, 0.5, {"error": "normal", "prior": prior, "cutpoint": 3.0})[0]
 
 
+@pytest.mark.slow
 def test_the_density_is_that_of_the_definition(x64):
     model = model_of("z ~ x + (1 + x | id) + (1 | item)", outcome="continuous")
     effects = RANDOM.normal(size=10)

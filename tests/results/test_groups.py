@@ -46,6 +46,7 @@ def joint(fit):
     return np.stack([np.log(each + 1e-300).sum(axis=2) for each in own], axis=2) + np.log(PRIOR)[:, None]
 
 
+@pytest.mark.slow
 def test_the_groups_effects_are_their_posteriors(fit, joint):
     weights, u = special.softmax(joint, axis=1) / 600, np.outer(fit.draws["group_sd"], GRID)[..., None]
     mean, table = np.sum(weights * u, axis=(0, 1)), fit.group_effects(level=0.8)

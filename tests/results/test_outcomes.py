@@ -146,6 +146,7 @@ def test_brackets_give_quantiles_in_their_unit_and_the_same_fit_in_another(tmp_p
         jq.fit("level ~ x", DATA, brackets=[2, 4, 7], cutpoint=1)
 
 
+@pytest.mark.slow
 def test_an_uncensored_outcome_has_no_probabilities_and_warns_of_what_it_cannot_show(tmp_path):
     fit = jq.fit("z ~ x", DATA, outcome="continuous", quantile=0.02, draws=400)
     assert any("Only about 4 of the 200" in note for note in fit.warnings)

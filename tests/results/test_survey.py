@@ -109,6 +109,7 @@ def test_maximum_likelihood_has_the_textbooks_linearised_errors(data):
     assert_allclose(found.covariance(), bread @ meat @ bread, rtol=1e-4, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_every_result_is_design_based_and_weighted(fit, data, by_reweighting):
     X, shares, draws = fit.model.X, (data.w / data.w.sum()).to_numpy(), fit.record.flat()
     low, high = (_probabilities(fit, np.c_[X[:, :2], np.full(1200, v)]) for v in (0, 1))

@@ -1,9 +1,4 @@
-import os
 import re
-import socket
-import subprocess
-import sys
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxqror as jq
+from experiments.on_devices import DATA, WIDER, in_two_processes, on_four_devices
 from jaxqror.model import coordinates
 from jaxqror.model.evaluation import batched, curvature, integrator
 from jaxqror.model.likelihood import Interval
@@ -20,33 +16,13 @@ from jaxqror.samplers.gibbs import sampler as gibbs
 from jaxqror.samplers.gibbs import sweep
 from jaxqror.samplers.imh.marginal import Marginal, in_coordinates
 from jaxqror.samplers.settings import Settings
-from tests.runtime.on_devices import DATA, WIDER
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
-SCRIPT = Path(__file__).with_name("on_devices.py")
 
 
 @pytest.fixture(scope="module")
 def alone():
     return jq.fit("y ~ x1 + x2", DATA, quantile=0.25, chains=3)
-
-
-def launch(*arguments, host_devices=1):
-    environment = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
-    environment |= {
-        "JAX_NUM_CPU_DEVICES": str(host_devices),
-        "JAX_PLATFORMS": "cpu",
-        "PYTHONPATH": str(SCRIPT.parents[2]),
-    }
-    return subprocess.Popen([sys.executable, "-W", "ignore", SCRIPT, *map(str, arguments)], env=environment)
-
-
-def finish(*processes):
-    try:
-        assert [process.wait(timeout=400) for process in processes] == [0] * len(processes)
-    finally:
-        for process in processes:
-            process.kill()
 
 
 def busy_devices(method, *stored):
@@ -65,8 +41,7 @@ def assert_same_posterior(stored, alone, methods):
 
 @pytest.mark.slow
 def test_four_host_devices_share_the_work_and_give_the_same_posterior(alone, tmp_path):
-    finish(launch(tmp_path / "four.npz", "imh,gibbs,sharded", host_devices=4))
-    stored = np.load(tmp_path / "four.npz")
+    (stored,) = map(np.load, on_four_devices(tmp_path, "imh,gibbs,sharded"))
     # imh divides its proposals among the devices, and Gibbs its three chains.
     assert busy_devices("imh", stored) == 4
     assert busy_devices("gibbs", stored) == 3
@@ -77,11 +52,7 @@ def test_four_host_devices_share_the_work_and_give_the_same_posterior(alone, tmp
 
 @pytest.mark.slow
 def test_two_processes_on_loopback_share_the_work_and_give_the_same_posterior(alone, tmp_path):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    finish(*(launch(tmp_path / f"{process}.npz", "imh,nuts,sharded", port, process) for process in range(2)))
-    both = [np.load(tmp_path / f"{process}.npz") for process in range(2)]
+    both = list(map(np.load, in_two_processes(tmp_path, "imh,nuts,sharded")))
     assert busy_devices("imh", *both) == 2
     assert busy_devices("nuts", *both) == 2
     assert busy_devices("sharded", *both) == 2
@@ -151,8 +122,7 @@ def test_the_wider_models_programs_lower_for_cuda_too(wider, x64):
 @pytest.mark.slow
 @pytest.mark.parametrize("wider", WIDER)
 def test_the_wider_models_run_on_four_host_devices(wider, tmp_path):
-    finish(launch(tmp_path / "four.npz", f"auto,gibbs:{wider}", host_devices=4))
-    stored = np.load(tmp_path / "four.npz")
+    (stored,) = map(np.load, on_four_devices(tmp_path, f"auto,gibbs:{wider}"))
     (mean, mcse), (other, other_mcse) = stored["auto"].T, stored["gibbs"].T
     assert np.all(np.abs(mean - other) < 4.5 * np.hypot(mcse, other_mcse))
     # For the lasso, "auto" is NUTS, which has only its three chains to divide.

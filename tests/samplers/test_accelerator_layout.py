@@ -1,7 +1,6 @@
 """The layout for accelerators, run on the CPU and lowered for CUDA."""
 
 import re
-from unittest import mock
 
 import jax
 import numpy as np
@@ -9,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxqror as jq
-from experiments import surveys
+from experiments import layouts, surveys
+from experiments.on_devices import DATA
 from experiments.validation import references
 from jaxqror.model import coordinates
 from jaxqror.model.evaluation import batched, whole_rows
@@ -18,7 +18,6 @@ from jaxqror.runtime import devices
 from jaxqror.samplers.imh import on_device, proposal, sampler
 from jaxqror.samplers.imh.marginal import Marginal
 from jaxqror.samplers.settings import Settings
-from tests.runtime.on_devices import DATA
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
 CASES = {(case["data"], case["quantile"], case["error"]): case for case in surveys.reference_cases()}
@@ -78,6 +77,7 @@ def test_other_models_and_samplers_give_the_same_posterior_in_both_layouts(optio
     assert np.all(np.abs(wide["mean"] - usual["mean"]) < 4.5 * np.hypot(wide["mcse"], usual["mcse"]))
 
 
+@slow
 def test_a_devices_proposals_have_the_density_that_the_host_gives_them(model, x64):
     fitted = sampler.pilot(model, Settings()).proposal
     with jax.numpy_rank_promotion("allow"):
@@ -88,42 +88,17 @@ def test_a_devices_proposals_have_the_density_that_the_host_gives_them(model, x6
 
 @slow
 def test_the_host_gets_one_array_for_each_chunk(model):
-    settings = Settings(layout="accelerator", draws=10_000)
-    warmed = sampler.pilot(model, settings)
-    call = jax.stages.Compiled.__call__
-    returned = []
-
-    def recording(program, *arguments):
-        returned.append(call(program, *arguments))
-        return returned[-1]
-
-    with mock.patch.object(jax.stages.Compiled, "__call__", recording):
-        sampler.sample(model, settings, warmed)
-    chunk = len(returned[0])
-    assert 1000 < chunk < 10_000 and len(jax.tree.leaves(returned)) == -(-10_000 // chunk)
-
-
-def on_cuda(function, *arguments):
-    """The operations of a program, lowered for CUDA."""
-    with jax.numpy_rank_promotion("allow"):
-        exported = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments)
-    return re.findall(r"stablehlo\.(custom_call @\w+|\w+)", exported.mlir_module())
-
-
-def over_rows(function):
-    specs = devices.SPLIT, devices.WHOLE
-    mesh = devices.sharding(devices.WHOLE).mesh
-    return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=devices.WHOLE, check_vma=False)
+    chunks, arrays = layouts.transfers(model, 10_000)
+    assert 1 < chunks < 10 and arrays == chunks
 
 
 def test_a_pass_over_a_million_rows_has_no_loop_and_one_sum_over_the_devices(model, x64):
     spec = model.spec
-    rows = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((10**6, *leaf.shape[1:]), leaf.dtype), model.rows)
     points = coordinates.locate(spec, coordinates.frame(model), np.zeros((32, 6))).params
-    operations = on_cuda(over_rows(whole_rows.log_likelihoods), rows, (spec, points))
+    operations = layouts.likelihood_on_cuda(model, 10**6)
     assert "while" not in operations and operations.count("all_reduce") == 1
     tiles = batched.arrange(spec.outcome, model.rows)
-    assert "while" in on_cuda(batched.log_likelihoods, batched.Batch.of(spec, points), tiles)
+    assert "while" in layouts.on_cuda(batched.log_likelihoods, batched.Batch.of(spec, points), tiles)
 
 
 @slow
@@ -131,7 +106,7 @@ def test_a_chunk_lowers_for_cuda_with_no_call_to_the_host(model, x64):
     warmed = sampler.pilot(model, WIDE)
     runner = on_device.OnDevice(warmed.marginal, warmed.proposal, WIDE, np.random.default_rng(0))
     start = runner.start(jax.tree.map(lambda leaf: leaf[:4], warmed.sample), 0)
-    operations = on_cuda(over_rows(on_device.imh_chunk), model.rows, start)
+    operations = layouts.on_cuda(layouts.over_rows(on_device.imh_chunk), model.rows, start)
     assert operations.count("all_reduce") == 1
     assert not [
         name for name in operations if re.match(r"custom_call @(?!cu)|infeed|outfeed|send|recv", name)

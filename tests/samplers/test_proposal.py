@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import jaxqror as jq
+from jaxqror.model import coordinates
 from jaxqror.samplers.imh import importance, on_host, profile, proposal
 from jaxqror.samplers.imh import sampler as imh
 from jaxqror.samplers.settings import Settings
@@ -66,6 +67,33 @@ def test_only_a_posterior_that_is_near_normal_gets_lighter_tails():
 def test_an_indefinite_hessian_is_repaired():
     root = profile.positive_root(np.diag([4.0, -9.0]))
     assert_allclose(root @ root.T, np.diag([4, 9]))
+
+
+@pytest.mark.parametrize(
+    ("height", "most_found"),
+    [
+        (lambda u: -((u - 0.3) ** 2) / 0.02, 22),
+        (lambda u: -(u**2) - 5 * np.abs(u), 30),
+        (lambda u: np.logaddexp(-((u - 1) ** 2) / 0.1, -((u + 1.3) ** 2) / 0.3), 35),
+    ],
+    ids=["narrow", "kink", "two modes"],
+)
+def test_the_profile_follows_the_density_between_the_nodes_that_were_found(height, most_found):
+    data = jq.datasets.load("study1")
+    model = jq.Model.from_arrays(np.c_[np.ones(300), data.x1], data.y)
+    found = set()
+
+    def curvature(theta):
+        found.add(theta[-1])
+        offset = theta[:-1] - np.sin(theta[-1])
+        return height(theta[-1]) - offset @ offset / 2, -offset, -np.eye(len(offset))
+
+    grid = profile.profile(profile.Surface(model.spec, coordinates.frame(model), curvature))
+    u = np.linspace(-3, 3, 6001)
+    u = u[height(u) > height(u).max() - 1]
+    assert_allclose(np.interp(u, grid.u, grid.peak), height(u), atol=0.1)
+    assert_allclose(np.interp(u, grid.u, grid.mode[:, 0]), np.sin(u), atol=0.05)
+    assert len(found) <= most_found and len(found) < len(grid.u)
 
 
 @pytest.mark.parametrize("weight", [1, 10_000])

@@ -16,6 +16,7 @@ from jaxqror.samplers.settings import Settings
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
 CASES = {(case["data"], case["quantile"], case["error"]): case for case in surveys.reference_cases()}
 FORMULA, STUDY = "y ~ x1 + x2", jq.datasets.load("study1")
+METHODS = ["imh", "gibbs", pytest.param("nuts", marks=pytest.mark.slow)]
 PAPER = {"quantile": 0.25, "prior": "paper", "cutpoint": 2.0}
 
 
@@ -27,7 +28,7 @@ PAPER = {"quantile": 0.25, "prior": "paper", "cutpoint": 2.0}
         (("study2", 0.75, "al"), {}),
         (("anes96", 0.75, "gal"), {}),
         pytest.param(("study2", 0.75, "gal"), {"method": "gibbs", "thin": 4}, marks=pytest.mark.slow),
-        (("study1", 0.5, "gal"), {"method": "nuts"}),
+        pytest.param(("study1", 0.5, "gal"), {"method": "nuts"}, marks=pytest.mark.slow),
     ],
     ids=str,
 )
@@ -56,6 +57,7 @@ def test_three_samplers_agree_with_a_scale_equation():
         jq.fit(FORMULA, STUDY, scale="x1", method="gibbs-printed")
 
 
+@pytest.mark.slow
 def test_the_tax_posterior_matches_and_its_modes_are_reported(data_folder):
     case, data = CASES["tax_policy", 0.25, "gal"], jq.read_table(data_folder / "tax_policy.csv")
     assert references.passes(references.errors(case, data))
@@ -81,7 +83,7 @@ def test_three_samplers_agree_and_another_prior_does_not():
     assert fits["nuts"].sampler_info["mean_tree_depth"] > 1
 
 
-@pytest.mark.parametrize("method", ["imh", "gibbs", "nuts"])
+@pytest.mark.parametrize("method", METHODS)
 def test_a_seed_gives_the_same_draws_and_chains_differ(method):
     first, again, other = (
         jq.fit(FORMULA, STUDY, method=method, draws=60, warmup=70, seed=seed) for seed in (5, 5, 6)
@@ -99,7 +101,7 @@ def test_a_seed_gives_the_same_draws_and_chains_differ(method):
     assert not np.allclose(first.draws["beta"][0], first.draws["beta"][1])
 
 
-@pytest.mark.parametrize("method", ["imh", "gibbs", "nuts"])
+@pytest.mark.parametrize("method", METHODS)
 def test_thinning_keeps_every_third_draw_of_the_same_run(method):
     full, thinned = (
         jq.fit(FORMULA, STUDY, method=method, draws=300 // thin, warmup=70, thin=thin) for thin in (1, 3)
@@ -159,6 +161,7 @@ def test_nuts_leaves_the_trap_in_the_education_data(data_folder):
     assert fit.summary()["r_hat"].max() < 1.05
 
 
+@pytest.mark.slow
 def test_auto_falls_back_to_nuts_and_says_why(monkeypatch):
     assert jq.fit(FORMULA, STUDY).method == "imh"
     monkeypatch.setattr(importance, "LEAST_EFFICIENCY", 0.999)
@@ -169,6 +172,7 @@ def test_auto_falls_back_to_nuts_and_says_why(monkeypatch):
         jq.fit(FORMULA, STUDY, method="imh")
 
 
+@pytest.mark.slow
 def test_bridge_sampling_finds_the_reference_marginal_likelihood(monkeypatch):
     fit = jq.fit(FORMULA, STUDY, method="nuts", draws=1000, **PAPER)
     monkeypatch.setattr(importance, "LEAST_EFFICIENCY", 0.999)
@@ -210,6 +214,7 @@ def test_no_posterior_draw_is_higher_than_the_optimum(x64):
 
 
 @pytest.mark.parametrize(("name", "quantile"), [("study1", 0.25), ("study2", 0.75)])
+@pytest.mark.slow
 def test_gibbs_needs_few_sweeps_for_an_effective_draw(name, quantile):
     # The paper's moves alone need 50 or more. This figure is about 10, with a Monte Carlo error of 1.
     found = mixing.measure(name, quantile, 20_000)

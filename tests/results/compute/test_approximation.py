@@ -14,9 +14,11 @@ from jaxqror.results.assessment import jackknife, predictive_checks
 from jaxqror.results.assessment.predictive_checks import replicated_shares
 from jaxqror.results.compute import approximate_average, approximation
 from jaxqror.results.posterior import criteria
+from jaxqror.runtime import compilation
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxqror.JaxqrorWarning")
 ROWS, MOST = 2000, 0.05
+USUAL_LIMIT = approximation.AFFORDABLE
 MOST_STATED = approximation.WORST_OF_MANY * approximation.TOLERANCE
 
 
@@ -62,7 +64,7 @@ def assert_close(call, **options):
         ("effects", {}),
         ("effects", {"variable": "x", "change": 1, "by": "union", "merge": {"high": [2, 3]}}),
         ("effects", {"variable": "x", "by": "union", "ratio": True}),
-        ("quantile_effects", {}),
+        pytest.param("quantile_effects", {}, marks=pytest.mark.slow),
         ("quantile_effects", {"variable": "x", "change": 1, "part": "shift"}),
         ("probabilities", {"variable": "x", "values": [-2, 0]}),
     ],
@@ -72,11 +74,21 @@ def test_an_average_is_within_a_twentieth_of_an_sd_of_the_exact_one(fit, name, o
     assert_close(getattr(fit, name), **options)
 
 
+@pytest.mark.slow
 def test_so_is_a_surveys_with_its_design_based_errors(data):
     options = {"scale": "x", "survey_weights": "w", "cluster": "town", "draws": 500}
     assert_close(
         jq.fit("y ~ x + region + union + np.log(income)", data, **options).effects, variable=["x", "union"]
     )
+
+
+def test_on_few_rows_effects_take_a_shortcut_with_no_program_of_its_own(monkeypatch):
+    monkeypatch.setattr(approximation, "AFFORDABLE", USUAL_LIMIT)
+    fit = jq.fit("PID ~ selfLR + age + educ + income", jq.datasets.load("anes96"), error="logistic")
+    fit.effects("age", exact=True)
+    programs = compilation.compiled.cache_info().misses
+    assert_close(fit.effects, variable="age")
+    assert compilation.compiled.cache_info().misses == programs
 
 
 def test_a_regression_with_no_draws_to_spare_is_not_trusted(fit):
@@ -87,6 +99,7 @@ def test_a_regression_with_no_draws_to_spare_is_not_trusted(fit):
     assert few.finish(noise, lambda draws: draws)[1] > 1
 
 
+@pytest.mark.slow
 def test_what_no_shortcut_can_bound_is_computed_exactly(fit, monkeypatch):
     monkeypatch.setattr(approximation, "TOLERANCE", 1e-12)
     for call in (lambda **exact: fit.effects("union", **exact), fit.predict, fit.jackknife):
@@ -148,12 +161,13 @@ def test_simulated_shares_have_the_same_mean_and_spread(fit, monkeypatch):
     assert np.all(np.abs(quick.std(axis=0) - exact.std(axis=0)) < 4.5 * error)
 
 
-def test_a_small_fit_is_exact(fit, monkeypatch):
-    monkeypatch.undo()
-    found = fit.effects("union")
-    assert found.equals(fit.effects("union", exact=True)) and "shortcut" not in jq.table(
-        found, format="text", plain=False
-    )
+def test_a_cheap_result_is_exact(fit, monkeypatch):
+    monkeypatch.setattr(approximation, "AFFORDABLE", USUAL_LIMIT)
+    found = fit.effects("union", draws=2500)
+    assert found.equals(fit.effects("union", draws=2500, exact=True))
+    assert "shortcut" not in jq.table(found, format="text", plain=False)
+    # Quantile effects have a higher limit.
+    assert fit.effects("union").attrs["added_error"] > 0 == fit.quantile_effects("union").attrs["added_error"]
 
 
 def test_the_choice_follows_the_cost_and_not_the_number_of_rows(fit, monkeypatch):
@@ -164,6 +178,7 @@ def test_the_choice_follows_the_cost_and_not_the_number_of_rows(fit, monkeypatch
     assert fit.effects("x", data=pd.concat([fit.record.data.frame[:20]] * 100)).attrs["added_error"] == 0
 
 
+@pytest.mark.slow
 def test_tables_and_commands_state_the_error(fit, tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("JAXQROR_CACHE", "off")
     assert "shortcut" in jq.table(fit.effects("union"), format="latex", plain=False)

@@ -1,11 +1,17 @@
-"""Run by test_devices.py in a process of its own: FILE METHODS[:MODEL] [PORT PROCESS].
+"""Fits on several processor devices, or in two processes, with a record of what each device was given.
 
+Each process runs this module, with the arguments FILE METHODS[:MODEL] [PORT PROCESS].
 The method "sharded" is imh in the layout for accelerators.
 """
 
+import os
+import socket
+import subprocess
 import sys
 import zlib
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from unittest import mock
 
 import jax
@@ -23,7 +29,7 @@ WIDER = {
 
 
 @contextmanager
-def recorded_work():
+def recorded_work() -> Iterator[tuple[dict[jax.Device, int], list[int]]]:
     """Gives, for each local device, a checksum of its own parts of the arguments of the programs it runs.
 
     A device that is given no part of its own has no checksum. Two that repeat the same work have the same.
@@ -33,7 +39,7 @@ def recorded_work():
     rows = []
     call = jax.stages.Compiled.__call__
 
-    def recording(program, *arguments):
+    def recording(program: jax.stages.Compiled, *arguments: object) -> object:
         for leaf in jax.tree.leaves(arguments):
             if isinstance(leaf, jax.Array) and not leaf.is_fully_replicated:
                 for shard in leaf.addressable_shards:
@@ -48,7 +54,40 @@ def recorded_work():
         yield checksums, rows
 
 
-if __name__ == "__main__":
+def _run(commands: Sequence[Sequence[object]], host_devices: int) -> None:
+    """A process for each list of arguments, all at once."""
+    # A proxy would come between the processes.
+    environment = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
+    environment |= {"JAX_NUM_CPU_DEVICES": str(host_devices), "JAX_PLATFORMS": "cpu"}
+    python = [sys.executable, "-W", "ignore", "-m", __name__]
+    root = Path(__file__).parents[1]
+    processes = [subprocess.Popen([*python, *map(str, each)], cwd=root, env=environment) for each in commands]
+    try:
+        if any(process.wait(timeout=400) for process in processes):
+            raise RuntimeError("A fit on several devices failed. Its own error is above.")
+    finally:
+        for process in processes:
+            process.kill()
+
+
+def on_four_devices(folder: Path, methods: str) -> list[Path]:
+    """Returns the file that the process wrote."""
+    file = folder / "four.npz"
+    _run([(file, methods)], 4)
+    return [file]
+
+
+def in_two_processes(folder: Path, methods: str) -> list[Path]:
+    """They meet over loopback. Returns the file that each wrote."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    files = [folder / f"{process}.npz" for process in range(2)]
+    _run([(file, methods, port, process) for process, file in enumerate(files)], 1)
+    return files
+
+
+def main() -> None:
     if len(sys.argv) > 3:
         address = f"127.0.0.1:{sys.argv[3]}"
         jax.distributed.initialize(
@@ -71,3 +110,7 @@ if __name__ == "__main__":
         results[f"{method} work"] = list(checksums.values())
         results[method] = fit.summary()[["mean", "mcse"]].to_numpy()
     np.savez(sys.argv[1], **results)
+
+
+if __name__ == "__main__":
+    main()
