@@ -28,6 +28,7 @@ SECTIONS = {
     "startup": startup.report,
     "release": release.report,
     "samplers": samplers.report,
+    "pairs": samplers.report_pairs,
     "default-sampler": lambda: samplers.report(("baseline", "auto")),
     "scale-equation": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",)),
     "thresholds": lambda: samplers.report(("baseline", "auto"), ("ordwarm2",), "thresholds"),

@@ -1,5 +1,6 @@
 """Smallest bulk ESS per second of each sampler and of the baseline, tuning included."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,7 @@ QUANTILE = 0.25
 DRAWS = 15_000
 _SECONDS_OF_REPEATS = 5
 _MOST_REPEATS = 9
+_SECONDS_OF_PAIRS = 75
 
 
 def runner(
@@ -83,6 +85,31 @@ def rates(run: Callable[[int], Any], smallest_ess: Callable[[Any], float]) -> di
         "compiled ESS/s": ess / compiled,
         "peak MiB": measure.peak_mib(),
     }
+
+
+def _in_pairs(name: str) -> pd.DataFrame:
+    """Compiled ESS/s of the baseline and of the default sampler. They take turns."""
+    runners = {method: runner(name, method) for method in ("baseline", "auto")}
+
+    def rate(method: str, seed: int) -> float:
+        run, smallest_ess = runners[method]
+        seconds, result = measure.timed(lambda: run(seed))
+        return smallest_ess(result) / seconds
+
+    for method in runners:
+        rate(method, 0)
+    pairs = []
+    end = time.perf_counter() + _SECONDS_OF_PAIRS
+    while time.perf_counter() < end:
+        pairs.append({method: rate(method, 1 + len(pairs)) for method in runners})
+    return pd.DataFrame(pairs)
+
+
+def report_pairs() -> None:
+    """The machine's speed drifts within seconds, so the ratio is taken within each pair of runs."""
+    for name in ("study1", "anes96"):
+        pairs = measure.in_new_process(_in_pairs, name).eval("ratio = auto / baseline")
+        measure.show(pairs.agg(["count", "min", "median", "max"]).rename_axis(columns=name))
 
 
 def _papers_run() -> tuple[float, float]:

@@ -17,7 +17,8 @@ from experiments.benchmark import measure
 from jaxqror.results.assessment import jackknife
 from jaxqror.results.compute import approximation
 
-TRIALS = 200
+# The rules for the stated errors were chosen on the seeds before these.
+_SEEDS = range(200, 400)
 _ROWS = 1500
 # Each shortcut's call, and a limit on exact work that makes it apply.
 _SHORTCUTS = {
@@ -75,7 +76,7 @@ def trials(seeds: range) -> pd.DataFrame:
 
 def report() -> None:
     """A trial in which the shortcut gave way to the exact result is left out."""
-    halves = [range(first, TRIALS, 2) for first in range(2)]
+    halves = [_SEEDS[::2], _SEEDS[1::2]]
     with ThreadPoolExecutor() as pool:
         used = pd.concat(pool.map(partial(measure.in_new_process, trials), halves)).query("stated > 0")
     used = used.reset_index(drop=True)
