@@ -20,6 +20,8 @@ from jaxqror.results.compute import approximation
 # The rules for the stated errors were chosen on the seeds before these.
 _SEEDS = range(200, 400)
 _ROWS = 1500
+_QUANTILES = (0.25, 0.5, 0.75)
+_SURVEY_EVERY = 3  # one seed in so many is also used for a real survey
 # Each shortcut's call, and a limit on exact work that makes it apply.
 _SHORTCUTS = {
     "effects": ("effects", 0),
@@ -35,8 +37,16 @@ def _fit(seed: int) -> jq.Fit:
     union = random.integers(0, 2, _ROWS)
     latent = x + 0.5 * union + np.exp(0.2 * union) * random.logistic(size=_ROWS)
     data = pd.DataFrame({"y": np.digitize(latent, [-0.6, 1.1]), "x": x, "union": union})
-    options = {"quantile": (0.25, 0.5, 0.75)[seed % 3], "scale": "union" if seed % 2 else None}
+    options = {"quantile": _QUANTILES[seed % 3], "scale": "union" if seed % 2 else None}
     return jq.fit("y ~ x + union", data, draws=1000, seed=seed, **options)
+
+
+def _survey_fit(seed: int) -> jq.Fit:
+    """A real survey has more numbers in its table, and a posterior that is further from normal."""
+    quantile = _QUANTILES[seed // _SURVEY_EVERY % 3]
+    return jq.fit(
+        "PID ~ selfLR + age + educ + income", jq.datasets.load("anes96"), quantile=quantile, seed=seed
+    )
 
 
 @contextmanager
@@ -71,6 +81,8 @@ def trials(seeds: range) -> pd.DataFrame:
         for name, (call, affordable) in _SHORTCUTS.items():
             with _forced(call, affordable):
                 found.append((name, *difference(fit, call)))
+        if seed % _SURVEY_EVERY == 0:
+            found.append(("effects, anes96", *difference(_survey_fit(seed), "effects")))
     return pd.DataFrame(found, columns=["call", "stated", "largest"])
 
 

@@ -217,7 +217,8 @@ class Averager(NamedTuple):
         for effort in _ATTEMPTS if rows > _FEW_ROWS * affordable else for_few_rows:
             regressors = free if effort.is_linear else 0
             few = max(effort.draws, round_up(_DRAWS_A_REGRESSOR * regressors, _FEW_WIDTH))
-            if approximation.saves_time(count, few + count * len(frames) * 2**effort.halvings // rows):
+            cells = len(frames) * 2 ** (effort.halvings + len(self.spec.predictors) - 1)
+            if approximation.saves_time(count, few + count * cells // rows):
                 yield effort._replace(draws=few)
 
     @one_blas_thread()
@@ -250,9 +251,9 @@ class Averager(NamedTuple):
         if keys != []:
             found |= {key: (each, 0.0) for key, each in work(Tiles(self.spec, self.draws), keys).items()}
         largest = max((error for _, error in found.values()), default=0.0)
-        return Averages(
-            {key: draws for key, (draws, _) in found.items()}, approximation.WORST_OF_MANY * largest
-        )
+        near_largest = sum(shown(draws[:1]).size for draws, error in found.values() if error > largest / 2)
+        stated = approximation.worst_of(near_largest) * largest
+        return Averages({key: draws for key, (draws, _) in found.items()}, stated)
 
 
 def most_exact_rows(spec: Spec, draws: int) -> int:

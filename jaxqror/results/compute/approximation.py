@@ -5,6 +5,7 @@ computed again with more care, and at last exactly. The method is in `draw_regre
 An average, a prediction or a jackknife then states a wider error, which covers the worst number of its table.
 """
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple, TypeVar
 
@@ -24,6 +25,7 @@ ADDED_ERROR = "added_error"
 # An error of 5% of an sd is then two and a half standard errors.
 TOLERANCE = 0.02
 WORST_OF_MANY = 1.3  # widens the error that is stated for a table, since it must hold for the worst number
+_SMALL_TABLE = 6  # the quantities for which that is enough
 # A result that needs no more evaluations of the cdf than this is exact. They take about a small fit's time.
 AFFORDABLE = 2**24
 _LEAST_SAVING = 3  # an approximation must cut the work by this factor
@@ -46,6 +48,14 @@ def has_more_distinct(rows: Rows, most: int) -> bool:
     return len(rows) > most and any(
         len(some.distinct()[0]) > most for some in (rows.take(slice(4 * most + 1)), rows)
     )
+
+
+def worst_of(count: int) -> float:
+    """What widens the error of a table, if so many of its quantities have an error near the largest.
+
+    The largest of n normal errors grows as the root of log n.
+    """
+    return WORST_OF_MANY * math.sqrt(math.log(max(count, _SMALL_TABLE), _SMALL_TABLE))
 
 
 def stated(table: Table, error: float) -> Table:

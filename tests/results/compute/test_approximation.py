@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import jaxqror as jq
 from jaxqror.commands.main import main
@@ -54,7 +55,7 @@ def assert_close(call, **options):
     quick, exact = call(**options), call(**options, exact=True)
     assert quick.index.equals(exact.index) and exact.attrs["added_error"] == 0
     stated = quick.attrs["added_error"]
-    assert 0 < stated <= MOST_STATED
+    assert 0 < stated <= approximation.worst_of(len(quick)) * approximation.TOLERANCE
     assert 0 < (quick - exact).div(exact["sd"], axis=0).abs().max(axis=None) < MOST
 
 
@@ -89,6 +90,12 @@ def test_on_few_rows_effects_take_a_shortcut_with_no_program_of_its_own(monkeypa
     programs = compilation.compiled.cache_info().misses
     assert_close(fit.effects, variable="age")
     assert compilation.compiled.cache_info().misses == programs
+
+
+@pytest.mark.parametrize("count", [1, 6, 28, 300])
+def test_twice_the_stated_error_covers_the_worst_of_a_tables_normal_errors(count):
+    # Each quantity has two ends. The probability is exact for independent errors.
+    assert (1 - 2 * stats.norm.sf(2 * approximation.worst_of(count))) ** (2 * count) > 0.89
 
 
 def test_a_regression_with_no_draws_to_spare_is_not_trusted(fit):
