@@ -92,10 +92,12 @@ def test_on_few_rows_effects_take_a_shortcut_with_no_program_of_its_own(monkeypa
     assert compilation.compiled.cache_info().misses == programs
 
 
-@pytest.mark.parametrize("count", [1, 6, 28, 300])
-def test_twice_the_stated_error_covers_the_worst_of_a_tables_normal_errors(count):
-    # Each quantity has two ends. The probability is exact for independent errors.
-    assert (1 - 2 * stats.norm.sf(2 * approximation.worst_of(count))) ** (2 * count) > 0.89
+def test_the_stated_error_covers_a_large_table_as_often_as_a_small_one():
+    def chance(count):
+        """That so many independent normal errors are all within twice the stated one."""
+        return (1 - 2 * stats.norm.sf(2 * approximation.worst_of(count))) ** count
+
+    assert min(map(chance, [1, 28, 300, 10_000])) >= chance(6) > 0.94
 
 
 def test_a_regression_with_no_draws_to_spare_is_not_trusted(fit):
