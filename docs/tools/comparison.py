@@ -29,6 +29,7 @@ NOISY_COLUMNS = {
     "spread_p": (0.001, 0.5),
     "shares_p": (0.001, 0.5),
     "level_p": (0.001, 0.5),
+    "level_gap": (0.005, 0.5),  # it is of the worst cell, and two cells can all but tie
     "slope_p": (0.005, 0.5),
     "statistic": (0.3, 0.1),
     "p_positive": (0.03, 0),
@@ -44,6 +45,7 @@ NOISY_PHRASES = {
     "draws) and #": (0.15, 0.15),
     "(#% of the": (4, 0),
     "moves by # sds": (0.4, 0),
+    "error of about #": (0.5, 0),
     "Skewness #": (0.1, 0),
     "interval # to": (0.15, 0),
     "to #)": (0.15, 0),
