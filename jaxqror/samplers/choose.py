@@ -56,6 +56,7 @@ def check(model: Model, method: str, settings: Settings, fits: int) -> None:
 
 def sample(model: Model, method: str, settings: Settings) -> Posterior:
     if model.spec.selection:
+        # A plain fit should not wait for this import.
         from jaxqror.samplers.selection import sampler as selection
 
         return selection.sample(model, settings)

@@ -32,8 +32,8 @@ from jaxqror.samplers.driver import pick
 _FEW_WIDTH = 32  # the draws in a tile, when all the rows are evaluated at a few draws
 _ALL_WIDTH = 2048  # the same, when a few rows are evaluated at all the draws
 _DRAWS_A_REGRESSOR = 3  # the fewest chosen draws for each parameter that is a regressor
-# Rows are few up to this multiple of `approximation.affordable_rows`. Their posterior is too wide for
-# `_ATTEMPTS`, which would only add to the time.
+# A sample counts as small up to this multiple of `approximation.affordable_rows`. The posterior of a small
+# sample is too wide for `_ATTEMPTS` to succeed.
 _FEW_ROWS = 4
 _OUTLYING = 8  # one chosen draw in this many is taken from the posterior's tails
 
@@ -55,7 +55,7 @@ _ATTEMPTS = (
     Effort(9, 768, True),
     Effort(10, 1536, True),
 )
-# It uses the programs of the exact average, since compiling others would take longer than it saves.
+# This attempt reuses the exact average's programs. Compiling its own would cost more time than it saves.
 _FOR_FEW_ROWS = Effort(7, USUAL_WIDTH, True, is_for_few_rows=True)
 # From an average to the numbers that a table shows of it. It is linear.
 Shown = Callable[[Draws], Draws]
@@ -86,11 +86,13 @@ class Cells:
     """The rows merged into cells of similar location and scale.
 
     `rows` holds each cell's weighted mean row, with the total weight of its members. The rows given must not
-    be in fitted groups. With `spread`, a root of the posterior covariance of beta, the rows of a cell also
-    stay close at the other draws.
+    be in fitted groups. `beta_root` is a square root of beta's posterior covariance. If it is given, the rows
+    of a cell have similar locations at every draw, and not only at `at`.
     """
 
-    def __init__(self, at: Regression, rows: Rows, halvings: int, spread: np.ndarray | None = None) -> None:
+    def __init__(
+        self, at: Regression, rows: Rows, halvings: int, beta_root: np.ndarray | None = None
+    ) -> None:
         from scipy import sparse
 
         scale = at.scale(rows) + np.zeros(len(rows))
@@ -98,8 +100,8 @@ class Cells:
         axes = [at.location(rows) / error_sd, np.log(scale)]
         if LOADINGS.name in rows.matrices and at.effects:
             axes += list((rows.loadings @ at.effects.root).T / error_sd)
-        if spread is not None:
-            axes += list(spread @ rows.X.T / error_sd)
+        if beta_root is not None:
+            axes += list(beta_root @ rows.X.T / error_sd)
         codes = _halved(np.stack(axes), rows.weights, halvings)
         _, first, codes = np.unique(codes, return_index=True, return_inverse=True)
         weights = np.bincount(codes, rows.weights)
@@ -131,7 +133,7 @@ class Sketch:
         linear = (white, spline_basis(np.asarray(draws["gamma"]))) if effort.is_linear else ()
         self._fixed = np.column_stack([distances / distances.mean(), *linear])
         self._halvings = effort.halvings
-        self._spread = whitening(np.asarray(draws["beta"]))[0] if effort.is_for_few_rows else None
+        self._beta_root = whitening(np.asarray(draws["beta"]))[0] if effort.is_for_few_rows else None
         all_width, few_width = (USUAL_WIDTH,) * 2 if effort.is_for_few_rows else (_ALL_WIDTH, _FEW_WIDTH)
         self._all = Tiles(spec, draws, width=all_width)
         self._few = Tiles(spec, pick(draws, self._chosen), self._all.nodes, few_width)
@@ -145,7 +147,7 @@ class Sketch:
 
     def _cells(self, rows: Rows) -> Cells:
         halvings = self._halvings + len(rows.matrices) - 1
-        return Cells(self.spec.regression(self.centre), rows, halvings, self._spread)
+        return Cells(self.spec.regression(self.centre), rows, halvings, self._beta_root)
 
     def total(self, measure: Measure, rows: Rows) -> Draws:
         few = self._cells(rows).rows
@@ -206,15 +208,18 @@ class Averager(NamedTuple):
     is_smooth: bool = False
 
     def _attempts(self, frames: Collection[pd.DataFrame]) -> Iterator[Effort]:
-        """Those that would save time, each with enough draws for its regressors."""
+        """The attempts that would save time, each with enough draws for its regressors."""
         if self.exact:
             return
         count, free = self.spec.stack(self.draws).shape
         versions = len(group_quadrature.population(self.spec, self.draws).shares)
         affordable = approximation.affordable_rows(self.spec, count, versions)
-        rows = _distinct(frames, affordable)
-        for_few_rows = (_FOR_FEW_ROWS,) if self.is_smooth and rows > affordable else ()
-        for effort in _ATTEMPTS if rows > _FEW_ROWS * affordable else for_few_rows:
+        most_few = _FEW_ROWS * affordable
+        most_exact = affordable if self.is_smooth else most_few
+        rows = _distinct(frames, most_exact)
+        if rows <= most_exact:
+            return
+        for effort in _ATTEMPTS if rows > most_few else (_FOR_FEW_ROWS,):
             regressors = free if effort.is_linear else 0
             few = max(effort.draws, round_up(_DRAWS_A_REGRESSOR * regressors, _FEW_WIDTH))
             cells = len(frames) * 2 ** (effort.halvings + len(self.spec.predictors) - 1)

@@ -25,7 +25,7 @@ ADDED_ERROR = "added_error"
 # An error of 5% of an sd is then two and a half standard errors.
 TOLERANCE = 0.02
 WORST_OF_MANY = 1.3  # widens the error that is stated for a table, since it must hold for the worst number
-_SMALL_TABLE = 6  # the quantities for which that is enough
+_SMALL_TABLE = 6  # that factor is enough for a table of up to this many quantities
 # A result that needs no more evaluations of the cdf than this is exact. They take about a small fit's time.
 AFFORDABLE = 2**24
 _LEAST_SAVING = 3  # an approximation must cut the work by this factor
@@ -51,9 +51,9 @@ def has_more_distinct(rows: Rows, most: int) -> bool:
 
 
 def worst_of(count: int) -> float:
-    """What widens the error of a table, if so many of its quantities have an error near the largest.
+    """The factor that widens a table's error. `count` is its quantities whose error is near the largest.
 
-    The largest of n normal errors grows as the root of log n.
+    The largest of n normal errors grows as the square root of log n.
     """
     return WORST_OF_MANY * math.sqrt(math.log(max(count, _SMALL_TABLE), _SMALL_TABLE))
 

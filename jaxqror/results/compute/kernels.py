@@ -49,7 +49,7 @@ def boundary(cutpoints: Cutpoints, index: int) -> Boundary | None:
 
 
 def _cdf(law: Law, errors: Array) -> Array:
-    """With the law's own density as its slope. Nothing here is differentiated in the law itself."""
+    """The cdf, with the law's density as its derivative. It cannot be differentiated in gamma."""
 
     def with_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
         value, density = law.cdf_and_density(*primals)

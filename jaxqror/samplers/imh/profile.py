@@ -5,7 +5,7 @@ Given gamma, the likelihood is log-concave in (beta / sigma, cut-points / sigma)
 
 The grid is in u, the logit of gamma's position in its range. A node is one value of u, with the mode and
 the precision of the other parameters there. The profile is the set of all nodes. Newton's method finds some
-of them, and those between are interpolated by parabolas, which costs no pass over the rows.
+of them. The others are interpolated by parabolas, which needs no pass over the rows.
 """
 
 from collections.abc import Callable
@@ -37,7 +37,7 @@ class Surface(NamedTuple):
     slack: float = 0.1
     # The loss of log density, at the peak, that interpolating between nodes may cause.
     tolerance: float = 0.04
-    # The pieces into which interpolation may cut the interval between two nodes that were found.
+    # Interpolated nodes may cut an interval into at most this many pieces.
     pieces: int = 4
 
 
@@ -140,9 +140,10 @@ def stack(nodes: list[Profile]) -> Profile:
 
 
 class _Sags(NamedTuple):
-    """For each interval, how far a parabola through its two nodes lies below their chord, at the middle.
+    """A sag is how far a parabola lies below the straight line between two nodes, halfway between them.
 
-    The first axis is for two parabolas: through the node before the interval, and through the node after it.
+    Each interval has two parabolas, along the first axis. Both pass through its own two nodes. The first also
+    passes through the node before the interval, and the second through the node after it.
     """
 
     peak: Float[np.ndarray, "2 intervals 1"]
@@ -165,7 +166,7 @@ def _losses(profile: Profile, pieces: int) -> np.ndarray:
     """For each interval, the log density lost by interpolation, discounted where mass is low."""
 
     def error(sags: np.ndarray) -> np.ndarray:
-        """That of the straight pieces; or else that of the parabolas, which their disagreement shows."""
+        """The larger of two errors: that of the straight pieces, and half the gap between the parabolas."""
         of_pieces = np.linalg.norm(sags, axis=-1).max(axis=0) / pieces**2
         return np.maximum(of_pieces, np.linalg.norm(sags[0] - sags[1], axis=-1) / 2)
 
